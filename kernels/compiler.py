@@ -1,0 +1,110 @@
+"""Compiler policy: flags, signatures and the cache, in one place.
+
+Kernels are serial and release the GIL. Callers run them over blocks on plain threads, which,
+unlike Numba's own threading layers, is safe under fork and from several threads at once.
+No fast-math flag is set, so a formula gives the same bits in every kernel that inlines it.
+"""
+
+import functools
+import hashlib
+import inspect
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, ParamSpec, TypeVar
+
+import numba
+import numpy as np
+import platformdirs
+from numba import types
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Vector = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
+Matrix = Annotated[Floats, types.Array(types.float64, 2, "C", readonly=True)]
+FlagMatrix = Annotated[NDArray[np.bool_], types.Array(types.boolean, 2, "C", readonly=True)]
+OutVector = Annotated[Floats, types.float64[::1]]
+OutMatrix = Annotated[Floats, types.float64[:, ::1]]
+OutFlags = Annotated[NDArray[np.bool_], types.boolean[::1]]
+Spectrum = Annotated[NDArray[np.complex128], types.complex128[::1]]
+Random = Annotated[np.random.Generator, types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")]
+
+_SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+_compiling = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    # A child forked in mid-compilation would inherit locks that nobody releases.
+    os.register_at_fork(
+        before=_compiling.acquire,
+        after_in_parent=_compiling.release,
+        after_in_child=_compiling.release,
+    )
+
+
+def formula(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """A function for kernels to inline, so that the loops around it vectorise."""
+    return numba.njit(
+        error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)
+
+
+def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """An entry point from Python, compiled on first use for its annotated types alone."""
+
+    @functools.wraps(function)
+    def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        with _compiling:
+            dispatcher = compiled(function)
+        return dispatcher(*arguments, **keywords)
+
+    return call
+
+
+@functools.cache
+def compiled(function: Callable[..., Any]) -> Any:
+    """The machine code of a kernel, from the cache if it is there."""
+    dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
+    folder = _cache_folder()
+    if folder is None or not any(folder.glob(f"*/*.{function.__name__}-*.nbi")):
+        _announce(folder)
+    if folder is not None:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = usual
+    hints = (item.annotation for item in inspect.signature(function).parameters.values())
+    dispatcher.compile(tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints))
+    dispatcher.disable_compile()
+    return dispatcher
+
+
+@functools.cache
+def source_digest() -> str:
+    """Numba's own cache key misses a change in a callee's file; this one covers them all."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    root = numba.config.CACHE_DIR or platformdirs.user_cache_dir("epqsweep")
+    folder = Path(root) / f"kernels-{source_digest()}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+@functools.cache
+def _announce(folder: Path | None) -> None:
+    later = "later runs reuse them" if folder else "set NUMBA_CACHE_DIR to keep them"
+    logging.getLogger("epqsweep").warning(
+        "Compiling kernels for this machine, a few seconds; %s.", later
+    )

@@ -1,0 +1,74 @@
+"""Dense scenario × n × lot blocks.
+
+An output is the flat span of memory that holds the block; its rows of lots lie `stride` apart,
+so a block is written straight into its place in a larger lattice.
+"""
+
+import numpy as np
+
+from . import economics
+from .compiler import Matrix, OutFlags, OutVector, Vector, kernel
+from .economics import Curve, value_at
+from .measures import measure
+from .scenario import read_plant
+from .service import fewest_runs
+
+_TILE = 1024  # lots whose curves stay in the nearest cache while all n are written
+
+
+@kernel
+def fill_profit(
+    table: Matrix,
+    runs: Vector,
+    lots: Matrix,
+    mean: Matrix,
+    variance: Matrix,
+    stride: int,
+    profit: OutVector,
+    feasible: OutFlags,
+) -> None:
+    """Φ and the service rule. `lots` has one row, or one a scenario."""
+    curves = np.empty((4, _TILE))
+    for at in range(mean.shape[0]):
+        plant = read_plant(table, at)
+        row = min(at, lots.shape[0] - 1)
+        for first in range(0, lots.shape[1], _TILE):
+            width = min(_TILE, lots.shape[1] - first)
+            for j in range(width):
+                # Unsigned indices spare the test for negative ones, which defeats vectorising.
+                k = np.uint64(first + j)
+                run = lots[row, k], mean[at, k], variance[at, k]
+                curves[0, j], curves[1, j], curves[2, j] = economics.profit(plant, *run)
+                curves[3, j] = fewest_runs(plant, *run)
+            for i in range(runs.size):
+                n = runs[i]
+                start = (at * runs.size + i) * stride + first
+                for j in range(width):
+                    curve = Curve(curves[0, j], curves[1, j], curves[2, j])
+                    profit[np.uint64(start + j)] = value_at(curve, n)
+                for j in range(width):
+                    feasible[np.uint64(start + j)] = n >= curves[3, j]
+
+
+@kernel
+def fill_measure(
+    table: Matrix,
+    runs: Vector,
+    lots: Matrix,
+    mean: Matrix,
+    variance: Matrix,
+    stride: int,
+    which: int,
+    normal: bool,
+    out: OutVector,
+) -> None:
+    """One of `measures.MEASURES`, by position."""
+    for at in range(mean.shape[0]):
+        plant = read_plant(table, at)
+        row = min(at, lots.shape[0] - 1)
+        for i in range(runs.size):
+            start = (at * runs.size + i) * stride
+            for j in range(lots.shape[1]):
+                out[np.uint64(start + j)] = measure(
+                    which, plant, runs[i], lots[row, j], mean[at, j], variance[at, j], normal
+                )
