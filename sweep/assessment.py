@@ -1,0 +1,76 @@
+"""Every measure of a given policy."""
+
+import numpy as np
+import xarray as xr
+
+from . import exact_limits
+from .axes import Given, as_numbers, check_range, tidy_coordinates
+from .blocks import Block, cut
+from .errors import InputError
+from .kernels.compiler import Floats
+from .parameters import PARAMETERS
+from .policies import Flags, PolicyJob
+from .scenarios import Scenarios
+from .study import Study, require_study
+
+
+def assess(
+    study: Study, *, n: Given, lot_size: Given | None = None, T: Given | None = None
+) -> xr.Dataset:
+    """Profit, feasibility and every other measure of one policy, in each scenario.
+
+    For one policy a scenario, pass DataArrays such as an optimum's `n` and `lot_size`. The
+    study's own grid plays no part.
+    """
+    return AssessmentJob(study, n, lot_size, T).collect()
+
+
+class AssessmentJob(PolicyJob):
+    def __init__(self, study: Study, n: Given, lot_size: Given | None, T: Given | None) -> None:
+        require_study(study)
+        if (lot_size is None) == (T is None):
+            raise InputError("A policy needs n and one of lot_size and T, such as lot_size = 79.")
+        name, size = ("T", T) if lot_size is None else ("lot_size", lot_size)
+        policy = {"n": _as_policy("n", n), name: _as_policy(name, size)}
+        scenarios = Scenarios(study, name, policy)
+        super().__init__(scenarios, "assessment")
+        self.runs, self.sizes = (scenarios.spread(array) for array in policy.values())
+        if study.service == "exact":
+            self._check_exact()
+
+    def choose(self, block: Block, table: Floats) -> tuple[Floats, Floats, Flags | bool]:
+        return self.scenarios.take(self.runs, block), self.scenarios.take(self.sizes, block), False
+
+    def policies(self, block: Block) -> tuple[Floats, Floats, Floats]:
+        """The block's table, and each scenario's n and lot."""
+        table = self.scenarios.table(block)
+        runs, sizes, _ = self.choose(block, table)
+        return table, runs, self.scenarios.lots(table, sizes[:, None])[:, 0]
+
+    def _check_exact(self) -> None:
+        exact_limits.check_risk(self.scenarios)
+        work = 0.0
+        for block in cut(self.scenarios.sizes, 1 << 15):
+            _, runs, lots = self.policies(block)
+            runs[np.isinf(runs)] = 1  # only a plant without defects runs endlessly
+            exact_limits.check_whole(lots)
+            exact_limits.check_size(runs, lots)
+            work += exact_limits.work(runs, lots)
+            exact_limits.check_work(work, "Part of this assessment")
+
+
+def _as_policy(name: str, given: Given | None) -> xr.DataArray:
+    if not isinstance(given, xr.DataArray):
+        number = as_numbers(name, given)
+        if number.ndim:
+            raise InputError(
+                f"{name} has {number.size} values. Give one number, or a DataArray whose "
+                "dimensions say which scenario each belongs to. For a grid, use evaluate."
+            )
+        return xr.DataArray(check_range(name, number))
+    numbers = as_numbers(name, given.values)
+    # An optimum holds NaN where nothing is feasible, and n = inf where cycles never end.
+    check_range(name, numbers[~(np.isnan(numbers) | (np.isposinf(numbers) & (name == "n")))])
+    own = [key for key in given.coords if key in given.dims or key not in PARAMETERS]
+    coordinates = {key: given[key].variable for key in own if given[key].ndim}
+    return tidy_coordinates(xr.DataArray(numbers, coordinates, given.dims))

@@ -1,0 +1,155 @@
+"""Turns what users pass for a parameter into checked, read-only numbers with tidy labels."""
+
+from collections.abc import Sized
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .errors import InputError, shown
+from .kernels.compiler import Floats
+from .parameters import PARAMETERS
+
+Given: TypeAlias = ArrayLike | xr.DataArray
+Value: TypeAlias = float | Floats | xr.DataArray
+LONGEST_AXIS = 10_000_000
+_PIECE = 1 << 16
+
+
+def as_value(name: str, given: Given) -> Value:
+    """A number, an axis named after the parameter, or a DataArray on other dimensions."""
+    if isinstance(given, xr.DataArray) and given.ndim and given.dims != (name,):
+        return _as_labelled(name, given)
+    if isinstance(given, xr.DataArray) and name in given.indexes:
+        labels = given[name].values
+        if labels.dtype.kind not in "iuf" or not np.allclose(labels, given.values, 1e-9, 0):
+            raise InputError(
+                f"{name} lies on a dimension called {name} whose labels are not its values. "
+                "Give the dimension another name."
+            )
+    numbers = as_numbers(name, given)
+    return _checked_axis(name, numbers) if numbers.ndim else float(check_range(name, numbers))
+
+
+def as_axis(name: str, given: Given) -> Floats:
+    """A policy axis; one number is an axis of one."""
+    return _checked_axis(name, np.atleast_1d(as_numbers(name, given)))
+
+
+def as_numbers(name: str, given: Any) -> Floats:
+    """A fresh float64 array of any shape."""
+    if isinstance(given, range):
+        check_length(name, (given.stop - given.start) // given.step)
+        return np.arange(given.start, given.stop, given.step, dtype=float)
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.asarray(None)
+    flags = isinstance(given, list | tuple) and any(isinstance(item, bool) for item in given)
+    if array.dtype.kind not in "iuf" or flags:
+        raise InputError(
+            f"{name} = {shown(given)} is not numeric. Give a number, or a list or array of numbers."
+        )
+    if np.ma.is_masked(given):
+        raise InputError(f"{name} has masked values. Fill or drop them.")
+    if array.dtype == np.float32:
+        array = array.astype(str)  # 0.3 in single precision means 0.3
+    return np.array(array, dtype=float)
+
+
+def check_length(name: str, length: float) -> None:
+    if length > LONGEST_AXIS:
+        raise InputError(
+            f"{name} has {length:.3g} values; an axis holds at most {LONGEST_AXIS:,}. "
+            "Use a larger step or a narrower range."
+        )
+
+
+def check_range(name: str, numbers: Floats) -> Floats:
+    parameter = PARAMETERS[name]
+    valid = parameter.admits(numbers)
+    if not valid.all():
+        raise InputError(parameter.complaint(float(numbers[~valid].flat[0])))
+    if name == "n" and (fractional := numbers != np.rint(numbers)).any():
+        value = float(numbers[fractional].flat[0])
+        raise InputError(f"n = {shown(value)} is not whole. Count runs in whole numbers.")
+    return numbers
+
+
+def tidy_coordinates(array: xr.DataArray) -> xr.DataArray:
+    """The array with labels as `tidy` leaves them, so that it lines up with the study's axes."""
+    for dimension in array.dims:
+        index = array.indexes.get(dimension)
+        if isinstance(index, pd.MultiIndex):  # netCDF cannot hold one
+            array = array.reset_index(dimension)
+        elif index is not None and index.dtype == float and len(index):
+            labels = array[dimension].variable
+            array = array.assign_coords({dimension: labels.copy(data=tidy(np.array(index)))})
+    return array
+
+
+def tidy(axis: Floats) -> Floats:
+    """Undo the rounding of `linspace` and `arange`, in place, so that labels select as typed.
+
+    A value moves only by rounding error, and only to a short decimal: 1/3 and 1 - 1e-15 stay.
+    """
+    step = (axis[-1] - axis[0]) / max(axis.size - 1, 1)
+    even = axis.size > 2 and 1e-14 < abs(step) < 1e14
+    even = even and abs(axis[1] - axis[0] - step) < 1e-6 * abs(step)
+    for start in range(0, axis.size, _PIECE):
+        piece = axis[start : start + _PIECE]
+        with np.errstate(all="ignore"):
+            if even:
+                # arange adds up the error of its first step.
+                position = np.arange(start, start + piece.size)
+                drift = position * np.spacing(np.abs(axis[:2]).max()) + 2 * np.spacing(
+                    np.abs(piece)
+                )
+                _snap(piece, 4 - np.floor(np.log10(abs(step))), np.minimum(drift, 1e-6 * abs(step)))
+            _snap(piece, 9 - np.floor(np.log10(np.abs(piece))), 8e-16 * np.abs(piece))
+    return axis
+
+
+def _snap(values: Floats, decimals: Any, tolerance: Floats) -> None:
+    scale = 10.0 ** np.clip(decimals, 0, 22)  # the powers of ten that doubles hold exactly
+    rounded = np.rint(values * scale) / scale + 0.0
+    np.copyto(values, rounded, where=np.abs(rounded - values) <= tolerance)
+
+
+def _checked_axis(name: str, numbers: Floats) -> Floats:
+    if numbers.ndim > 1:
+        raise InputError(
+            f"{name} has shape {numbers.shape}. Give one dimension, or name each in a DataArray."
+        )
+    _check_filled(name, numbers)
+    check_length(name, numbers.size)
+    check_range(name, tidy(numbers))
+    if not (numbers[1:] > numbers[:-1]).all():
+        ordered = np.sort(numbers)
+        if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+            raise InputError(
+                f"{name} lists {shown(float(repeated[0]))} more than once. Remove the repeat."
+            )
+    numbers.flags.writeable = False
+    return numbers
+
+
+def _check_filled(name: str, numbers: Sized) -> None:
+    if not np.size(numbers):  # type: ignore[arg-type]
+        raise InputError(f"{name} is empty. Give at least one value.")
+
+
+def _as_labelled(name: str, given: xr.DataArray) -> xr.DataArray:
+    numbers = check_range(name, as_numbers(name, given.values))
+    _check_filled(name, numbers)
+    numbers.flags.writeable = False
+    # What is left of an earlier result's selection says nothing about this study.
+    stale = [
+        key
+        for key, labels in given.coords.items()
+        if not labels.ndim or (key in PARAMETERS and key not in given.dims)
+    ]
+    coordinates = given.drop_vars(stale).coords.copy(deep=True)
+    return tidy_coordinates(xr.DataArray(numbers, coordinates, given.dims))

@@ -1,0 +1,62 @@
+"""The one error that bad input raises, and the wording its messages share."""
+
+import difflib
+import importlib
+import numbers
+from collections.abc import Collection
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message gives the name, the value and the fix."""
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelt out, so a terminal shows and never obeys it."""
+    return "".join(c if c.isprintable() or c == "\xa0" else repr(c)[1:-1] for c in text)
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it."""
+    text = f"{value:.15g}" if isinstance(value, float) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def in_bytes(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} PB"
+
+
+def nearest(word: object, choices: Collection[str], cutoff: float = 0.6) -> str | None:
+    matches = difflib.get_close_matches(str(word).lower(), choices, 1, cutoff)
+    return matches[0] if matches else None
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """`value`, if it is among the choices."""
+    if isinstance(value, str) and value in choices:
+        return value
+    guess = nearest(value, choices)
+    hint = f" Did you mean {guess!r}?" if guess else ""
+    raise InputError(f"{name} = {shown(value)} is not one of: {', '.join(choices)}.{hint}")
+
+
+def whole_number(name: str, value: object, least: int, most: int) -> int:
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if number and least <= value <= most and value == int(value):  # type: ignore[operator, call-overload]
+        return int(value)  # type: ignore[call-overload]
+    raise InputError(f"{name} = {shown(value)} must be a whole number from {least} to {most:,}.")
+
+
+def cluster_module(name: str, purpose: str) -> ModuleType:
+    """Import a module of the `cluster` extra, or say how to install it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs {name.partition('.')[0]}, which is not installed. "
+            'In your clone of epqsweep, run: pip install ".[cluster]"'
+        ) from None

@@ -1,0 +1,117 @@
+"""A job is a result that can be computed block by block: in memory, into a file or under Dask."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import psutil
+import xarray as xr
+from numpy.typing import NDArray
+
+from .blocks import Block, Tiling, in_parallel, shape_of
+from .errors import InputError, in_bytes
+from .layout import described
+from .scenarios import Scenarios
+
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+
+class Output(NamedTuple):
+    dimensions: tuple[str, ...]
+    dtype: str = "float64"
+    coordinate: bool = False
+
+
+class Job(ABC):
+    scenarios: Scenarios
+    labels: xr.Dataset  # all of the result but its outputs
+    outputs: dict[str, Output]
+    tiling: Tiling
+    way_out = "Sweep fewer scenarios."  # of a result too large for memory
+
+    @abstractmethod
+    def fill(self, block: Block, out: Arrays) -> None:
+        """Write the block into `out`, which holds the outputs that it owns."""
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(self.tiling.sizes[dimension] for dimension in self.outputs[name].dimensions)
+
+    def chunk(self, name: str) -> tuple[int, ...]:
+        return tuple(self.tiling.chunks[dimension] for dimension in self.outputs[name].dimensions)
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.tiling.sizes.values())
+
+    @property
+    def nbytes(self) -> int:
+        return sum(
+            math.prod(self.shape(name)) * np.dtype(output.dtype).itemsize
+            for name, output in self.outputs.items()
+        )
+
+    def regions(self, block: Block) -> dict[str, tuple[slice, ...]]:
+        """Where the block lies in each output. Of blocks that share a region, the first owns it."""
+        return {
+            name: tuple(block[dimension] for dimension in output.dimensions)
+            for name, output in self.outputs.items()
+            if not any(part.start for key, part in block.items() if key not in output.dimensions)
+        }
+
+    def compute(self, block: Block) -> Arrays:
+        """The block on its own. It is computed in float64, whatever it is stored in."""
+        out = {}
+        for name in self.regions(block):
+            dimensions, dtype, _ = self.outputs[name]
+            out[name] = np.empty(shape_of(block, dimensions), bool if dtype == "bool" else float)
+        self.fill(block, out)
+        with np.errstate(over="ignore"):
+            return {name: out[name].astype(self.outputs[name].dtype, copy=False) for name in out}
+
+    def collect(self) -> xr.Dataset:
+        """The whole result in memory, each block written in place."""
+        require_memory(self.nbytes, f"The result ({self.extent()})", self.way_out)
+        arrays = {name: np.empty(self.shape(name), out.dtype) for name, out in self.outputs.items()}
+
+        def fill(block: Block) -> None:
+            regions = self.regions(block).items()
+            self.fill(block, {name: arrays[name][(*region, ...)] for name, region in regions})
+
+        for _ in in_parallel(fill, self.tiling):
+            pass
+        return self.label(arrays)
+
+    def pieces(self) -> Iterator[xr.Dataset]:
+        """The result in order, a block at a time."""
+        for block, arrays in zip(self.tiling, in_parallel(self.compute, self.tiling), strict=True):
+            yield self.label(arrays, block)
+
+    def label(self, arrays: Mapping[str, Any], block: Block | None = None) -> xr.Dataset:
+        labels = self.labels.isel(block, missing_dims="ignore") if block else self.labels
+        outputs = {
+            name: described(name, self.outputs[name].dimensions, arrays[name]) for name in arrays
+        }
+        result = labels.assign(outputs)
+        result = result.set_coords([name for name in arrays if self.outputs[name].coordinate])
+        return result[[*outputs, *labels.variables]]
+
+    def extent(self) -> str:
+        axes = " x ".join(f"{size:,} {name}" for name, size in self.tiling.sizes.items())
+        return f"{axes or 'one scenario'} = {self.cells:,} cell{'s' * (self.cells > 1)}"
+
+
+def require_memory(needed: int, what: str, way_out: str) -> None:
+    if needed < 1 << 24:
+        return
+    free = psutil.virtual_memory().available
+    for file in ("memory.max", "memory/memory.limit_in_bytes"):  # psutil cannot see containers
+        limit = Path("/sys/fs/cgroup", file)
+        if limit.exists() and (text := limit.read_text().strip()).isdigit():
+            free = min(free, int(text) - psutil.Process().memory_info().rss)
+    if needed > 0.9 * free:
+        raise InputError(
+            f"{what} needs {in_bytes(needed)} of memory, and {in_bytes(free)} is free. {way_out}"
+        )
