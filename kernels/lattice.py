@@ -13,6 +13,7 @@ from .measures import measure
 from .scenario import read_plant
 from .service import fewest_runs
 
+MOST_RUNS = 2_000_000_000
 _TILE = 1024  # lots whose curves stay in the nearest cache while all n are written
 
 
@@ -28,7 +29,8 @@ def fill_profit(
     feasible: OutFlags,
 ) -> None:
     """Φ and the service rule. `lots` has one row, or one a scenario."""
-    curves = np.empty((4, _TILE))
+    # Thresholds in 32 bits compare and pack into bytes twice as fast as doubles.
+    curves, fewest = np.empty((3, _TILE + 8)), np.empty(_TILE, np.int32)
     for at in range(mean.shape[0]):
         plant = read_plant(table, at)
         row = min(at, lots.shape[0] - 1)
@@ -39,15 +41,17 @@ def fill_profit(
                 k = np.uint64(first + j)
                 run = lots[row, k], mean[at, k], variance[at, k]
                 curves[0, j], curves[1, j], curves[2, j] = economics.profit(plant, *run)
-                curves[3, j] = fewest_runs(plant, *run)
+                fewest[j] = np.int32(min(fewest_runs(plant, *run), MOST_RUNS + 1.0))
+            corner = at * runs.size * stride + first
             for i in range(runs.size):
-                n = runs[i]
-                start = (at * runs.size + i) * stride + first
+                n, start = runs[i], corner + i * stride
                 for j in range(width):
                     curve = Curve(curves[0, j], curves[1, j], curves[2, j])
                     profit[np.uint64(start + j)] = value_at(curve, n)
+            for i in range(runs.size):
+                count, start = np.int32(runs[i]), corner + i * stride
                 for j in range(width):
-                    feasible[np.uint64(start + j)] = n >= curves[3, j]
+                    feasible[np.uint64(start + j)] = count >= fewest[j]
 
 
 @kernel

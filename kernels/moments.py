@@ -123,5 +123,6 @@ def fill_moments(table: Matrix, lots: Matrix, mean: OutMatrix, variance: OutMatr
         row = min(at, lots.shape[0] - 1)
         moments_along(read_law(table, at), lots[row], lots.shape[1], mean[at], variance[at])
         for j in range(lots.shape[1]):
-            if not lots[row, j] >= 1:
-                mean[at, j] = variance[at, j] = np.nan
+            blank = 0.0 if lots[row, j] >= 1 else np.nan
+            mean[at, j] += blank
+            variance[at, j] += blank

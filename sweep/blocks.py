@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
@@ -12,7 +12,7 @@ import numba
 Block: TypeAlias = Mapping[str, slice]
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-BLOCK_CELLS = 1 << 21  # 16 MB of doubles: a few milliseconds of work
+BLOCK_CELLS = 1 << 22  # 32 MB of doubles: a few milliseconds of work
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def cut_lattice(scenarios: Mapping[str, int], grid: Mapping[str, int], cells: fl
 
 def share_of(total: float, least: float, most: float) -> float:
     """A block size that gives even a small job enough blocks to keep every core busy."""
-    return min(max(total / 32, least), most)
+    return min(max(total / 15, least), most)
 
 
 def shape_of(block: Block, dimensions: Iterable[str]) -> tuple[int, ...]:
@@ -77,7 +77,7 @@ def cores() -> int:
 
 def in_parallel(
     function: Callable[[_Item], _Result], items: Iterable[_Item], threads: int | None = None
-) -> Iterator[_Result]:
+) -> Generator[_Result, None, None]:
     """An ordered `map` that works only a few items ahead, so that memory stays bounded.
 
     The pool lives for one call: one that outlived it would not survive a fork.

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,7 +11,7 @@ import psutil
 import xarray as xr
 from numpy.typing import NDArray
 
-from .blocks import Block, Tiling, in_parallel, shape_of
+from .blocks import Block, Tiling, cores, in_parallel, shape_of
 from .errors import InputError, in_bytes
 from .layout import described
 from .scenarios import Scenarios
@@ -61,6 +61,15 @@ class Job(ABC):
             if not any(part.start for key, part in block.items() if key not in output.dimensions)
         }
 
+    def places(self, block: Block) -> dict[str, tuple[int, ...]]:
+        """As `regions`, counted in chunks."""
+        return {
+            name: tuple(
+                part.start // size for part, size in zip(region, self.chunk(name), strict=True)
+            )
+            for name, region in self.regions(block).items()
+        }
+
     def compute(self, block: Block) -> Arrays:
         """The block on its own. It is computed in float64, whatever it is stored in."""
         out = {}
@@ -74,13 +83,18 @@ class Job(ABC):
     def collect(self) -> xr.Dataset:
         """The whole result in memory, each block written in place."""
         require_memory(self.nbytes, f"The result ({self.extent()})", self.way_out)
-        arrays = {name: np.empty(self.shape(name), out.dtype) for name, out in self.outputs.items()}
+        arrays: dict[str, Any] = {
+            name: np.empty(self.shape(name), out.dtype) for name, out in self.outputs.items()
+        }
 
-        def fill(block: Block) -> None:
+        def fill(index: int) -> None:
+            block = self.tiling[index]
             regions = self.regions(block).items()
             self.fill(block, {name: arrays[name][(*region, ...)] for name, region in regions})
 
-        for _ in in_parallel(fill, self.tiling):
+        # Threads start far apart: two that touch one fresh page both pay to clear it.
+        share = -(-len(self.tiling) // cores())
+        for _ in in_parallel(fill, sorted(range(len(self.tiling)), key=lambda i: i % share)):
             pass
         return self.label(arrays)
 
@@ -91,12 +105,14 @@ class Job(ABC):
 
     def label(self, arrays: Mapping[str, Any], block: Block | None = None) -> xr.Dataset:
         labels = self.labels.isel(block, missing_dims="ignore") if block else self.labels
-        outputs = {
-            name: described(name, self.outputs[name].dimensions, arrays[name]) for name in arrays
-        }
-        result = labels.assign(outputs)
-        result = result.set_coords([name for name in arrays if self.outputs[name].coordinate])
-        return result[[*outputs, *labels.variables]]
+        variables = {name: labels.variables[name] for name in labels.data_vars}
+        outputs: dict[Hashable, xr.Variable] = {}
+        attached: dict[Hashable, xr.Variable] = {}
+        for name, data in arrays.items():
+            dimensions, _, coordinate = self.outputs[name]
+            (attached if coordinate else outputs)[name] = described(name, dimensions, data)
+        coordinates = xr.Coordinates({**labels.coords.variables, **attached}, labels.xindexes)
+        return xr.Dataset(outputs | variables, coordinates, labels.attrs)
 
     def extent(self) -> str:
         axes = " x ".join(f"{size:,} {name}" for name, size in self.tiling.sizes.items())

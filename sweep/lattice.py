@@ -13,7 +13,7 @@ from .errors import InputError, one_of
 from .job import Arrays, Job, Output
 from .kernels import exact
 from .kernels.compiler import Floats
-from .kernels.lattice import fill_measure, fill_profit
+from .kernels.lattice import MOST_RUNS, fill_measure, fill_profit
 from .kernels.measures import MEASURES
 from .layout import described
 from .lazy import as_lazy
@@ -46,6 +46,8 @@ class LatticeJob(Job):
                 f"A lattice needs {'n' if study.n is None else 'T or lot_size'}, which the study "
                 "leaves out. Give it, let choose_grid(study) pick it, or call optimize(study)."
             )
+        if study.n.max() > MOST_RUNS:
+            raise InputError(f"n = {study.n.max():g} is past a lattice's limit. Keep n <= 2e9.")
         names = [measures] if isinstance(measures, str) else measures
         self.measures = list(dict.fromkeys(one_of("measure", name, MEASURES) for name in names))
         one_of("dtype", dtype, ("float64", "float32"))

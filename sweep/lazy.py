@@ -20,8 +20,7 @@ def as_lazy(job: Job) -> xr.Dataset:
     layers |= {key: {} for key in names.values()}
     for index, block in enumerate(job.tiling):
         layers[blocks][blocks, index] = (_compute, source, index)
-        for name, region in job.regions(block).items():
-            place = (part.start // size for part, size in zip(region, job.chunk(name), strict=True))
+        for name, place in job.places(block).items():
             layers[names[name]][names[name], *place] = (operator.itemgetter(name), (blocks, index))
 
     arrays = {}

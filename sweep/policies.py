@@ -53,7 +53,7 @@ class PolicyJob(Job):
         values: Arrays = dict(zip((*MEASURES, "profit"), measured, strict=True))
         if self.study.service == "exact":
             risks = values["shortage_probability"]
-            for at in np.flatnonzero((variance > 0) & (runs >= 1)):
+            for at in np.flatnonzero((variance > 0) & (runs >= 1)).tolist():
                 risks[at] = exact.shortage_probabilities(table, at, lots[at], runs[at : at + 1])[0]
             feasible |= risks < exact.risk_limit(table)
 

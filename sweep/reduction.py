@@ -90,6 +90,6 @@ class ReductionJob(PolicyJob):
         profit, unused = np.empty(stored.size), np.empty(stored.size, bool)
         moments = self.scenarios.moments(table, lots)
         fill_profit(table, self.runs[runs], lots, *moments, lots.shape[1], profit, unused)
-        profit = profit.reshape(stored.shape)
+        full = profit.reshape(stored.shape)
         with np.errstate(over="ignore"):  # cells that the user masked or changed keep their value
-            return np.where(profit.astype(stored.dtype) == stored, profit, stored)
+            return np.where(full.astype(stored.dtype) == stored, full, stored)
