@@ -1,0 +1,1 @@
+"""Results on disk: whole or streamed, as netCDF or Zarr."""

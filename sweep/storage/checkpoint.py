@@ -1,0 +1,114 @@
+"""The folder that holds an unfinished result: OUT.partial/<fingerprint>/{result, done}.
+
+`done` has one byte a block, set only after that block is on the disk.
+"""
+
+import contextlib
+import hashlib
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+import numpy as np
+
+from ..errors import InputError
+from ..job import Job
+from ..kernels.compiler import source_digest
+from ..yields import CustomYield
+from .files import flush, replacing
+
+_FINGERPRINT = "[0-9a-f]" * 32
+
+
+def workspace(output: Path) -> Path:
+    return output.with_name(output.name + ".partial")
+
+
+def progress_of(output: Path) -> tuple[int, int] | None:
+    """Blocks finished and blocks in all, if a run for this output is unfinished."""
+    for journal in workspace(output.resolve()).glob(f"{_FINGERPRINT}/done"):
+        with contextlib.suppress(FileNotFoundError):  # it has just finished
+            flags = journal.read_bytes()
+            return flags.count(1), len(flags)
+    return None
+
+
+class Checkpoint:
+    def __init__(self, output: Path, job: Job, compress: bool) -> None:
+        self.output, self.blocks = output, len(job.tiling)
+        self.folder = workspace(output) / _fingerprint(job, compress)
+        self.result, self.journal = self.folder / f"result{output.suffix}", self.folder / "done"
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Hold the output against other runs. The system lets go if the process is killed."""
+        root = self.folder.parent
+        root.mkdir(exist_ok=True)
+        lock = filelock.FileLock(root / "lock", blocking=False)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another run is writing {self.output}. Wait for it, or choose another output."
+            ) from None
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                (root / "lock").unlink()
+            lock.release()
+            with contextlib.suppress(OSError):
+                root.rmdir()
+
+    def finished(self) -> list[int] | None:
+        """The blocks that an earlier run of this very job finished; None if there was none."""
+        if not (self.journal.exists() and self.result.exists()):
+            return None
+        flags = np.frombuffer(self.journal.read_bytes(), np.uint8)
+        return np.flatnonzero(flags == 1).tolist() if flags.size == self.blocks else None
+
+    def begin(self) -> None:
+        flush(self.result)
+        with replacing(self.journal) as temporary:
+            temporary.write_bytes(bytes(self.blocks))
+
+    def mark(self, index: int) -> None:
+        with self.journal.open("r+b", buffering=0) as file:
+            file.seek(index)
+            file.write(b"\x01")
+
+    def used_bytes(self) -> int:
+        """Disk that unfinished runs hold, which this run will reuse or free."""
+        total = 0
+        for file in self.folder.parent.glob(f"{_FINGERPRINT}/**/*"):
+            with contextlib.suppress(FileNotFoundError):
+                status = file.stat()
+                total += min(getattr(status, "st_blocks", status.st_size) * 512, status.st_size)
+        return total
+
+    def clear(self) -> None:
+        for folder in self.folder.parent.glob(_FINGERPRINT):
+            (folder / "done").unlink(missing_ok=True)  # first, lest it vouch for what is gone
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _fingerprint(job: Job, compress: bool) -> str:
+    """A digest of everything that decides the stored bytes."""
+    settings = (job.outputs, job.tiling, job.labels.attrs, compress, source_digest())
+    digest = hashlib.sha256(repr(settings).encode())
+    for name, variable in job.labels.variables.items():
+        values = variable.values
+        digest.update(repr((name, variable.dims, variable.shape, variable.dtype)).encode())
+        plain = values.dtype.kind in "biuf"
+        digest.update(
+            np.ascontiguousarray(values).data if plain else repr(values.tolist()).encode()
+        )
+    study = job.scenarios.study
+    if isinstance(study.yields, CustomYield) and study._sizes is not None:
+        # A function can change behind an unchanged name, so go by what it returns.
+        for scale in np.unique(job.scenarios.fields["items_per_size"]):
+            lots = scale * study._sizes
+            for part in study.yields._moments_at(np.maximum(lots, min(lots[lots >= 1], default=1))):
+                digest.update(part.tobytes())
+    return digest.hexdigest()[:32]

@@ -1,0 +1,69 @@
+"""Has the workers of a Dask cluster compute and write the blocks."""
+
+import contextlib
+import itertools
+from collections.abc import Generator, Iterable, Iterator
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError, cluster_module
+from ..kernels.compiler import source_digest
+from .store import Store
+
+_PATIENCE = 5  # seconds
+
+
+@contextlib.contextmanager
+def connected(scheduler: str) -> Iterator[Any]:
+    """A client of a scheduler whose workers run this very version."""
+    distributed = cluster_module("distributed", "A scheduler")
+    try:
+        client = distributed.Client(scheduler, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Start one with "
+            "`dask scheduler`, and give its address as tcp://HOST:PORT."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _PATIENCE)
+        except TimeoutError:
+            raise InputError(
+                f"The scheduler at {scheduler} has no workers. Start `dask worker {scheduler}`."
+            ) from None
+        for worker, build in client.run(_build, on_error="return").items():
+            if build != _build() and not isinstance(build, OSError):
+                raise InputError(
+                    f"The worker at {worker} runs another epqsweep ({build}), and this is "
+                    f"{_build()}. Install the same one everywhere."
+                )
+        yield client
+
+
+def write_blocks(client: Any, store: Store, blocks: Iterable[int]) -> Generator[int, None, None]:
+    """Yield blocks as they reach the disk. The scheduler repeats those of a worker that dies."""
+    from distributed import as_completed
+
+    # A task, unlike scattered data, can be run again if its worker is lost.
+    shared = client.submit(_itself, store, pure=False)
+    waiting = iter(blocks)
+    running = as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for index in itertools.islice(waiting, count):
+            running.add(client.submit(Store.compute_and_write, shared, index, pure=False))
+
+    submit(max(4 * sum(client.nthreads().values()), 256))
+    for future in running:
+        if future.status == "cancelled":
+            raise ConnectionError("The scheduler went away")
+        yield future.result()
+        submit(1)
+
+
+def _itself(store: Store) -> Store:
+    return store
+
+
+def _build() -> str:
+    return f"{__version__}, kernels {source_digest()}"

@@ -1,0 +1,61 @@
+"""Writing a file so that whatever was there stays whole until the new one is."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+from ..errors import InputError, shown
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path = {shown(path)} is not a file name. Give a string or a Path.")
+    return Path(path).expanduser()
+
+
+def destination(path: PathLike, suffixes: Collection[str]) -> Path:
+    """An output's real path, once it is known that it can be written."""
+    given = as_path(path)
+    if given.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write {given}: its name must end in {' or '.join(suffixes)}.")
+    real = given.resolve()
+    if not real.parent.is_dir():
+        raise InputError(f"Cannot write {given}: there is no folder {given.parent}. Create it.")
+    if not os.access(real.parent, os.W_OK):
+        raise InputError(f"Cannot write {given}: its folder is read-only. Choose another.")
+    if given.suffix.lower() != ".zarr" and real.is_dir():
+        raise InputError(f"Cannot write {given}: it is a folder. Choose another name.")
+    return real
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name to write to. It becomes `path` if the writing succeeds."""
+    temporary = path.with_name(f".{path.stem[:100]}.{secrets.token_hex(4)}{path.suffix}")
+    try:
+        yield temporary
+        publish(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def publish(finished: Path, path: Path) -> None:
+    flush(finished)
+    finished.replace(path)
+    flush(path.parent)
+
+
+def flush(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk."""
+    if os.name == "nt" and path.is_dir():
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,113 @@
+"""netCDF files written a block at a time.
+
+HDF5 lays the file out once, and no block goes through it: a writer killed inside the library can
+leave a file that will not open, or that opens with wrong data.
+"""
+
+import itertools
+import os
+import zlib
+from pathlib import Path
+
+import h5py
+import netCDF4
+import numpy as np
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from ..job import Arrays
+from .files import publish
+from .results import inside_hdf5, write_netcdf
+from .store import Store
+
+
+class PlainNetcdf(Store):
+    """Uncompressed variables are plain arrays inside the file, so blocks overwrite their bytes."""
+
+    offsets: dict[str, int]
+
+    def create(self) -> None:
+        _lay_out(self, compress=False)
+
+    def open(self) -> None:
+        with inside_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path) as file:
+            self.offsets = {name: file[name].id.get_offset() for name in self.job.outputs}
+
+    def write(self, index: int, arrays: Arrays) -> None:
+        with self.path.open("r+b") as file:
+            for name, region in self.job.regions(self.job.tiling[index]).items():
+                values, shape = arrays[name], self.job.shape(name)
+                corner = np.array([part.start for part in region])
+                # The last axis that the block cuts short begins each contiguous stretch.
+                cut = max((i for i, size in enumerate(shape) if values.shape[i] < size), default=0)
+                for leading in itertools.product(*map(range, values.shape[:cut])):
+                    place = corner + np.pad(np.array(leading, int), (0, len(shape) - cut))
+                    start = int(np.ravel_multi_index(tuple(place), shape))
+                    file.seek(self.offsets[name] + start * values.itemsize)
+                    file.write(values[leading].data)
+            file.flush()
+            os.fsync(file.fileno())
+
+    def finish(self, output: Path) -> None:
+        publish(self.path, output)
+
+
+class CompressedNetcdf(Store):
+    """Blocks are compressed into files of their own, and copied in as chunks at the end."""
+
+    disk_factor = 2
+
+    def create(self) -> None:
+        self.path.touch()
+
+    def write(self, index: int, arrays: Arrays) -> None:
+        chunks = {}
+        for name, values in arrays.items():
+            missing = np.subtract(self.job.chunk(name), values.shape)
+            whole = np.pad(values, [(0, extra) for extra in missing]) if missing.any() else values
+            shuffled = whole.reshape(-1, 1).view(np.uint8).T.tobytes()
+            chunks[name] = np.frombuffer(zlib.compress(shuffled, 1), np.uint8)
+        with self._piece(index).open("wb") as file:
+            np.savez(file, allow_pickle=False, **chunks)
+            file.flush()
+            os.fsync(file.fileno())
+
+    def holds(self, index: int) -> bool:
+        return self._piece(index).exists()
+
+    def finish(self, output: Path) -> None:
+        _lay_out(self, compress=True)
+        with inside_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path, "r+") as file:
+            for index, block in enumerate(self.job.tiling):
+                with np.load(self._piece(index)) as chunks:
+                    for name, region in self.job.regions(block).items():
+                        corner = tuple(part.start for part in region)
+                        file[name].id.write_direct_chunk(corner, chunks[name])
+        publish(self.path, output)
+
+    def _piece(self, index: int) -> Path:
+        return self.path.with_name(f"{index}.npz")
+
+
+def _lay_out(store: Store, compress: bool) -> None:
+    job = store.job
+    write_netcdf(job.labels, store.path)
+    with inside_hdf5(store.path), NETCDF4_PYTHON_LOCK, netCDF4.Dataset(store.path, "a") as file:
+        for name, size in job.tiling.sizes.items():
+            if name not in file.dimensions:
+                file.createDimension(name, size)
+        for name, (dimensions, dtype, _) in job.outputs.items():
+            variable = file.createVariable(
+                name,
+                "int8" if dtype == "bool" else dtype,
+                dimensions,
+                compression="zlib" if compress else None,
+                complevel=1,
+                shuffle=compress,
+                contiguous=not compress,
+                chunksizes=job.chunk(name) if compress else None,
+                fill_value=False,
+            )
+            flag = {"dtype": "bool"} if dtype == "bool" else {}  # xarray's convention
+            variable.setncatts(store.attributes(name) | flag)
+            if not compress:
+                variable[(-1,) * len(dimensions)] = 0  # makes HDF5 place the whole array now

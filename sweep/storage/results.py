@@ -1,0 +1,77 @@
+"""Saving and opening whole results."""
+
+import contextlib
+import errno
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+import xarray as xr
+
+from ..errors import InputError, cluster_module
+from ..layout import content_of
+from .files import PathLike, as_path, destination, replacing
+
+_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+# Two threads inside HDF5 crash, even on separate files, and xarray's lock covers only the data.
+_HDF5 = threading.RLock()
+
+
+def save(result: xr.Dataset, path: PathLike) -> None:
+    """Write a result, or a slice of one, as netCDF.
+
+    Unlike `to_netcdf`, this never damages an existing file, even one that a notebook has open.
+    """
+    content_of(result)
+    with replacing(destination(path, [".nc"])) as temporary:
+        write_netcdf(result, temporary)
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """Open a netCDF or Zarr result. Values are read only when asked for."""
+    file = as_path(path)
+    if not file.exists():
+        raise InputError(f"There is no file {file}. Check the name and the folder.")
+    if not is_result_file(file):
+        raise InputError(f"{file} is not an epqsweep result. Make one with `epqsweep run`.")
+    try:
+        if file.is_dir():
+            cluster_module("zarr", "Reading Zarr")
+            result = xr.open_dataset(file, engine="zarr", cache=False)
+        else:
+            with _HDF5:
+                result = xr.open_dataset(file, engine="netcdf4", cache=False)
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{file} is damaged or cut short ({error}). Write it again.") from None
+    try:
+        content_of(result, str(file))
+    except InputError:
+        result.close()
+        raise
+    return result
+
+
+def is_result_file(path: Path) -> bool:
+    """Whether it is netCDF or Zarr at all."""
+    if path.is_dir():
+        return (path / ".zgroup").exists() or (path / "zarr.json").exists()
+    with path.open("rb") as file:
+        return file.read(4) in _SIGNATURES
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    with inside_hdf5(path):
+        dataset.drop_encoding().to_netcdf(path, engine="netcdf4")
+
+
+@contextlib.contextmanager
+def inside_hdf5(path: Path) -> Iterator[None]:
+    """One thread at a time, and with a failed write, which HDF5 does not explain, explained."""
+    try:
+        with _HDF5:
+            yield
+    except RuntimeError as error:
+        reason = f"{error}; the disk is probably full"
+        raise OSError(errno.EIO, reason, str(path.parent)) from error
