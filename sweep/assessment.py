@@ -8,10 +8,12 @@ from .axes import Given, as_numbers, check_range, tidy_coordinates
 from .blocks import Block, cut
 from .errors import InputError
 from .kernels.compiler import Floats
+from .kernels.exact import MOST_RUNS
 from .parameters import PARAMETERS
 from .policies import Flags, PolicyJob
 from .scenarios import Scenarios
 from .study import Study, require_study
+from .yields import CustomYield
 
 
 def assess(
@@ -23,6 +25,17 @@ def assess(
     study's own grid plays no part.
     """
     return AssessmentJob(study, n, lot_size, T).collect()
+
+
+def true_risk(study: Study, policy: xr.Dataset) -> xr.DataArray:
+    """The exact shortage probability of some policies where that is cheap, and NaN elsewhere."""
+    runs, lots = policy["n"], policy["lot_size"]
+    cheap = (lots == np.rint(lots)) & (runs * lots * runs.size <= 2e7) & (runs <= MOST_RUNS)
+    resolved = np.min(study.plant.shortage_risk) >= exact_limits.LEAST_RISK
+    if isinstance(study.yields, CustomYield) or not (resolved and cheap.any()):
+        return runs * np.nan
+    exact = study.replace(service="exact")
+    return assess(exact, n=runs.where(cheap), lot_size=lots.where(cheap))["shortage_probability"]
 
 
 class AssessmentJob(PolicyJob):

@@ -1,6 +1,7 @@
 """The optimum of each scenario, without building the lattice."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
@@ -14,25 +15,33 @@ from .kernels.search import scan_given, search
 from .kernels.selection import Policy
 from .lazy import as_lazy
 from .policies import Flags, PolicyJob
+from .storage.files import PathLike
 from .study import Study, require_study
+from .tables.scenarios import with_scenarios
+from .tables.table import Table
 from .yields import CustomYield
 
 
-def optimize(study: Study, *, lazy: bool = False) -> xr.Dataset:
+def optimize(
+    study: Study, *, scenarios: pd.DataFrame | PathLike | None = None, lazy: bool = False
+) -> xr.Dataset:
     """The best feasible policy of each scenario, as `optima(evaluate(study))` would give it.
 
     An axis that the study leaves out means all whole values from 1 up, and the optimum is then
-    the global one. With `lazy`, the variables are Dask arrays and nothing is computed yet.
+    the global one. `scenarios` is a DataFrame, or a CSV or xlsx file, with a scenario in each row:
+    columns named for parameters override the study, and the others become labels along `row`.
+    With `lazy`, the variables are Dask arrays and nothing is computed yet.
     """
-    job = OptimumJob(study)
+    job = OptimumJob(study, scenarios)
     return as_lazy(job) if lazy else job.collect()
 
 
 class OptimumJob(PolicyJob):
     way_out = "Stream it to a file with write_optima(study, path) or `epqsweep optimize -o`."
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, table: pd.DataFrame | Table | PathLike | None = None) -> None:
         require_study(study)
+        study, columns = (study, {}) if table is None else with_scenarios(study, table)
         self.runs, self.sizes = (
             np.empty(0) if axis is None else np.sort(axis) for axis in (study.n, study._sizes)
         )
@@ -44,6 +53,8 @@ class OptimumJob(PolicyJob):
             )
         most = min(BLOCK_CELLS / 4 / self.sizes.size, 1 << 15) if self.custom else 1 << 15
         super().__init__(study._scenarios, "optimum", most)
+        if columns:
+            self.labels = self.labels.drop_vars(columns, errors="ignore").assign_coords(columns)
         if study.service == "exact":
             self._check_exact()
 

@@ -87,6 +87,7 @@ POLICY = _by_name(
     Parameter("lot_size", ("y",), "lot size of a run", "items", 79, least=0),
 )
 # fmt: on
+RATES = ("in_control_defect_rate", "out_of_control_defect_rate")  # the first is never the larger
 SCENARIO = PLANT | YIELD
 PARAMETERS = SCENARIO | POLICY
 

@@ -1,0 +1,47 @@
+"""Reads a text file in whichever encoding it was saved."""
+
+import codecs
+from pathlib import Path
+
+from ..errors import InputError, in_bytes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    if not path.exists():
+        raise InputError(f"There is no file {path}. Check the name and the folder.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    if (size := path.stat().st_size) <= limit:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)  # a pipe has no size to check beforehand
+        if (size := len(content)) <= limit:
+            return content
+    raise InputError(
+        f"{path} is {in_bytes(size)}, and the limit for such a file is {in_bytes(limit)}. "
+        "Split it, or pass the values in Python."
+    )
+
+
+def decode(content: bytes, path: Path) -> str:
+    """The text, with \\n for every line end."""
+    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
+    if (
+        not encodings and 0 in content[:200]
+    ):  # UTF-16 without a mark: ASCII leaves every other byte 0
+        big_endian = content[:200:2].count(0) > content[1:200:2].count(0)
+        encodings = ["utf-16-be" if big_endian else "utf-16-le"]
+    for encoding in encodings or ("utf-8", "cp1252"):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
