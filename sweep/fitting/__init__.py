@@ -1,0 +1,1 @@
+"""Yield models from inspection counts."""

@@ -1,0 +1,55 @@
+"""Tables 1-3, computed. `published.csv` holds them as printed."""
+
+from importlib import resources
+
+import pandas as pd
+import xarray as xr
+
+from ..assessment import assess
+from ..optimizer import optimize
+from ..parameters import RATES
+from ..study import Study
+from ..yields import CorrelatedBinomial, InterruptedGeometric
+from .base_case import BASE_PLANT
+from .formulas import profit_change
+
+_PRINTED = ("profit", "equivalent_defect_rate", "equivalent_rho", "profit_change_percent")
+
+
+def tables() -> pd.DataFrame:
+    """The paper's 28 cases, a row each.
+
+    `printed_*` columns are the paper's. Beside them are our values at its policy (`n`, `T`,
+    `lot_size`), the true optimum (`best_*`), both under the exact stock area
+    (`exact_inventory_*`), and the policy's true risk (`exact_shortage_probability`). For Table 1,
+    `ignoring_rho_shortage_probability` is the normal rule's risk of keeping the ρ = 0 policy.
+    """
+    with (resources.files(__package__) / "published.csv").open() as file:
+        printed = pd.read_csv(file).rename(columns={name: f"printed_{name}" for name in _PRINTED})
+    return pd.concat([_computed(rows) for _, rows in printed.groupby("table")])
+
+
+def _computed(rows: pd.DataFrame) -> pd.DataFrame:
+    def column(name: str) -> xr.DataArray:
+        return xr.DataArray(rows[name].to_numpy(), dims="case")
+
+    if correlated := rows["rho"].notna().all():
+        study = Study(BASE_PLANT, CorrelatedBinomial(column("defect_rate"), column("rho")))
+    else:
+        law = {name: column(name) for name in ("shift_probability", *RATES)}
+        study = Study(BASE_PLANT, InterruptedGeometric(**law))
+    exact = study.replace(inventory="exact")
+    policy = {"n": column("n"), "lot_size": column("lot_size")}
+    ours, true = assess(study, **policy), assess(exact.replace(service="exact"), **policy)
+
+    found = {name: ours[name] for name in _PRINTED[:3]}
+    if correlated:
+        found["profit_change_percent"] = profit_change(ours["profit"], ours["profit"][0])
+        kept = assess(study, **{name: values[0] for name, values in policy.items()})
+        found["ignoring_rho_shortage_probability"] = kept["shortage_probability"]
+    found["exact_shortage_probability"] = true["shortage_probability"]
+    found["exact_inventory_profit"] = true["profit"]
+    for prefix, best in (("best", optimize(study)), ("exact_inventory_best", optimize(exact))):
+        found |= {f"{prefix}_{name}": best[name] for name in ("n", "lot_size", "profit")}
+    found["better_policy"] = found["best_profit"] > ours["profit"]
+    return rows.assign(**{name: array.values for name, array in found.items()})

@@ -1,0 +1,75 @@
+"""Picks the picture that fits a result."""
+
+from collections.abc import Callable, Sequence
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..fitting.fit import YieldFit
+from ..layout import content_of, require
+from ..parameters import POLICY
+from ..reduction import optima
+from . import curve, fitted_counts, heatmap, sobol, stock_path, surface, tornado
+from .style import literal, new_figure, showing, titled
+
+
+def figure_of(result: xr.Dataset, kind: str | None = None) -> Figure:
+    kind = kind or _fitting_kind(result)
+    if kind == "surface":
+        return _single(lambda ax: surface(result, ax))
+    if kind == "tornado":
+        return _single(lambda ax: tornado(result, ax))
+    if kind == "sobol":
+        require(result, ["total_order"], "a result of sobol")
+        outputs = result["output"].values.ravel().tolist()
+        height = 1.8 + 0.35 * result.sizes["parameter"]
+        figure, panels = new_figure(1, len(outputs), (1 + 3.7 * len(outputs), height))
+        for ax, output in zip(panels, outputs, strict=True):
+            sobol(result, output, ax)
+        return figure
+
+    require(result, ("profit", "feasible"), "a lattice or an optimum")
+    result, _ = showing(result, "profit", {"stock": 0, "curves": 1}.get(kind, 2), POLICY)
+    best = optima(result) if content_of(result) == "lattice" else result
+    if kind == "stock":
+        return _single(lambda ax: stock_path(best, ax))
+    if kind != "curves":
+        return _single(lambda ax: heatmap(best, kind.removesuffix("-map"), ax))
+    figure, panels = new_figure(2, 2, (9, 6.4))
+    for ax, variable in zip(panels, ("n", "lot_size", "cycle_quantity", "profit"), strict=True):
+        curve(best, variable, ax)
+    figure.suptitle(titled("The optimal policy", result))
+    return figure
+
+
+def figure_of_fits(fits: Sequence[tuple[str | None, YieldFit]]) -> Figure:
+    columns = min(len(fits), 2 if len(fits) < 5 else 4)
+    rows = -(-len(fits) // columns)
+    figure, panels = new_figure(rows, columns, (1.5 + 5 * columns, 0.6 + 3.6 * rows))
+    for ax, (group, fit) in zip(panels, fits, strict=False):
+        fitted_counts(fit, ax)
+        if group is not None:
+            ax.set_title(literal(group))
+    for ax in panels[len(fits) :]:
+        ax.remove()
+    return figure
+
+
+def _single(draw: Callable[[Axes], Axes]) -> Figure:
+    figure, (ax,) = new_figure()
+    draw(ax)
+    return figure
+
+
+def _fitting_kind(result: xr.Dataset) -> str:
+    content = content_of(result)
+    if content in ("tornado", "sobol"):
+        return content
+    if content not in ("lattice", "optimum", "assessment"):
+        raise InputError(f"There is no plot of a {content}. Print it with `epqsweep show`.")
+    swept = sum(size > 1 for name, size in result["profit"].sizes.items() if name not in POLICY)
+    if not swept:
+        return "surface" if content == "lattice" else "stock"
+    return "curves" if swept == 1 else "profit-map"

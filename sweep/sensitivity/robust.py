@@ -1,0 +1,81 @@
+"""One policy for many scenarios."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from ..assessment import assess
+from ..blocks import shape_of
+from ..errors import InputError, one_of
+from ..job import require_memory
+from ..kernels.compiler import Floats
+from ..kernels.selection import NO_POLICY, improve
+from ..layout import described, grid_attribute
+from ..reduction import ReductionJob
+
+CRITERIA = ("mean", "worst")
+
+
+def robust_policy(
+    lattice: xr.Dataset, *, over: str | Iterable[str], criterion: str = "mean"
+) -> xr.Dataset:
+    """The policy that is feasible in every scenario along `over`, and earns most across them.
+
+    `criterion` is "mean" or "worst", and `robust_profit` is its value. `profit` and the other
+    measures are that policy's in each scenario, and `regret` is what it gives up there against
+    the scenario's own optimum. Other dimensions each get their own policy.
+    """
+    job = ReductionJob(lattice)
+    one_of("criterion", criterion, CRITERIA)
+    names = [over] if isinstance(over, str) else list(over)
+    if not names or not job.order:
+        raise InputError("over must name a swept dimension of the lattice, such as over='rho'.")
+    across = {one_of("over", name, job.order) for name in names}
+    kept = [name for name in job.scenarios.sizes if name not in across]
+
+    score = _scores(job, across, criterion)
+    best = np.tile(NO_POLICY, (math.prod(score.shape[:-2]), 1))
+    rows = score.reshape(-1, job.sizes.size)
+    improve(rows, rows > -np.inf, job.runs, job.sizes, best)
+    best[best[:, 0] == -np.inf, 0] = np.nan
+    shape = [job.scenarios.sizes[name] for name in kept]
+    value, runs, sizes = (xr.DataArray(column.reshape(shape), dims=kept) for column in best.T)
+
+    own = job.collect()
+    spread = {"n": runs, job.study._size_name: sizes}
+    result = assess(job.study, **{key: x.broadcast_like(own["n"]) for key, x in spread.items()})
+    result["best_profit"] = described("best_profit", own["profit"].dims, own["profit"].values)
+    regret = (result["best_profit"] - result["profit"]).clip(0)
+    result["regret"] = described("regret", regret.dims, regret.values)
+    first = dict.fromkeys(across, 0)
+    for name in ("n", "T", "lot_size", "cycle_quantity", "feasible"):
+        one = result[name].variable.isel(first)
+        if ((result[name].variable == one) | one.isnull()).all():  # not so if α is uncertain
+            result[name] = one
+    lots = result["lot_size"].variable.isel(first, missing_dims="ignore").values.ravel()
+    edge = job.on_edge(best[:, 1], best[:, 2], lots)
+    result["on_boundary"] = described("on_boundary", kept, edge.reshape(shape))
+    result["robust_profit"] = described("robust_profit", kept, value.values)
+    details = {"content": "robust policy", "criterion": criterion, "over": " ".join(sorted(across))}
+    return result.assign_attrs(details | grid_attribute(job.study))
+
+
+def _scores(job: ReductionJob, across: set[str], criterion: str) -> Floats:
+    """Each policy's mean or worst profit, and -inf if it is infeasible anywhere."""
+    sizes = job.scenarios.sizes | job.grid
+    shape = [1 if name in across else size for name, size in sizes.items()]
+    require_memory(9 * math.prod(shape), "Comparing the policies", "Select fewer scenarios.")
+    combine, start = (np.add, 0.0) if criterion == "mean" else (np.minimum, np.inf)
+    score = np.full(shape, start)
+    axes = tuple(at for at, name in enumerate(sizes) if name in across)
+    for block in job.tiling:
+        for tile, profit, feasible in job.tiles(block, job.scenarios.table(block)):
+            usable = np.where(feasible & ~np.isnan(profit), profit, -np.inf)
+            reduced = combine.reduce(usable.reshape(shape_of(tile, sizes)), axes, keepdims=True)
+            target = score[tuple(slice(None) if name in across else tile[name] for name in sizes)]
+            combine(target, reduced, out=target)
+    if criterion == "mean":
+        score /= math.prod(sizes[name] for name in across)
+    return score

@@ -1,0 +1,138 @@
+"""Variance-based sensitivity of the optimum."""
+
+import secrets
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from ..axes import as_numbers, check_range
+from ..errors import InputError, shown, whole_number
+from ..job import require_memory
+from ..kernels.compiler import Floats
+from ..layout import described, grid_attribute
+from ..optimizer import optimize
+from ..parameters import PLANT, SCENARIO, check_keys
+from ..study import Study, require_study
+
+OUTPUTS = ("profit", "n", "lot_size")
+_RESAMPLES = 100
+
+
+def sobol(
+    study: Study, ranges: Mapping[str, Any], *, samples: int = 4096, seed: int | None = None
+) -> xr.Dataset:
+    """First-order and total Sobol indices of the optimal profit, n and lot, with 95% intervals.
+
+    `ranges` maps parameters to (low, high), for a uniform law, or to SciPy distributions.
+    `samples` is a power of two. An output that never varies is flagged `constant`, and its
+    indices are NaN. Without a seed, a fresh one is drawn and recorded in the attributes.
+    """
+    require_study(study)
+    laws = _laws(study, ranges)
+    samples = whole_number("samples", samples, 16, 2**22)
+    if samples & (samples - 1):
+        raise InputError(
+            f"samples = {samples} is not a power of two. Use {1 << samples.bit_length()}."
+        )
+    seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**63 - 1)
+    count = len(laws)
+    require_memory(samples * (count + 2) * (16 * count + 250), f"samples = {samples}", "Use fewer.")
+    random = np.random.default_rng(seed)
+
+    # Saltelli's design: two independent samples, and the first with each column from the second.
+    unit = stats.qmc.Sobol(2 * count, bits=64, rng=random).random(samples).T
+    design = {}
+    for at, (name, law) in enumerate(laws.items()):
+        first, second = (_draw(name, law, unit[row]) for row in (at, count + at))
+        mixed = [second if column == at else first for column in range(count)]
+        design[name] = np.concatenate([first, second, *mixed])
+    sampled = study.replace(**{name: xr.DataArray(x, dims="sample") for name, x in design.items()})
+    if swept := [name for name in sampled._scenarios.sizes if name != "sample"]:
+        raise InputError(
+            f"The study sweeps {', '.join(swept)}, and Sobol indices are for one scenario. "
+            f"Give {swept[0]} a range too, or fix it at one value."
+        )
+    best = optimize(sampled)
+    _refuse_gaps(design, ~best["feasible"].values, "have no feasible policy")
+    _refuse_gaps(design, np.isinf(best["n"].values), "are best with endless cycles (n = inf)")
+
+    outputs = np.stack([best[name].values.reshape(count + 2, samples) for name in OUTPUTS], axis=1)
+    constant = np.ptp(outputs, axis=(0, 2)) <= 1e-12 * np.abs(outputs).max(axis=(0, 2))
+    estimate, margin = np.full((2, 2, len(OUTPUTS), count), np.nan)
+    if not constant.all():
+        estimate[:, ~constant], margin[:, ~constant] = _indices(outputs[:, ~constant], random)
+
+    variables = {"constant": described("constant", ["output"], constant)}
+    for at, name in enumerate(("first_order", "total_order")):
+        for suffix, sign in (("", 0), ("_low", -1), ("_high", 1)):
+            values = estimate[at] + sign * margin[at]
+            variables[name + suffix] = described(name + suffix, ["output", "parameter"], values)
+    labels = {"output": list(OUTPUTS), "parameter": list(laws)}
+    result = sampled._scenarios.labels.drop_dims("sample").assign(variables)
+    # The ranged parameters are recorded at their medians, so that the result holds a whole study.
+    result = result.assign({name: described(name, [], law(0.5)) for name, law in laws.items()})
+    result = result.assign_coords({name: described(name, [name], x) for name, x in labels.items()})
+    return result.assign_attrs(content="sobol", samples=samples, seed=seed, **grid_attribute(study))
+
+
+def _laws(study: Study, ranges: Mapping[str, Any]) -> dict[str, Any]:
+    """Each parameter's quantile function."""
+    if not isinstance(ranges, Mapping) or not ranges:
+        raise InputError(f'ranges = {shown(ranges)} names no parameter. Try {{"price": (4, 6)}}.')
+    check_keys(ranges, [*PLANT, *(key for key in study.yields._keys if key in SCENARIO)], "ranges")
+    laws = {}
+    for name, given in ranges.items():
+        if quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None):
+            laws[name] = quantile
+            continue
+        ends = check_range(name, as_numbers(name, given))
+        if ends.shape != (2,) or not ends[0] < ends[1]:
+            raise InputError(
+                f"The range of {name}, {shown(given)}, must be (low, high) with low below high, "
+                "or a SciPy distribution."
+            )
+        laws[name] = stats.uniform(ends[0], ends[1] - ends[0]).ppf
+    return laws
+
+
+def _draw(name: str, law: Any, unit: Floats) -> Floats:
+    try:
+        return check_range(name, np.asarray(law(unit), float))
+    except InputError as error:
+        raise InputError(f"A sample of {error} Truncate the distribution of {name}.") from None
+
+
+def _refuse_gaps(design: Mapping[str, Floats], gaps: np.ndarray, problem: str) -> None:
+    if not gaps.any():
+        return
+    share = f"{100 * gaps.mean():.3g}% of the samples {problem}. Dropping them would be a bias."
+    if gaps.all():
+        raise InputError(f"{share} Check that good output can exceed demand_rate in these ranges.")
+    # To blame is the parameter whose values differ most between the samples with and without.
+    tests = {name: stats.ks_2samp(x[gaps], x[~gaps], method="asymp") for name, x in design.items()}
+    name = max(tests, key=lambda key: tests[key].statistic)
+    side = "low" if tests[name].statistic_sign > 0 else "high"
+    raise InputError(f"{share} Most to blame is {name}: narrow its range at the {side} end.")
+
+
+def _indices(outputs: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """First-order and total indices, and their 95% margins, on (order, output, parameter)."""
+    count, kept, samples = outputs.shape
+
+    def estimate(rows: np.ndarray) -> Floats:
+        chosen = outputs.take(rows, axis=2)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = stats.sobol_indices(
+                func={"f_A": chosen[0], "f_B": chosen[1], "f_AB": chosen[2:]}, n=samples
+            )
+        return np.reshape([found.first_order, found.total_order], (2, kept, count - 2))
+
+    # SciPy's own interval is BCa, whose jackknife is quadratic in the samples.
+    rows = np.arange(samples)
+    errors = stats.bootstrap(
+        [rows], estimate, n_resamples=_RESAMPLES, vectorized=False, method="percentile", rng=random
+    ).standard_error
+    return estimate(rows), stats.norm.ppf(0.975) * errors
