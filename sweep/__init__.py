@@ -20,12 +20,11 @@ _HOMES = {
     "assess": "assessment",
     "choose_grid": "grid",
     "evaluate": "lattice",
-    "fit_yield": "fitting",
+    "fit_yield": "fitting.fit",
     "load_study": "study_file",
     "open_result": "storage.results",
     "optima": "reduction",
     "optimize": "optimizer",
-    "optimize_table": "tables.scenarios",
     "robust_policy": "sensitivity.robust",
     "save": "storage.results",
     "simulate": "simulation",
@@ -40,7 +39,7 @@ if TYPE_CHECKING:
     from . import plot as plot
     from .assessment import assess as assess
     from .errors import InputError as InputError
-    from .fitting import fit_yield as fit_yield
+    from .fitting.fit import fit_yield as fit_yield
     from .grid import choose_grid as choose_grid
     from .lattice import evaluate as evaluate
     from .optimizer import optimize as optimize
@@ -56,7 +55,6 @@ if TYPE_CHECKING:
     from .storage.streaming import write_optima as write_optima
     from .study import Study as Study
     from .study_file import load_study as load_study
-    from .tables.scenarios import optimize_table as optimize_table
     from .yields import Binomial as Binomial
     from .yields import CorrelatedBinomial as CorrelatedBinomial
     from .yields import CustomYield as CustomYield

@@ -1,0 +1,83 @@
+"""The command line. It parses, calls and prints; heavy imports wait until a command runs."""
+
+import contextlib
+import importlib
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from types import FrameType
+
+from ..errors import InputError
+from .arguments import parser
+from .screen import say
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(arguments)
+    resumable = str(getattr(options, "output", "")).lower().endswith((".nc", ".zarr"))
+    onward = " The same command goes on from the finished blocks." if resumable else ""
+    try:
+        with _messages(), _prompt_interrupts(f"Interrupted.{onward}"):
+            importlib.import_module(f".{options.command}", __name__).main(options)
+            sys.stdout.flush()
+    except InputError as error:
+        say(f"error: {error}")
+        return 2
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        where = f" ({error.filename})" if error.filename else ""
+        say(f"error: {error.strerror or error}{where}.{onward}")
+        return 1
+    except KeyboardInterrupt:
+        say(f"Interrupted.{onward}")
+        return 130
+    return 0
+
+
+class _Say(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextlib.contextmanager
+def _messages() -> Iterator[None]:
+    """Notes and warnings go to standard error as plain lines."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    logger, handler = logging.getLogger("epqsweep"), _Say()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextlib.contextmanager
+def _prompt_interrupts(message: str) -> Iterator[None]:
+    """A kernel or a disk may not return soon, and nothing is lost by not waiting for it."""
+
+    def leave() -> None:
+        say(message)
+        os._exit(130)
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        timer.start()
+        raise KeyboardInterrupt
+
+    timer = threading.Timer(0.5, leave)
+    usual = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, usual)

@@ -1,0 +1,128 @@
+"""The commands and their options."""
+
+import argparse
+from typing import NoReturn
+
+from .. import __version__
+from ..errors import printable
+from ..parameters import PARAMETERS, RATES
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {printable(message)}. See `{self.prog} --help`.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    root = _Parser(
+        prog="epqsweep",
+        description="Find the number and length of production runs that earn most while meeting "
+        "demand, and see how that answer moves with every parameter.",
+        epilog="To begin: epqsweep init, then epqsweep run study.toml -o result.nc",
+        allow_abbrev=False,
+    )
+    root.add_argument("--version", action="version", version=f"epqsweep {__version__}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, source: str = "", json: bool = True) -> _Parser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if source:
+            sub.add_argument(source, metavar=source.upper(), help=_SOURCES[source])
+        if json:
+            sub.add_argument("--json", action="store_true", help="print JSON instead of tables")
+        return sub
+
+    init = command("init", "write a commented starter study", json=False)
+    init.add_argument("file", nargs="?", default="study.toml", help="default: study.toml")
+
+    run = command("run", "write the lattice to a file and print its optima", "study")
+    _output(run, "OUT", ".nc or .zarr (default: the study's name with .nc)")
+    _csv(run)
+    run.add_argument("--measures", nargs="+", default=(), metavar="NAME", help=_MEASURES)
+    run.add_argument("--float32", action="store_true", help="store profit in half the space")
+    run.add_argument("--dry-run", action="store_true", help="give the sizes and write nothing")
+    _storage(run)
+
+    optimize = command("optimize", "find each scenario's optimum without a lattice", "study")
+    _output(optimize, "OUT", ".csv, .xlsx, .nc or .zarr")
+    optimize.add_argument("--scenarios", metavar="TABLE", help="CSV or xlsx, a scenario a row")
+    _reading(optimize)
+    _storage(optimize)
+
+    show = command("show", "say what a result holds, and print its optima", "result")
+    _select(show)
+    _csv(show)
+
+    paper = command("paper", "compute the paper's tables and figures")
+    _output(paper, "DIR", "folder for the tables as CSV, and the figures")
+
+    simulate = command("simulate", "check a policy, or the optimum, by Monte Carlo", "study")
+    simulate.add_argument("-n", "--n", type=float, help="runs per cycle (default: the optimum's)")
+    simulate.add_argument("--lot-size", type=float, metavar="ITEMS", help="lot of a run")
+    simulate.add_argument("-T", "--T", type=float, help="length of a run, instead of the lot")
+    simulate.add_argument("--cycles", type=float, default=100_000, help="default: 100000")
+    simulate.add_argument("--seed", type=int, default=0, help="default: 0")
+    _select(simulate)
+
+    sensitivity = command("sensitivity", "rank the parameters by their effect", "study")
+    _output(sensitivity, "DIR", "folder for data and figures (default: STUDY-sensitivity)")
+    _select(sensitivity)
+
+    plot = command("plot", "draw the picture that fits a result", "result", json=False)
+    _output(plot, "FIGURE", ".png, .svg or .pdf (default: the result's name with .png)")
+    kinds = ("surface", "curves", "profit-map", "n-map", "stock")
+    plot.add_argument("--kind", choices=kinds, help="default: by the swept dimensions left")
+    _select(plot)
+
+    _fit(command("fit", "estimate a yield model from an inspection log", "log"))
+    return root
+
+
+_SOURCES = {
+    "study": "a study file, or a result that carries its study",
+    "result": "a .nc file or .zarr store from epqsweep",
+    "log": "CSV or xlsx, a run a row",
+}
+_MEASURES = "also store these, such as shortage_probability cycle_time holding_cost_rate"
+
+
+def _fit(fit: _Parser) -> None:
+    models = ("correlated-binomial", "binomial", "interrupted-geometric")
+    summary = f"{models[0]} (default), {models[1]}, or, for whole runs only, {models[2]}"
+    fit.add_argument("--model", choices=models, default=models[0], metavar="NAME", help=summary)
+    for name in RATES:
+        summary = f"fix the {PARAMETERS[name].meaning} (default: fit it)"
+        fit.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="RATE", help=summary)
+    fit.add_argument("--lot-column", default="lot_size", metavar="COLUMN", help="default: lot_size")
+    fit.add_argument(
+        "--defects-column", default="defects", metavar="COLUMN", help="default: defects"
+    )
+    fit.add_argument("--by", metavar="COLUMN", help="fit each machine or product apart")
+    fit.add_argument("--study", metavar="FILE", help="go on to policies for this study's plant")
+    fit.add_argument("--plot", metavar="FIGURE", help="draw observed against fitted counts")
+    _reading(fit)
+
+
+def _output(command: _Parser, name: str, summary: str) -> None:
+    command.add_argument("-o", "--output", metavar=name, help=summary)
+
+
+def _csv(command: _Parser) -> None:
+    command.add_argument("--csv", metavar="FILE", help="also write the optima as a tidy table")
+
+
+def _select(command: _Parser) -> None:
+    summary = "keep one value of a swept parameter, such as rho=0.3; may be repeated"
+    command.add_argument(
+        "--select", action="append", default=[], metavar="NAME=VALUE", help=summary
+    )
+
+
+def _storage(command: _Parser) -> None:
+    command.add_argument("--compress", action="store_true", help="compress with zlib")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler, for .zarr output")
+
+
+def _reading(command: _Parser) -> None:
+    command.add_argument("--sheet", metavar="NAME", help="the workbook's sheet to read")
+    command.add_argument("--decimal", choices=("point", "comma"), help="the table's decimal mark")

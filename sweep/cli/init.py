@@ -1,0 +1,17 @@
+"""epqsweep init"""
+
+from argparse import Namespace
+
+from ..errors import InputError
+from ..starter import starter_study
+from ..storage.files import destination
+from .screen import say
+
+
+def main(options: Namespace) -> None:
+    try:
+        with destination(options.file, [".toml"]).open("x", encoding="utf-8") as file:
+            file.write(starter_study())
+    except FileExistsError:
+        raise InputError(f"{options.file} exists. Give another name, or delete it.") from None
+    say(f"Wrote {options.file}. Next: epqsweep run {options.file} -o result.nc")

@@ -1,0 +1,91 @@
+"""epqsweep paper"""
+
+from argparse import Namespace
+from pathlib import Path
+
+import pandas as pd
+
+from ..paper import BASE_PLANT, tables
+from ..tables.writer import write_table
+from .outputs import output_folder
+from .screen import cell, print_json, print_table, say
+
+_TITLES = {
+    1: "Table 1. Correlated binomial, p = 0.15",
+    2: "Table 2. Interrupted geometric, p1 = 0 and p2 = 1",
+    3: "Table 3. Interrupted geometric, p1 = 0.05 and p2 = 0.5",
+}
+# Header, column and format. A table shows those that its rows have values for.
+_LABELS = (("case", "case", "g"), ("rho", "rho", "g"), ("1-theta", "shift_probability", "g"))
+_AS_PRINTED = (
+    ("paper\nn", "n", "g"),
+    ("paper\nlot", "lot_size", "g"),
+    ("paper\nprofit", "printed_profit", ".2f"),
+    ("our\nprofit", "profit", ".3f"),
+    ("paper\nchange", "printed_profit_change_percent", ".2f"),
+    ("our\nchange", "profit_change_percent", ".2f"),
+    ("paper\np", "printed_equivalent_defect_rate", ".3f"),
+    ("our\np", "equivalent_defect_rate", ".3f"),
+    ("paper\nrho", "printed_equivalent_rho", ".3f"),
+    ("our\nrho", "equivalent_rho", ".3f"),
+    ("best\nn", "best_n", "g"),
+    ("best\nlot", "best_lot_size", "g"),
+    ("best\nprofit", "best_profit", ".3f"),
+    ("better\npolicy", "better_policy", ""),
+)
+_CORRECTED = (
+    ("paper policy\nexact risk", "exact_shortage_probability", ".2%"),
+    ("exact area\nprofit", "exact_inventory_profit", ".3f"),
+    ("its\nbest n", "exact_inventory_best_n", "g"),
+    ("its\nbest lot", "exact_inventory_best_lot_size", "g"),
+    ("its\nbest profit", "exact_inventory_best_profit", ".3f"),
+    ("risk of the\nrho=0 policy", "ignoring_rho_shortage_probability", ".1%"),
+)
+
+
+def main(options: Namespace) -> None:
+    folder = output_folder(options.output) if options.output else None
+    cases = tables()
+    if options.json:
+        print_json({"cases": cases.to_dict("records")})
+    else:
+        _print(cases)
+    if folder:
+        _write(cases, folder)
+
+
+def _print(cases: pd.DataFrame) -> None:
+    print("Nasr, Salameh and Moussawi-Haidar (2017), doi:10.1080/00207543.2016.1265684")
+    for number, rows in cases.groupby("table"):
+        hidden = ("equivalent_defect_rate", "equivalent_rho") if number == 1 else ()
+        print(f"\n{_TITLES[number]}")
+        for layout in (_AS_PRINTED, _CORRECTED):
+            print()
+            print_table(
+                {
+                    header: [cell(value, form) for value in rows[name].tolist()]
+                    for header, name, form in _LABELS + layout
+                    if name not in hidden and rows[name].notna().any()
+                }
+            )
+    risks, promise = cases["exact_shortage_probability"], BASE_PLANT.shortage_risk
+    gap = (cases["profit"] - cases["printed_profit"]).abs().max()
+    print(
+        f"\nAll {len(cases)} printed profits are met within {gap:.4f}. "
+        f"{cases['better_policy'].sum()} cases have a better policy.\n"
+        f"{(risks >= promise).sum()} printed policies fall short more often than the promised "
+        f"{promise:.0%}, up to {risks.max():.1%}.\n"
+        "change: percent of case 1's profit. exact area: the true stock area in place of (6).\n"
+        "The risk of the rho=0 policy is by the paper's normal approximation."
+    )
+
+
+def _write(cases: pd.DataFrame, folder: Path) -> None:
+    from ..paper.figures import figures
+    from ..plot.style import save_figure
+
+    for number, rows in cases.groupby("table"):
+        write_table([rows.dropna(axis="columns", how="all")], folder / f"table{number}.csv")
+    for name, figure in figures(cases).items():
+        save_figure(figure, folder / f"{name}.png")
+    say(f"Wrote three tables and three figures to {folder}.")

@@ -1,0 +1,75 @@
+"""epqsweep run"""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from ..errors import in_bytes
+from ..grid import choose_grid
+from ..lattice import LatticeJob
+from ..optimizer import OptimumJob
+from ..reduction import ReductionJob
+from ..storage.results import open_result
+from ..storage.streaming import Stream
+from ..study import Study
+from ..study_file import load_study
+from ..tables.writer import SUFFIXES, check_fits
+from .outputs import output_file
+from .report import report
+from .screen import print_json, say
+
+
+def main(options: Namespace) -> None:
+    study = load_study(options.study)
+    name = options.output or str(Path(options.study).with_suffix(".nc"))
+    output_file(name, (".nc", ".zarr"), options.study)
+    export = output_file(options.csv, SUFFIXES, options.study)
+    check_fits(export, study._scenarios.count)
+    study = _with_grid(study)
+    job = LatticeJob(study, options.measures, "float32" if options.float32 else "float64")
+    stream = Stream(job, name, options.compress, options.scheduler)
+    summary = {"output": name, "sizes": job.tiling.sizes, "cells": job.cells}
+    if options.dry_run:
+        _dry_run(stream, summary, options.json)
+        return
+
+    stream.run(progress=sys.stderr.isatty())
+    say(f"Wrote {name}: {job.extent()}.")
+    if study.service == "exact":  # the file has the convolutions; else searching beats reading
+        with open_result(name) as lattice:
+            report(
+                ReductionJob(lattice).pieces(), job.scenarios.count, summary, options.json, export
+            )
+    else:
+        report(OptimumJob(study).pieces(), job.scenarios.count, summary, options.json, export)
+
+
+def _with_grid(study: Study) -> Study:
+    chosen = choose_grid(study)
+    axes = [
+        f"{name} from {axis[0]:.0f} to {axis[-1]:.0f} ({axis.size:,} values)"
+        for name in ("n", "lot_size")
+        if getattr(study, name) is None and (axis := getattr(chosen, name)) is not None
+    ]
+    if axes:
+        say(f"Chose a grid that holds every optimum: {' and '.join(axes)}.")
+    return chosen
+
+
+def _dry_run(stream: Stream, summary: dict[str, object], json: bool) -> None:
+    sizes = {
+        "file": stream.file_bytes,
+        "disk": stream.disk_bytes,
+        "free": stream.free_bytes,
+        "memory": stream.memory_bytes,
+    }
+    blocks = len(stream.job.tiling)
+    if json:
+        print_json(summary | {"blocks": blocks} | {f"{key}_bytes": x for key, x in sizes.items()})
+    else:
+        file, disk, free, memory = map(in_bytes, sizes.values())
+        print(f"lattice  {stream.job.extent()}, in {blocks:,} block{'s' * (blocks > 1)}")
+        print(f"file     {file} uncompressed; needs {disk} of disk, and {free} is free")
+        print(f"memory   about {memory}")
+    if stream.disk_bytes > stream.free_bytes:
+        say("warning: that is more disk than is free, so the run would be refused.")

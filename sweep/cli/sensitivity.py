@@ -1,0 +1,134 @@
+"""epqsweep sensitivity"""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError, one_of
+from ..grid import choose_grid
+from ..lattice import evaluate
+from ..parameters import SCENARIO
+from ..plot.choice import figure_of
+from ..plot.style import save_figure
+from ..sensitivity.robust import CRITERIA, robust_policy
+from ..sensitivity.sobol import sobol
+from ..sensitivity.tornado import check_change, ranking, tornado
+from ..storage.results import save
+from ..study import Study
+from ..study_file import read_study, section, unquoted
+from ..tables.writer import as_frame, write_table
+from .outputs import output_folder
+from .screen import cell, column, print_json, print_table, say
+from .selection import one_scenario
+
+_DEFAULTS = {
+    "change": 0.1,
+    "ranges": None,
+    "samples": 4096,
+    "seed": 0,
+    "robust_over": None,
+    "criterion": "mean",
+}
+
+
+def main(options: Namespace) -> None:
+    study, given = read_study(options.study)
+    swept = one_scenario(study, options.select)
+    settings = _settings(given, swept)
+    single = one_scenario(swept, [], middle=True)
+    if names := [name for name, value in swept._numbers.items() if np.ndim(value)]:
+        where = " ".join(f"--select {name}={single._numbers[name]:g}" for name in names)
+        say(f"The study is a sweep. Ranking its middle scenario, as with {where}.")
+    folder = output_folder(options.output or f"{Path(options.study).with_suffix('')}-sensitivity")
+
+    results = {"tornado": tornado(single, change=settings["change"])}
+    if settings["ranges"] is not None:
+        sampling = {key: settings[key] for key in ("samples", "seed")}
+        results["sobol"] = sobol(single, settings["ranges"], **sampling)
+    if settings["robust_over"]:
+        over, criterion = settings["robust_over"], settings["criterion"]
+        uncertain = single.replace(**{name: swept._numbers[name] for name in over})
+        results["robust"] = robust_policy(
+            evaluate(choose_grid(uncertain)), over=over, criterion=criterion
+        )
+
+    frames = {name: as_frame(result) for name, result in results.items()}
+    for name, result in results.items():
+        save(result, folder / f"{name}.nc")
+        write_table([frames[name]], folder / f"{name}.csv")
+        if name != "robust":
+            save_figure(figure_of(result), folder / f"{name}.png")
+    if options.json:
+        print_json({name: frame.to_dict("records") for name, frame in frames.items()})
+    else:
+        printers = {"tornado": _print_tornado, "sobol": _print_sobol, "robust": _print_robust}
+        for name, result in results.items():
+            printers[name](result)
+    if any(result["on_boundary"].any() for result in results.values() if "on_boundary" in result):
+        say("warning: some optima are on the edge of the grid. Widen or remove [policy].")
+    say(f"Wrote the data and figures to {folder}.")
+
+
+def _settings(given: object, study: Study) -> dict[str, Any]:
+    entries: dict[str, Any] = _DEFAULTS | section("[sensitivity]", given, _DEFAULTS)
+    over, ranges = entries.pop("robust_over"), entries.pop("ranges")
+    settings = {key: unquoted(key, value) for key, value in entries.items()}
+    check_change(settings["change"])
+    one_of("criterion", settings["criterion"], CRITERIA)
+    if ranges is not None:
+        ranges = section("[sensitivity.ranges]", ranges, SCENARIO)
+        ranges = {name: unquoted(name, ends) for name, ends in ranges.items()}
+    names = dict.fromkeys(map(str, over if isinstance(over, list) else [over] if over else []))
+    over = list(section("robust_over", names, SCENARIO))
+    if fixed := [name for name in over if name not in study._scenarios.sizes]:
+        raise InputError(
+            f"robust_over names {fixed[0]}, which is not swept. Give it a list or range."
+        )
+    return settings | {"ranges": ranges, "robust_over": over}
+
+
+def _print_tornado(result: xr.Dataset) -> None:
+    result = result.isel(parameter=ranking(result))
+    base, change = column("profit", [result["base_profit"].item()])[0], result.attrs["change"]
+    print(f"Optimal profit is {base}. With each parameter moved by {100 * change:g}%:\n")
+    names = result["parameter"].values.tolist()
+    cells = {"parameter": ["1 - theta" if name == "theta" else name for name in names]}
+    for direction in ("down", "up"):
+        move = result.sel(direction=direction)
+        for name in ("profit", "n", "lot_size"):
+            cells[f"{direction}\n{name}"] = column(name, move[name].values.tolist())
+        for row in np.flatnonzero(move["status"] != "ok"):
+            cells[f"{direction}\nprofit"][row] = move["status"].values[row]
+    cells["elasticity"] = [cell(x, "z.3f") for x in result["elasticity"].values.tolist()]
+    print_table(cells, left=1)
+
+
+def _print_sobol(result: xr.Dataset) -> None:
+    for output in result["output"].values:
+        indices = result.sel(output=output).sortby("total_order", ascending=False)
+        if indices["constant"]:
+            print(f"\nThe optimal {output} is constant in every sample.")
+            continue
+        print(f"\nSobol indices of the optimal {output}, with 95% intervals:\n")
+        cells = {"parameter": indices["parameter"].values.tolist()}
+        for name in ("first_order", "total_order"):
+            parts = (indices[name + suffix].values for suffix in ("", "_low", "_high"))
+            cells[name] = [
+                "{:z.3f} ({:z6.3f} to {:z.3f})".format(*x) for x in zip(*parts, strict=True)
+            ]
+        print_table(cells, left=1)
+
+
+def _print_robust(result: xr.Dataset) -> None:
+    over = result.attrs["over"].split()
+    if not result["feasible"].all():
+        return print(f"\nNo policy of the grid is feasible for every {' and '.join(over)}.")
+    value = column("profit", [result["robust_profit"].item()])[0]
+    criterion = result.attrs["criterion"]
+    print(f"\nOne policy for every {' and '.join(over)}, with {criterion} profit {value}:\n")
+    frame = as_frame(result)
+    names = (*over, "n", "T", "lot_size", "profit", "best_profit", "regret")
+    return print_table({name: column(name, frame[name].tolist()) for name in names})

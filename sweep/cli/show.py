@@ -1,0 +1,90 @@
+"""epqsweep show"""
+
+import math
+import textwrap
+from argparse import Namespace
+from pathlib import Path
+
+import xarray as xr
+
+from ..errors import printable
+from ..layout import content_of
+from ..parameters import SCENARIO
+from ..reduction import ReductionJob
+from ..storage.checkpoint import progress_of
+from ..storage.files import as_path
+from ..storage.results import open_result
+from ..tables.writer import SUFFIXES, as_frame, check_fits, write_table
+from .outputs import output_file
+from .report import pieces_of, report
+from .screen import cell, column, print_json, print_table, say
+from .selection import selected
+
+
+def main(options: Namespace) -> None:
+    path = as_path(options.result)
+    path = path.with_suffix("") if path.suffix == ".partial" else path
+    export = output_file(options.csv, SUFFIXES, options.result)
+    if progress := progress_of(path):
+        done, total = progress
+        note = (
+            f"A run writing {path} is unfinished: {done:,} of {total:,} blocks "
+            f"({done / total:.0%}). If it has stopped, the same command goes on from there."
+        )
+        if path.exists():
+            say(f"{note} This is the older result.")
+        elif options.json:
+            return print_json({"finished": False, "blocks_done": done, "blocks": total})
+        else:
+            return print(printable(note))
+
+    with open_result(path) as whole:
+        result = selected(whole, options.select)
+        content, summary = content_of(result), {"sizes": dict(result.sizes)}
+        if not options.json:
+            _describe(result)
+        if content == "lattice":
+            job = ReductionJob(result)
+            pieces, count = job.pieces(), job.scenarios.count
+        elif content == "optimum":
+            pieces, count = pieces_of(result), math.prod(result.sizes.values())
+        else:
+            return _print_rows(result, options, export)
+        check_fits(export, count)
+        return report(pieces, count, summary, options.json, export)
+
+
+def _describe(result: xr.Dataset) -> None:
+    attributes = result.attrs
+    options = [f"{key} {attributes.get(key)}" for key in ("inventory", "service")]
+    fixed = [name for name in SCENARIO if name in result.variables and not result[name].ndim]
+    lines = [
+        f"{attributes['content']}, from epqsweep {attributes['epqsweep_version']}",
+        f"model      {attributes.get('yield_model')}, {', '.join(options)}",
+        *(f"dimension  {name}: {_span(result[name])}" for name in result.sizes),
+        *_wrapped("variables", [str(name) for name in result.data_vars if name not in fixed]),
+        *_wrapped("fixed", [f"{name}={cell(result[name].item())}" for name in fixed]),
+    ]
+    print("\n".join(map(printable, lines)), end="\n\n")
+
+
+def _span(labels: xr.DataArray) -> str:
+    first, last = (cell(x) for x in labels.values[[0, -1]].tolist())
+    return f"{labels.size:,} values, {first} to {last}" if labels.size > 1 else first
+
+
+def _wrapped(title: str, items: list[str]) -> list[str]:
+    return textwrap.wrap(
+        ", ".join(items), 88, initial_indent=title.ljust(11), subsequent_indent=" " * 11
+    )
+
+
+def _print_rows(result: xr.Dataset, options: Namespace, export: Path | None) -> None:
+    frame = as_frame(result)
+    if options.json:
+        print_json(result.attrs | {"rows": frame.to_dict("records")})
+    else:
+        print_table({str(name): column(str(name), x.tolist()) for name, x in frame[:200].items()})
+    if export:
+        check_fits(export, len(frame))
+        write_table([frame], export)
