@@ -58,7 +58,7 @@ def _try_lot(plant: Plant, run: Run, size: float, runs: Vector, best: Policy) ->
     if runs.size:
         position = _first_at_least(runs, above)
         above, below = runs[position], runs[max(position - 1, 0)]
-    if below >= fewest:
+    if below >= fewest and above < ENDLESS:
         best = better(Policy(value_at(curve, below), below, size), best)
     return better(Policy(value_at(curve, above), above, size), best)
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from .errors import InputError, one_of, shown
-from .parameters import PARAMETERS, PLANT, POLICY, check_keys, plain
+from .parameters import PARAMETERS, PLANT, POLICY, YIELD, check_keys, plain
 from .plant import Plant
 from .ranges import expand
 from .recorded import study_of
@@ -19,6 +19,13 @@ from .yields import MODELS, YieldModel
 
 LARGEST_FILE = 10_000_000
 _SECTIONS = ("plant", "yield", "policy", "options", "sensitivity")
+
+_HOMES = {
+    **dict.fromkeys(PLANT, "[plant]"),
+    **dict.fromkeys((*YIELD, "model", "distribution"), "[yield]"),
+    **dict.fromkeys(("n", "lot_size"), "[policy]"),
+    **dict.fromkeys(("inventory", "service"), "[options]"),
+}
 
 
 def load_study(path: PathLike) -> Study:
@@ -57,6 +64,8 @@ def section(where: str, table: object, known: Collection[str]) -> dict[str, Any]
         name = spellings.get(plain(key)) or str(key)
         if name in entries:
             raise InputError(f"{where} gives {name} twice. Delete one.")
+        if (home := _HOMES.get(plain(key))) and name not in known and where in _HOMES.values():
+            raise InputError(f"{key} stands under {where}. Move it under {home}.")
         entries[name] = value
     check_keys(entries, known, where)
     return entries

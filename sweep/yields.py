@@ -10,7 +10,7 @@ from .axes import Given, Value
 from .errors import InputError, one_of, shown
 from .kernels.compiler import Floats
 from .kernels.moments import fill_moments
-from .parameters import OPTIONS, check_keys
+from .parameters import OPTIONS, RATES, check_keys
 from .values import ParameterSet
 
 
@@ -83,7 +83,7 @@ class InterruptedGeometric(YieldModel):
     """
 
     _name = "interrupted-geometric"
-    _keys = ("theta", "shift_probability", "in_control_defect_rate", "out_of_control_defect_rate")
+    _keys = ("theta", "shift_probability", *RATES)
 
     def __init__(
         self,
@@ -105,6 +105,8 @@ class InterruptedGeometric(YieldModel):
         numbers["in_control_defect_rate"] = in_control_defect_rate
         numbers["out_of_control_defect_rate"] = out_of_control_defect_rate
         self._set(numbers)
+        if not any(np.ndim(self._given[name]) for name in RATES):  # else the study lines them up
+            _check_order(*(np.array([self._given[name]]) for name in RATES))
 
     @property
     def theta(self) -> Value:
@@ -123,15 +125,21 @@ class InterruptedGeometric(YieldModel):
         return super().replace(**changes)
 
     def _law(self, values: Mapping[str, Floats]) -> dict[str, Floats | float]:
-        before, after = values["in_control_defect_rate"], values["out_of_control_defect_rate"]
-        if (swapped := before > after).any():
-            first, second = (side[swapped][0] for side in np.broadcast_arrays(before, after))
-            raise InputError(
-                f"in_control_defect_rate = {first:g} is above out_of_control_defect_rate = "
-                f"{second:g}. Losing control cannot mend quality: lower the first, or swap them."
-            )
-        stay = np.log(values["theta"]) if "theta" in values else np.log1p(-values[self._keys[1]])
+        before, after = (values[name] for name in RATES)
+        _check_order(before, after)
+        stay = (
+            np.log(values["theta"]) if "theta" in values else np.log1p(-values["shift_probability"])
+        )
         return {"in_control_rate": before, "out_of_control_rate": after, "hazard": -stay}
+
+
+def _check_order(before: Floats, after: Floats) -> None:
+    if (swapped := before > after).any():
+        first, second = (side[swapped][0] for side in np.broadcast_arrays(before, after))
+        raise InputError(
+            f"in_control_defect_rate = {first:g} is above out_of_control_defect_rate = "
+            f"{second:g}. Losing control cannot mend quality: lower the first, or swap them."
+        )
 
 
 class CustomYield(YieldModel):

@@ -116,7 +116,7 @@ def _print(fit: dict[str, Any], by: str | None) -> None:
             HEADERS.get(key, key): column(key, (row[key] for row in policies)) for key in names
         }
         notes = [
-            "edge" if row["on_boundary"] else "" if row["feasible"] else "infeasible"
+            "edge" if row["on_boundary"] else "" if row["feasible"] else "misses shortage_risk"
             for row in policies
         ]
         print_table(cells | {"": notes}, left=1)

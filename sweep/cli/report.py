@@ -11,12 +11,14 @@ import xarray as xr
 
 from ..assessment import true_risk
 from ..blocks import cut
+from ..parameters import SCENARIO
 from ..recorded import study_of
 from ..tables.writer import as_frame, write_table
 from .screen import as_json, cell, column, print_table, say
 
 _SHORT = 60  # a longer table is cut to its first rows
 _FIRST = 20
+_LABELS = 6
 HEADERS = {"shortage_probability": "risk", "exact_shortage_probability": "exact risk"}
 
 
@@ -109,6 +111,9 @@ def _add_true_risk(frame: pd.DataFrame, pieces: list[xr.Dataset]) -> list[str]:
 
 def _print(frame: pd.DataFrame) -> None:
     labels = list(frame.columns[: frame.columns.get_loc("n")])
+    if len(labels) > _LABELS:  # a screen is only so wide: keep the first, then parameters
+        kept = [labels[0], *sorted(labels[1:], key=lambda name: name not in SCENARIO)][:_LABELS]
+        labels = [name for name in labels if name in kept]
     names = ["n", "T", "lot_size", "cycle_quantity", "profit", *HEADERS]
     cells = {name.replace("\n", " "): [cell(x) for x in frame[name].tolist()] for name in labels}
     for name in names:

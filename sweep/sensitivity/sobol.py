@@ -121,6 +121,9 @@ def _refuse_gaps(design: Mapping[str, Floats], gaps: np.ndarray, problem: str) -
 def _indices(outputs: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
     """First-order and total indices, and their 95% margins, on (order, output, parameter)."""
     count, kept, samples = outputs.shape
+    if (count - 2, kept) == (1, 1):  # SciPy fails on a single index
+        estimates, margins = _indices(outputs.repeat(2, axis=1), random)
+        return estimates[:, :1], margins[:, :1]
 
     def estimate(rows: np.ndarray) -> Floats:
         chosen = outputs.take(rows, axis=2)

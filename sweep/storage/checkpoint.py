@@ -5,6 +5,7 @@
 
 import contextlib
 import hashlib
+import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -43,12 +44,17 @@ class Checkpoint:
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
         """Hold the output against other runs. The system lets go if the process is killed."""
-        root = self.folder.parent
-        root.mkdir(exist_ok=True)
-        lock = filelock.FileLock(root / "lock", blocking=False)
+        path = self.folder.parent / "lock"
+        path.parent.mkdir(exist_ok=True)
+        lock = filelock.FileLock(path, blocking=False)
         try:
-            lock.acquire()
-        except filelock.Timeout:
+            with path.open("a") as seen:
+                lock.acquire()
+                # A run that is ending deletes the file; a lock on that one would guard nothing.
+                if not os.path.samestat(os.fstat(seen.fileno()), path.stat()):
+                    raise FileNotFoundError
+        except (filelock.Timeout, FileNotFoundError):
+            lock.release()
             raise InputError(
                 f"Another run is writing {self.output}. Wait for it, or choose another output."
             ) from None
@@ -56,10 +62,10 @@ class Checkpoint:
             yield
         finally:
             with contextlib.suppress(OSError):
-                (root / "lock").unlink()
+                path.unlink()
             lock.release()
             with contextlib.suppress(OSError):
-                root.rmdir()
+                path.parent.rmdir()
 
     def finished(self) -> list[int] | None:
         """The blocks that an earlier run of this very job finished; None if there was none."""

@@ -1,7 +1,6 @@
 """Zarr stores, whose chunks are the job's blocks, so workers never share one."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,21 +18,20 @@ class Zarr(Store):
 
     def create(self) -> None:
         import zarr
+        from numcodecs import Shuffle, Zlib
 
         # Format 2 is the one whose strings and consolidated metadata every reader knows.
         self.job.labels.drop_encoding().to_zarr(self.path, zarr_format=2, consolidated=False)
         group = zarr.open_group(self.path, mode="r+")
         for name, (dimensions, dtype, _) in self.job.outputs.items():
-            shuffle: Any = {"id": "shuffle", "elementsize": np.dtype(dtype).itemsize}
-            deflate: Any = {"id": "zlib", "level": 1}
             group.create_array(
                 name,
                 shape=self.job.shape(name),
                 chunks=self.job.chunk(name),
                 dtype=dtype,
                 fill_value=None if dtype == "bool" else np.nan,
-                filters=[shuffle] if self.compress else None,
-                compressors=deflate if self.compress else None,
+                filters=[Shuffle(np.dtype(dtype).itemsize)] if self.compress else None,
+                compressors=Zlib(1) if self.compress else None,
                 attributes={"_ARRAY_DIMENSIONS": dimensions, **self.attributes(name)},
             )
         zarr.consolidate_metadata(self.path)

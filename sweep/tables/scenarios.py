@@ -84,7 +84,7 @@ def _parameter_columns(study: Study, table: Table) -> dict[int, str]:
             )
         elif name in POLICY:
             doubts.append(f"{where} is a policy, which optimize chooses. It is only copied.")
-        elif guess := _resembled(header, usable):
+        elif header not in RESERVED and (guess := _resembled(header, usable)):
             doubts.append(f"{where} is only copied. If it is {guess}, name it {guess}.")
     if not names:
         raise InputError(

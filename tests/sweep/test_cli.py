@@ -1,0 +1,181 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import truth
+import xarray as xr
+
+import epqsweep as eq
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "epqsweep", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "sensitivity" in done.stdout
+    assert "numpy" not in done.stderr
+
+
+def test_init_never_overwrites(cli, folder):
+    cli("init", "new.toml")
+    assert eq.load_study("new.toml") == truth.swept()
+    (folder / "new.toml").write_text("mine")
+    assert "exists" in cli("init", "new.toml", status=2).err
+    assert (folder / "new.toml").read_text() == "mine"
+
+
+def test_run_optimize_and_show_agree(cli):
+    ran = cli("run", "study.toml", "-o", "x.nc", "--csv", "x.csv")
+    assert "0.3   6  1.975        79             474  41.167  0.97%       2.20%" in ran.out
+    assert ran.err.count("break the promised") == 1
+    assert cli("optimize", "study.toml", "-o", "best.nc").out == ran.out
+    for name in ("x.nc", "best.nc"):
+        assert cli("show", name).out.endswith(ran.out)
+        rows = json.loads(cli("show", name, "--json").out)["optima"]
+        pd.testing.assert_frame_equal(pd.DataFrame(rows), pd.read_csv("x.csv"), check_dtype=False)
+    assert cli("run", "x.nc", "-o", "again.nc").out == ran.out
+    assert (
+        json.loads(cli("show", "x.nc", "--select", "rho=0.3", "--json").out)["optima"][0]["n"] == 6
+    )
+
+
+def test_exact_service_keeps_the_promise(cli, edit):
+    edit(service='"exact"', inventory='"exact"', rho="0.3", n="[6, 10, 12]")
+    for command in ("run", "optimize"):
+        done = cli(command, "study.toml")
+        assert "40.478" in done.out
+        assert "warning" not in done.err
+
+
+def test_edges_and_infeasible_scenarios_warn(cli, edit):
+    edit(n="[1, 2, 3, 4]", rho="[0, 0.2, 0.9]")
+    done = cli("run", "study.toml", "--json")
+    assert "in 1 of 3 scenarios the optimum is on the edge" in done.err
+    assert "in 1 of 3 scenarios no policy" in done.err
+    assert json.loads(done.out)["optima"][2]["profit"] is None
+
+
+def test_run_chooses_a_grid(cli, edit):
+    edit(n=None, T=None)
+    done = cli("run", "study.toml")
+    assert "n from 1 to 40" in done.err
+    assert "lot_size from 1 to 500" in done.err
+    assert "edge" not in done.err
+
+
+def test_long_results_are_cut_on_screen_and_whole_in_exports(cli, edit):
+    edit(price="{ start = 4, stop = 6, num = 700 }")
+    assert "6,980 more" in cli("optimize", "study.toml", "-o", "x.csv").out
+    expected = eq.optimize(eq.load_study("study.toml"))["profit"].values.ravel()
+    np.testing.assert_allclose(pd.read_csv("x.csv")["profit"], expected, rtol=1e-15)
+    assert len(json.loads(cli("optimize", "study.toml", "--json").out)["optima"]) == 7000
+
+
+def test_dry_run(cli, folder):
+    plan = json.loads(cli("run", "study.toml", "--dry-run", "--json", "--float32").out)
+    assert list(folder.iterdir()) == [folder / "study.toml"]
+    cli("run", "study.toml", "--float32")
+    assert plan["cells"] == 160_000
+    assert plan["file_bytes"] == pytest.approx((folder / "study.nc").stat().st_size, rel=0.05)
+
+
+def test_paper(cli, folder):
+    out = cli("paper", "-o", "out").out
+    assert all(words in out for words in ("5 cases have a better", "21 printed", "11.7%", "36.536"))
+    assert [len(pd.read_csv(path)) for path in sorted(folder.glob("out/*.csv"))] == [10, 9, 9]
+    assert len(list(folder.glob("out/figure?.png"))) == 3
+    assert len(json.loads(cli("paper", "--json").out)["cases"]) == 28
+
+
+def test_simulate(cli):
+    chosen = ("simulate", "study.toml", "--select", "rho=0.3", "--cycles", "2e4")
+    out = cli(*chosen).out
+    assert out == cli(*chosen, "--n", 6, "--lot-size", 79).out
+    assert all(words in out for words in ("42.975", "41.167", "2.198%", "0.975%"))
+    rows = json.loads(cli("simulate", "study.toml", "--cycles", 2000, "--json").out)["simulations"]
+    assert len(rows) == 10
+    assert all(
+        abs(r["profit"] - r["exact_inventory_profit"]) < 4 * r["profit_stderr"] for r in rows
+    )
+
+
+def test_sensitivity(cli, edit, folder):
+    assert "middle scenario" in cli("sensitivity", "study.toml").err
+    assert len(list(folder.glob("study-sensitivity/tornado.*"))) == 3
+    edit(
+        '[sensitivity]\nranges = { Price = [4, 6], rho = [0, 0.5] }\nsamples = 64\nrobust_over = "rho"'
+    )
+    out = cli("sensitivity", "study.toml", "-o", "out").out
+    assert all(
+        words in out for words in ("elasticity", "Sobol indices", "One policy for every rho")
+    )
+    assert xr.load_dataset("out/robust.nc")["n"] == 21
+    for name in ("tornado", "sobol", "robust"):
+        assert json.loads(cli("show", f"out/{name}.nc", "--json").out)["rows"]
+    cli("plot", "out/sobol.nc", "-o", "s.svg")
+
+
+def test_plot_picks_the_fitting_picture(cli, edit, folder):
+    edit(price="[4, 5]", unit_cost="[1, 2]")
+    cli("run", "study.toml", "-o", "x.nc")
+    assert "--select rho=0.5" in cli("plot", "x.nc", status=2).err
+    chosen = []
+    for choice, title in (
+        ("price=5", "Optimal profit"),
+        ("unit_cost=2", "The optimal policy"),
+        ("rho=0.3", "Profit of each policy"),
+    ):
+        chosen += ["--select", choice]
+        cli("plot", "x.nc", *chosen, "-o", "x.svg")
+        assert title in (folder / "x.svg").read_text(encoding="utf-8")
+    cli("plot", "x.nc", *chosen, "--kind", "stock", "-o", "x.pdf")
+    assert (folder / "x.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_fit_goes_from_a_log_to_policies(cli, folder):
+    random = np.random.default_rng(0)
+    defects = random.binomial(80, np.append(random.beta(0.35, 1.98, 400), [0.1] * 100))
+    log = pd.DataFrame({"line": ["a"] * 400 + ["b"] * 100, "lot_size": 80, "defects": defects})
+    log.to_csv("log.csv", index=False)
+    arguments = ("fit", "log.csv", "--by", "line", "--study", "study.toml")
+    first, second = json.loads(cli(*arguments, "--json").out)["fits"]
+    optimal, robust, naive = first["policies"]
+    assert first["rho_p_value"] < 1e-9 < 0.05 < second["rho_p_value"]
+    assert robust["shortage_probability"] < optimal["shortage_probability"] < 0.01
+    assert naive["exact_shortage_probability"] > 0.05
+    assert first["yield_section"] in cli(*arguments, "--plot", "fit.png").out
+
+    plant = (folder / "study.toml").read_text(encoding="utf-8").partition("[yield]")[0]
+    (folder / "pasted.toml").write_text(plant + first["yield_section"], encoding="utf-8")
+    assert eq.optimize(eq.load_study("pasted.toml"))["n"] == optimal["n"]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "run nothing.toml",
+        "run study.toml -o study.toml",
+        "run study.toml --measures prophet",
+        "run study.toml --csv no/x.csv",
+        "run study.toml --scheduler tcp://127.0.0.1:1",
+        "run .",
+        "optimize study.toml -o x.txt",
+        "optimize study.toml --scenarios t.csv -o t.csv",
+        "show study.toml",
+        "plot nothing.nc",
+        "simulate study.toml --n 3",
+        "simulate study.toml --select rho=0.35",
+        "simulate study.toml --select rho",
+        "paper -o study.toml",
+        "fit t.csv",
+    ],
+)
+def test_bad_input_exits_2_with_one_message(cli, folder, command):
+    (folder / "t.csv").write_text("K\n1\n")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    done = cli(*command.split(), status=2)
+    assert done.err.startswith("error: ")
+    assert (done.out, done.err.count("\n")) == ("", 1)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before

@@ -1,0 +1,96 @@
+import pickle
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import distributed
+import numpy as np
+import pytest
+import truth
+import xarray as xr
+
+import epqsweep as eq
+from epqsweep.storage.checkpoint import progress_of
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two worker processes, on this machine alone."""
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    web = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, scheduler_kwargs=web, **local) as scheduler:
+        address = scheduler.scheduler_address
+        command = [sys.executable, "-m", "dask", "worker", address, "--host", "127.0.0.1"]
+        command += ["--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", "--local-directory", str(tmp_path / "w")]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            scheduler.wait_for_workers(2, timeout=120)
+            yield address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_worker_is_killed_midway(cluster, cli, edit, folder):
+    (address, workers), path, seen = cluster, folder / "x.zarr", []
+    case = eq.load_study(edit(price="{ start = 4, stop = 7, num = 100 }"))
+
+    def kill_one():
+        while not path.exists() and not seen:
+            if (progress := progress_of(path)) and progress[0]:
+                workers[0].kill()
+                seen.append(progress)
+            time.sleep(0.001)
+
+    threading.Thread(target=kill_one, daemon=True).start()
+    cli("run", "study.toml", "-o", path, "--scheduler", address)
+    assert seen[0][0] < seen[0][1]
+    xr.testing.assert_identical(xr.load_dataset(path), eq.evaluate(case))
+
+    eq.write_optima(case, path, scheduler=address)
+    xr.testing.assert_identical(xr.load_dataset(path), eq.optimize(case))
+    with distributed.Client(address):
+        xr.testing.assert_identical(eq.optimize(case, lazy=True).compute(), eq.optimize(case))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        truth.swept(production_rate=[40, 50], price=range(4, 9)),
+        truth.study(n=range(1, 3000), lot_size=range(1, 500)),
+    ],
+)
+def test_lazy_results_are_the_eager_ones(case):
+    for function in (eq.evaluate, eq.optimize):
+        lazy = function(case, lazy=True)
+        assert lazy["profit"].chunks is not None
+        xr.testing.assert_identical(lazy.compute(), function(case))
+
+
+def test_the_graph_carries_no_arrays():
+    lazy = eq.evaluate(truth.swept(price=np.arange(10_000) / 100), lazy=True)
+    assert lazy.nbytes > 1e10
+    assert len(pickle.dumps(lazy["profit"].data.dask)) < 1e6
+    assert lazy["profit"].sel(price=5, rho=0.3, n=6, T=1.975).values == pytest.approx(41.166964)
+
+
+def test_an_unreachable_scheduler(cli, folder):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))  # held, so that nothing else can be listening there
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        said = cli("run", "study.toml", "-o", "x.zarr", "--scheduler", address, status=2).err
+    assert "No Dask scheduler answers" in said
+    assert list(folder.iterdir()) == [folder / "study.toml"]
+
+
+def test_a_missing_extra_gets_the_install_line(monkeypatch, tmp_path):
+    for module in ("zarr", "dask.array"):
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(eq.InputError, match=r"pip install .*\[cluster\]"):
+        eq.write_lattice(truth.swept(), tmp_path / "x.zarr")
+    with pytest.raises(eq.InputError, match=r"pip install .*\[cluster\]"):
+        eq.evaluate(truth.swept(), lazy=True)

@@ -1,0 +1,99 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import truth
+import xarray as xr
+from matplotlib.figure import Figure
+
+import epqsweep as eq
+from epqsweep import plot
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_surface(ax):
+    lattice = eq.evaluate(truth.swept(rho=[0.3]))
+    assert plot.surface(lattice, ax) is ax
+    mesh = ax.collections[0]
+    np.testing.assert_array_equal(~mesh.get_array().mask, lattice["feasible"][0])
+    assert ax.lines[0].get_xydata().tolist() == [[1.975, 6]]
+    low, high = mesh.get_clim()
+    assert -30 < low < high == pytest.approx(41.166964)
+    assert "[time]" in ax.get_xlabel()
+
+
+def test_surface_says_how_to_select():
+    with pytest.raises(eq.InputError, match=r"--select rho=0.5.*\.sel\(rho=0.5\)"):
+        plot.surface(eq.evaluate(truth.swept()))
+
+
+def test_surface_with_nothing_feasible(ax):
+    plot.surface(
+        eq.evaluate(truth.swept(rho=0.3, demand_rate=39)), ax
+    ).figure.draw_without_rendering()
+    assert not ax.lines
+
+
+def test_a_slice_of_a_file_is_read_alone(tmp_path, ax):
+    eq.write_lattice(truth.swept(price=range(100)), tmp_path / "x.nc")
+    with eq.open_result(tmp_path / "x.nc") as stored:
+        plot.surface(stored.sel(price=4, rho=0.3), ax)
+        tracemalloc.start()
+        plot.surface(stored.sel(price=5, rho=0.3), ax)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < stored.nbytes / 20
+
+
+def test_curve_is_sorted_and_marks_the_infeasible(ax):
+    plot.curve(eq.optimize(truth.study(demand_rate=[39, 24, 20])), "n", ax)
+    np.testing.assert_array_equal(ax.lines[0].get_xydata()[1:], [[24, 6], [39, np.nan]])
+    assert ax.lines[1].get_label() == "infeasible"
+
+
+def test_users_text_is_not_read_as_mathematics(ax):
+    prices = xr.DataArray([4, 5], {"product": [r"$\bad$", "b"]})
+    plot.curve(eq.optimize(truth.study(price=prices)), ax=ax).figure.draw_without_rendering()
+    assert ax.get_xticklabels()[0].get_text() == r"\$\bad\$"
+
+
+@pytest.mark.parametrize("variable", ["profit", "n"])
+def test_heatmap(ax, variable):
+    best = eq.optimize(truth.study(holding_cost=np.geomspace(0.01, 1, 5), rho=[0, 0.3, 0.6]))
+    plot.heatmap(best, variable, ax).figure.draw_without_rendering()
+    np.testing.assert_array_equal(ax.collections[0].get_array(), best[variable])
+    assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "log")
+
+
+def test_stock_path_encloses_the_exact_area(ax):
+    policy = eq.assess(truth.study(eq.Binomial(0), inventory="exact"), n=3, lot_size=100)
+    time, stock = plot.stock_path(policy, ax).lines[0].get_data()
+    assert time[-1] == pytest.approx(policy["cycle_time"].item())
+    assert 0.2 * np.trapezoid(stock, time) / time[-1] == pytest.approx(
+        policy["holding_cost_rate"].item()
+    )
+
+
+def test_tornado_puts_the_weightiest_on_top(ax):
+    plot.tornado(eq.tornado(truth.study(rho=0.95, demand_rate=31)), ax)
+    assert ax.get_yticklabels()[-1].get_text() in ("demand_rate", "production_rate")
+    assert {text.get_text().split(": ")[1] for text in ax.texts} == {"infeasible", "out of range"}
+
+
+def test_sobol_bars(ax):
+    result = eq.sobol(truth.study(), {"price": (4, 6), "unit_cost": (1.9, 2)}, samples=64, seed=0)
+    plot.sobol(result, ax=ax)
+    assert ax.patches[1].get_width() == result["total_order"].sel(
+        output="profit", parameter="price"
+    )
+    assert "constant" in plot.sobol(result, "n").texts[0].get_text()
+
+
+def test_fitted_counts_add_up_to_the_runs(ax):
+    plot.fitted_counts(eq.fit_yield([4, 4, 3, 4], [0, 4, 1, 0]), ax)
+    assert sum(bar.get_height() for bar in ax.patches) == 4
+    assert [line.get_ydata().sum() for line in ax.lines] == pytest.approx([4, 4])

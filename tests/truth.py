@@ -1,0 +1,202 @@
+"""Independent answers: the model written as plainly as possible, sharing no code with the product."""
+
+import math
+from fractions import Fraction
+from pathlib import Path
+from statistics import NormalDist
+from types import SimpleNamespace
+
+import mpmath
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+from scipy import stats
+
+import epqsweep as eq
+
+BASE = {
+    "production_rate": 40,
+    "demand_rate": 24,
+    "maintenance_time": 0.2,
+    "price": 5,
+    "salvage_price": 1,
+    "unit_cost": 2,
+    "holding_cost": 0.2,
+    "setup_cost": 100,
+    "maintenance_cost": 10,
+    "shortage_risk": 0.01,
+}
+PLANT = eq.Plant(**BASE)
+DATA = Path(__file__).parent / "data"
+# The paper's 28 cases, from a brute force over n <= 150 and lots <= 700 written elsewhere.
+CHECKS = pd.read_csv(DATA / "check-values.csv")
+SHIFTS = np.arange(1, 10) / 1000
+PAPER_YIELDS = (
+    eq.CorrelatedBinomial(0.15, np.arange(10) / 10),
+    eq.InterruptedGeometric(shift_probability=SHIFTS),
+    eq.InterruptedGeometric(
+        shift_probability=SHIFTS, in_control_defect_rate=0.05, out_of_control_defect_rate=0.5
+    ),
+)
+
+
+def study(yields=None, **changes):
+    """The paper's plant at rho = 0.3, with anything changed."""
+    return eq.Study(PLANT, yields or eq.CorrelatedBinomial(0.15, 0.3)).replace(**changes)
+
+
+def swept(**changes):
+    grid = {"rho": np.linspace(0, 0.9, 10), "n": range(1, 41), "T": np.arange(1, 401) / 40}
+    return study(**grid).replace(**changes)
+
+
+def printed_state_moments(shift, lot, before, after):
+    """Equations (15)-(19) as printed, in 120 digits."""
+    with mpmath.workdps(120):
+        t, y, a, b = 1 - mpmath.mpf(shift), mpmath.mpf(lot), mpmath.mpf(before), mpmath.mpf(after)
+        first = a * t * (1 - t**y) / (1 - t)
+        second = b * y - b * t * (1 - t**y) / (1 - t)
+        square1 = (
+            t ** (y + 1) * (2 * a * y - 2 * a + 1) - t**y * (2 * a * y + 1) + t * (2 * a - 1) + 1
+        )
+        square2 = (
+            t ** (y + 1) * (-2 * b - t + 1)
+            + t**2 * (y**2 * b + y * b + y + 1)
+            + t * (-2 * b * y**2 + 2 * b - 2 * y - 1)
+            + (y**2 * b - y * b + y)
+        )
+        joint = t ** (y + 1) * (1 - y) + t**y * (1 + y) - t * (1 + y) + y - 1
+        rest = [x / (1 - t) ** 2 for x in (t * a * square1, b * square2, a * b * t * joint)]
+        variance = rest[0] + rest[1] + 2 * rest[2] - (first + second) ** 2
+        return [float(x) for x in (first, second, *rest, first + second, variance)]
+
+
+def moments(yields, lots):
+    lots = np.asarray(lots, float)
+    if not isinstance(yields, eq.InterruptedGeometric):
+        p, rho = yields.defect_rate, getattr(yields, "rho", 0)
+        return p * lots, p * (1 - p) * lots * (1 + (lots - 1) * rho)
+    a, b = yields.in_control_defect_rate, yields.out_of_control_defect_rate
+    t = np.longdouble(yields.theta)
+    good = t * (1 - t**lots) / (1 - t)
+    spread = t * (1 - (2 * lots + 1) * (1 - t) * t**lots - t ** (2 * lots + 1)) / (1 - t) ** 2
+    variance = a * (1 - a) * good + b * (1 - b) * (lots - good) + (b - a) ** 2 * spread
+    return (a * good + b * (lots - good)).astype(float), variance.astype(float)
+
+
+def measures(case, n, y):
+    """The model's formulas as written, for one scenario."""
+    p = case.plant
+    alpha, beta, t = p.production_rate, p.demand_rate, p.maintenance_time
+    (m, variance), T = moments(case.yields, y), y / alpha
+    d = T * (alpha - beta) - t * beta - m
+    d = np.where(np.abs(d) < 1e-12, 0, d)
+    cycle = n * (y - m) / beta
+    area = ((n * d + t * beta) ** 2 + n * variance) / (2 * beta) + n**2 * T**2 * (alpha - beta) / 2
+    if case.inventory == "exact":
+        area += n * (n - 1) * t * T * (alpha - 2 * beta) / 2 - (n - 1) ** 2 * t**2 * beta / 2
+    else:
+        area += n * (n - 1) * t * T * (alpha - beta) / 2 - (n - 1) * t**2 * beta / 2
+    normal = case.service == "normal"
+    z = NormalDist().inv_cdf(1 - p.shortage_risk) if normal else math.sqrt(1 / p.shortage_risk - 1)
+    found = SimpleNamespace(
+        cycle_time=cycle,
+        revenue_rate=n * (p.price * (y - m) + p.salvage_price * m) / cycle,
+        production_cost_rate=(p.setup_cost + p.maintenance_cost * n + p.unit_cost * n * y) / cycle,
+        holding_cost_rate=p.holding_cost * area / cycle,
+        feasible=np.where(
+            variance > 0, n * d > z * np.sqrt(n * variance) * (1 + 1e-14), d + 0 * n >= 0
+        ),
+    )
+    found.profit = found.revenue_rate - found.production_cost_rate - found.holding_cost_rate
+    return found
+
+
+def distribution(yields, lot):
+    counts = np.arange(lot + 1)
+    if isinstance(yields, eq.InterruptedGeometric):
+        t, mass = yields.theta, np.zeros(lot + 1)
+        for good in counts:
+            before = stats.binom.pmf(counts[: good + 1], good, yields.in_control_defect_rate)
+            rest = lot - good
+            after = stats.binom.pmf(counts[: rest + 1], rest, yields.out_of_control_defect_rate)
+            mass += t**good * (1 - t if good < lot else 1) * np.convolve(before, after)
+        return mass
+    p, rho = yields.defect_rate, getattr(yields, "rho", 0)
+    if 0 < rho < 1 and p > 0 and yields.distribution == "beta-binomial":
+        return stats.betabinom.pmf(counts, lot, p * (1 - rho) / rho, (1 - p) * (1 - rho) / rho)
+    shock = (1 - p) * (counts == 0) + p * (counts == lot)
+    return (1 - rho) * stats.binom.pmf(counts, lot, p) + rho * shock
+
+
+def shortages(case, most_runs, lot):
+    """P(S > v) for n = 1, 2, ..., by direct convolution and with v in exact fractions."""
+    alpha, beta, t = (
+        Fraction(str(getattr(case.plant, name)))
+        for name in ("production_rate", "demand_rate", "maintenance_time")
+    )
+    one, total, risks = distribution(case.yields, lot), np.ones(1), []
+    for n in range(1, most_runs + 1):
+        total = np.convolve(total, one)
+        allowed = math.floor(n * (lot / alpha * (alpha - beta) - t * beta))
+        risks.append(total[max(allowed + 1, 0) :].sum())
+    return np.array(risks)
+
+
+def best_profit(case, runs, lots):
+    found = measures(case, np.asarray(runs, float)[:, None], np.asarray(lots, float))
+    return np.where(found.feasible, found.profit, -np.inf).max()
+
+
+def decimals(low, high, places=2):
+    """Numbers as people type them, which also makes exact balances and ties likely."""
+    scale = 10**places
+    return st.integers(round(low * scale), round(high * scale)).map(lambda x: x / scale)
+
+
+def or_zero(values):
+    return st.one_of(values, values, st.just(0.0))
+
+
+plants = st.builds(
+    eq.Plant,
+    production_rate=decimals(20, 120, 0),
+    demand_rate=decimals(2, 30, 0),
+    maintenance_time=or_zero(decimals(0.01, 0.6)),
+    price=decimals(0, 20),
+    salvage_price=decimals(-3, 8),
+    unit_cost=decimals(0, 6),
+    holding_cost=decimals(0.05, 2),
+    setup_cost=or_zero(decimals(1, 400, 0)),
+    maintenance_cost=or_zero(decimals(0.1, 40, 1)),
+    shortage_risk=st.sampled_from([0.001, 0.01, 0.05, 0.2, 0.45]),
+)
+YIELD_MODELS = {
+    "binomial": st.builds(eq.Binomial, decimals(0, 0.5)),
+    "correlated": st.builds(
+        eq.CorrelatedBinomial,
+        decimals(0, 0.5),
+        decimals(0, 1),
+        st.sampled_from(["beta-binomial", "common-shock"]),
+    ),
+    "interrupted": st.builds(
+        lambda shift, before, gap: eq.InterruptedGeometric(
+            shift_probability=shift,
+            in_control_defect_rate=before,
+            out_of_control_defect_rate=min(before + gap, 1),
+        ),
+        st.one_of(decimals(0.0005, 0.02, 4), decimals(0.02, 0.9)),
+        or_zero(decimals(0, 0.3)),
+        decimals(0.01, 1.2),
+    ),
+}
+
+
+def studies(yields=None, services=("normal", "distribution-free")):
+    return st.builds(
+        eq.Study,
+        plants,
+        st.one_of(*YIELD_MODELS.values()) if yields is None else yields,
+        inventory=st.sampled_from(["published", "exact"]),
+        service=st.sampled_from(services),
+    )
