@@ -1,4 +1,4 @@
-"""Independent answers: the model written as plainly as possible, sharing no code with the product."""
+"""Independent answers: the model written plainly, sharing no code with the product."""
 
 import math
 from fractions import Fraction

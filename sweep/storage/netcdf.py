@@ -16,7 +16,8 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ..job import Arrays
 from .files import publish
-from .results import inside_hdf5, write_netcdf
+from .hdf5 import writing_hdf5
+from .results import write_netcdf
 from .store import Store
 
 
@@ -29,7 +30,7 @@ class PlainNetcdf(Store):
         _lay_out(self, compress=False)
 
     def open(self) -> None:
-        with inside_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path) as file:
+        with writing_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path) as file:
             self.offsets = {name: file[name].id.get_offset() for name in self.job.outputs}
 
     def write(self, index: int, arrays: Arrays) -> None:
@@ -76,7 +77,7 @@ class CompressedNetcdf(Store):
 
     def finish(self, output: Path) -> None:
         _lay_out(self, compress=True)
-        with inside_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path, "r+") as file:
+        with writing_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path, "r+") as file:
             for index, block in enumerate(self.job.tiling):
                 with np.load(self._piece(index)) as chunks:
                     for name, region in self.job.regions(block).items():
@@ -91,7 +92,7 @@ class CompressedNetcdf(Store):
 def _lay_out(store: Store, compress: bool) -> None:
     job = store.job
     write_netcdf(job.labels, store.path)
-    with inside_hdf5(store.path), NETCDF4_PYTHON_LOCK, netCDF4.Dataset(store.path, "a") as file:
+    with writing_hdf5(store.path), NETCDF4_PYTHON_LOCK, netCDF4.Dataset(store.path, "a") as file:
         for name, size in job.tiling.sizes.items():
             if name not in file.dimensions:
                 file.createDimension(name, size)

@@ -1,20 +1,16 @@
 """Saving and opening whole results."""
 
-import contextlib
-import errno
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 
 import xarray as xr
 
 from ..errors import InputError, cluster_module
+from ..job import require_memory
 from ..layout import content_of
 from .files import PathLike, as_path, destination, replacing
+from .hdf5 import HDF5_LOCK, writing_hdf5
 
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-# Two threads inside HDF5 crash, even on separate files, and xarray's lock covers only the data.
-_HDF5 = threading.RLock()
 
 
 def save(result: xr.Dataset, path: PathLike) -> None:
@@ -23,8 +19,12 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     Unlike `to_netcdf`, this never damages an existing file, even one that a notebook has open.
     """
     content_of(result)
-    with replacing(destination(path, [".nc"])) as temporary:
-        write_netcdf(result, temporary)
+    file = destination(path, [".nc"])
+    if result.chunks or "source" in result.encoding:
+        require_memory(result.nbytes, "Saving this result", "Select less, or use write_lattice.")
+    with replacing(file) as temporary:
+        # Computed first: Dask's threads could not read from a file while this one is written.
+        write_netcdf(result.compute(), temporary)
 
 
 def open_result(path: PathLike) -> xr.Dataset:
@@ -39,8 +39,8 @@ def open_result(path: PathLike) -> xr.Dataset:
             cluster_module("zarr", "Reading Zarr")
             result = xr.open_dataset(file, engine="zarr", cache=False)
         else:
-            with _HDF5:
-                result = xr.open_dataset(file, engine="netcdf4", cache=False)
+            with HDF5_LOCK:
+                result = xr.open_dataset(file, engine="netcdf4", cache=False, lock=HDF5_LOCK)
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError) as error:
@@ -62,16 +62,5 @@ def is_result_file(path: Path) -> bool:
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    with inside_hdf5(path):
+    with writing_hdf5(path):
         dataset.drop_encoding().to_netcdf(path, engine="netcdf4")
-
-
-@contextlib.contextmanager
-def inside_hdf5(path: Path) -> Iterator[None]:
-    """One thread at a time, and with a failed write, which HDF5 does not explain, explained."""
-    try:
-        with _HDF5:
-            yield
-    except RuntimeError as error:
-        reason = f"{error}; the disk is probably full"
-        raise OSError(errno.EIO, reason, str(path.parent)) from error

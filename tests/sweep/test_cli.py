@@ -105,7 +105,8 @@ def test_sensitivity(cli, edit, folder):
     assert "middle scenario" in cli("sensitivity", "study.toml").err
     assert len(list(folder.glob("study-sensitivity/tornado.*"))) == 3
     edit(
-        '[sensitivity]\nranges = { Price = [4, 6], rho = [0, 0.5] }\nsamples = 64\nrobust_over = "rho"'
+        "[sensitivity]\nranges = { Price = [4, 6], rho = [0, 0.5] }\n"
+        'samples = 64\nrobust_over = "rho"'
     )
     out = cli("sensitivity", "study.toml", "-o", "out").out
     assert all(

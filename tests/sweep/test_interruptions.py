@@ -57,7 +57,10 @@ def test_killed_at_every_stage(case, folder, cli, arguments, last_step):
     path, old = folder / arguments[0], truth.study(n=1, lot_size=1)
     eq.write_lattice(old, path)
     # While the file is laid out, with blocks half written, with one unrecorded, and at the end.
-    for moment in (("store.Store.attributes", 2), ("os.fsync", 1), (MARK, 4), (last_step, 1)):
+    moments = [("store.Store.attributes", 2), ("os.fsync", 1), (MARK, 4), (last_step, 1)]
+    if "--compress" in arguments:  # it is laid out only once the blocks are done
+        moments.insert(2, moments.pop(0))
+    for moment in moments:
         with start(arguments, *moment) as process:
             assert process.wait() == -signal.SIGKILL, process.stderr.read()
         assert eq.load_study(path) == old
@@ -73,7 +76,7 @@ def test_ctrl_c(case, folder, cli):
     assert "same command" in message
     assert "Traceback" not in message
     assert not (folder / "x.nc").exists()
-    assert "3 of 15 blocks (20%)" in cli("show", "x.nc").out
+    assert "3 of 30 blocks (10%)" in cli("show", "x.nc").out
     assert_resumes(cli, case, ["x.nc"])
 
 
