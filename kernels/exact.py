@@ -6,7 +6,7 @@ from .bounds import UNBOUNDED, Run, most_surplus_share, profit_ceiling, run_of
 from .compiler import Floats, Matrix, Vector, formula, kernel
 from .convolution import tail_probabilities
 from .distributions import defect_distribution
-from .economics import ROUNDING, profit, surplus
+from .economics import ROUNDING, surplus
 from .moments import least_dispersion
 from .scenario import FIELDS, Law, Plant, read_law, read_plant
 
@@ -75,14 +75,8 @@ def _most_runs(plant: Plant, law: Law, low: Run, high: Run) -> float:
 
 @kernel
 def prospects(table: Matrix, at: int, low: float, high: float) -> tuple[float, float, float, float]:
-    """The `Curve` above all feasible profits with lots from `low` to `high`, and the most runs.
-
-    For a single lot the curve is its profit.
-    """
+    """The `Curve` above all feasible profits with lots from `low` to `high`, and the most runs."""
     plant, law = read_plant(table, at), read_law(table, at)
     first, last = run_of(law, low), run_of(law, high) if high < np.inf else UNBOUNDED
-    if low == high:
-        curve = profit(plant, first.lot, first.mean, first.variance)
-    else:
-        curve = profit_ceiling(plant, first, last, plant.shortage_risk)
+    curve = profit_ceiling(plant, first, last, plant.shortage_risk)
     return curve.constant, curve.inverse, curve.linear, _most_runs(plant, law, first, last)

@@ -9,17 +9,44 @@ import math
 
 import numpy as np
 
-from .compiler import Floats, Matrix, kernel
+from .compiler import Floats, Matrix, Vector, kernel
+from .economics import profit, value_at
 from .exact import MOST_ITEMS, MOST_RUNS, prospects, risk_limit, shortage_floors
+from .moments import moments
+from .scenario import read_law, read_plant
 from .selection import TIE, Policy, better
+
+_LISTED = 256  # up to this many lots, their very profits are cheaper than a convolution
 
 
 @kernel
-def _best_of(candidates: Matrix) -> tuple[float, float, float]:
-    best = Policy(candidates[0, 0], candidates[0, 1], candidates[0, 2])
-    for i in range(1, candidates.shape[0]):
-        best = better(Policy(candidates[i, 0], candidates[i, 1], candidates[i, 2]), best)
-    return best.profit, best.runs, best.size
+def _contenders(
+    table: Matrix, at: int, lots: Vector, runs: Vector, floor: float
+) -> tuple[Floats, Floats, int, int]:
+    """The n that reach `floor` at some lot, their peaks, and the first and last such lot."""
+    plant, law = read_plant(table, at), read_law(table, at)
+    kept, peaks = np.empty(runs.size), np.empty(runs.size)
+    peaks[:] = -np.inf
+    first, last, count = lots.size, -1, 0
+    for j in range(lots.size):
+        curve = profit(plant, lots[j], *moments(law, lots[j]))
+        for i in range(runs.size):
+            value = value_at(curve, runs[i])
+            if value >= floor:
+                peaks[i], first, last = max(peaks[i], value), min(first, j), j
+    for i in range(runs.size):
+        if peaks[i] > -np.inf:
+            kept[count], peaks[count] = runs[i], peaks[i]
+            count += 1
+    return kept[:count], peaks[:count], first, last
+
+
+@kernel
+def _best_of(profits: Vector, runs: Vector, lot: float, best: Vector) -> tuple[float, float, float]:
+    leader = Policy(best[0], best[1], best[2])
+    for i in range(runs.size):
+        leader = better(Policy(profits[i], runs[i], lot), leader)
+    return leader.profit, leader.runs, leader.size
 
 
 class ExactSearch:
@@ -33,27 +60,20 @@ class ExactSearch:
         self.limit = risk_limit(table)[at]
         self.best = safe
         self.skipped = -math.inf  # the most that a policy too large to convolve might earn
+        # Intervals: minus the most they might earn, first and last position, and n (None: any).
+        self.waiting: list[tuple[float, float, float, Floats | None]] = []
 
     def run(self, guess: Policy) -> tuple[Policy, bool]:
         """The optimum, and whether a policy too large to convolve might beat it."""
         if guess.profit > -math.inf:
             # The true optimum is seldom far from the normal rule's; a good start prunes most.
-            nearby = self.runs if self.runs.size else np.arange(1, 4 * guess.runs + 8)
-            self._examine(guess.size, guess.size, nearby[nearby * guess.size <= MOST_ITEMS])
-
+            nearby = self.runs if self.runs.size else np.arange(1, 3 * guess.runs + 8)
+            place = float(self.lots.searchsorted(guess.size)) if self.lots.size else guess.size - 1
+            self._examine(place, place, nearby[nearby * guess.size <= MOST_ITEMS])
         last = self.lots.size - 1 if self.lots.size else math.inf
-        waiting: list[tuple[float, float, float, Floats | None]]
-        waiting = [(-math.inf, 0, last, self.runs if self.runs.size else None)]
-        while waiting and -waiting[0][0] >= self._floor():
-            _, start, stop, runs = heapq.heappop(waiting)
-            low, high = self._lot(start), self._lot(stop)
-            ceiling, runs = self._examine(low, high, runs)
-            if start < stop and ceiling > -math.inf:
-                split = (
-                    min((start + stop) // 2, 2 * start + 1) if stop < math.inf else 2 * start + 1
-                )
-                heapq.heappush(waiting, (-ceiling, start, split, runs))
-                heapq.heappush(waiting, (-ceiling, split + 1, stop, runs))
+        self._examine(0, last, self.runs if self.runs.size else None)
+        while self.waiting and -self.waiting[0][0] >= self._floor():
+            self._examine(*heapq.heappop(self.waiting)[1:])
         return self.best, self.skipped > self.best.profit
 
     def _lot(self, position: float) -> float:
@@ -62,36 +82,57 @@ class ExactSearch:
     def _floor(self) -> float:
         return self.best.profit - 4 * TIE * abs(self.best.profit)
 
-    def _examine(self, low: float, high: float, runs: Floats | None) -> tuple[float, Floats | None]:
-        """The most these lots might earn, and at which n (None: any). A single lot is settled."""
-        constant, inverse, linear, most = prospects(self.table, self.at, low, high)
-        floor, peak = self._floor(), constant + max(inverse, 0.0)
-        if most < 1 or not peak >= floor:
-            return -math.inf, None
-        final = high <= 1.02 * low or low > MOST_ITEMS
-        if runs is None:
-            most = min(most, (peak - floor) / -linear) if linear < 0 else most
-            usual = min(8 * self.best.runs + 64, MOST_RUNS) if floor > -math.inf else 4096
-            if most > usual and not final:
-                return peak + min(linear, 0.0), None  # halving is cheaper than listing them
-            runs = np.arange(1.0, math.floor(min(most, MOST_RUNS + 1)) + 1)
-        profits = constant + inverse * (1 / runs) + linear * runs
-        if runs.size and runs[-1] > MOST_RUNS and not self.runs.size:
-            profits[-1] = peak + linear * MOST_RUNS  # it stands for all larger n
-        promising = (profits >= floor) & (runs <= most)
-        runs, profits = runs[promising], profits[promising]
+    def _examine(self, start: float, stop: float, runs: Floats | None) -> None:
+        """Settle a single lot. Of an interval, drop the n that cannot win, and halve it."""
+        low, high, floor = self._lot(start), self._lot(stop), self._floor()
+        final = high <= 1.02 * low or low > MOST_ITEMS  # halving would hardly change its size
+        if runs is None or stop - start >= _LISTED:
+            constant, inverse, linear, most = prospects(self.table, self.at, low, high)
+            peak = constant + max(inverse, 0.0)
+            if most < 1 or not peak >= floor:
+                return
+            if runs is None:
+                most = min(most, (peak - floor) / -linear) if linear < 0 else most
+                usual = min(8 * self.best.runs + 64, MOST_RUNS) if floor > -math.inf else 4096
+                if most > usual and not final:  # halving is cheaper than listing them
+                    return self._halve(start, stop, None, peak + min(linear, 0.0))
+                if most > MOST_RUNS:
+                    self.skipped = max(self.skipped, peak + linear * MOST_RUNS)
+                runs = np.arange(1.0, math.floor(min(most, MOST_RUNS)) + 1)
+            profits = constant + inverse / runs + linear * runs
+            promising = (profits >= floor) & (runs <= most)
+            runs, profits = runs[promising], profits[promising]
+        if stop - start < _LISTED:
+            lots = (
+                self.lots[int(start) : int(stop) + 1]
+                if self.lots.size
+                else np.arange(low, high + 1)
+            )
+            runs, profits, first, last = _contenders(self.table, self.at, lots, runs, floor)
+            start, stop = start + first, start + last
+        if runs.size:
+            self._convolve(start, stop, runs, profits, final)
+        return None
 
+    def _convolve(
+        self, start: float, stop: float, runs: Floats, profits: Floats, final: bool
+    ) -> None:
+        low, high = self._lot(start), self._lot(stop)
         small = runs.searchsorted(min(MOST_RUNS, MOST_ITEMS / low), "right")
-        alive = np.full(runs.size, not final)
+        alive = np.ones(runs.size, bool)
         if small:
-            risks = shortage_floors(self.table, self.at, low, high, runs[:small])
-            alive[:small] = risks < self.limit
-        if final and small < runs.size:
-            self.skipped = max(self.skipped, profits[small:].max())
+            alive[:small] = (
+                shortage_floors(self.table, self.at, low, high, runs[:small]) < self.limit
+            )
+        if small < runs.size and (final or low == high):
+            self.skipped, alive[small:] = max(self.skipped, profits[small:].max()), False
         runs, profits = runs[alive], profits[alive]
-        if not runs.size:
-            return -math.inf, None
-        if low == high:
-            candidates = np.column_stack([profits, runs, np.full(runs.size, low)])
-            self.best = Policy(*_best_of(np.vstack([self.best, candidates])))
-        return profits.max(), runs
+        if runs.size and low == high:
+            self.best = Policy(*_best_of(profits, runs, low, np.array(self.best)))
+        elif runs.size:
+            self._halve(start, stop, runs, profits.max())
+
+    def _halve(self, start: float, stop: float, runs: Floats | None, ceiling: float) -> None:
+        split = 2 * start + 1 if stop > 3 * start + 2 else (start + stop) // 2
+        heapq.heappush(self.waiting, (-ceiling, start, split, runs))
+        heapq.heappush(self.waiting, (-ceiling, split + 1, stop, runs))

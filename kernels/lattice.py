@@ -14,7 +14,7 @@ from .scenario import read_plant
 from .service import fewest_runs
 
 MOST_RUNS = 2_000_000_000
-_TILE = 1024  # lots whose curves stay in the nearest cache while all n are written
+_TILE = 8192  # lots whose curves stay in cache while all n are written
 
 
 @kernel
@@ -30,7 +30,8 @@ def fill_profit(
 ) -> None:
     """Φ and the service rule. `lots` has one row, or one a scenario."""
     # Thresholds in 32 bits compare and pack into bytes twice as fast as doubles.
-    curves, fewest = np.empty((3, _TILE + 8)), np.empty(_TILE, np.int32)
+    room = min(_TILE, lots.shape[1])
+    curves, fewest = np.empty((3, room + 8)), np.empty(room, np.int32)
     for at in range(mean.shape[0]):
         plant = read_plant(table, at)
         row = min(at, lots.shape[0] - 1)

@@ -51,6 +51,9 @@ class Scenarios:
             "exact_inventory": float(study.inventory == "exact"),
             "items_per_size": values["production_rate"] if self.by_time else 1.0,
         }
+        rows = [np.asarray(self.fields.get(field, 0.0)) for field in FIELDS]
+        self.constants = np.array([values.flat[0] for values in rows])
+        self.moving = {row: values for row, values in enumerate(rows) if values.size > 1}
 
     @property
     def count(self) -> int:
@@ -76,8 +79,9 @@ class Scenarios:
 
     def table(self, block: Block) -> Floats:
         table = np.empty((len(FIELDS), math.prod(shape_of(block, self.sizes))))
-        for row, field in zip(table, FIELDS, strict=True):
-            self.take(self.fields.get(field, 0.0), block, row)
+        table[...] = self.constants[:, None]
+        for row, values in self.moving.items():
+            self.take(values, block, table[row])
         return table
 
     def lots(self, table: Floats, sizes: Floats) -> Floats:
