@@ -10,7 +10,6 @@ import numpy as np
 
 from .compiler import formula
 from .economics import (
-    ROUNDING,
     Curve,
     area_after_producing,
     area_while_producing,
@@ -45,14 +44,15 @@ def most_surplus_share(plant: Plant, low: Run, high: Run) -> float:
     """A ceiling on d/y."""
     stop_demand = plant.maintenance_time * plant.demand_rate
     share = plant.spare_share - low.mean / low.lot - stop_demand / high.lot
-    return 0.0 if abs(share) <= ROUNDING else share
+    return 0.0 if abs(share) <= plant.rounding else share
 
 
 @formula
 def fewest_runs_between(plant: Plant, law: Law, low: Run, high: Run) -> float:
     """A floor on the runs that meet a two-moment service rule."""
     share = most_surplus_share(plant, low, high)
-    if share == 0 and low.variance > 0:
+    only_approached = high.lot == np.inf and plant.maintenance_time > 0
+    if share == 0 and (low.variance > 0 or only_approached):
         return np.inf
     return runs_for_service(plant, share, least_dispersion(law, low.variance, high.lot))
 

@@ -7,7 +7,6 @@ import numpy as np
 from .compiler import formula
 from .scenario import Plant
 
-ROUNDING = 2e-15  # of a lot: what doubles may miss an exact balance of output and demand by
 ENDLESS = 2.0**53  # stands for n → ∞, where a plant that holds no stock never ends its cycle
 
 
@@ -42,7 +41,7 @@ def times(curve: Curve, factor: float) -> Curve:
 def surplus(plant: Plant, lot: float, defects: float) -> float:
     """d: what one run leaves over after its defects and the demand of the run and a stop."""
     left = lot * plant.spare_share - plant.maintenance_time * plant.demand_rate - defects
-    return 0.0 if abs(left) <= ROUNDING * lot else left
+    return 0.0 if abs(left) <= plant.rounding * lot else left
 
 
 @formula

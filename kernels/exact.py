@@ -1,25 +1,41 @@
 """Exact service, (4): the shortage probability, and the bounds that spare computing it."""
 
 import numpy as np
+from scipy.special import betainc
 
-from .bounds import UNBOUNDED, Run, most_surplus_share, profit_ceiling, run_of
+from .bounds import UNBOUNDED, Run, fewest_runs_between, most_surplus_share, profit_ceiling, run_of
 from .compiler import Floats, Matrix, Vector, formula, kernel
 from .convolution import tail_probabilities
 from .distributions import defect_distribution
-from .economics import ROUNDING, surplus
+from .economics import surplus
 from .moments import least_dispersion
-from .scenario import FIELDS, Law, Plant, read_law, read_plant
+from .scenario import FIELDS, FLAWLESS, Law, Plant, read_law, read_plant
 
 MOST_ITEMS = 30_000_000  # n × lot in one convolution; it then needs about 1 GB
 MOST_RUNS = 100_000  # rounding in φⁿ grows with n, and reaches 1e-11 here
-_RISK = FIELDS.index("shortage_risk")
+_RISK, _RATE, _HAZARD, _RHO = map(
+    FIELDS.index, ("shortage_risk", "in_control_rate", "hazard", "rho")
+)
 _BERRY_ESSEEN = 0.4748  # Shevtsova (2011)
 
 
 def shortage_probabilities(table: Floats, at: int, lot: float, runs: Floats) -> Floats:
     """P(S > v) in scenario `at`, for a whole lot and ascending `runs`."""
-    mass = defect_distribution(table, at, int(lot))
-    return tail_probabilities(mass, runs, _allowed_defects(table, at, lot, runs))
+    return _tails(table, at, lot, runs, _allowed_defects(table, at, lot, runs))
+
+
+def is_binomial(table: Floats, at: int) -> bool:
+    return not (table[_HAZARD, at] or table[_RHO, at])
+
+
+def _tails(table: Floats, at: int, lot: float, runs: Floats, thresholds: Floats) -> Floats:
+    if not is_binomial(table, at):
+        return tail_probabilities(defect_distribution(table, at, int(lot)), runs, thresholds)
+    # A sum of binomials is one.
+    items = runs * lot
+    allowed = np.clip(thresholds, 0, items - 1)
+    tails = betainc(allowed + 1, items - allowed, table[_RATE, at])
+    return np.where(thresholds == allowed, tails, thresholds < 0)
 
 
 def risk_limit(table: Floats) -> Floats:
@@ -39,14 +55,14 @@ def shortage_floors(table: Floats, at: int, low: float, high: float, runs: Float
         scaled = np.ceil(runs * (low * _allowed_share(table, at, high)) + noise)
         slack = chance * (scaled < thresholds)
         thresholds = np.minimum(scaled, thresholds)
-    return tail_probabilities(defect_distribution(table, at, int(low)), runs, thresholds) - slack
+    return _tails(table, at, low, runs, thresholds) - slack
 
 
 @kernel
 def _allowed_defects(table: Matrix, at: int, lot: float, runs: Vector) -> Floats:
     """⌊v⌋, where v is often a whole number that doubles just miss."""
-    allowed = np.empty(runs.size)
-    each = surplus(read_plant(table, at), lot, 0.0) + ROUNDING * lot if lot < np.inf else lot
+    plant, allowed = read_plant(table, at), np.empty(runs.size)
+    each = surplus(plant, lot, 0.0) + plant.rounding * lot if lot < np.inf else lot
     for i in range(runs.size):
         allowed[i] = np.floor(runs[i] * each)
     return allowed
@@ -61,7 +77,7 @@ def _allowed_share(table: Matrix, at: int, lot: float) -> float:
 @formula
 def _most_runs(plant: Plant, law: Law, low: Run, high: Run) -> float:
     """A ceiling on the feasible n, finite where no lot in the interval has a surplus."""
-    if most_surplus_share(plant, Run(1.0, 0.0, 0.0), high) < 0:
+    if fewest_runs_between(plant, FLAWLESS, Run(1.0, 0.0, 0.0), high) == np.inf:
         return 0.0  # short even without defects
     share, risk = most_surplus_share(plant, low, high), plant.shortage_risk
     if share > 0 or low.variance == 0:

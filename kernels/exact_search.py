@@ -11,11 +11,12 @@ import numpy as np
 
 from .compiler import Floats, Matrix, Vector, kernel
 from .economics import profit, value_at
-from .exact import MOST_ITEMS, MOST_RUNS, prospects, risk_limit, shortage_floors
+from .exact import MOST_ITEMS, MOST_RUNS, is_binomial, prospects, risk_limit, shortage_floors
 from .moments import moments
 from .scenario import read_law, read_plant
 from .selection import TIE, Policy, better
 
+_MOST_EFFORT = 1e11  # roughly nanoseconds, but counted, so that results never depend on a clock
 _LISTED = 256  # up to this many lots, their very profits are cheaper than a convolution
 
 
@@ -60,11 +61,12 @@ class ExactSearch:
         self.limit = risk_limit(table)[at]
         self.best = safe
         self.skipped = -math.inf  # the most that a policy too large to convolve might earn
+        self.effort = 0.0
         # Intervals: minus the most they might earn, first and last position, and n (None: any).
         self.waiting: list[tuple[float, float, float, Floats | None]] = []
 
     def run(self, guess: Policy) -> tuple[Policy, bool]:
-        """The optimum, and whether a policy too large to convolve might beat it."""
+        """The optimum, and whether a policy that it could not afford to try might beat it."""
         if guess.profit > -math.inf:
             # The true optimum is seldom far from the normal rule's; a good start prunes most.
             nearby = self.runs if self.runs.size else np.arange(1, 3 * guess.runs + 8)
@@ -73,6 +75,8 @@ class ExactSearch:
         last = self.lots.size - 1 if self.lots.size else math.inf
         self._examine(0, last, self.runs if self.runs.size else None)
         while self.waiting and -self.waiting[0][0] >= self._floor():
+            if self.effort > _MOST_EFFORT:
+                return self.best, True
             self._examine(*heapq.heappop(self.waiting)[1:])
         return self.best, self.skipped > self.best.profit
 
@@ -121,6 +125,12 @@ class ExactSearch:
         small = runs.searchsorted(min(MOST_RUNS, MOST_ITEMS / low), "right")
         alive = np.ones(runs.size, bool)
         if small:
+            points = (
+                0
+                if is_binomial(self.table, self.at)
+                else low * min(runs[small - 1], 8 * runs[small - 1] ** 0.5)
+            )
+            self.effort += (points + 1000) * (small + 30)
             alive[:small] = (
                 shortage_floors(self.table, self.at, low, high, runs[:small]) < self.limit
             )

@@ -46,6 +46,7 @@ class Plant(NamedTuple):
     item_time: float  # 1/α
     demand_time: float  # 1/β
     spare_share: float  # 1 - β/α: the share of a run's output not sold during the run
+    rounding: float  # the share of a lot by which doubles may miss an exact balance with demand
 
 
 class Law(NamedTuple):
@@ -58,6 +59,9 @@ class Law(NamedTuple):
     common_shock: bool
     stay: float  # θ
     shift: float  # 1 - θ
+
+
+FLAWLESS = Law(0.0, 0.0, 0.0, 0.0, False, 1.0, 0.0)
 
 
 @formula
@@ -80,6 +84,7 @@ def read_plant(table: Matrix, at: int) -> Plant:
         1 / production,
         1 / demand,
         (production - demand) / production,
+        2e-15 if production != demand else 0.0,
     )
 
 

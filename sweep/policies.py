@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .blocks import Block, cut, share_of
+from .exact_limits import too_large
 from .job import Arrays, Job, Output
 from .kernels import exact
 from .kernels.compiler import Floats
@@ -53,7 +54,9 @@ class PolicyJob(Job):
         values: Arrays = dict(zip((*MEASURES, "profit"), measured, strict=True))
         if self.study.service == "exact":
             risks = values["shortage_probability"]
-            for at in np.flatnonzero((variance > 0) & (runs >= 1)).tolist():
+            # A search cut short may end on a policy too large to convolve: it keeps its bound.
+            convolved = (variance > 0) & (runs >= 1) & ~too_large(runs, lots)
+            for at in np.flatnonzero(convolved).tolist():
                 risks[at] = exact.shortage_probabilities(table, at, lots[at], runs[at : at + 1])[0]
             feasible |= risks < exact.risk_limit(table)
 

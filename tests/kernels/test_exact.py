@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import epqsweep as eq
+from epqsweep.kernels import exact_search
 from epqsweep.kernels.exact import shortage_floors
 
 exact_studies = truth.studies(services=["exact"])
@@ -88,6 +89,13 @@ def test_a_skewed_law_can_be_feasible_without_a_surplus():
     best = eq.optimize(case.replace(service="exact"))
     assert best["feasible"]
     assert best["shortage_probability"].item() == pytest.approx(1 - 0.995 ** best["n"].item())
+
+
+def test_a_search_that_runs_out_of_effort_says_so(monkeypatch):
+    monkeypatch.setattr(exact_search, "_MOST_EFFORT", 1e5)
+    best = eq.optimize(truth.study(service="exact"))
+    assert best["on_boundary"]
+    assert best["shortage_probability"] < 0.01
 
 
 def test_a_risk_of_exactly_the_limit_is_infeasible():

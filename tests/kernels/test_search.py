@@ -91,8 +91,10 @@ def test_the_textbook_epq_is_the_limit(inventory, scale):
         truth.study(eq.InterruptedGeometric(shift_probability=0.05)),
         truth.study(rho=0.9, n=[1, 2, 3]),
         truth.study(lot_size=[0.5]),
+        truth.study(eq.Binomial(0), demand_rate=40, maintenance_time=1e-5),
+        truth.study(eq.Binomial(1e-4), demand_rate=40),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_nothing_feasible_is_proven(case, service):
     best = eq.optimize(case.replace(service=service))

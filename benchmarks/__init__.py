@@ -1,0 +1,1 @@
+"""`python -m benchmarks [SECTION ...]` prints the figures as Markdown."""

@@ -1,0 +1,106 @@
+"""Exact service
+
+The optima are the paper's 28 cases under exact inventory and exact service, with no grid. The peer
+tries policies with n ≤ 150 and lots ≤ 700 in order of profit, each by NumPy FFTs, and keeps each
+lot's distribution.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import fft, stats
+
+import epqsweep as eq
+
+from . import peers
+from .timing import duration, race, table, verdict
+
+SHIFTS = np.arange(1, 10) / 1000
+EXAMPLES = (
+    eq.CorrelatedBinomial(0.15, np.arange(10) / 10),
+    eq.InterruptedGeometric(shift_probability=SHIFTS),
+    eq.InterruptedGeometric(
+        shift_probability=SHIFTS, in_control_defect_rate=0.05, out_of_control_defect_rate=0.5
+    ),
+)
+
+
+def distribution(model: Any, lot: int) -> Any:
+    counts = np.arange(lot + 1)
+    if isinstance(model, eq.CorrelatedBinomial):
+        p, weight = model.defect_rate, (1 - model.rho) / max(model.rho, 1e-300)
+        if not model.rho:
+            return stats.binom.pmf(counts, lot, p)
+        return stats.betabinom.pmf(counts, lot, p * weight, (1 - p) * weight)
+    roots = np.exp(-2j * np.pi * np.arange(lot + 1) / (lot + 1))
+    before = model.theta * (1 + model.in_control_defect_rate * (roots - 1))
+    after = 1 + model.out_of_control_defect_rate * (roots - 1)
+    shifted = model.shift_probability * after * (after**lot - before**lot) / (after - before)
+    return np.fft.ifft(before**lot + shifted).real
+
+
+def in_order_of_profit(model: Any) -> tuple[int, int]:
+    runs, lots = np.arange(1, 151)[:, None], np.arange(12, 701)  # a smaller lot is always short
+    if isinstance(model, eq.CorrelatedBinomial):
+        mean, variance = peers.moments(peers.MODELS[0], model.rho, lots)
+    else:
+        a, b = model.in_control_defect_rate, model.out_of_control_defect_rate
+        late, spread = peers.moments(peers.MODELS[1], model.shift_probability, lots)
+        mean = a * (lots - late) + b * late
+        variance = a * (1 - a) * (lots - late) + b * (1 - b) * late + (b - a) ** 2 * spread
+    profit = peers.factored(np, runs, lots / 40, mean, variance, exact=True)[0]
+    one_run = functools.cache(functools.partial(distribution, model))
+    for cell in np.argsort(-profit, axis=None):
+        n, lot = int(cell // lots.size + 1), int(lots[cell % lots.size])
+        points = fft.next_fast_len(n * lot + 1, real=True)
+        total = np.fft.irfft(np.fft.rfft(one_run(lot), points) ** n, points)
+        if total[n * (4 * lot - 48) // 10 + 1 :].sum() < 0.01:
+            return n, lot
+    raise AssertionError("every case has a feasible policy")
+
+
+def main() -> None:
+    plant = eq.Plant(**peers.BASE)
+    studies = [eq.Study(plant, model, inventory="exact", service="exact") for model in EXAMPLES]
+    cases = [EXAMPLES[0].replace(rho=rho) for rho in np.arange(10) / 10]
+    cases += [model.replace(shift_probability=x) for model in EXAMPLES[1:] for x in SHIFTS]
+    dense = studies[0].replace(n=range(1, 41), lot_size=range(1, 401))
+    large = studies[0].replace(rho=0.3, production_rate=4e4, demand_rate=2.4e4)
+    calls = {
+        "ours": lambda: [eq.optimize(study) for study in studies],
+        "peer": lambda: [in_order_of_profit(case) for case in cases],
+        "dense": lambda: eq.evaluate(dense, measures=["shortage_probability"]),
+        "one": lambda: eq.assess(large, n=20, lot_size=1e5),
+        "large": lambda: eq.optimize(large.replace(setup_cost=1e5, maintenance_cost=1e4)),
+    }
+    ours: list[xr.Dataset] = calls["ours"]()
+    assert calls["peer"]() == [
+        p for x in ours for p in zip(x["n"].values, x["lot_size"].values, strict=True)
+    ]
+    times = race(calls, 3)
+    ratio = times["peer"] / times["ours"]
+    shown = {key: duration(seconds) for key, seconds in times.items()}
+    table(
+        "Work | Time | Target",
+        [
+            ("28 optima, epqsweep", shown["ours"], ""),
+            (
+                "28 optima, NumPy FFTs",
+                f"{shown['peer']}, {ratio:.1f} times ours",
+                verdict("≥ 10", ratio >= 10),
+            ),
+            (
+                "Lattice of 10 × 40 × 400, with probabilities",
+                shown["dense"],
+                verdict("seconds", times["dense"] < 10),
+            ),
+            (
+                "One policy, n = 20 and a lot of 100,000",
+                shown["one"],
+                verdict("< 1 s", times["one"] < 1),
+            ),
+            ("One optimum with large lots", shown["large"], ""),
+        ],
+    )

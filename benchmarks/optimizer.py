@@ -1,0 +1,109 @@
+"""The optimiser
+
+Time per scenario through the public `optimize`, over the paper's range of ρ or θ. The grid is
+100 n × 1000 T. Brute force takes the A - B/n - Cn form, in batches, and returns the best cell.
+Large lots are the base case with its rates, set-up and maintenance costs times 1000, and 1-θ over
+1000. Differential evolution runs at SciPy's defaults, vectorised, on whole n and lots within the
+grid, with a penalty for infeasibility.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+import epqsweep as eq
+
+from . import peers
+from .peers import MODELS, RUNS, TIMES
+from .timing import duration, in_fresh_process, peak_memory, race, table, timed, verdict
+
+MANY, FEW = 500_000, 1000
+
+
+def brute_force(xp: Any, model: str, values: Any) -> Any:
+    moments = peers.moments(model, values[:, None, None], 40 * TIMES)
+    profit, feasible = peers.factored(xp, RUNS[:, None], TIMES, *moments)
+    return xp.where(feasible, profit, -xp.inf).reshape(values.size, -1).argmax(axis=1)
+
+
+def evolve(model: str, value: float, seed: int) -> float:
+    def loss(policy: Any) -> Any:
+        n, lot = policy
+        profit, feasible = peers.factored(np, n, lot / 40, *peers.moments(model, value, lot))
+        return np.where(feasible, -profit, 1e6 - n)
+
+    options = {"vectorized": True, "updating": "deferred", "integrality": [True, True]}
+    return -differential_evolution(loss, [(1, 100), (1, 1000)], rng=seed, **options).fun
+
+
+def contest(model: str) -> dict[str, Any]:
+    jax, few = peers.jax_in_double_precision(), peers.sweep(model, FEW)
+    jitted = jax.jit(functools.partial(brute_force, jax.numpy, model))
+    free = peers.study(model, peers.sweep(model, MANY))
+    grid = free.replace(n=RUNS, T=TIMES)
+    large = peers.study(model, peers.sweep(model, 10 * FEW) / (1 if model == MODELS[0] else 1000))
+    scaled = ("production_rate", "demand_rate", "setup_cost", "maintenance_cost")
+    large = large.replace(**{name: 1000 * peers.BASE[name] for name in scaled})
+    rivals = {
+        "numpy": lambda: np.concatenate([brute_force(np, model, x) for x in np.split(few, FEW)]),
+        "jax": lambda: np.concatenate([jitted(x) for x in np.split(few, 20)]),
+    }
+    ours = eq.optimize(peers.study(model, few, n=RUNS, T=TIMES))
+    for rival in rivals.values():
+        assert np.array_equal(rival(), 1000 * (ours["n"] - 1) + ours["lot_size"] - 1)
+
+    studies = {"grid": grid, "free": free, "large": large}
+    times = race({key: functools.partial(eq.optimize, x) for key, x in studies.items()} | rivals, 7)
+    counts = {"grid": MANY, "free": MANY, "large": 10 * FEW}
+    found = {key: seconds / counts.get(key, FEW) for key, seconds in times.items()}
+    seconds, reached = timed(lambda: [evolve(model, x, seed) for seed, x in enumerate(few[::5])])
+    missed = np.mean(np.array(reached) < ours["profit"].values[::5] - 1e-7)
+    return found | {"evolution": seconds / len(reached), "missed": missed}
+
+
+def scaling(count: int) -> tuple[float, float, int]:
+    eq.optimize(peers.study(MODELS[0], [0.1, 0.2]))
+    case, before = peers.study(MODELS[0], peers.sweep(MODELS[0], count)), peak_memory()
+    seconds, result = timed(lambda: eq.optimize(case))
+    return seconds, peak_memory() - before, result.nbytes
+
+
+def main() -> None:
+    found = [contest(model) for model in MODELS]
+    labels = {
+        "grid": "`optimize` on the grid",
+        "free": "`optimize` with no grid",
+        "large": "`optimize` with no grid, large lots",
+        "numpy": "NumPy brute force",
+        "jax": "`jax.jit` brute force",
+        "evolution": "Differential evolution",
+    }
+    rows = [[label, *(duration(x[key]) for x in found), ""] for key, label in labels.items()]
+    rows.append(["... misses the optimum in", *(f"{x['missed']:.0%}" for x in found), ""])
+    for label, ratios, target, met in (
+        (
+            "Fastest brute force / grid",
+            [min(x["numpy"], x["jax"]) / x["grid"] for x in found],
+            "≥ 100",
+            lambda r: r >= 100,
+        ),
+        ("No grid / grid", [x["free"] / x["grid"] for x in found], "≤ 1", lambda r: r <= 1),
+        (
+            "Large lots / no grid",
+            [x["large"] / x["free"] for x in found],
+            "≤ 100",
+            lambda r: r <= 100,
+        ),
+    ):
+        rows.append([label, *(f"{r:.3g}" for r in ratios), verdict(target, all(map(met, ratios)))])
+    table("Per scenario | Correlated binomial | Interrupted geometric | Target", rows)
+    sizes = {count: in_fresh_process(scaling, count) for count in (10**5, 10**6, 4 * 10**6)}
+    table(
+        "Scenarios, no grid | Time | Peak memory added | Result",
+        (
+            (f"{count:,}", duration(seconds), f"{peak / 1e6:.0f} MB", f"{size / 1e6:.0f} MB")
+            for count, (seconds, peak, size) in sizes.items()
+        ),
+    )
