@@ -99,7 +99,8 @@ class ExactSearch:
                 most = min(most, (peak - floor) / -linear) if linear < 0 else most
                 usual = min(8 * self.best.runs + 64, MOST_RUNS) if floor > -math.inf else 4096
                 if most > usual and not final:  # halving is cheaper than listing them
-                    return self._halve(start, stop, None, peak + min(linear, 0.0))
+                    self._halve(start, stop, None, peak + min(linear, 0.0))
+                    return
                 if most > MOST_RUNS:
                     self.skipped = max(self.skipped, peak + linear * MOST_RUNS)
                 runs = np.arange(1.0, math.floor(min(most, MOST_RUNS)) + 1)
@@ -116,7 +117,6 @@ class ExactSearch:
             start, stop = start + first, start + last
         if runs.size:
             self._convolve(start, stop, runs, profits, final)
-        return None
 
     def _convolve(
         self, start: float, stop: float, runs: Floats, profits: Floats, final: bool

@@ -1,6 +1,5 @@
 """Turns what users pass for a parameter into checked, read-only numbers with tidy labels."""
 
-from collections.abc import Sized
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,6 +56,11 @@ def as_numbers(name: str, given: Any) -> Floats:
     if array.dtype == np.float32:
         array = array.astype(str)  # 0.3 in single precision means 0.3
     return np.array(array, dtype=float)
+
+
+def ascending(axis: Floats) -> Floats:
+    """Sorted, and no copy if it already is."""
+    return axis if (axis[1:] > axis[:-1]).all() else np.sort(axis)
 
 
 def check_length(name: str, length: float) -> None:
@@ -126,18 +130,17 @@ def _checked_axis(name: str, numbers: Floats) -> Floats:
     _check_filled(name, numbers)
     check_length(name, numbers.size)
     check_range(name, tidy(numbers))
-    if not (numbers[1:] > numbers[:-1]).all():
-        ordered = np.sort(numbers)
-        if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
-            raise InputError(
-                f"{name} lists {shown(float(repeated[0]))} more than once. Remove the repeat."
-            )
+    ordered = ascending(numbers)
+    if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+        raise InputError(
+            f"{name} lists {shown(float(repeated[0]))} more than once. Remove the repeat."
+        )
     numbers.flags.writeable = False
     return numbers
 
 
-def _check_filled(name: str, numbers: Sized) -> None:
-    if not np.size(numbers):  # type: ignore[arg-type]
+def _check_filled(name: str, numbers: Floats) -> None:
+    if not numbers.size:
         raise InputError(f"{name} is empty. Give at least one value.")
 
 

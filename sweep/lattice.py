@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -54,10 +55,11 @@ class LatticeJob(Job):
         self.study, self.scenarios = study, study._scenarios
         self.runs, self.sizes, self.size_name = study.n, study._sizes, study._size_name
 
+        shared = pd.Index(self.sizes, copy=False)  # a long axis is too large to hold twice
         self.labels = self.scenarios.labels.assign_coords(
             {
                 "n": described("n", ["n"], self.runs.astype(np.int64)),
-                self.size_name: described(self.size_name, [self.size_name], self.sizes),
+                self.size_name: described(self.size_name, [self.size_name], shared),
             }
         ).assign_attrs(content="lattice", sized_by=self.size_name)
 

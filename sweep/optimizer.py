@@ -6,6 +6,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from . import exact_limits
+from .axes import ascending
 from .blocks import BLOCK_CELLS, Block, cut
 from .errors import InputError
 from .kernels.compiler import Floats
@@ -43,7 +44,7 @@ class OptimumJob(PolicyJob):
         require_study(study)
         study, columns = (study, {}) if table is None else with_scenarios(study, table)
         self.runs, self.sizes = (
-            np.empty(0) if axis is None else np.sort(axis) for axis in (study.n, study._sizes)
+            np.empty(0) if axis is None else ascending(axis) for axis in (study.n, study._sizes)
         )
         self.custom = isinstance(study.yields, CustomYield)
         if self.custom and not self.sizes.size:

@@ -57,7 +57,7 @@ class ReductionJob(PolicyJob):
 
     def tiles(self, block: Block, table: Floats) -> Iterator[tuple[Block, Floats, Flags]]:
         """Profit in float64 and feasibility, with a row per (scenario, n), tile by tile."""
-        for part in cut_lattice({}, self.grid, 4 * self.cells_a_block):
+        for part in cut_lattice({}, self.grid, self.cells_a_block):
             tile = {**block, **part}
             profit, feasible = self._read(self.profit, tile), self._read(self.feasible, tile)
             if profit.dtype != float:

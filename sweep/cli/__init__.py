@@ -18,7 +18,8 @@ from .screen import say
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
-    resumable = str(getattr(options, "output", "")).lower().endswith((".nc", ".zarr"))
+    output = str(getattr(options, "output", "")).lower()
+    resumable = options.command == "run" or output.endswith((".nc", ".zarr"))
     onward = " The same command goes on from the finished blocks." if resumable else ""
     try:
         with _messages(), _prompt_interrupts(f"Interrupted.{onward}"):

@@ -96,7 +96,7 @@ class _Tally:
 
 
 def _add_true_risk(frame: pd.DataFrame, pieces: list[xr.Dataset]) -> list[str]:
-    risks = [true_risk(study_of(piece), piece) for piece in pieces]
+    risks = [true_risk(study_of(piece.assign_attrs(policy_grid="{}")), piece) for piece in pieces]
     frame["exact_shortage_probability"] = true = np.concatenate([x.values.ravel() for x in risks])
     broken = sum(
         int((x >= piece["shortage_risk"]).sum()) for x, piece in zip(risks, pieces, strict=True)

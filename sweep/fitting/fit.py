@@ -58,7 +58,7 @@ def fit_yield(
         likelihood, starts = BetaBinomial(lots, counts), [{"defect_rate": pooled}]
         if model == "correlated-binomial":
             starts = [starts[0] | {"rho": rho} for rho in (0, 0.5, *np.logspace(-7, -1, 7))]
-    profile = Profile(likelihood, fixed, starts)
+    profile = Profile(likelihood, fixed, starts, noise=1e-12 + 1e-14 * lots.sum())
 
     best = {
         name: min(x, 1 - 1e-12) if name in _BELOW_ONE else x for name, x in profile.best.items()

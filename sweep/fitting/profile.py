@@ -24,21 +24,27 @@ def _angle(value: float) -> float:
 
 
 class Profile:
-    """`starts` are rough guesses, each with every free parameter."""
+    """`starts` are rough guesses, each with every free parameter. `noise` is the
+    likelihood's rounding error, below which climbing is futile.
+    """
 
     def __init__(
-        self, likelihood: Callable[..., float], fixed: Values, starts: Sequence[Values]
+        self,
+        likelihood: Callable[..., float],
+        fixed: Values,
+        starts: Sequence[Values],
+        noise: float,
     ) -> None:
         self.likelihood, self.fixed, self.starts = likelihood, fixed, starts
+        self.noise = noise
         ranked = sorted(starts, key=lambda start: -self._at(start, fixed)[0])
         climbed = (self._climb(start, fixed, 1e-3) for start in ranked[:4])
         self.peak, self.best = max(climbed, key=lambda found: found[0])
-        tolerance = max(1e-11, 1e-13 * abs(self.peak))
-        self.peak, self.best = self._climb(self.best, fixed, tolerance)
+        self.peak, self.best = self._climb(self.best, fixed, 0)
         for name in reversed(starts[0]):  # prefer an end of the range that does as well
             for end in (0.0, 1.0):
                 height, values = self._at(self.best | {name: end}, fixed)
-                if height >= self.peak - 100 * tolerance:
+                if height >= self.peak - 1e-9 - noise:
                     self.peak, self.best = height, values
                     break
 
@@ -86,7 +92,12 @@ class Profile:
         origin = np.array([_angle(start[name]) for name in free])
         steps = np.diag(np.where(origin > 1e-5, 0.07 * origin, 1e-3))
         simplex = np.vstack([origin, origin + steps])
-        options = {"initial_simplex": simplex, "fatol": tolerance, "xatol": np.inf, "maxfev": 600}
+        options = {
+            "initial_simplex": simplex,
+            "fatol": tolerance + self.noise,
+            "xatol": np.inf,
+            "maxfev": 600,
+        }
         found = optimize.minimize(
             lambda x: -at(x)[0], origin, method="Nelder-Mead", options=options
         )

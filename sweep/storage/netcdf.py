@@ -5,6 +5,7 @@ leave a file that will not open, or that opens with wrong data.
 """
 
 import itertools
+import operator
 import os
 import zlib
 from pathlib import Path
@@ -28,25 +29,33 @@ class PlainNetcdf(Store):
 
     def create(self) -> None:
         _lay_out(self, compress=False)
+        if hasattr(os, "posix_fallocate"):  # reserves the disk, and makes each block's sync cheaper
+            with self.path.open("r+b") as file:
+                os.posix_fallocate(file.fileno(), 0, self.path.stat().st_size)
 
     def open(self) -> None:
         with writing_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path) as file:
             self.offsets = {name: file[name].id.get_offset() for name in self.job.outputs}
 
     def write(self, index: int, arrays: Arrays) -> None:
+        written = []
         with self.path.open("r+b") as file:
             for name, region in self.job.regions(self.job.tiling[index]).items():
                 values, shape = arrays[name], self.job.shape(name)
-                corner = np.array([part.start for part in region])
+                corner = [part.start for part in region]
                 # The last axis that the block cuts short begins each contiguous stretch.
                 cut = max((i for i, size in enumerate(shape) if values.shape[i] < size), default=0)
                 for leading in itertools.product(*map(range, values.shape[:cut])):
-                    place = corner + np.pad(np.array(leading, int), (0, len(shape) - cut))
-                    start = int(np.ravel_multi_index(tuple(place), shape))
-                    file.seek(self.offsets[name] + start * values.itemsize)
-                    file.write(values[leading].data)
+                    place = (*map(operator.add, corner, leading), *corner[cut:])
+                    start = int(np.ravel_multi_index(place, shape))
+                    position = file.seek(self.offsets[name] + start * values.itemsize)
+                    written.append((position, file.write(values[leading].data)))
             file.flush()
-            os.fsync(file.fileno())
+            getattr(os, "fdatasync", os.fsync)(file.fileno())
+            if hasattr(os, "posix_fadvise") and self.job.nbytes > 1e9:
+                # So much would only push everything else out of the system's cache.
+                for start, length in written:
+                    os.posix_fadvise(file.fileno(), start, length, os.POSIX_FADV_DONTNEED)
 
     def finish(self, output: Path) -> None:
         publish(self.path, output)

@@ -22,7 +22,7 @@ from .results import is_result_file, save
 from .store import Store
 from .zarr import Zarr
 
-_BLOCKS_IN_FLIGHT = 220e6  # bytes
+_BLOCKS_IN_FLIGHT = 180e6  # bytes
 _INTERPRETER = 260e6  # bytes, with the libraries and kernels loaded
 
 
@@ -77,10 +77,13 @@ class Stream:
             )
 
         # Converting or compressing a block takes a copy or two of it.
-        copies = 3 if compress or isinstance(self.store, Zarr) else 1.6
-        each = copies * 8 * sum(math.prod(job.chunk(name)) for name in job.outputs)
-        # A thread more than there are cores keeps them computing while one waits for the disk.
-        self.threads = min(cores() + 1, max(int(_BLOCKS_IN_FLIGHT / each), 2), len(job.tiling))
+        copies = 3 if compress or isinstance(self.store, Zarr) else 1.1
+        widths = {"bool": 1, "float32": 12, "float64": 8}
+        outputs = job.outputs.items()
+        each = copies * sum(math.prod(job.chunk(name)) * widths[x.dtype] for name, x in outputs)
+        # More threads than cores keep the cores computing while some wait for the disk.
+        room = _BLOCKS_IN_FLIGHT - job.labels.nbytes / 2
+        self.threads = min(cores() + 2, max(int(room / each), 2), len(job.tiling))
         self.file_bytes = job.nbytes + job.labels.nbytes
         self.memory_bytes = int(_INTERPRETER + 2 * job.labels.nbytes + self.threads * each)
         self.disk_bytes = self.file_bytes * self.store.disk_factor + 1_000_000

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX sig
 # The command line, signalling itself just before the given call of some function.
 SIGNALLED = """
 import itertools, os, pathlib, resource, signal, sys
+from epqsweep import job
 from epqsweep.cli import main
 from epqsweep.storage import checkpoint, netcdf, store, zarr
 usual, calls = {target}, itertools.count(1)
@@ -57,7 +58,7 @@ def test_killed_at_every_stage(case, folder, cli, arguments, last_step):
     path, old = folder / arguments[0], truth.study(n=1, lot_size=1)
     eq.write_lattice(old, path)
     # While the file is laid out, with blocks half written, with one unrecorded, and at the end.
-    moments = [("store.Store.attributes", 2), ("os.fsync", 1), (MARK, 4), (last_step, 1)]
+    moments = [("store.Store.attributes", 2), ("job.Job.compute", 9), (MARK, 4), (last_step, 1)]
     if "--compress" in arguments:  # it is laid out only once the blocks are done
         moments.insert(2, moments.pop(0))
     for moment in moments:
