@@ -115,6 +115,8 @@ def _print(fit: dict[str, Any], by: str | None) -> None:
         cells = {
             HEADERS.get(key, key): column(key, (row[key] for row in policies)) for key in names
         }
+        if cells["risk"] == cells["exact risk"]:
+            del cells["exact risk"]
         notes = [
             "edge" if row["on_boundary"] else "" if row["feasible"] else "misses shortage_risk"
             for row in policies

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+# Strict editable mode, which mypy can follow, links each file: a new one needs a new install.
+SOURCE_FOLDERS := sweep kernels $(patsubst %/__init__.py,%,$(wildcard sweep/*/__init__.py))
+INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/with-core
+	rm -rf build/demo && mkdir -p build/demo
+	cd build/demo && $(BIN)/epqsweep init && $(BIN)/epqsweep run study.toml -o result.nc
+
+test: $(VENV)/with-test
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/with-test $(VENV)/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/with-bench
+	$(BIN)/python -m benchmarks > build/performance.md
+	mv build/performance.md docs/performance.md
+
+clean:
+	rm -rf $(VENV) build *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+	$@ -m pip install --quiet --upgrade pip
+
+$(VENV)/with-%: pyproject.toml $(SOURCE_FOLDERS) | $(BIN)/python
+	$(INSTALL) ".$(if $(filter core,$*),,[$*])"
+	touch $@
