@@ -40,7 +40,8 @@ def read_study(path: PathLike, yields: YieldModel | None = None) -> tuple[Study,
         with open_result(file) as result:
             study = study_of(result)
         return study.replace(yields=yields or study.yields), {}
-    text = decode(read_bytes(file, LARGEST_FILE), file)
+    # Only comments hold letters beyond ASCII, so a wrong guess at the encoding does no harm.
+    text = decode(read_bytes(file, LARGEST_FILE), file)[0].replace("\xa0", " ")
     try:
         sections = _sections(text, needs_yield=yields is None)
         plant = Plant(**_values(section("[plant]", sections["plant"], PLANT)))

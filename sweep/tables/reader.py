@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -32,7 +33,13 @@ def read_table(
 
         rows, delimiter = _choose_sheet(read_sheets(content, file), recognise, sheet, file), ""
     else:
-        rows, delimiter = _split(decode(content, file), recognise, file)
+        text, guessed = decode(content, file)
+        if guessed:
+            advice = "If its letters come out wrong, save it as UTF-8."
+            warnings.warn(
+                f"{file} is not UTF-8, and was read as Windows-1252. {advice}", stacklevel=2
+            )
+        rows, delimiter = _split(text, recognise, file)
     headers, numbers, body = _below_header(rows, recognise, file)
     columns = [list(column) for column in zip(*body, strict=True)]
     named = [

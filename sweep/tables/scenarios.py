@@ -42,11 +42,17 @@ def with_scenarios(
     table.refuse_totals()
     names = _parameter_columns(study, table)
     shares = [column for column, name in names.items() if PARAMETERS[name].unit == "1"]
+    numbers = table.numbers(names, shares)
+    if (idle := np.isnan(list(numbers.values())).all(axis=0)).any():
+        where = f"{table.source}, row {table.row_names[int(idle.argmax())]}"
+        count = f" (the first of {idle.sum():,})" * int(idle.sum() > 1)
+        advice = "If it is a note and no scenario, delete it."
+        warnings.warn(f"{where}{count} changes no parameter. {advice}", stacklevel=4)
     changes = {
         names[column]: xr.DataArray(
             _completed(study, table, column, names[column], values), dims=ROW
         )
-        for column, values in table.numbers(names, shares).items()
+        for column, values in numbers.items()
     }
     _check_rates(study, table, names, changes)
     study = study.replace(**changes)

@@ -29,19 +29,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
     )
 
 
-def decode(content: bytes, path: Path) -> str:
-    """The text, with \\n for every line end."""
-    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    if (
-        not encodings and 0 in content[:200]
-    ):  # UTF-16 without a mark: ASCII leaves every other byte 0
+def decode(content: bytes, path: Path) -> tuple[str, bool]:
+    """The text, with \\n for every line end, and whether its encoding was a guess."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in content[:200]:
+        # UTF-16 without a mark: ASCII leaves every other byte 0.
         big_endian = content[:200:2].count(0) > content[1:200:2].count(0)
-        encodings = ["utf-16-be" if big_endian else "utf-16-le"]
-    for encoding in encodings or ("utf-8", "cp1252"):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+        encoding = "utf-16-be" if big_endian else "utf-16-le"
+    try:
+        text, guessed = content.decode(encoding), False
+    except UnicodeDecodeError:
+        text, guessed = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+    if "\0" in text:
+        raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), guessed

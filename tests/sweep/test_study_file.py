@@ -13,7 +13,9 @@ def test_the_released_format_still_opens():
     assert eq.load_study(truth.DATA / "study-1.toml") == truth.swept(holding_cost=[0.1, 0.2, 0.4])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp932"]
+)
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_however_it_was_saved(folder, encoding, line_end):
     path = folder / "study.toml"
@@ -24,7 +26,7 @@ def test_however_it_was_saved(folder, encoding, line_end):
 
 def test_however_it_was_typed(edit):
     path = edit(
-        price='"5"', defect_rate='"15%"', holding_cost='"0,2"', model='"Correlated Binomial"'
+        price='\xa0"5"', defect_rate='"15%"', holding_cost='"0,2"', model='"Correlated Binomial"'
     )
     path.write_text(path.read_text("utf-8").replace("setup_cost", "set-up-cost").upper(), "utf-8")
     assert eq.load_study(path) == truth.swept()

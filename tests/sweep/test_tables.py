@@ -62,6 +62,7 @@ def test_rows_override_the_study(tmp_path):
     ],
     ids=range(17),
 )
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_however_it_was_saved(tmp_path, content):
     xr.testing.assert_identical(
         solve(tmp_path / "t.csv", content), solve(tmp_path / "c.csv", CLEAN)
@@ -86,10 +87,18 @@ def test_a_code_formatted_with_zeros_keeps_them(tmp_path):
     assert solve(tmp_path / "t.xlsx")["code"].item() == "0007"
 
 
+def test_guesses_are_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        solve(tmp_path / "t.csv", CLEAN.replace("Größe", "Размер").encode("cp1251"))
+    with pytest.warns(UserWarning, match="row 4 changes no parameter"):
+        solve(tmp_path / "t.csv", CLEAN + "Exported on Monday\n")
+
+
 def test_one_column_of_decimal_commas(tmp_path):
     assert solve(tmp_path / "t.csv", "rho\n0,3\n0,25\n")["rho"].values.tolist() == [0.3, 0.25]
 
 
+@pytest.mark.filterwarnings("ignore:.*changes no parameter")
 def test_either_name_of_the_shift_overrides_the_other():
     case = truth.study(eq.InterruptedGeometric(shift_probability=0.25))
     found = eq.optimize(case, scenarios=pd.DataFrame({"θ": [0.999, None]}))
