@@ -130,7 +130,8 @@ class ExactSearch:
                 if is_binomial(self.table, self.at)
                 else low * min(runs[small - 1], 8 * runs[small - 1] ** 0.5)
             )
-            self.effort += (points + 1000) * (small + 30)
+            # Frequencies die off as n grows, so all but the first n are nearly free.
+            self.effort += (points + 1000) * (min(small, 30) + 30) + 500 * small
             alive[:small] = (
                 shortage_floors(self.table, self.at, low, high, runs[:small]) < self.limit
             )

@@ -13,7 +13,7 @@ from .measures import measure
 from .scenario import read_plant
 from .service import fewest_runs
 
-MOST_RUNS = 2_000_000_000
+LARGEST_N = 2_000_000_000
 _TILE = 8192  # lots whose curves stay in cache while all n are written
 
 
@@ -42,7 +42,7 @@ def fill_profit(
                 k = np.uint64(first + j)
                 run = lots[row, k], mean[at, k], variance[at, k]
                 curves[0, j], curves[1, j], curves[2, j] = economics.profit(plant, *run)
-                fewest[j] = np.int32(min(fewest_runs(plant, *run), MOST_RUNS + 1.0))
+                fewest[j] = np.int32(min(fewest_runs(plant, *run), LARGEST_N + 1.0))
             corner = at * runs.size * stride + first
             for i in range(runs.size):
                 n, start = runs[i], corner + i * stride

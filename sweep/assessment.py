@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 
 from . import exact_limits
-from .axes import Given, as_numbers, check_range, tidy_coordinates
+from .axes import Given, as_numbers, check_range, relabelled
 from .blocks import Block, cut
 from .errors import InputError
 from .kernels.compiler import Floats
 from .kernels.exact import MOST_RUNS
 from .parameters import PARAMETERS
-from .policies import Flags, PolicyJob
+from .policies import Choice, PolicyJob
 from .scenarios import Scenarios
 from .study import Study, require_study
 from .yields import CustomYield
@@ -44,20 +44,20 @@ class AssessmentJob(PolicyJob):
         if (lot_size is None) == (T is None):
             raise InputError("A policy needs n and one of lot_size and T, such as lot_size = 79.")
         name, size = ("T", T) if lot_size is None else ("lot_size", lot_size)
-        policy = {"n": _as_policy("n", n), name: _as_policy(name, size)}
+        policy = {"n": _as_policy(study, "n", n), name: _as_policy(study, name, size)}
         scenarios = Scenarios(study, name, policy)
         super().__init__(scenarios, "assessment")
         self.runs, self.sizes = (scenarios.spread(array) for array in policy.values())
         if study.service == "exact":
             self._check_exact()
 
-    def choose(self, block: Block, table: Floats) -> tuple[Floats, Floats, Flags | bool]:
-        return self.scenarios.take(self.runs, block), self.scenarios.take(self.sizes, block), False
+    def choose(self, block: Block, table: Floats) -> Choice:
+        return Choice(self.scenarios.take(self.runs, block), self.scenarios.take(self.sizes, block))
 
     def policies(self, block: Block) -> tuple[Floats, Floats, Floats]:
         """The block's table, and each scenario's n and lot."""
         table = self.scenarios.table(block)
-        runs, sizes, _ = self.choose(block, table)
+        runs, sizes, *_ = self.choose(block, table)
         return table, runs, self.scenarios.lots(table, sizes[:, None])[:, 0]
 
     def _check_exact(self) -> None:
@@ -72,7 +72,7 @@ class AssessmentJob(PolicyJob):
             exact_limits.check_work(work, "Part of this assessment")
 
 
-def _as_policy(name: str, given: Given | None) -> xr.DataArray:
+def _as_policy(study: Study, name: str, given: Given | None) -> xr.DataArray:
     if not isinstance(given, xr.DataArray):
         number = as_numbers(name, given)
         if number.ndim:
@@ -84,6 +84,6 @@ def _as_policy(name: str, given: Given | None) -> xr.DataArray:
     numbers = as_numbers(name, given.values)
     # An optimum holds NaN where nothing is feasible, and n = inf where cycles never end.
     check_range(name, numbers[~(np.isnan(numbers) | (np.isposinf(numbers) & (name == "n")))])
-    own = [key for key in given.coords if key in given.dims or key not in PARAMETERS]
-    coordinates = {key: given[key].variable for key in own if given[key].ndim}
-    return tidy_coordinates(xr.DataArray(numbers, coordinates, given.dims))
+    # The optima over ρ, tried at one true ρ, need their dimension under another name.
+    taken = [key for key in given.dims if key in PARAMETERS and key not in study._scenarios.sizes]
+    return relabelled(given, numbers).rename({key: f"policy_{key}" for key in taken})

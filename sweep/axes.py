@@ -44,6 +44,7 @@ def as_numbers(name: str, given: Any) -> Floats:
         return np.arange(given.start, given.stop, given.step, dtype=float)
     try:
         array = np.asarray(given)
+        array = np.array(array.tolist()) if array.dtype == object else array
     except ValueError:
         array = np.asarray(None)
     flags = isinstance(given, list | tuple) and any(isinstance(item, bool) for item in given)
@@ -53,9 +54,12 @@ def as_numbers(name: str, given: Any) -> Floats:
         )
     if np.ma.is_masked(given):
         raise InputError(f"{name} has masked values. Fill or drop them.")
-    if array.dtype == np.float32:
-        array = array.astype(str)  # 0.3 in single precision means 0.3
-    return np.array(array, dtype=float)
+    return as_written(array)
+
+
+def as_written(numbers: np.ndarray) -> Floats:
+    """A copy in double precision, in which a single-precision 0.3 is still 0.3."""
+    return np.array(numbers.astype(str) if numbers.dtype == np.float32 else numbers, dtype=float)
 
 
 def ascending(axis: Floats) -> Floats:
@@ -82,16 +86,26 @@ def check_range(name: str, numbers: Floats) -> Floats:
     return numbers
 
 
-def tidy_coordinates(array: xr.DataArray) -> xr.DataArray:
-    """The array with labels as `tidy` leaves them, so that it lines up with the study's axes."""
-    for dimension in array.dims:
-        index = array.indexes.get(dimension)
-        if isinstance(index, pd.MultiIndex):  # netCDF cannot hold one
-            array = array.reset_index(dimension)
-        elif index is not None and index.dtype == float and len(index):
-            labels = array[dimension].variable
-            array = array.assign_coords({dimension: labels.copy(data=tidy(np.array(index)))})
-    return array
+def relabelled(array: xr.DataArray, values: np.ndarray) -> xr.DataArray:
+    """`values` under the array's labels, made fit for a study and for netCDF.
+
+    Float labels are tidied, to line up with the study's axes. What an earlier result attached, or
+    left behind in a selection, says nothing about this study and is dropped.
+    """
+    stacked = [name for name in array.dims if isinstance(array.indexes.get(name), pd.MultiIndex)]
+    coordinates = {}
+    for name, labels in array.coords.variables.items():
+        if not labels.ndim or name in stacked or (name in PARAMETERS and name not in array.dims):
+            continue
+        plain = np.array(
+            labels.values if isinstance(labels.dtype, np.dtype) else labels.data.tolist()
+        )
+        if plain.dtype == object:
+            plain = np.array([str(label) for label in plain.flat], object).reshape(plain.shape)
+        elif plain.dtype == float and plain.size and name in array.dims:
+            tidy(plain)
+        coordinates[name] = xr.Variable(labels.dims, plain, labels.attrs)
+    return xr.DataArray(values, coordinates, array.dims)
 
 
 def tidy(axis: Floats) -> Floats:
@@ -148,11 +162,4 @@ def _as_labelled(name: str, given: xr.DataArray) -> xr.DataArray:
     numbers = check_range(name, as_numbers(name, given.values))
     _check_filled(name, numbers)
     numbers.flags.writeable = False
-    # What is left of an earlier result's selection says nothing about this study.
-    stale = [
-        key
-        for key, labels in given.coords.items()
-        if not labels.ndim or (key in PARAMETERS and key not in given.dims)
-    ]
-    coordinates = given.drop_vars(stale).coords.copy(deep=True)
-    return tidy_coordinates(xr.DataArray(numbers, coordinates, given.dims))
+    return relabelled(given, numbers)

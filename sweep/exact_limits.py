@@ -6,6 +6,7 @@ from .errors import InputError, shown
 from .kernels.compiler import Floats
 from .kernels.exact import MOST_ITEMS, MOST_RUNS
 from .scenarios import Scenarios
+from .study import Study
 
 MOST_WORK = 1e12  # in the units of `work`, roughly nanoseconds
 MOST_SEARCHES = 100_000
@@ -45,6 +46,16 @@ def whole_lots(scenarios: Scenarios, sizes: Floats) -> Floats:
         lots = scale * sizes
         check_whole(np.where(np.abs(lots - np.rint(lots)) <= 1e-13 * lots, 1, lots))
     return np.rint(scales[-1] * sizes)
+
+
+def with_rate_free(study: Study) -> Study:
+    """The study over its lots, if exact service needs them to stay whole as the rate moves."""
+    if study.service != "exact" or study.T is None or np.ndim(study.plant.production_rate):
+        return study
+    lots = whole_lots(study._scenarios, study.T)
+    return study.replace(
+        lot_size=np.unique(lots[study.plant.production_rate * study.T > 1 - 1e-13])
+    )
 
 
 def too_large(runs: Floats | float, lots: Floats) -> np.ndarray:

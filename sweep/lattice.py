@@ -14,13 +14,12 @@ from .errors import InputError, one_of
 from .job import Arrays, Job, Output
 from .kernels import exact
 from .kernels.compiler import Floats
-from .kernels.lattice import MOST_RUNS, fill_measure, fill_profit
+from .kernels.lattice import LARGEST_N, fill_measure, fill_profit
 from .kernels.measures import MEASURES
 from .layout import described
 from .lazy import as_lazy
+from .policies import MOMENTS
 from .study import Study, require_study
-
-MOMENTS = ("defects_mean", "defects_variance")
 
 
 def evaluate(study: Study, *, measures: Iterable[str] = (), lazy: bool = False) -> xr.Dataset:
@@ -47,11 +46,11 @@ class LatticeJob(Job):
                 f"A lattice needs {'n' if study.n is None else 'T or lot_size'}, which the study "
                 "leaves out. Give it, let choose_grid(study) pick it, or call optimize(study)."
             )
-        if study.n.max() > MOST_RUNS:
+        if study.n.max() > LARGEST_N:
             raise InputError(f"n = {study.n.max():g} is past a lattice's limit. Keep n <= 2e9.")
-        names = [measures] if isinstance(measures, str) else measures
+        names = [measures] if isinstance(measures, str) else measures or ()
         self.measures = list(dict.fromkeys(one_of("measure", name, MEASURES) for name in names))
-        one_of("dtype", dtype, ("float64", "float32"))
+        dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
         self.study, self.scenarios = study, study._scenarios
         self.runs, self.sizes, self.size_name = study.n, study._sizes, study._size_name
 

@@ -15,7 +15,7 @@ from .kernels.scenario import FIELDS
 from .kernels.search import scan_given, search
 from .kernels.selection import Policy
 from .lazy import as_lazy
-from .policies import Flags, PolicyJob
+from .policies import Choice, Flags, PolicyJob
 from .storage.files import PathLike
 from .study import Study, require_study
 from .tables.scenarios import with_scenarios
@@ -59,11 +59,11 @@ class OptimumJob(PolicyJob):
         if study.service == "exact":
             self._check_exact()
 
-    def choose(self, block: Block, table: Floats) -> tuple[Floats, Floats, Flags | bool]:
+    def choose(self, block: Block, table: Floats) -> Choice:
         found, unproven = self._search(table)
         if self.study.service == "exact":
             self._refine(table, found, unproven)
-        return found[:, 1], found[:, 2], unproven
+        return Choice(found[:, 1], found[:, 2], unproven)
 
     def _search(self, table: Floats) -> tuple[Floats, Flags]:
         """A `Policy` row for each scenario, under the table's two-moment rule."""

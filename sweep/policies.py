@@ -1,6 +1,8 @@
 """Results with one policy a scenario: what `assess`, `optima` and `optimize` share."""
 
+import warnings
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +18,15 @@ from .layout import grid_attribute
 from .scenarios import Scenarios
 
 Flags = NDArray[np.bool_]
-HEADLINE = ("n", "T", "lot_size", "cycle_quantity", "profit", "feasible")
+MOMENTS = ("defects_mean", "defects_variance")
+_HEADLINE = ("n", "T", "lot_size", "cycle_quantity", "profit", "feasible")
+
+
+class Choice(NamedTuple):
+    runs: Floats  # NaN where there is no policy
+    sizes: Floats  # T or the lot
+    unproven: Flags | bool = False  # the search was cut short
+    stored_profit: Floats | None = None  # what a lattice holds for it, or -inf
 
 
 class PolicyJob(Job):
@@ -30,19 +40,19 @@ class PolicyJob(Job):
             name: Output(
                 tuple(scenarios.sizes), "bool" if name in ("feasible", *edge) else "float64"
             )
-            for name in (*HEADLINE, *edge, "defects_mean", "defects_variance", *MEASURES)
+            for name in (*_HEADLINE, *edge, *MOMENTS, *MEASURES)
         }
         if self.study.service == "exact":
             most_per_block = min(most_per_block, 8)
         self.tiling = cut(scenarios.sizes, share_of(scenarios.count, 2048, most_per_block))
 
     @abstractmethod
-    def choose(self, block: Block, table: Floats) -> tuple[Floats, Floats, Flags | bool]:
-        """n and T or the lot, NaN where there is none, and where the search was cut short."""
+    def choose(self, block: Block, table: Floats) -> Choice:
+        """The policy of each scenario in the block."""
 
     def fill(self, block: Block, out: Arrays) -> None:
         table = self.scenarios.table(block)
-        runs, sizes, unproven = self.choose(block, table)
+        runs, sizes, unproven, stored_profit = self.choose(block, table)
         runs = np.minimum(runs, ENDLESS)
         lots = self.scenarios.lots(table, sizes[:, None])
         mean, variance = (part[:, 0] for part in self.scenarios.moments(table, lots))
@@ -72,6 +82,8 @@ class PolicyJob(Job):
             "defects_mean": mean,
             "defects_variance": variance,
         }
+        if stored_profit is not None:
+            _defer_to_lattice(values, stored_profit)
         for name, target in out.items():
             target[...] = values[name].reshape(target.shape)
 
@@ -82,3 +94,18 @@ class PolicyJob(Job):
             if axis is not None:
                 edge |= (values == axis.max()) | ((values == axis.min()) & (amounts > 1))
         return edge
+
+
+def _defer_to_lattice(values: Arrays, stored_profit: Floats) -> None:
+    """A lattice that was edited, or joined from several studies, overrules its own parameters."""
+    values["feasible"] = stored_profit > -np.inf
+    foreign = values["feasible"] & ~np.isclose(values["profit"], stored_profit, 1e-9, 1e-12)
+    if foreign.any():
+        warnings.warn(
+            "The lattice's profit differs from that of the study it records. Its optima follow the "
+            "stored profit, and their other measures are NaN.",
+            stacklevel=2,
+        )
+        values["profit"][foreign] = stored_profit[foreign]
+        for name in (*MOMENTS, *MEASURES):
+            values[name][foreign] = np.nan

@@ -50,6 +50,8 @@ def _yields(result: xr.Dataset) -> YieldModel:
     if name == CustomYield._name:
         return CustomYield(_RecordedMoments.of(result))
     keys = MODELS[name]._keys
+    other = "shift_probability" if "theta" in result.variables else "theta"
+    require(result, [key for key in keys if key not in (other, "distribution")], WHOLE)
     given: dict[str, Any] = {
         key: _parameter(result[key]) for key in keys if key in result.variables
     }
@@ -71,7 +73,8 @@ class _RecordedMoments:
         arrays = [result[name] for name in names]
         if "n" not in arrays[1].dims:  # the moments then depend on the lot alone
             same = {name: 0 for name in arrays[1].dims if name not in arrays[0].dims}
-            arrays[1:] = [array.isel(same) for array in arrays[1:]]
+            masked = (arrays[1].isel(same).isnull() & (arrays[0] >= 1)).any()
+            arrays[1:] = [x.max(list(same)) if masked else x.isel(same) for x in arrays[1:]]
         lots, mean, variance = (array.values.ravel() for array in xr.broadcast(*arrays))
         known = np.flatnonzero(~np.isnan(mean))
         known = known[np.unique(lots[known], return_index=True)[1]]

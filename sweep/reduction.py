@@ -5,15 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .axes import tidy_coordinates
+from .axes import relabelled
 from .blocks import BLOCK_CELLS, Block, cut_lattice, shape_of, share_of
 from .errors import InputError
 from .kernels.compiler import Floats
 from .kernels.lattice import fill_profit
 from .kernels.selection import NO_POLICY, improve
 from .layout import content_of, require
-from .parameters import PARAMETERS
-from .policies import Flags, PolicyJob
+from .policies import Choice, Flags, PolicyJob
 from .recorded import WHOLE, study_of
 from .scenarios import Scenarios
 
@@ -48,12 +47,12 @@ class ReductionJob(PolicyJob):
         self.cells_a_block = share_of(scenarios.count * each, 1 << 18, BLOCK_CELLS)
         super().__init__(scenarios, "optimum", min(self.cells_a_block / each, 1 << 15))
 
-    def choose(self, block: Block, table: Floats) -> tuple[Floats, Floats, Flags | bool]:
+    def choose(self, block: Block, table: Floats) -> Choice:
         best = np.tile(NO_POLICY, (table.shape[1], 1))
         for tile, profit, feasible in self.tiles(block, table):
             runs, sizes = (tile[name] for name in self.grid)
             improve(profit, feasible, self.runs[runs], self.sizes[sizes], best)
-        return best[:, 1], best[:, 2], False
+        return Choice(best[:, 1], best[:, 2], stored_profit=best[:, 0])
 
     def tiles(self, block: Block, table: Floats) -> Iterator[tuple[Block, Floats, Flags]]:
         """Profit in float64 and feasibility, with a row per (scenario, n), tile by tile."""
@@ -69,12 +68,10 @@ class ReductionJob(PolicyJob):
         sizes = [lattice.sizes[name] for name in self.order]
         if 0 in sizes:
             raise InputError(f"The lattice has no {self.order[sizes.index(0)]}. Select some.")
-        labels = {
-            name: array.variable
-            for name, array in lattice.coords.items()
-            if array.ndim and set(array.dims) <= set(self.order) and name not in PARAMETERS
-        }
-        return tidy_coordinates(xr.DataArray(np.broadcast_to(0.0, sizes), labels, self.order))
+        empty = np.broadcast_to(0.0, sizes)
+        policies = dict.fromkeys(self.grid, 0)
+        first = lattice["profit"].isel(policies, missing_dims="ignore", drop=True)
+        return relabelled(first, empty)
 
     def _read(self, variable: xr.Variable, tile: Block) -> np.ndarray:
         names = [*self.scenarios.sizes, *self.grid]

@@ -34,6 +34,8 @@ class Scenarios:
         arrays = {name: labelled(name, value) for name, value in study._numbers.items()}
         self.sizes, coordinates = _align(arrays | dict(extras or {}))
         _check_names({*self.sizes, *coordinates}, arrays)
+        if spaced := [name for name in coordinates if " " in name and name not in self.sizes]:
+            raise InputError(f"netCDF cannot attach the label {spaced[0]!r}. Use _ for its spaces.")
 
         # An axis is its own coordinate; parameters that move along other dimensions join those.
         own = {name: described(name, array.dims, array.values) for name, array in arrays.items()}

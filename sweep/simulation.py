@@ -17,7 +17,7 @@ from .layout import described
 from .study import Study, require_study
 from .yields import CustomYield
 
-MOST_RUNS = 1e11  # in all scenarios together: an hour or two
+MOST_DRAWS = 1e11  # in all scenarios together: an hour or two
 MOST_RUNS_A_CYCLE = 10_000_000
 _RUNS_A_BATCH = 1 << 17
 _ESTIMATES = ("profit", "shortage_probability", "early_stockout_probability")
@@ -77,9 +77,9 @@ def _check(runs: Floats, lots: Floats, cycles: int) -> None:
             f"A cycle of n = {np.nanmax(runs):g} runs of up to {np.nanmax(lots):g} items is too "
             f"long to simulate. Keep n within {MOST_RUNS_A_CYCLE:,} and n x lot within 9e15."
         )
-    if (total := np.nansum(runs) * cycles) > MOST_RUNS:
+    if (total := np.nansum(runs) * cycles) > MOST_DRAWS:
         raise InputError(
-            f"cycles = {cycles:,} makes {total:.3g} runs to draw, and the limit is {MOST_RUNS:g}. "
+            f"cycles = {cycles:,} makes {total:.3g} runs to draw, and the limit is {MOST_DRAWS:g}. "
             "Use fewer cycles or scenarios."
         )
 

@@ -53,6 +53,8 @@ def profit_change(profit: Any, reference: Any) -> Any:
 
 
 def _lots(lot_size: Given) -> xr.DataArray:
+    if isinstance(lot_size, xr.DataArray):  # such as an optimum's, with NaN where it has none
+        return lot_size.reset_coords(drop=True)
     return labelled("lot_size", as_value("lot_size", lot_size))
 
 
@@ -64,12 +66,8 @@ def _parts(yields: InterruptedGeometric, lot_size: Given) -> tuple[xr.DataArray,
 
 
 def _moments(yields: YieldModel, lots: xr.DataArray) -> xr.Dataset:
-    # The lots pass under another name, since `lot_size` is one of the results.
-    own = "lot_size" in lots.dims
-    result = assess(
-        Study(BASE_PLANT, yields), n=1, lot_size=lots.rename(lot_size="lot") if own else lots
-    )
-    return result.drop_vars("lot_size").rename(lot="lot_size") if own else result
+    result = assess(Study(BASE_PLANT, yields), n=1, lot_size=lots).drop_vars("lot_size")
+    return result.rename(policy_lot_size="lot_size") if "lot_size" in lots.dims else result
 
 
 def _dataset(**arrays: xr.DataArray) -> xr.Dataset:

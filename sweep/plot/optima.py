@@ -35,7 +35,7 @@ def curve(result: xr.Dataset, variable: str = "profit", ax: Axes | None = None) 
     ax.plot(x, y, joined + ("o" if x.size <= 40 else "" if joined else "."), color=COLOURS[0])
     if is_logarithmic(x):
         ax.set_xscale("log")
-    edge, missing = best.get("on_boundary", best["feasible"] & False).values, np.isnan(y)
+    edge, missing = best["on_boundary"].values == 1, np.isnan(y)
     if edge.any():
         ax.plot(x[edge], y[edge], "s", color=COLOURS[1], label="on the edge of the grid")
     if missing.any():
@@ -77,7 +77,7 @@ def heatmap(result: xr.Dataset, variable: str = "profit", ax: Axes | None = None
     ax.set_facecolor(GREY)
     mesh = ax.pcolormesh(*borders, values, cmap=colours, norm=norm, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=axis_label(variable), ticks=ticks).minorticks_off()
-    if not best["feasible"].all():
+    if values.count() < values.size:
         ax.legend(handles=[Patch(color=GREY, label="infeasible")], framealpha=0.95)
     title = titled(f"Optimal {variable.replace('_', ' ')}", best)
     return tidy_axes(ax, axis_label(across), axis_label(down), title)
@@ -88,8 +88,12 @@ def _optima(result: xr.Dataset, variable: str, count: int) -> tuple[xr.Dataset, 
     result, swept = showing(result, "profit", count, ("n", "T", "lot_size"))
     best = optima(result) if content_of(result) == "lattice" else result
     one_of("variable", variable, [name for name in RESERVED if name in best])
-    kept = best[[name for name in {variable, "feasible", "on_boundary"} if name in best]].compute()
-    return kept.sortby([name for name in swept if kept[name].dtype.kind == "f"] or []), swept
+    # A robust policy is one for a whole sweep, and an assessment has no edge.
+    arrays = {name: best.get(name, xr.DataArray(False)) for name in (variable, "on_boundary")}
+    kept = xr.Dataset(
+        {name: x.broadcast_like(best["profit"]) for name, x in arrays.items()}
+    ).compute()
+    return kept.sortby([name for name in swept if kept[name].dtype.kind == "f"]), swept
 
 
 def _positions(labels: xr.DataArray, axis: Axis) -> np.ndarray:

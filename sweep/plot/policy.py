@@ -15,6 +15,7 @@ from .style import (
     axes_or_new,
     axis_label,
     edges,
+    require_dimensions,
     showing,
     tidy_axes,
     titled,
@@ -22,15 +23,14 @@ from .style import (
 )
 
 _MOST_CELLS = {"n": 500, "T": 1200, "lot_size": 1200}  # about what a figure has pixels for
-_MOST_RUNS = 100_000
+_LONGEST_PATH = 100_000
 
 
 def surface(lattice: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Profit over n × T for one scenario, with the infeasible greyed and the optimum marked."""
     require(lattice, ("profit", "feasible"), "a lattice from evaluate")
     size = size_name_of(lattice)
-    if not {"n", size} <= set(lattice.dims):
-        raise InputError("A surface needs a lattice with its n and T (or lot_size) dimensions.")
+    require_dimensions(lattice, "n", size)
     lattice, _ = showing(lattice, "profit", 0, ("n", size))
     best = optima(lattice)
     thinned = {
@@ -65,15 +65,15 @@ def surface(lattice: xr.Dataset, ax: Axes | None = None) -> Axes:
 def stock_path(policy: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Stock over one cycle with average defects, for one scenario from `assess` or `optimize`."""
     require(policy, ("cycle_time", "cycle_quantity"), "a result of assess, optima or optimize")
-    policy, _ = showing(policy, "profit", 0)
+    policy = showing(policy, "profit", 0)[0].compute()
     n, run, lot, defects, demand, stop = (
         policy[name].item()
         for name in ("n", "T", "lot_size", "defects_mean", "demand_rate", "maintenance_time")
     )
-    if not (n <= _MOST_RUNS and lot >= 1):
+    if not (n <= _LONGEST_PATH and lot >= 1):
         raise InputError(
             f"There is no stock path to draw for n = {n:g} and a lot of {lot:g}. "
-            f"Select a scenario that has a policy, of up to {_MOST_RUNS:,} runs."
+            f"Select a scenario that has a policy, of up to {_LONGEST_PATH:,} runs."
         )
     time = np.cumsum([0, *np.tile([run, stop], int(n))[:-1]])
     stock = np.cumsum([0, *np.tile([lot - demand * run, -demand * stop], int(n))[:-1]])

@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 from ..errors import one_of
 from ..layout import require
 from ..sensitivity.tornado import ranking
-from .style import COLOURS, axes_or_new, axis_label, showing, tidy_axes, titled
+from .style import COLOURS, axes_or_new, axis_label, require_dimensions, showing, tidy_axes, titled
 
 
 def tornado(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Optimal profit with each parameter moved down and up, the weightiest at the top."""
     require(result, ("elasticity", "base_profit"), "a result of tornado")
+    require_dimensions(result, "parameter", "direction")
     result, _ = showing(result, "profit", 0, ("parameter", "direction"))
     result = result.isel(parameter=ranking(result)[::-1])
     base, rows = np.nan_to_num(result["base_profit"].item()), np.arange(result.sizes["parameter"])
@@ -22,6 +23,8 @@ def tornado(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         ("down", COLOURS[1], "−", 0.19),
         ("up", COLOURS[0], "+", -0.19),
     ):
+        if direction not in result["direction"]:
+            continue
         move = result.sel(direction=direction)
         label = f"{sign}{100 * result.attrs['change']:g}%"
         change = np.nan_to_num(move["profit"].values - base)
@@ -40,6 +43,7 @@ def tornado(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 def sobol(result: xr.Dataset, output: str = "profit", ax: Axes | None = None) -> Axes:
     """First-order and total indices of one output, with their 95% intervals."""
     require(result, ("first_order", "total_order"), "a result of sobol")
+    require_dimensions(result, "parameter")
     if "output" in result.dims:
         result = result.sel(output=one_of("output", output, result["output"].values.tolist()))
     result = result.sortby("total_order")

@@ -93,6 +93,13 @@ def showing(
     return result.isel({name: 0 for name in names if name not in swept}), swept
 
 
+def require_dimensions(result: xr.Dataset, *names: str) -> None:
+    if missing := [name for name in names if name not in result.dims]:
+        raise InputError(
+            f"This plot needs the dimension {missing[0]}. Select a list of it, or none."
+        )
+
+
 def _middle(labels: xr.DataArray) -> object:
     return labels.values[labels.size // 2 :][:1].tolist()[0]
 

@@ -29,12 +29,15 @@ def robust_policy(
     """
     job = ReductionJob(lattice)
     one_of("criterion", criterion, CRITERIA)
-    names = [over] if isinstance(over, str) else list(over)
+    names = [over] if isinstance(over, str) else list(over or ())
     if not names or not job.order:
         raise InputError("over must name a swept dimension of the lattice, such as over='rho'.")
     across = {one_of("over", name, job.order) for name in names}
     kept = [name for name in job.scenarios.sizes if name not in across]
 
+    own = job.collect()
+    if (own["feasible"] & own["cycle_time"].isnull()).any():
+        raise InputError("The lattice's profit was changed. Pass it as evaluate made it.")
     score = _scores(job, across, criterion)
     best = np.tile(NO_POLICY, (math.prod(score.shape[:-2]), 1))
     rows = score.reshape(-1, job.sizes.size)
@@ -43,7 +46,6 @@ def robust_policy(
     shape = [job.scenarios.sizes[name] for name in kept]
     value, runs, sizes = (xr.DataArray(column.reshape(shape), dims=kept) for column in best.T)
 
-    own = job.collect()
     spread = {"n": runs, job.study._size_name: sizes}
     result = assess(job.study, **{key: x.broadcast_like(own["n"]) for key, x in spread.items()})
     result["best_profit"] = described("best_profit", own["profit"].dims, own["profit"].values)

@@ -10,6 +10,7 @@ from scipy import stats
 
 from ..axes import as_numbers, check_range
 from ..errors import InputError, shown, whole_number
+from ..exact_limits import with_rate_free
 from ..job import require_memory
 from ..kernels.compiler import Floats
 from ..layout import described, grid_attribute
@@ -31,6 +32,7 @@ def sobol(
     indices are NaN. Without a seed, a fresh one is drawn and recorded in the attributes.
     """
     require_study(study)
+    study = with_rate_free(study)
     laws = _laws(study, ranges)
     samples = whole_number("samples", samples, 16, 2**22)
     if samples & (samples - 1):
@@ -101,6 +103,10 @@ def _laws(study: Study, ranges: Mapping[str, Any]) -> dict[str, Any]:
 def _draw(name: str, law: Any, unit: Floats) -> Floats:
     try:
         return check_range(name, np.asarray(law(unit), float))
+    except TypeError:
+        raise InputError(
+            f"The distribution of {name} has no parameters. Call it with some."
+        ) from None
     except InputError as error:
         raise InputError(f"A sample of {error} Truncate the distribution of {name}.") from None
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, shown
+from ..exact_limits import with_rate_free
 from ..layout import described, grid_attribute
 from ..optimizer import optimize
 from ..parameters import PARAMETERS, RATES
@@ -24,6 +25,7 @@ def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
     """
     require_study(study)
     check_change(change)
+    study = with_rate_free(study)
     base = optimize(study)
     outer, names = list(base["profit"].dims), list(study._numbers)
     if clash := {"parameter", "direction"} & {*base.dims, *base.coords}:

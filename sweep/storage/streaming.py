@@ -131,8 +131,12 @@ class Stream:
         if finished is None:
             self.checkpoint.clear()
             self.checkpoint.folder.mkdir(exist_ok=True)
-            self.store.create()
-            self.checkpoint.begin()
+            try:
+                self.store.create()
+                self.checkpoint.begin()
+            except BaseException:
+                self.checkpoint.clear()  # it holds no work yet, and may hold all the free disk
+                raise
         done = set(filter(self.store.holds, finished or ()))
         if done:
             logging.getLogger("epqsweep").info(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..axes import as_written
 from ..errors import InputError, one_of, shown
 from ..kernels.compiler import Floats
 from .numbers import Readings, either, readings
@@ -33,10 +34,14 @@ class Table:
     def of_frame(cls, frame: pd.DataFrame) -> "Table":
         if not 0 < len(frame) <= MOST_ROWS:
             raise InputError(f"The table has {len(frame):,} rows. Give 1 to {MOST_ROWS:,}.")
-        columns = [
-            part.astype(object).where(part.notna(), None).tolist() for _, part in frame.items()
-        ]
-        return cls("The table", [str(name) for name in frame.columns], columns, frame.index)
+        rows = frame.index
+        if rows.nlevels > 1 or rows.name is not None:  # a named index is data, perhaps a parameter
+            frame = frame.reset_index(allow_duplicates=True)
+        columns = []
+        for _, part in frame.items():
+            cells = as_written(part.to_numpy()) if part.dtype == np.float32 else part
+            columns.append(pd.Series(cells, part.index, object).where(part.notna(), None).tolist())
+        return cls("The table", [str(name) for name in frame.columns], columns, rows)
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         where = f"row {self.row_names[row]}, column {shown(self.headers[column])}"

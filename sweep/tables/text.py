@@ -32,7 +32,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(content: bytes, path: Path) -> tuple[str, bool]:
     """The text, with \\n for every line end, and whether its encoding was a guess."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in content[:200]:
+    if encoding == "utf-8" and content[:200].count(0) > len(content[:200]) // 8:
         # UTF-16 without a mark: ASCII leaves every other byte 0.
         big_endian = content[:200:2].count(0) > content[1:200:2].count(0)
         encoding = "utf-16-be" if big_endian else "utf-16-le"

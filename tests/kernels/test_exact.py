@@ -91,6 +91,12 @@ def test_a_skewed_law_can_be_feasible_without_a_surplus():
     assert best["shortage_probability"].item() == pytest.approx(1 - 0.995 ** best["n"].item())
 
 
+def test_an_optimum_far_from_the_normal_rules():
+    rare = eq.CorrelatedBinomial(0.001, 0.9, "common-shock")
+    best = eq.optimize(truth.study(rare, shortage_risk=1e-6, maintenance_time=2.5, service="exact"))
+    assert (best["n"], best["lot_size"], best["on_boundary"]) == (10, 301, False)
+
+
 def test_a_search_that_runs_out_of_effort_says_so(monkeypatch):
     monkeypatch.setattr(exact_search, "_MOST_EFFORT", 1e5)
     best = eq.optimize(truth.study(service="exact"))

@@ -99,6 +99,7 @@ def test_custom_moments_give_what_the_built_in_model_gives(tmp_path):
     xr.testing.assert_allclose(
         eq.optimize(custom.replace(n=None))["n"], eq.optimize(case.replace(n=None))["n"]
     )
+    assert eq.optima(lattice.where(lattice["price"] > 5))["n"].sel(production_rate=40, price=6) == 6
     eq.save(lattice, tmp_path / "x.nc")
     xr.testing.assert_identical(eq.evaluate(eq.load_study(tmp_path / "x.nc")), lattice)
     with pytest.raises(eq.InputError, match="needs lot_size or T"):

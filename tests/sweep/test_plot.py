@@ -55,6 +55,15 @@ def test_curve_is_sorted_and_marks_the_infeasible(ax):
     assert ax.lines[1].get_label() == "infeasible"
 
 
+def test_curves_of_masked_and_robust_results(ax):
+    lattice = eq.evaluate(truth.swept(rho=[0, 0.3, 0.6]))
+    best = eq.optima(lattice)
+    masked = plot.curve(best.where(best["profit"] > 30), "n", ax).lines[0].get_ydata()
+    np.testing.assert_array_equal(masked, [1, 6, np.nan])
+    robust = plot.curve(eq.robust_policy(lattice, over="rho"), "n").lines[0].get_ydata()
+    assert robust.tolist() == [13] * 3
+
+
 def test_users_text_is_not_read_as_mathematics(ax):
     prices = xr.DataArray([4, 5], {"product": [r"$\bad$", "b"]})
     plot.curve(eq.optimize(truth.study(price=prices)), ax=ax).figure.draw_without_rendering()

@@ -27,8 +27,9 @@ def lattice():
             rho=xr.DataArray([1, 4], dims="case"), price=xr.DataArray([0, 1], dims="case")
         ),
         lambda x: x.chunk(rho=3),
+        lambda x: x.stack(case=["price", "rho"]),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_any_slice(lattice, narrow):
     part = narrow(lattice)
@@ -43,7 +44,8 @@ def test_any_slice(lattice, narrow):
 def test_ties_go_to_the_smaller_n_then_the_smaller_lot():
     flat = eq.evaluate(truth.study(eq.Binomial(0), n=[5, 2, 3], lot_size=[90, 40, 60]))
     flat["profit"][:] = 7
-    best = eq.optima(flat)
+    with pytest.warns(UserWarning, match="stored profit"):
+        best = eq.optima(flat)
     assert (best["n"], best["lot_size"]) == (2, 40)
 
 
@@ -62,13 +64,34 @@ def test_edges_are_flagged(grid, edge):
     assert best["on_boundary"].values.tolist() == edge
 
 
+def test_lattices_of_different_studies_keep_their_own_profit():
+    parts = [eq.evaluate(truth.swept(rho=0.3, inventory=form)) for form in ("published", "exact")]
+    joined = xr.concat(parts, "form", data_vars="all")
+    with pytest.warns(UserWarning, match="stored profit"):
+        best = eq.optima(joined)
+    assert best["profit"].values == pytest.approx([41.166964, 43.091373])
+    assert best["holding_cost_rate"].isnull().values.tolist() == [False, True]
+
+
+def test_the_cost_of_misjudging_a_parameter():
+    best = eq.optimize(truth.study(rho=[0, 0.3]))
+    tried = eq.assess(truth.study(), n=best["n"], lot_size=best["lot_size"])
+    assert tried["shortage_probability"].sel(policy_rho=0).item() == pytest.approx(0.117, abs=5e-4)
+
+
 def test_one_huge_scenario_is_read_in_tiles():
     case = truth.study(n=range(1, 301), T=np.arange(1, 30_001) / 4000)
     xr.testing.assert_identical(eq.optima(eq.evaluate(case)), eq.optimize(case))
 
 
 def test_what_is_no_lattice(lattice):
-    for wrong in (lattice["profit"], xr.Dataset(), lattice[["profit"]], eq.optima(lattice)):
+    for wrong in (
+        lattice["profit"],
+        lattice.mean("rho"),
+        xr.Dataset(),
+        lattice[["profit"]],
+        eq.optima(lattice),
+    ):
         with pytest.raises(eq.InputError):
             eq.optima(wrong)
 

@@ -21,6 +21,12 @@ def test_tornado_re_optimises_each_move():
         assert found["elasticity"].sel(parameter=name).item() == pytest.approx(arc)
 
 
+def test_exact_service_on_a_time_axis_keeps_whole_lots():
+    found = eq.tornado(truth.swept(rho=0.3, service="exact"))
+    moved = eq.optimize(truth.study(production_rate=44, service="exact"))
+    assert found["profit"].sel(parameter="production_rate", direction="up") == moved["profit"]
+
+
 def test_theta_moves_through_its_complement():
     found = eq.tornado(truth.study(eq.InterruptedGeometric(theta=0.995))).sel(parameter="theta")
     np.testing.assert_allclose(found["value"], [0.9955, 0.9945])

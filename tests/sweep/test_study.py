@@ -126,5 +126,23 @@ def test_a_multiindex_can_be_saved(tmp_path):
     assert xr.load_dataset(tmp_path / "x.nc")["site"].values.tolist() == list("aabb")
 
 
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.CategoricalIndex(["a", "b"]),
+        pd.period_range("2026-01", periods=2, freq="M"),
+        pd.date_range("2026-01-01", periods=2, tz="UTC"),
+        pd.date_range("2026-01-01", periods=2),
+        pd.interval_range(0, 2),
+        pd.Index([1, "b"]),
+    ],
+    ids=range(6),
+)
+def test_pandas_labels_can_be_saved(tmp_path, index):
+    case = study(price=pd.Series([4.0, 6.0], index.rename("site")).to_xarray())
+    eq.write_optima(case, tmp_path / "x.nc")
+    assert eq.load_study(tmp_path / "x.nc") == case
+
+
 def test_every_public_name_resolves():
     assert all(getattr(eq, name).__doc__ for name in eq.__all__)

@@ -80,6 +80,13 @@ def test_workbooks_and_frames(tmp_path):
     assert found["code"].sel(row="x") == "007"
 
 
+@pytest.mark.parametrize("index", [["price"], ["price", "rho"]])
+def test_parameters_in_a_frames_index(index):
+    frame = pd.DataFrame({"price": [6], "rho": np.float32([0.3]), "K": [100]}).set_index(index)
+    found = eq.optimize(truth.study(rho=0), scenarios=frame)
+    assert found["profit"].item() == pytest.approx(41.166964 + 24)
+
+
 def test_a_code_formatted_with_zeros_keeps_them(tmp_path):
     book = openpyxl.load_workbook(workbook(tmp_path / "t.xlsx", [["code", "price"], [7, 5]]))
     book.active["A2"].number_format = "0000"
