@@ -20,6 +20,7 @@ import numba
 import numpy as np
 import platformdirs
 from numba import types
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -69,8 +70,6 @@ def compiled(function: Callable[..., Any]) -> Any:
     """The machine code of a kernel, from the cache if it is there."""
     dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
     folder = _cache_folder()
-    if folder is None or not any(folder.glob(f"*/*.{function.__name__}-*.nbi")):
-        _announce(folder)
     if folder is not None:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
@@ -78,7 +77,8 @@ def compiled(function: Callable[..., Any]) -> Any:
         finally:
             numba.config.CACHE_DIR = usual
     hints = (item.annotation for item in inspect.signature(function).parameters.values())
-    dispatcher.compile(tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints))
+    with event.install_listener("numba:compile", _Announcer()):
+        dispatcher.compile(tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints))
     dispatcher.disable_compile()
     return dispatcher
 
@@ -102,9 +102,19 @@ def _cache_folder() -> Path | None:
     return folder
 
 
-@functools.cache
-def _announce(folder: Path | None) -> None:
-    later = "later runs reuse them" if folder else "set NUMBA_CACHE_DIR to keep them"
-    logging.getLogger("epqsweep").warning(
-        "Compiling kernels for this machine, a few seconds; %s.", later
-    )
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once in a process, when a kernel was not in the cache."""
+
+    said = False
+
+    def on_start(self, _: object) -> None:
+        if not _Announcer.said:
+            _Announcer.said = True
+            later = (
+                "later runs reuse them" if _cache_folder() else "set NUMBA_CACHE_DIR to keep them"
+            )
+            message = "Compiling kernels for this machine, a few seconds; %s."
+            logging.getLogger("epqsweep").warning(message, later)
+
+    def on_end(self, _: object) -> None:
+        pass

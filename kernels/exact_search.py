@@ -122,7 +122,7 @@ class ExactSearch:
         self, start: float, stop: float, runs: Floats, profits: Floats, final: bool
     ) -> None:
         low, high = self._lot(start), self._lot(stop)
-        small = runs.searchsorted(min(MOST_RUNS, MOST_ITEMS / low), "right")
+        small = int(runs.searchsorted(min(MOST_RUNS, MOST_ITEMS / low), "right"))
         alive = np.ones(runs.size, bool)
         if small:
             points = (

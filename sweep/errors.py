@@ -58,5 +58,5 @@ def cluster_module(name: str, purpose: str) -> ModuleType:
     except ImportError:
         raise InputError(
             f"{purpose} needs {name.partition('.')[0]}, which is not installed. "
-            'In your clone of epqsweep, run: pip install ".[cluster]"'
+            'Run pip install ".[cluster]" in a clone, or pip install "dask[array]" distributed zarr'
         ) from None

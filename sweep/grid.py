@@ -1,6 +1,7 @@
 """Chooses a policy grid around the optima."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -19,9 +20,19 @@ def choose_grid(study: Study) -> Study:
         return study
     job = OptimumJob(study)
     found = {name: np.empty(0) for name in missing}
+    endless = 0
     for best in in_parallel(job.compute, job.tiling):
+        endless += np.isinf(best["n"]).sum()
         for name in missing:
             found[name] = np.union1d(found[name], best[name][np.isfinite(best[name])])
+    if endless:
+        warnings.warn(
+            f"In {endless:,} of {job.scenarios.count:,} scenarios the best cycle never ends "
+            "(n = inf), so no grid holds the optimum. optimize gives it.",
+            stacklevel=2,
+        )
+        # The best cycle that does end may have any lot.
+        found = {name: np.append(found[name], _DENSE[name] // 2) for name in missing}
     return study.replace(**{name: _around(found[name], _DENSE[name]) for name in missing})
 
 

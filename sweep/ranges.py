@@ -11,6 +11,7 @@ from .errors import InputError, one_of, shown, whole_number
 from .kernels.compiler import Floats
 from .parameters import check_keys
 
+_COUNTS = ("n", "lot_size")
 _EXAMPLE = "{ start = 0, stop = 0.9, step = 0.1 }"
 
 
@@ -34,7 +35,7 @@ def expand(name: str, span: Mapping[str, Any]) -> Floats:
         return tidy(np.linspace(start, stop, count))
     if logarithmic:
         raise InputError(f'{name}: scale = "log" needs num, the number of values, and no step.')
-    if "step" not in span and name not in ("n", "lot_size"):
+    if "step" not in span and name not in _COUNTS:
         raise InputError(f"The range of {name} needs a step or a num. Write it like {_EXAMPLE}.")
     return _stepped(name, start, stop, span.get("step", 1))
 
@@ -61,4 +62,7 @@ def _geometric(name: str, start: float, stop: float, count: int) -> Floats:
         raise InputError(
             f'{name}: scale = "log" cannot reach {min(start, stop):g}. Keep start and stop above 0.'
         )
-    return tidy(np.geomspace(start, stop, count))
+    axis = tidy(np.geomspace(start, stop, count))
+    if name in _COUNTS:
+        axis = np.unique(np.rint(axis))[:: 1 if start < stop else -1]
+    return axis

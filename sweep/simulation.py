@@ -72,6 +72,8 @@ def simulate(
 
 def _check(runs: Floats, lots: Floats, cycles: int) -> None:
     exact_limits.check_whole(np.atleast_1d(lots), "simulate")
+    if np.isinf(runs).any():
+        raise InputError("n = inf is a cycle that never ends. Give a policy with a finite n.")
     if (runs > MOST_RUNS_A_CYCLE).any() or (runs * lots > 2**53).any():
         raise InputError(
             f"A cycle of n = {np.nanmax(runs):g} runs of up to {np.nanmax(lots):g} items is too "

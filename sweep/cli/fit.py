@@ -1,5 +1,6 @@
 """epqsweep fit"""
 
+import math
 from argparse import Namespace
 from typing import Any
 
@@ -117,8 +118,11 @@ def _print(fit: dict[str, Any], by: str | None) -> None:
         }
         if cells["risk"] == cells["exact risk"]:
             del cells["exact risk"]
-        notes = [
-            "edge" if row["on_boundary"] else "" if row["feasible"] else "misses shortage_risk"
-            for row in policies
-        ]
-        print_table(cells | {"": notes}, left=1)
+        print_table(cells | {"": [_remark(row) for row in policies]}, left=1)
+
+
+def _remark(policy: dict[str, Any]) -> str:
+    if math.isnan(policy["n"]):
+        return "none is feasible: too little good output, or too narrow a grid"
+    remarks = {"misses shortage_risk": not policy["keeps_promise"], "edge": policy["on_boundary"]}
+    return ", ".join(text for text, applies in remarks.items() if applies)

@@ -14,7 +14,7 @@ from ..blocks import cut
 from ..parameters import SCENARIO
 from ..recorded import study_of
 from ..tables.writer import as_frame, write_table
-from .screen import as_json, cell, column, print_table, say
+from .screen import as_json, column, label, print_table, say
 
 _SHORT = 60  # a longer table is cut to its first rows
 _FIRST = 20
@@ -86,9 +86,9 @@ class _Tally:
     def warnings(self, count: int) -> list[str]:
         problems = (
             (self.infeasible, "no policy searched is feasible. Check that good output exceeds "
-             "demand, and widen or remove [policy]."),
+             "demand, and that the grid, if any, is wide enough."),
             (self.edges, "the optimum is on the edge of the policies searched, so a better one may "
-             "lie beyond. Widen or remove [policy]."),
+             "lie beyond. Widen the grid, or leave it out."),
             (self.endless, "a run and its stop exactly meet demand, so the best cycle never ends "
              "(n = inf) and the profit is its limit."),
         )  # fmt: skip
@@ -104,8 +104,8 @@ def _add_true_risk(frame: pd.DataFrame, pieces: list[xr.Dataset]) -> list[str]:
     if not broken:
         return []
     return [
-        f"{broken} of {len(frame)} policies break the promised shortage_risk, reaching "
-        f'{np.nanmax(true):.2%}. Set service = "exact" to keep it.'
+        f"{broken} of {np.isfinite(true).sum()} policies checked break the promised "
+        f'shortage_risk, reaching {np.nanmax(true):.2%}. Set service = "exact" to keep it.'
     ]
 
 
@@ -115,7 +115,7 @@ def _print(frame: pd.DataFrame) -> None:
         kept = [labels[0], *sorted(labels[1:], key=lambda name: name not in SCENARIO)][:_LABELS]
         labels = [name for name in labels if name in kept]
     names = ["n", "T", "lot_size", "cycle_quantity", "profit", *HEADERS]
-    cells = {name.replace("\n", " "): [cell(x) for x in frame[name].tolist()] for name in labels}
+    cells = {name.replace("\n", " "): [label(x) for x in frame[name].tolist()] for name in labels}
     for name in names:
         if name in frame and (name not in HEADERS or frame[name].notna().any()):
             cells[HEADERS.get(name, name) + " " * (HEADERS.get(name) in labels)] = column(

@@ -52,7 +52,7 @@ def _with_grid(study: Study) -> Study:
         if getattr(study, name) is None and (axis := getattr(chosen, name)) is not None
     ]
     if axes:
-        say(f"Chose a grid that holds every optimum: {' and '.join(axes)}.")
+        say(f"Chose a grid around the optima: {' and '.join(axes)}.")
     return chosen
 
 

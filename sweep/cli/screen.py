@@ -43,18 +43,23 @@ def cell(value: Any, form: str = ".6g") -> str:
     return text if len(text) <= 40 else text[:37] + "..."
 
 
+def label(value: Any) -> str:
+    """A scenario's label, with the digits that tell θ = 0.9999999 from 1."""
+    return cell(value, ".15g" if isinstance(value, float) and 0.999 < value < 1 else ".6g")
+
+
 def column(name: str, values: Iterable[Any]) -> list[str]:
     """A column's cells, with the digits that suit its kind."""
     values = list(values)
     if name in _WHOLE:
-        form = ".12g"
-    elif name.endswith("shortage_probability"):
+        return [cell(value, ".0f" if abs(value) >= 1e5 else ".6g") for value in values]
+    if name.endswith("shortage_probability"):
         form = ".2%"
     elif name.endswith(("profit", "regret")):
         largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
         form = f".{min(max(4 - math.floor(math.log10(largest or 1)), 2), 9)}f"
     else:
-        form = ".6g"
+        return [label(value) for value in values]
     return [cell(value, form) for value in values]
 
 

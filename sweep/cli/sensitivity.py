@@ -39,8 +39,12 @@ def main(options: Namespace) -> None:
     swept = one_scenario(study, options.select)
     settings = _settings(given, swept)
     single = one_scenario(swept, [], middle=True)
-    if names := [name for name, value in swept._numbers.items() if np.ndim(value)]:
-        where = " ".join(f"--select {name}={single._numbers[name]:g}" for name in names)
+    labels = swept._scenarios.labels
+    if labels.sizes:
+        middles = {
+            name: labels[name].values[(size - 1) // 2] for name, size in labels.sizes.items()
+        }
+        where = " ".join(f"--select {name}={value}" for name, value in middles.items())
         say(f"The study is a sweep. Ranking its middle scenario, as with {where}.")
     folder = output_folder(options.output or f"{Path(options.study).with_suffix('')}-sensitivity")
 
@@ -68,7 +72,7 @@ def main(options: Namespace) -> None:
         for name, result in results.items():
             printers[name](result)
     if any(result["on_boundary"].any() for result in results.values() if "on_boundary" in result):
-        say("warning: some optima are on the edge of the grid. Widen or remove [policy].")
+        say("warning: some optima are on the edge of the policies searched. See on_boundary.")
     say(f"Wrote the data and figures to {folder}.")
 
 
@@ -93,7 +97,10 @@ def _settings(given: object, study: Study) -> dict[str, Any]:
 def _print_tornado(result: xr.Dataset) -> None:
     result = result.isel(parameter=ranking(result))
     base, change = column("profit", [result["base_profit"].item()])[0], result.attrs["change"]
-    print(f"Optimal profit is {base}. With each parameter moved by {100 * change:g}%:\n")
+    verdict = (
+        "No policy is feasible" if result["base_profit"].isnull() else f"Optimal profit is {base}"
+    )
+    print(f"{verdict}. With each parameter moved by {100 * change:g}%:\n")
     names = result["parameter"].values.tolist()
     cells = {"parameter": ["1 - theta" if name == "theta" else name for name in names]}
     for direction in ("down", "up"):

@@ -17,7 +17,7 @@ from ..storage.results import open_result
 from ..tables.writer import SUFFIXES, as_frame, check_fits, write_table
 from .outputs import output_file
 from .report import pieces_of, report
-from .screen import cell, column, print_json, print_table, say
+from .screen import column, label, print_json, print_table, say
 from .selection import selected
 
 
@@ -63,13 +63,13 @@ def _describe(result: xr.Dataset) -> None:
         f"model      {attributes.get('yield_model')}, {', '.join(options)}",
         *(f"dimension  {name}: {_span(result[name])}" for name in result.sizes),
         *_wrapped("variables", [str(name) for name in result.data_vars if name not in fixed]),
-        *_wrapped("fixed", [f"{name}={cell(result[name].item())}" for name in fixed]),
+        *_wrapped("fixed", [f"{name}={label(result[name].item())}" for name in fixed]),
     ]
     print("\n".join(map(printable, lines)), end="\n\n")
 
 
 def _span(labels: xr.DataArray) -> str:
-    first, last = (cell(x) for x in labels.values[[0, -1]].tolist())
+    first, last = (label(x) for x in labels.values[[0, -1]].tolist())
     return f"{labels.size:,} values, {first} to {last}" if labels.size > 1 else first
 
 

@@ -17,7 +17,7 @@ _POINTS = 11  # across the interval of the uncertain parameter
 
 
 def advise(study: Study, fit: YieldFit) -> pd.DataFrame:
-    """Three policies, each measured under the fitted model.
+    """Policies, each measured under the fitted model.
 
     They are the optimum, the best in the worst case over the interval of ρ (or of the shift, or
     of a binomial's defect rate), and the optimum of someone who ignores the correlation.
@@ -31,17 +31,20 @@ def advise(study: Study, fit: YieldFit) -> pd.DataFrame:
     policies = {
         "optimal": optimize(study),
         f"robust over {name}": robust_policy(evaluate(uncertain), over=name, criterion="worst"),
-        "ignoring correlation": optimize(study.replace(yields=pooled)),
     }
+    if fit.model != "binomial":
+        policies["ignoring correlation"] = optimize(study.replace(yields=pooled))
     return pd.DataFrame([_measured(study, label, policy) for label, policy in policies.items()])
 
 
 def _measured(study: Study, label: str, policy: xr.Dataset) -> dict[str, object]:
     result = assess(study, n=policy["n"], lot_size=policy["lot_size"])
-    names = ("n", "T", "lot_size", "profit", "feasible", "shortage_probability")
+    names = ("n", "T", "lot_size", "profit", "shortage_probability")
+    risk = true_risk(study, result).item()
     return {
         "policy": label,
         **{name: result[name].item() for name in names},
-        "exact_shortage_probability": true_risk(study, result).item(),
+        "exact_shortage_probability": risk,
+        "keeps_promise": bool(result["feasible"] and not risk >= study.plant.shortage_risk),
         "on_boundary": policy["on_boundary"].item(),
     }

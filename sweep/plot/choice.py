@@ -12,7 +12,7 @@ from ..layout import content_of, require
 from ..parameters import POLICY
 from ..reduction import optima
 from . import curve, fitted_counts, heatmap, sobol, stock_path, surface, tornado
-from .style import literal, new_figure, showing, titled
+from .style import literal, new_figure, require_dimensions, showing, titled
 
 
 def figure_of(result: xr.Dataset, kind: str | None = None) -> Figure:
@@ -23,8 +23,9 @@ def figure_of(result: xr.Dataset, kind: str | None = None) -> Figure:
         return _single(lambda ax: tornado(result, ax))
     if kind == "sobol":
         require(result, ["total_order"], "a result of sobol")
+        require_dimensions(result, "parameter")
         outputs = result["output"].values.ravel().tolist()
-        height = 1.8 + 0.35 * result.sizes["parameter"]
+        height = 2.1 + 0.35 * result.sizes["parameter"]
         figure, panels = new_figure(1, len(outputs), (1 + 3.7 * len(outputs), height))
         for ax, output in zip(panels, outputs, strict=True):
             sobol(result, output, ax)

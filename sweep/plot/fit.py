@@ -14,7 +14,7 @@ from .style import COLOURS, GREY, axes_or_new, tidy_axes, whole_ticks
 
 def fitted_counts(fit: YieldFit, ax: Axes | None = None) -> Axes:
     """How many runs had each number of defects, beside the fitted model and a plain binomial."""
-    most = int(1.1 * fit.defects.max()) + 2
+    most = int(min(1.1 * fit.defects.max() + 1, fit.lot_size.max())) + 1
     borders = np.arange(0, most + (width := -(-most // 40)), width)
     middles = (borders[1:] + borders[:-1] - 1) / 2
 

@@ -60,12 +60,10 @@ def heatmap(result: xr.Dataset, variable: str = "profit", ax: Axes | None = None
     """A variable of the optimum, such as profit or n, over two sweeps."""
     best, (down, across) = _optima(result, variable, 2)
     ax = axes_or_new(ax)
-    borders = []
-    for name, axis, scale in ((across, ax.xaxis, ax.set_xscale), (down, ax.yaxis, ax.set_yscale)):
-        centres = _positions(best[name], axis)
-        if logarithmic := is_logarithmic(centres):
-            scale("log")
-        borders.append(edges(centres, logarithmic))
+    borders = (
+        edges(_positions(best[across], ax.xaxis), ax.set_xscale),
+        edges(_positions(best[down], ax.yaxis), ax.set_yscale),
+    )
     values = np.ma.masked_invalid(best[variable].transpose(down, across).values)
     colours, norm, ticks = colormaps["cividis" if variable == "n" else "viridis"], None, None
     if variable == "n" and values.count():
@@ -100,6 +98,9 @@ def _positions(labels: xr.DataArray, axis: Axis) -> np.ndarray:
     """Numbers stand where they are; names are spaced evenly."""
     if labels.dtype.kind == "f":
         return labels.values
+    if labels.name not in labels.indexes:  # the rows of a table go by their first text column
+        texts = (x for x in labels.coords.values() if x.ndim == 1 and x.dtype.kind in "OU")
+        labels = next(texts, labels)
     positions = np.arange(labels.size)
     every = slice(None, None, -(-labels.size // 12))
     axis.set_ticks(positions[every], [literal(label) for label in labels.values[every]])

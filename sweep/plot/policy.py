@@ -42,9 +42,9 @@ def surface(lattice: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     ax.set_facecolor(GREY)
     handles: list[object] = [Patch(color=GREY, label="infeasible")]
-    top = best["profit"].item()
-    cells = edges(profit[size].values), edges(profit["n"].values), profit.values
-    mesh = ax.pcolormesh(*cells, cmap="viridis", rasterized=True)
+    top, corner = best["profit"].item(), "upper right"
+    borders = edges(profit[size].values, ax.set_xscale), edges(profit["n"].values, ax.set_yscale)
+    mesh = ax.pcolormesh(*borders, profit.values, cmap="viridis", rasterized=True)
     if best["feasible"]:
         # Tiny lots lose thousands, which would leave the whole region of interest one colour.
         n, amount = best["n"].item(), best[size].item()
@@ -54,9 +54,11 @@ def surface(lattice: xr.Dataset, ax: Axes | None = None) -> Axes:
         label = f"optimum: n = {n:g}, {size} = {amount:g}, profit {top:.5g}"
         style = {"color": COLOURS[3], "markeredgecolor": "white", "markersize": 15}
         handles += ax.plot(amount, n, "*", label=label, clip_on=False, **style)  # type: ignore[arg-type]
+        corner = "lower right" if n > np.median(profit["n"]) else corner
         ax.figure.colorbar(mesh, ax=ax, label=axis_label("profit"), extend="min")
-    ax.legend(handles=handles, loc="upper right", framealpha=0.95)
-    ax.yaxis.set_major_locator(whole_ticks())
+    ax.legend(handles=handles, loc=corner, framealpha=0.95)  # type: ignore[call-overload]
+    if ax.get_yscale() == "linear":
+        ax.yaxis.set_major_locator(whole_ticks())
     return tidy_axes(
         ax, axis_label(size), axis_label("n"), titled("Profit of each policy", lattice)
     )

@@ -36,6 +36,10 @@ def tornado(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     names = [str(name) for name in result["parameter"].values]
     ax.set_yticks(rows, ["1 - theta" if name == "theta" else name for name in names])
     ax.use_sticky_edges = False
+    if result["base_profit"].isnull():
+        ax.text(
+            0.02, 0.98, "no policy is feasible before any move", transform=ax.transAxes, va="top"
+        )
     ax.legend(loc="lower right", title="parameter moved by", frameon=False)
     return tidy_axes(ax, axis_label("profit"), "", titled("What moves the optimal profit", result))
 
@@ -59,6 +63,8 @@ def sobol(result: xr.Dataset, output: str = "profit", ax: Axes | None = None) ->
     if result["constant"]:
         ax.text(0.5, 0.5, "constant in every sample", ha="center", transform=ax.transAxes)
         ax.set_xlim(0, 1)
+    else:
+        ax.legend(loc="lower right", frameon=False, ncols=2)
     ax.set_yticks(rows, result["parameter"].values)
-    ax.legend(loc="lower right", frameon=False)
+    ax.set_ylim(-1.1, rows.size - 0.4)  # room for the legend
     return tidy_axes(ax, "Share of the variance", "", f"Optimal {result['output'].item()}")

@@ -1,6 +1,6 @@
 """What all the pictures share."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +67,7 @@ def whole_ticks() -> MaxNLocator:
 def titled(title: str, result: xr.Dataset) -> str:
     """A title, followed by the parameters that were selected."""
     chosen = [name for name in SCENARIO if name in result.coords and not result[name].ndim]
-    where = ", ".join(f"{PARAMETERS[key].symbols[0]} = {result[key].item():g}" for key in chosen)
+    where = ", ".join(f"{PARAMETERS[key].symbols[0]} = {result[key].item():.12g}" for key in chosen)
     return f"{title} at {where}" if where else title
 
 
@@ -111,8 +111,10 @@ def is_logarithmic(values: np.ndarray) -> bool:
     return bool(np.median(values) < 0.2 * values[-1])
 
 
-def edges(centres: np.ndarray, logarithmic: bool = False) -> np.ndarray:
-    """The borders of the cells around sorted centres."""
+def edges(centres: np.ndarray, set_scale: Callable[[str], object]) -> np.ndarray:
+    """The borders of the cells around sorted centres, on the scale that it sets for them."""
+    if logarithmic := is_logarithmic(centres):
+        set_scale("log")
     points = np.log(centres) if logarithmic else centres.astype(float)
     gaps = np.diff(points) if points.size > 1 else np.ones(1)
     borders = np.append(

@@ -1,5 +1,6 @@
 """A table of scenarios: parameter columns override a study, and the others ride along."""
 
+import datetime
 import re
 import warnings
 from typing import Any
@@ -11,13 +12,14 @@ import xarray as xr
 from ..errors import InputError, nearest, shown
 from ..kernels.compiler import Floats
 from ..layout import RESERVED
-from ..parameters import PARAMETERS, PLANT, POLICY, RATES, SCENARIO, named_by_symbol, plain
+from ..parameters import OPTIONS, PARAMETERS, PLANT, POLICY, RATES, SCENARIO, named_by_symbol, plain
 from ..storage.files import PathLike
 from ..study import Study
 from .reader import read_table
 from .table import Table
 
 ROW = "row"
+_SYNONYMS = {"correlation": "rho", "defects": "defect_rate", "scrap_rate": "defect_rate"}
 
 
 def parameter_in(header: str) -> str | None:
@@ -64,10 +66,10 @@ def with_scenarios(
         if column in names:
             columns[names[column]] = labels[names[column]].variable
         else:
-            details = {"long_name": header, "units": "1", "column": header}
-            columns[_free_name(header, taken)] = xr.Variable(
-                ROW, _carried(table.columns[column]), details
-            )
+            cells = _carried(table.columns[column])
+            unit = {} if cells.dtype.kind == "M" else {"units": "1"}  # dates get theirs when saved
+            details = {"long_name": header, "column": header, **unit}
+            columns[_free_name(header, taken)] = xr.Variable(ROW, cells, details)
     if isinstance(source, pd.DataFrame) and source.index.nlevels == 1:
         columns[ROW] = xr.Variable(ROW, _carried(source.index.tolist()))
     return study, columns
@@ -90,6 +92,8 @@ def _parameter_columns(study: Study, table: Table) -> dict[int, str]:
             )
         elif name in POLICY:
             doubts.append(f"{where} is a policy, which optimize chooses. It is only copied.")
+        elif plain(header) in (*OPTIONS, "model"):
+            doubts.append(f"{where} is only copied. A study has one {plain(header)}: set it there.")
         elif header not in RESERVED and (guess := _resembled(header, usable)):
             doubts.append(f"{where} is only copied. If it is {guess}, name it {guess}.")
     if not names:
@@ -108,7 +112,13 @@ def _resembled(header: str, usable: list[str]) -> str | None:
     within = [name for name in usable if f"_{name}_" in words]
     short = [name for name in usable if len(bare) > 3 and f"_{plain(bare)}_" in f"_{name}_"]
     spelt = nearest(plain(bare), [*usable, "alpha", "beta", "epsilon"], 0.75)
-    guesses = [parameter_in(bare), spelt and parameter_in(spelt), *within, *short]
+    guesses = [
+        parameter_in(bare),
+        _SYNONYMS.get(plain(bare)),
+        spelt and parameter_in(spelt),
+        *within,
+        *short,
+    ]
     return next((name for name in guesses if name in usable), None)
 
 
@@ -157,6 +167,7 @@ def _carried(cells: list[Any]) -> np.ndarray:
         return np.array(cells)
     if float in kinds and kinds <= {int, float, type(None)}:
         return np.array(cells, float)
-    if kinds == {pd.Timestamp} and cells[0].tz is None:
+    dated = kinds - {type(None)} in ({pd.Timestamp}, {datetime.datetime})
+    if dated and not any(cell and cell.tzinfo for cell in cells):
         return pd.DatetimeIndex(cells).to_numpy()
     return np.array(["" if cell is None else str(cell) for cell in cells], object)

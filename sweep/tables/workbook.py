@@ -1,6 +1,5 @@
 """The cells of an xlsx workbook, as its author sees them."""
 
-import datetime
 import functools
 import io
 import re
@@ -62,8 +61,6 @@ def _value(cell: Any, computed: Any) -> Any:
         return str(cell.value)  # never calculated: it must not pass for an empty cell
     if type(value) is int and re.fullmatch("00+", cell.number_format):
         return str(value).zfill(len(cell.number_format))  # a code shown with leading zeros
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        return str(value).removesuffix(" 00:00:00")
     return value
 
 

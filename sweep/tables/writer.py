@@ -24,7 +24,7 @@ _NUMBER = re.compile(r"[+-]\d+([.,]\d+)?([eE][+-]?\d+)?%?")
 
 def as_frame(result: xr.Dataset) -> pd.DataFrame:
     """A row a scenario: its labels, then its results. Fixed parameters are left out."""
-    labels = [name for name, array in result.coords.items() if array.ndim or name in SCENARIO]
+    labels = list(result.coords)
     outputs = [name for name in result.data_vars if name not in SCENARIO]
     largest = max((result[name].variable for name in outputs), key=lambda array: array.ndim)
     sizes = dict(largest.sizes) | dict(result.sizes)
@@ -78,9 +78,10 @@ def _write_xlsx(frames: Iterator[pd.DataFrame], path: Path) -> None:
     first = next(frames)
     with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
         sheet, bold = book.add_worksheet("results"), book.add_format({"bold": True})
+        day, moment = (book.add_format({"num_format": f"yyyy-mm-dd{x}"}) for x in ("", " hh:mm"))
         sheet.freeze_panes(1, 0)
         for column, name in enumerate(first.columns):
-            sheet.set_column(column, column, min(max(len(name) + 2, 10), 40))
+            sheet.set_column(column, column, min(max(len(name) + 2, 11), 40))
             sheet.write_string(0, column, name, bold)
         parts = (
             part.itertuples(index=False, name=None) for part in itertools.chain([first], frames)
@@ -91,5 +92,9 @@ def _write_xlsx(frames: Iterator[pd.DataFrame], path: Path) -> None:
                     sheet.write_boolean(row, column, cell)
                 elif isinstance(cell, int | float) and math.isfinite(cell):
                     sheet.write_number(row, column, cell)
+                elif isinstance(cell, pd.Timestamp):
+                    sheet.write_datetime(
+                        row, column, cell, day if cell == cell.normalize() else moment
+                    )
                 elif cell == cell and cell != "":
                     sheet.write_string(row, column, str(cell))

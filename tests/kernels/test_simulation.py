@@ -50,6 +50,16 @@ def test_table_2_case_9():
     assert drawn["early_stockout_probability"].item() == pytest.approx(0.455, abs=0.004)
 
 
+def test_early_stockouts_against_the_distribution_of_paths():
+    case, n, lot = truth.study(), 6, 79
+    one, alive = truth.distribution(case.yields, lot), np.ones(1)
+    for stop in range(1, n):  # keep only the paths whose defects the surplus so far covers
+        alive = np.convolve(alive, one)[: stop * (4 * lot - 48) // 10 + 1]
+    drawn = eq.simulate(case, n=n, lot_size=lot, seed=0)
+    error = drawn["early_stockout_probability"] - (1 - alive.sum())
+    assert abs(error) < 4 * drawn["early_stockout_probability_stderr"]
+
+
 def test_standard_errors_match_the_scatter_between_seeds():
     draws = [eq.simulate(truth.study(), n=6, lot_size=79, cycles=3000, seed=s) for s in range(120)]
     for name in ("profit", "shortage_probability", "early_stockout_probability"):

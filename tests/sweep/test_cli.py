@@ -63,6 +63,15 @@ def test_run_chooses_a_grid(cli, edit):
     assert "n from 1 to 40" in done.err
     assert "lot_size from 1 to 500" in done.err
     assert "edge" not in done.err
+    edit(defect_rate="0", rho="0", inventory='"exact"')
+    done = cli("run", "study.toml")
+    assert "no grid holds the optimum" in done.err
+    assert "51.448" in done.out
+
+
+def test_labels_keep_their_digits(cli, edit):
+    edit(rho="[0.9999999, 0.99999999, 1]")
+    assert "0.99999999 " in cli("optimize", "study.toml").out
 
 
 def test_long_results_are_cut_on_screen_and_whole_in_exports(cli, edit):
@@ -116,6 +125,16 @@ def test_sensitivity(cli, edit, folder):
     for name in ("tornado", "sobol", "robust"):
         assert json.loads(cli("show", f"out/{name}.nc", "--json").out)["rows"]
     cli("plot", "out/sobol.nc", "-o", "s.svg")
+    for name in ("tornado", "sobol"):
+        cli("plot", f"out/{name}.nc", "--select", "parameter=price", status=2)
+
+
+def test_the_selection_that_sensitivity_suggests_works(cli, folder):
+    (folder / "t.csv").write_text("price,rho\n4,0.1\n5,0.2\n6,0.3\n")
+    cli("optimize", "study.toml", "--scenarios", "t.csv", "-o", "x.nc")
+    middle = cli("sensitivity", "x.nc")
+    assert "as with --select row=1." in middle.err
+    assert cli("sensitivity", "x.nc", "--select", "row=1").out == middle.out
 
 
 def test_plot_picks_the_fitting_picture(cli, edit, folder):
@@ -145,6 +164,7 @@ def test_fit_goes_from_a_log_to_policies(cli, folder):
     optimal, robust, naive = first["policies"]
     assert first["rho_p_value"] < 1e-9 < 0.05 < second["rho_p_value"]
     assert robust["shortage_probability"] < optimal["shortage_probability"] < 0.01
+    assert [row["keeps_promise"] for row in first["policies"]][::2] == [False, False]
     assert naive["exact_shortage_probability"] > 0.05
     assert first["yield_section"] in cli(*arguments, "--plot", "fit.png").out
 

@@ -49,6 +49,11 @@ def test_ranges(edit, span, values):
     np.testing.assert_array_equal(eq.load_study(edit(rho=span)).yields.rho, values)
 
 
+def test_a_logarithmic_count_is_whole(edit):
+    case = eq.load_study(edit(n='{ start = 1, stop = 10, num = 7, scale = "log" }'))
+    assert case.n.tolist() == [1, 2, 3, 5, 7, 10]
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

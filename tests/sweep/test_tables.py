@@ -1,4 +1,5 @@
 import csv
+import datetime
 
 import numpy as np
 import openpyxl
@@ -113,7 +114,8 @@ def test_either_name_of_the_shift_overrides_the_other():
 
 
 @pytest.mark.parametrize(
-    "header", ["prise", "Holding cost ($)", "unit_price", "T", "setup", "ρ (%)"]
+    "header",
+    ["prise", "Holding cost ($)", "unit_price", "T", "setup", "ρ (%)", "service", "Correlation"],
 )
 def test_near_misses_are_pointed_out(tmp_path, header):
     with pytest.warns(UserWarning, match="only copied"):
@@ -192,6 +194,19 @@ def test_text_stays_text_in_every_output(cli, folder):
     assert [cell.value for cell in cells[:7]] == ["=note/1", *texts[:6]]
     assert {cell.data_type for cell in cells} == {"s"}
     assert xr.load_dataset("o.nc")["note_1"].values.tolist() == texts
+
+
+def test_dates_stay_dates(cli, folder):
+    day = datetime.datetime(2026, 1, 2)
+    workbook(folder / "t.xlsx", [["since", "price"], [day, 5], [None, 6]])
+    for name in ("o.xlsx", "o.nc"):
+        cli("optimize", "study.toml", "--scenarios", "t.xlsx", "-o", name)
+    assert [cell.value for cell in openpyxl.load_workbook("o.xlsx").active["A"]] == [
+        "since",
+        day,
+        None,
+    ]
+    assert xr.load_dataset("o.nc")["since"].values[0] == np.datetime64(day)
 
 
 def test_logs(tmp_path):
