@@ -1,5 +1,6 @@
 """Tidy tables of results, as CSV or xlsx. Text stays text in both."""
 
+import io
 import itertools
 import math
 import re
@@ -75,8 +76,8 @@ def _for_csv(column: pd.Series) -> pd.Series:
 def _write_xlsx(frames: Iterator[pd.DataFrame], path: Path) -> None:
     import xlsxwriter
 
-    first = next(frames)
-    with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
+    first, packed = next(frames), io.BytesIO()  # a full disk inside XlsxWriter is no OSError
+    with xlsxwriter.Workbook(packed, {"constant_memory": True}) as book:
         sheet, bold = book.add_worksheet("results"), book.add_format({"bold": True})
         day, moment = (book.add_format({"num_format": f"yyyy-mm-dd{x}"}) for x in ("", " hh:mm"))
         sheet.freeze_panes(1, 0)
@@ -98,3 +99,4 @@ def _write_xlsx(frames: Iterator[pd.DataFrame], path: Path) -> None:
                     )
                 elif cell == cell and cell != "":
                     sheet.write_string(row, column, str(cell))
+    path.write_bytes(packed.getbuffer())

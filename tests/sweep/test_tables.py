@@ -196,7 +196,8 @@ def test_text_stays_text_in_every_output(cli, folder):
     assert xr.load_dataset("o.nc")["note_1"].values.tolist() == texts
 
 
-def test_dates_stay_dates(cli, folder):
+def test_dates_stay_dates(cli, edit, folder):
+    edit(rho="0.3")
     day = datetime.datetime(2026, 1, 2)
     workbook(folder / "t.xlsx", [["since", "price"], [day, 5], [None, 6]])
     for name in ("o.xlsx", "o.nc"):
