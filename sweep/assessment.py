@@ -4,11 +4,12 @@ import numpy as np
 import xarray as xr
 
 from . import exact_limits
-from .axes import Given, as_numbers, check_range, relabelled
+from .axes import Given, as_numbers, check_range
 from .blocks import Block, cut
 from .errors import InputError
 from .kernels.compiler import Floats
 from .kernels.exact import MOST_RUNS
+from .labels import relabelled
 from .parameters import PARAMETERS
 from .policies import Choice, PolicyJob
 from .scenarios import Scenarios

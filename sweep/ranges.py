@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .axes import check_length, tidy
+from .axes import check_length
 from .errors import InputError, one_of, shown, whole_number
 from .kernels.compiler import Floats
+from .labels import tidy
 from .parameters import check_keys
 
 _COUNTS = ("n", "lot_size")

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .axes import relabelled
 from .blocks import BLOCK_CELLS, Block, cut_lattice, shape_of, share_of
 from .errors import InputError
 from .kernels.compiler import Floats
 from .kernels.lattice import fill_profit
 from .kernels.selection import NO_POLICY, improve
+from .labels import relabelled
 from .layout import content_of, require
 from .policies import Choice, Flags, PolicyJob
 from .recorded import WHOLE, study_of

@@ -5,7 +5,7 @@ from typing import Any, Self
 from .axes import Given, Value, as_axis
 from .errors import InputError, one_of, shown
 from .kernels.compiler import Floats
-from .parameters import OPTIONS, PLANT, POLICY, check_keys
+from .parameters import OPTIONS, PLANT, POLICY, YIELD, check_keys
 from .plant import Plant
 from .scenarios import Scenarios
 from .values import Frozen
@@ -80,6 +80,11 @@ class Study(Frozen):
     @property
     def _numbers(self) -> dict[str, Value]:
         return self.plant._numbers | self.yields._numbers
+
+    @property
+    def _parameter_names(self) -> list[str]:
+        """All that `replace` takes a number for: theta and shift_probability both, say."""
+        return [*PLANT, *(name for name in self.yields._keys if name in YIELD)]
 
     @property
     def _size_name(self) -> str:

@@ -96,6 +96,7 @@ class _Tally:
 
 
 def _add_true_risk(frame: pd.DataFrame, pieces: list[xr.Dataset]) -> list[str]:
+    # The grid plays no part, and a long one is costly to rebuild.
     risks = [true_risk(study_of(piece.assign_attrs(policy_grid="{}")), piece) for piece in pieces]
     frame["exact_shortage_probability"] = true = np.concatenate([x.values.ravel() for x in risks])
     broken = sum(
@@ -114,12 +115,11 @@ def _print(frame: pd.DataFrame) -> None:
     if len(labels) > _LABELS:  # a screen is only so wide: keep the first, then parameters
         kept = [labels[0], *sorted(labels[1:], key=lambda name: name not in SCENARIO)][:_LABELS]
         labels = [name for name in labels if name in kept]
-    names = ["n", "T", "lot_size", "cycle_quantity", "profit", *HEADERS]
     cells = {name.replace("\n", " "): [label(x) for x in frame[name].tolist()] for name in labels}
-    for name in names:
-        if name in frame and (name not in HEADERS or frame[name].notna().any()):
-            cells[HEADERS.get(name, name) + " " * (HEADERS.get(name) in labels)] = column(
-                name, frame[name].tolist()
-            )
+    risks = [name for name in HEADERS if name in frame and frame[name].notna().any()]
+    for name in ("n", "T", "lot_size", "cycle_quantity", "profit", *risks):
+        header = HEADERS.get(name, name)
+        header = name if header in cells else header  # the user's table has a "risk" of its own
+        cells[header] = column(name, frame[name].tolist())
     notes = np.select([~frame["feasible"], frame["on_boundary"]], ["infeasible", "edge"], "")
     print_table(cells | {"": notes.tolist()})

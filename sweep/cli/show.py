@@ -20,6 +20,8 @@ from .report import pieces_of, report
 from .screen import column, label, print_json, print_table, say
 from .selection import selected
 
+_ROWS = 200
+
 
 def main(options: Namespace) -> None:
     path = as_path(options.result)
@@ -84,7 +86,9 @@ def _print_rows(result: xr.Dataset, options: Namespace, export: Path | None) -> 
     if options.json:
         print_json(result.attrs | {"rows": frame.to_dict("records")})
     else:
-        print_table({str(name): column(str(name), x.tolist()) for name, x in frame[:200].items()})
+        print_table({str(name): column(str(name), x.tolist()) for name, x in frame[:_ROWS].items()})
+        if len(frame) > _ROWS:
+            print(f"... and {len(frame) - _ROWS:,} more rows. Export them all as CSV or JSON.")
     if export:
         check_fits(export, len(frame))
         write_table([frame], export)

@@ -15,7 +15,7 @@ from ..job import require_memory
 from ..kernels.compiler import Floats
 from ..layout import described, grid_attribute
 from ..optimizer import optimize
-from ..parameters import PLANT, SCENARIO, check_keys
+from ..parameters import check_keys
 from ..study import Study, require_study
 
 OUTPUTS = ("profit", "n", "lot_size")
@@ -84,7 +84,7 @@ def _laws(study: Study, ranges: Mapping[str, Any]) -> dict[str, Any]:
     """Each parameter's quantile function."""
     if not isinstance(ranges, Mapping) or not ranges:
         raise InputError(f'ranges = {shown(ranges)} names no parameter. Try {{"price": (4, 6)}}.')
-    check_keys(ranges, [*PLANT, *(key for key in study.yields._keys if key in SCENARIO)], "ranges")
+    check_keys(ranges, study._parameter_names, "ranges")
     laws = {}
     for name, given in ranges.items():
         if quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None):

@@ -76,7 +76,7 @@ def with_scenarios(
 
 
 def _parameter_columns(study: Study, table: Table) -> dict[int, str]:
-    usable = [*PLANT, *(name for name in study.yields._keys if name in SCENARIO)]
+    usable = study._parameter_names
     names: dict[int, str] = {}
     doubts = []
     for column, header in enumerate(table.headers):
