@@ -78,7 +78,8 @@ def test_long_results_are_cut_on_screen_and_whole_in_exports(cli, edit):
     edit(price="{ start = 4, stop = 6, num = 700 }")
     assert "6,980 more" in cli("optimize", "study.toml", "-o", "x.csv").out
     expected = eq.optimize(eq.load_study("study.toml"))["profit"].values.ravel()
-    np.testing.assert_allclose(pd.read_csv("x.csv")["profit"], expected, rtol=1e-15)
+    written = pd.read_csv("x.csv", float_precision="round_trip")
+    np.testing.assert_array_equal(written["profit"], expected)
     assert len(json.loads(cli("optimize", "study.toml", "--json").out)["optima"]) == 7000
 
 
