@@ -5,7 +5,7 @@ import xarray as xr
 
 from . import exact_limits
 from .axes import Given, as_numbers, check_range
-from .blocks import Block, cut
+from .blocks import BLOCK_SCENARIOS, Block, cut
 from .errors import InputError
 from .kernels.compiler import Floats
 from .kernels.exact import MOST_RUNS
@@ -64,7 +64,7 @@ class AssessmentJob(PolicyJob):
     def _check_exact(self) -> None:
         exact_limits.check_risk(self.scenarios)
         work = 0.0
-        for block in cut(self.scenarios.sizes, 1 << 15):
+        for block in cut(self.scenarios.sizes, BLOCK_SCENARIOS):
             _, runs, lots = self.policies(block)
             runs[np.isinf(runs)] = 1  # only a plant without defects runs endlessly
             exact_limits.check_whole(lots)

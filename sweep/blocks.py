@@ -13,6 +13,7 @@ Block: TypeAlias = Mapping[str, slice]
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 BLOCK_CELLS = 1 << 22  # 32 MB of doubles: a few milliseconds of work
+BLOCK_SCENARIOS = 1 << 15  # with one policy each: their table and results stay in cache
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import numbers
+import secrets
 from collections.abc import Collection
 from types import ModuleType
 
@@ -49,6 +50,11 @@ def whole_number(name: str, value: object, least: int, most: int) -> int:
     if number and least <= value <= most and value == int(value):  # type: ignore[operator, call-overload]
         return int(value)  # type: ignore[call-overload]
     raise InputError(f"{name} = {shown(value)} must be a whole number from {least} to {most:,}.")
+
+
+def checked_seed(seed: object) -> int:
+    """The given seed, or a fresh one that a result can record."""
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**63 - 1)
 
 
 def cluster_module(name: str, purpose: str) -> ModuleType:

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from . import exact_limits
 from .axes import ascending
-from .blocks import BLOCK_CELLS, Block, cut
+from .blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Block, cut
 from .errors import InputError
 from .kernels.compiler import Floats
 from .kernels.exact_search import ExactSearch
@@ -52,7 +52,11 @@ class OptimumJob(PolicyJob):
                 "CustomYield needs lot_size or T in the study: nothing is known of its moments "
                 "beyond the lots tried. Add, for example, lot_size=range(1, 1001)."
             )
-        most = min(BLOCK_CELLS / 4 / self.sizes.size, 1 << 15) if self.custom else 1 << 15
+        most = (
+            min(BLOCK_CELLS / 4 / self.sizes.size, BLOCK_SCENARIOS)
+            if self.custom
+            else BLOCK_SCENARIOS
+        )
         super().__init__(study._scenarios, "optimum", most)
         if columns:
             self.labels = self.labels.drop_vars(columns, errors="ignore").assign_coords(columns)
@@ -105,7 +109,7 @@ class OptimumJob(PolicyJob):
         exact_limits.check_work(count, f"{count:,} scenarios", exact_limits.MOST_SEARCHES)
         exact_limits.whole_lots(self.scenarios, self.sizes)
         work = 0.0
-        for block in cut(self.scenarios.sizes, 1 << 15):
+        for block in cut(self.scenarios.sizes, BLOCK_SCENARIOS):
             table = self.scenarios.table(block)
             _, runs, lots = self._guess(table)[_has_defects(table)].T
             exact_limits.check_size(runs, lots)

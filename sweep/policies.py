@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .blocks import Block, cut, share_of
+from .blocks import BLOCK_SCENARIOS, Block, cut, share_of
 from .exact_limits import too_large
 from .job import Arrays, Job, Output
 from .kernels import exact
@@ -32,7 +32,9 @@ class Choice(NamedTuple):
 class PolicyJob(Job):
     """Subclasses choose each scenario's policy; this measures it."""
 
-    def __init__(self, scenarios: Scenarios, content: str, most_per_block: float = 1 << 15) -> None:
+    def __init__(
+        self, scenarios: Scenarios, content: str, most_per_block: float = BLOCK_SCENARIOS
+    ) -> None:
         self.scenarios, self.study = scenarios, scenarios.study
         self.labels = scenarios.labels.assign_attrs(content=content, **grid_attribute(self.study))
         edge = ["on_boundary"] if content == "optimum" else []

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .blocks import BLOCK_CELLS, Block, cut_lattice, shape_of, share_of
+from .blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Block, cut_lattice, shape_of, share_of
 from .errors import InputError
 from .kernels.compiler import Floats
 from .kernels.lattice import fill_profit
@@ -45,7 +45,7 @@ class ReductionJob(PolicyJob):
         scenarios = Scenarios(study, study._size_name, {"the lattice": self._frame(lattice)})
         each = self.runs.size * self.sizes.size
         self.cells_a_block = share_of(scenarios.count * each, 1 << 18, BLOCK_CELLS)
-        super().__init__(scenarios, "optimum", min(self.cells_a_block / each, 1 << 15))
+        super().__init__(scenarios, "optimum", min(self.cells_a_block / each, BLOCK_SCENARIOS))
 
     def choose(self, block: Block, table: Floats) -> Choice:
         best = np.tile(NO_POLICY, (table.shape[1], 1))

@@ -1,7 +1,6 @@
 """Monte Carlo of a given policy."""
 
 import math
-import secrets
 
 import numpy as np
 import xarray as xr
@@ -10,7 +9,7 @@ from . import exact_limits
 from .assessment import AssessmentJob
 from .axes import Given
 from .blocks import in_parallel
-from .errors import InputError, whole_number
+from .errors import InputError, checked_seed, whole_number
 from .kernels.compiler import Floats
 from .kernels.simulation import simulate_cycles
 from .layout import described
@@ -44,7 +43,7 @@ def simulate(
             "Use a built-in yield model."
         )
     cycles = whole_number("cycles", cycles, 2, 10**11)
-    seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**63 - 1)
+    seed = checked_seed(seed)
     job = AssessmentJob(study.replace(service="normal"), n, lot_size, T)
     policy = job.collect()
     _check(policy["n"].values, policy["lot_size"].values, cycles)

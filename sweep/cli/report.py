@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..assessment import true_risk
-from ..blocks import cut
+from ..blocks import BLOCK_SCENARIOS, cut
 from ..parameters import SCENARIO
 from ..recorded import study_of
 from ..tables.writer import as_frame, write_table
@@ -25,7 +25,7 @@ HEADERS = {"shortage_probability": "risk", "exact_shortage_probability": "exact 
 def pieces_of(result: xr.Dataset) -> Iterator[xr.Dataset]:
     """A stored optimum, a block at a time."""
     sizes = {str(name): size for name, size in result["profit"].sizes.items()}
-    return (result.isel(block).compute() for block in cut(sizes, 1 << 15))
+    return (result.isel(block).compute() for block in cut(sizes, BLOCK_SCENARIOS))
 
 
 def report(

@@ -1,6 +1,5 @@
 """Variance-based sensitivity of the optimum."""
 
-import secrets
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from ..axes import as_numbers, check_range
-from ..errors import InputError, shown, whole_number
+from ..errors import InputError, checked_seed, shown, whole_number
 from ..exact_limits import with_rate_free
 from ..job import require_memory
 from ..kernels.compiler import Floats
@@ -39,7 +38,7 @@ def sobol(
         raise InputError(
             f"samples = {samples} is not a power of two. Use {1 << samples.bit_length()}."
         )
-    seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**63 - 1)
+    seed = checked_seed(seed)
     count = len(laws)
     require_memory(samples * (count + 2) * (16 * count + 250), f"samples = {samples}", "Use fewer.")
     random = np.random.default_rng(seed)
