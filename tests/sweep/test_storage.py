@@ -43,15 +43,6 @@ def test_streamed_results_are_those_in_memory(tmp_path, case, name, compress):
     assert list(tmp_path.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("name", ["lattice-1.nc", "optimum-1.nc"])
-def test_the_released_format_still_opens(name):
-    case = truth.study(rho=[0, 0.3], n=[1, 6], T=[1.975, 7.375])
-    assert eq.load_study(truth.DATA / name) == case
-    with eq.open_result(truth.DATA / name) as stored:
-        best = eq.optima(stored) if "lattice" in name else stored
-        assert best["profit"].values == pytest.approx([46.722762, 41.166964])
-
-
 def test_single_precision_does_not_move_the_optimum(tmp_path):
     case = truth.study(eq.Binomial(0.15), n=[1, 2], lot_size=np.arange(29_000, 30_000) / 100)
     eq.write_lattice(case, tmp_path / "x.nc", dtype="float32")

@@ -9,10 +9,6 @@ def test_the_starter_is_the_papers_first_example(folder):
     assert eq.load_study("study.toml") == truth.swept()
 
 
-def test_the_released_format_still_opens():
-    assert eq.load_study(truth.DATA / "study-1.toml") == truth.swept(holding_cost=[0.1, 0.2, 0.4])
-
-
 @pytest.mark.parametrize(
     "encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp932"]
 )

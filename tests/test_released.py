@@ -1,0 +1,72 @@
+"""What commit 2a9056a released keeps working. Later versions may add, and never take away."""
+
+import json
+
+import pytest
+import released
+import truth
+import xarray as xr
+
+import epqsweep as eq
+
+RECORD = json.loads((truth.DATA / "released-1.json").read_text())
+REQUIRED = "<class 'inspect._empty'>"
+
+
+def test_names_and_arguments():
+    now = released.arguments()
+    for name, then in RECORD["arguments"].items():
+        positional = [argument for argument, by_place, _ in then if by_place]
+        assert [argument for argument, by_place, _ in now[name] if by_place][
+            : len(positional)
+        ] == positional, name
+        defaults = {argument: default for argument, _, default in now[name]}
+        for argument, _, default in then:
+            refused = argument in ("defect_rate", "rho")  # their default of None was an error
+            assert refused or default in (defaults[argument], REQUIRED), (name, argument)
+        added = defaults.keys() - {argument for argument, _, _ in then}
+        added -= truth.BASE.keys()  # Plant required these without listing them
+        assert REQUIRED not in [defaults[argument] for argument in added], name
+
+
+@pytest.mark.parametrize("part", ["flags", "json_keys"])
+def test_the_command_line(part):
+    now = getattr(released, part)()
+    for command, then in RECORD[part].items():
+        assert not set(then) - set(now[command]), command
+
+
+@pytest.mark.filterwarnings("ignore:.*only copied")
+def test_values():
+    now = released.values()
+    for name, (dimensions, numbers) in RECORD["values"].items():
+        assert now[name][0] == dimensions, name
+        if isinstance(numbers[0], float):
+            numbers = pytest.approx(numbers, rel=1e-10, abs=1e-11, nan_ok=True)
+        assert now[name][1] == numbers, name
+
+
+def test_attributes_of_the_model():
+    case = truth.swept()
+    assert {name: getattr(case.plant, name) for name in truth.BASE} == truth.BASE
+    assert (case.inventory, case.service, case.lot_size) == ("published", "normal", None)
+    assert (case.n.size, case.T.size, case.yields.rho.size) == (40, 400, 10)
+    assert (case.yields.defect_rate, case.yields.distribution) == (0.15, "beta-binomial")
+    assert eq.CustomYield(abs).moments is abs
+
+
+@pytest.mark.parametrize(
+    "name", ["lattice-1.nc", "lattice-1.zarr", "lattice-float32-zlib-1.nc", "optimum-1.nc"]
+)
+def test_result_files(name):
+    case = truth.study(rho=[0, 0.3], n=[1, 6], T=[1.975, 7.375])
+    assert eq.load_study(truth.DATA / name) == case
+    with eq.open_result(truth.DATA / name) as stored:
+        fresh = eq.evaluate(case) if "lattice" in name else eq.optimize(case)
+        xr.testing.assert_allclose(stored, fresh[list(stored.data_vars)], rtol=1e-7)
+        best = eq.optima(stored) if "lattice" in name else stored
+        assert best["profit"].values == pytest.approx([46.722762, 41.166964])
+
+
+def test_study_files():
+    assert eq.load_study(truth.DATA / "study-1.toml") == truth.swept(holding_cost=[0.1, 0.2, 0.4])
