@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 # Strict editable mode, which mypy can follow, links each file: a new one needs a new install.
-SOURCE_FOLDERS := sweep kernels $(patsubst %/__init__.py,%,$(wildcard sweep/*/__init__.py))
+SOURCE_FOLDERS := sweep kernels $(patsubst %/__init__.py,%,$(wildcard sweep/*/__init__.py sweep/*/*/__init__.py))
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
 
 .PHONY: demo test lint bench clean
@@ -18,6 +18,7 @@ lint: $(VENV)/with-test $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks > build/performance.md

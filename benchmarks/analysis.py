@@ -18,7 +18,7 @@ from SALib.analyze import sobol as analyse
 from SALib.sample import sobol as sample
 
 import epqsweep as eq
-from epqsweep.starter import starter_study
+from epqsweep.inputs.starter import starter_study
 
 from . import peers
 from .timing import duration, table, timed

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import epqsweep as eq
-from epqsweep.blocks import cores
+from epqsweep.engine.blocks import cores
 
 from . import peers
 from .peers import MODELS, RUNS, TIMES

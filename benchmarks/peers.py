@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import epqsweep as eq
-from epqsweep.parameters import PLANT
+from epqsweep.model.parameters import PLANT
 
 BASE = {name: float(parameter.example) for name, parameter in PLANT.items()}
 RUNS, TIMES = np.arange(1.0, 101), np.arange(1, 1001) / 40

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import epqsweep as eq
-from epqsweep.blocks import BLOCK_CELLS, cut_lattice
-from epqsweep.lattice import LatticeJob
+from epqsweep.engine.blocks import BLOCK_CELLS, cut_lattice
+from epqsweep.engine.lattice import LatticeJob
 from epqsweep.storage.streaming import Stream
 
 from . import peers

@@ -19,8 +19,8 @@ from .economics import (
     surplus,
     times,
 )
+from .fields import Law, Plant
 from .moments import least_dispersion, moments
-from .scenario import Law, Plant
 from .service import runs_for_service
 
 

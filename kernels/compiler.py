@@ -24,12 +24,13 @@ from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Vector = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
 Matrix = Annotated[Floats, types.Array(types.float64, 2, "C", readonly=True)]
-FlagMatrix = Annotated[NDArray[np.bool_], types.Array(types.boolean, 2, "C", readonly=True)]
+FlagMatrix = Annotated[Flags, types.Array(types.boolean, 2, "C", readonly=True)]
 OutVector = Annotated[Floats, types.float64[::1]]
 OutMatrix = Annotated[Floats, types.float64[:, ::1]]
-OutFlags = Annotated[NDArray[np.bool_], types.boolean[::1]]
+OutFlags = Annotated[Flags, types.boolean[::1]]
 Spectrum = Annotated[NDArray[np.complex128], types.complex128[::1]]
 Random = Annotated[np.random.Generator, types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiler import Floats, Matrix, OutVector, Vector, formula, kernel
-from .scenario import Law, read_law
+from .fields import Law, read_law
 
 _NEGLIGIBLE = 1e-290  # stop short of subnormal numbers, which are slow
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiler import formula
-from .scenario import Plant
+from .fields import Plant
 
 ENDLESS = 2.0**53  # stands for n → ∞, where a plant that holds no stock never ends its cycle
 

@@ -4,18 +4,15 @@ import numpy as np
 from scipy.special import betainc
 
 from .bounds import UNBOUNDED, Run, fewest_runs_between, most_surplus_share, profit_ceiling, run_of
-from .compiler import Floats, Matrix, Vector, formula, kernel
+from .compiler import Flags, Floats, Matrix, Vector, formula, kernel
 from .convolution import tail_probabilities
 from .distributions import defect_distribution
 from .economics import surplus
+from .fields import FLAWLESS, ROW, Law, Plant, read_law, read_plant
 from .moments import least_dispersion
-from .scenario import FIELDS, FLAWLESS, Law, Plant, read_law, read_plant
 
 MOST_ITEMS = 30_000_000  # n × lot in one convolution; it then needs about 1 GB
 MOST_RUNS = 100_000  # rounding in φⁿ grows with n, and reaches 1e-11 here
-_RISK, _RATE, _HAZARD, _RHO = map(
-    FIELDS.index, ("shortage_risk", "in_control_rate", "hazard", "rho")
-)
 _BERRY_ESSEEN = 0.4748  # Shevtsova (2011)
 
 
@@ -25,7 +22,12 @@ def shortage_probabilities(table: Floats, at: int, lot: float, runs: Floats) -> 
 
 
 def is_binomial(table: Floats, at: int) -> bool:
-    return not (table[_HAZARD, at] or table[_RHO, at])
+    return not (table[ROW.hazard, at] or table[ROW.rho, at])
+
+
+def has_defects(table: Floats) -> Flags:
+    worsens = table[ROW.out_of_control_rate] * table[ROW.hazard] > 0
+    return (table[ROW.in_control_rate] > 0) | worsens
 
 
 def _tails(table: Floats, at: int, lot: float, runs: Floats, thresholds: Floats) -> Floats:
@@ -34,13 +36,13 @@ def _tails(table: Floats, at: int, lot: float, runs: Floats, thresholds: Floats)
     # A sum of binomials is one.
     items = runs * lot
     allowed = np.clip(thresholds, 0, items - 1)
-    tails = betainc(allowed + 1, items - allowed, table[_RATE, at])
+    tails = betainc(allowed + 1, items - allowed, table[ROW.in_control_rate, at])
     return np.where(thresholds == allowed, tails, thresholds < 0)
 
 
 def risk_limit(table: Floats) -> Floats:
     """ε, less the convolution's rounding, so that a risk of exactly ε stays infeasible."""
-    return table[_RISK] - 1e-12
+    return table[ROW.shortage_risk] - 1e-12
 
 
 def shortage_floors(table: Floats, at: int, low: float, high: float, runs: Floats) -> Floats:
@@ -50,7 +52,7 @@ def shortage_floors(table: Floats, at: int, low: float, high: float, runs: Float
     slack: Floats | float = 0.0
     if high > low + 8:
         # Its share of defects is also, by Hoeffding's inequality, hardly below theirs.
-        chance = 1e-3 * table[_RISK, at]
+        chance = 1e-3 * table[ROW.shortage_risk, at]
         noise = np.sqrt(-0.5 * np.log(chance) * low * (1 - low / high) * runs)
         scaled = np.ceil(runs * (low * _allowed_share(table, at, high)) + noise)
         slack = chance * (scaled < thresholds)

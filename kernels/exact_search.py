@@ -12,8 +12,8 @@ import numpy as np
 from .compiler import Floats, Matrix, Vector, kernel
 from .economics import profit, value_at
 from .exact import MOST_ITEMS, MOST_RUNS, is_binomial, prospects, risk_limit, shortage_floors
+from .fields import read_law, read_plant
 from .moments import moments
-from .scenario import read_law, read_plant
 from .selection import TIE, Policy, better
 
 _MOST_EFFORT = 1e11  # roughly nanoseconds, but counted, so that results never depend on a clock

@@ -9,8 +9,8 @@ import numpy as np
 from . import economics
 from .compiler import Matrix, OutFlags, OutVector, Vector, kernel
 from .economics import Curve, value_at
+from .fields import read_plant
 from .measures import measure
-from .scenario import read_plant
 from .service import fewest_runs
 
 LARGEST_N = 2_000_000_000
@@ -64,7 +64,6 @@ def fill_measure(
     variance: Matrix,
     stride: int,
     which: int,
-    normal: bool,
     out: OutVector,
 ) -> None:
     """One of `measures.MEASURES`, by position."""
@@ -75,5 +74,5 @@ def fill_measure(
             start = (at * runs.size + i) * stride
             for j in range(lots.shape[1]):
                 out[np.uint64(start + j)] = measure(
-                    which, plant, runs[i], lots[row, j], mean[at, j], variance[at, j], normal
+                    which, plant, runs[i], lots[row, j], mean[at, j], variance[at, j]
                 )

@@ -3,8 +3,8 @@
 from . import economics
 from .compiler import Matrix, OutFlags, OutMatrix, Vector, formula, kernel
 from .economics import value_at
+from .fields import Plant, read_plant
 from .moments import equivalent_rho
-from .scenario import Plant, read_plant
 from .service import fewest_runs, shortage_probability
 
 MEASURES = (
@@ -21,10 +21,10 @@ _COUNT = len(MEASURES)
 
 @formula
 def measure(
-    which: int, plant: Plant, runs: float, lot: float, mean: float, variance: float, normal: bool
+    which: int, plant: Plant, runs: float, lot: float, mean: float, variance: float
 ) -> float:
     if which == 0:
-        return shortage_probability(plant, runs, lot, mean, variance, normal)
+        return shortage_probability(plant, runs, lot, mean, variance)
     if which == 1:
         return value_at(economics.cycle_time(plant, lot, mean), runs)
     if which == 2:
@@ -45,7 +45,6 @@ def describe_policies(
     lots: Vector,
     mean: Vector,
     variance: Vector,
-    normal: bool,
     out: OutMatrix,
     feasible: OutFlags,
 ) -> None:
@@ -54,6 +53,6 @@ def describe_policies(
         plant = read_plant(table, at)
         n, lot, m, spread = runs[at], lots[at], mean[at], variance[at]
         for which in range(_COUNT):
-            out[which, at] = measure(which, plant, n, lot, m, spread, normal)
+            out[which, at] = measure(which, plant, n, lot, m, spread)
         out[_COUNT, at] = value_at(economics.profit(plant, lot, m, spread), n)
         feasible[at] = n >= fewest_runs(plant, lot, m, spread)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiler import Matrix, OutMatrix, OutVector, Vector, formula, kernel
-from .scenario import Law, lot_of, read_law, read_plant
+from .fields import Law, lot_of, read_law
 
 _FORGOTTEN = 48.0  # x² exp(-x) is below rounding from here on
 
@@ -107,13 +107,12 @@ def equivalent_rho(lot: float, mean: float, variance: float) -> float:
 
 
 @kernel
-def fill_lots(table: Matrix, sizes: Matrix, lots: OutMatrix) -> None:
+def fill_lots(items_per_size: Vector, sizes: Matrix, lots: OutMatrix) -> None:
     """The lot of each size. `sizes` has one row for all scenarios, or one for each."""
     for at in range(lots.shape[0]):
-        plant = read_plant(table, at)
         row = min(at, sizes.shape[0] - 1)
         for j in range(lots.shape[1]):
-            lots[at, j] = lot_of(plant, sizes[row, j])
+            lots[at, j] = lot_of(items_per_size[at], sizes[row, j])
 
 
 @kernel

@@ -8,8 +8,8 @@ import numpy as np
 from .bounds import UNBOUNDED, Run, fewest_runs_between, profit_ceiling, run_of
 from .compiler import Matrix, OutFlags, OutMatrix, OutVector, Vector, formula, kernel
 from .economics import ENDLESS, Curve, best_runs, profit, value_at
+from .fields import Law, Plant, lot_of, read_law, read_plant
 from .moments import moments_along
-from .scenario import Law, Plant, lot_of, read_law, read_plant
 from .selection import NO_POLICY, Policy, better, tie_width
 from .service import fewest_runs
 
@@ -127,17 +127,17 @@ def search(
     end = sizes.size if sizes.size else LARGEST_LOT
     for at in range(table.shape[1]):
         plant, law = read_plant(table, at), read_law(table, at)
-        best, depth, start = NO_POLICY, 0, 0
-        while start < end and lot_of(plant, _size_at(sizes, start)) < 1:
+        scale, best, depth, start = plant.items_per_size, NO_POLICY, 0, 0
+        while start < end and lot_of(scale, _size_at(sizes, start)) < 1:
             start += 1
 
         # Double the reach, trying each end, until all that lies beyond is ruled out.
-        low = run_of(law, lot_of(plant, _size_at(sizes, start)))
+        low = run_of(law, lot_of(scale, _size_at(sizes, start)))
         closed = False
         while start < end and not closed:
             stop = min(max(2 * start, start + _LEAF), end)
             size = _size_at(sizes, stop)
-            high = run_of(law, lot_of(plant, size))
+            high = run_of(law, lot_of(scale, size))
             best = _try_lot(plant, high, size, runs, best)
             _put(stack, depth, start, stop, _ceiling(plant, law, low, high, runs), low, high)
             closed = _hopeless(_ceiling(plant, law, high, UNBOUNDED, runs), best, sizes)
@@ -151,14 +151,14 @@ def search(
             count = stop - start
             if count <= _LEAF:
                 for j in range(count):
-                    lots[j] = lot_of(plant, _size_at(sizes, start + j))
+                    lots[j] = lot_of(scale, _size_at(sizes, start + j))
                 moments_along(law, lots, count, mean, variance)
                 best = _scan(plant, lots, mean, variance, peaks, count, sizes, start, runs, best)
                 continue
             low = Run(stack[depth, 3], stack[depth, 4], stack[depth, 5])
             high = Run(stack[depth, 6], stack[depth, 7], stack[depth, 8])
             split = start + count // 2
-            middle = run_of(law, lot_of(plant, _size_at(sizes, split)))
+            middle = run_of(law, lot_of(scale, _size_at(sizes, split)))
             left = _ceiling(plant, law, low, middle, runs)
             right = _ceiling(plant, law, middle, high, runs)
             # The more promising half goes on top.

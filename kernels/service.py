@@ -6,7 +6,7 @@ import numpy as np
 
 from .compiler import formula
 from .economics import surplus
-from .scenario import Plant
+from .fields import Plant
 
 
 @formula
@@ -25,12 +25,12 @@ def fewest_runs(plant: Plant, lot: float, mean: float, variance: float) -> float
 
 @formula
 def shortage_probability(
-    plant: Plant, runs: float, lot: float, mean: float, variance: float, normal: bool
+    plant: Plant, runs: float, lot: float, mean: float, variance: float
 ) -> float:
     """(4) by the normal approximation (5), or else by Cantelli's bound."""
     left = surplus(plant, lot, mean)
     if variance == 0:
         return 0.0 if left >= 0 else 1.0
-    if normal:
+    if plant.normal_tail:
         return 0.5 * math.erfc(left * np.sqrt(0.5 * runs / variance))
     return 1.0 if left <= 0 else variance / (variance + runs * left * left)

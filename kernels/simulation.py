@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiler import Matrix, OutMatrix, Random, formula, kernel
-from .scenario import Law, read_law, read_plant
+from .fields import Law, read_law, read_plant
 
 
 @formula

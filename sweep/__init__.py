@@ -6,28 +6,28 @@ The public interface is the names below, `epqsweep.plot` and `epqsweep.paper`. T
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from .version import __version__ as __version__
 
 # Loaded on first use, so that `epqsweep --help` need not wait for Numba and xarray.
 _HOMES = {
-    "Binomial": "yields",
-    "CorrelatedBinomial": "yields",
-    "CustomYield": "yields",
+    "Binomial": "model.yields",
+    "CorrelatedBinomial": "model.yields",
+    "CustomYield": "model.yields",
     "InputError": "errors",
-    "InterruptedGeometric": "yields",
-    "Plant": "plant",
-    "Study": "study",
-    "assess": "assessment",
-    "choose_grid": "grid",
-    "evaluate": "lattice",
+    "InterruptedGeometric": "model.yields",
+    "Plant": "model.plant",
+    "Study": "model.study",
+    "assess": "engine.assessment",
+    "choose_grid": "engine.grid",
+    "evaluate": "api",
     "fit_yield": "fitting.fit",
-    "load_study": "study_file",
-    "open_result": "storage.results",
-    "optima": "reduction",
-    "optimize": "optimizer",
+    "load_study": "inputs.study_file",
+    "open_result": "storage.result_files",
+    "optima": "engine.reduction",
+    "optimize": "api",
     "robust_policy": "sensitivity.robust",
-    "save": "storage.results",
-    "simulate": "simulation",
+    "save": "storage.result_files",
+    "simulate": "engine.simulation",
     "sobol": "sensitivity.sobol",
     "tornado": "sensitivity.tornado",
     "write_lattice": "storage.streaming",
@@ -37,28 +37,28 @@ _HOMES = {
 if TYPE_CHECKING:
     from . import paper as paper
     from . import plot as plot
-    from .assessment import assess as assess
+    from .api import evaluate as evaluate
+    from .api import optimize as optimize
+    from .engine.assessment import assess as assess
+    from .engine.grid import choose_grid as choose_grid
+    from .engine.reduction import optima as optima
+    from .engine.simulation import simulate as simulate
     from .errors import InputError as InputError
     from .fitting.fit import fit_yield as fit_yield
-    from .grid import choose_grid as choose_grid
-    from .lattice import evaluate as evaluate
-    from .optimizer import optimize as optimize
-    from .plant import Plant as Plant
-    from .reduction import optima as optima
+    from .inputs.study_file import load_study as load_study
+    from .model.plant import Plant as Plant
+    from .model.study import Study as Study
+    from .model.yields import Binomial as Binomial
+    from .model.yields import CorrelatedBinomial as CorrelatedBinomial
+    from .model.yields import CustomYield as CustomYield
+    from .model.yields import InterruptedGeometric as InterruptedGeometric
     from .sensitivity.robust import robust_policy as robust_policy
     from .sensitivity.sobol import sobol as sobol
     from .sensitivity.tornado import tornado as tornado
-    from .simulation import simulate as simulate
-    from .storage.results import open_result as open_result
-    from .storage.results import save as save
+    from .storage.result_files import open_result as open_result
+    from .storage.result_files import save as save
     from .storage.streaming import write_lattice as write_lattice
     from .storage.streaming import write_optima as write_optima
-    from .study import Study as Study
-    from .study_file import load_study as load_study
-    from .yields import Binomial as Binomial
-    from .yields import CorrelatedBinomial as CorrelatedBinomial
-    from .yields import CustomYield as CustomYield
-    from .yields import InterruptedGeometric as InterruptedGeometric
 else:
     __all__ = list(_HOMES)
 

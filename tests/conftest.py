@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from epqsweep.cli import main
-from epqsweep.starter import starter_study
+from epqsweep.inputs.starter import starter_study
 
 os.environ["MPLBACKEND"] = "Agg"
 quiet = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}

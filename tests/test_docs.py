@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from epqsweep.cli import main
-from epqsweep.parameters import SCENARIO
+from epqsweep.model.parameters import SCENARIO
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import epqsweep as eq
+from epqsweep.engine.scenarios import Scenarios
+from epqsweep.engine.service import rule_for
 
 BASE = {
     "production_rate": 40,
@@ -43,6 +45,11 @@ PAPER_YIELDS = (
 def study(yields=None, **changes):
     """The paper's plant at rho = 0.3, with anything changed."""
     return eq.Study(PLANT, yields or eq.CorrelatedBinomial(0.15, 0.3)).replace(**changes)
+
+
+def table(case):
+    """One scenario as the kernels take it."""
+    return rule_for(Scenarios(case)).table({})
 
 
 def swept(**changes):

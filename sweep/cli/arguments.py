@@ -3,9 +3,9 @@
 import argparse
 from typing import NoReturn
 
-from .. import __version__
 from ..errors import printable
-from ..parameters import PARAMETERS, RATES
+from ..model.parameters import PARAMETERS, RATES
+from ..version import __version__
 
 
 class _Parser(argparse.ArgumentParser):

@@ -7,13 +7,13 @@ from typing import Any
 from ..errors import InputError, printable, shown
 from ..fitting.advice import advise
 from ..fitting.fit import YieldFit, fit_yield
+from ..inputs.inspection_log import read_log
+from ..inputs.study_file import read_study, yield_section
 from ..kernels.compiler import Floats
-from ..parameters import RATES
+from ..model.parameters import RATES
+from ..model.study import Study
+from ..model.yields import Binomial
 from ..storage.files import destination
-from ..study import Study
-from ..study_file import read_study, yield_section
-from ..tables.log import read_log
-from ..yields import Binomial
 from .report import HEADERS
 from .screen import cell, column, print_json, print_table, say
 
@@ -49,7 +49,8 @@ def main(options: Namespace) -> None:
         print_json({"fits": documents})
     else:
         for position, document in enumerate(documents):
-            print(end="\n" * bool(position))
+            if position:
+                print()
             _print(document, options.by)
     if options.plot:
         save_figure(figure_of_fits(fits), figure)
@@ -58,7 +59,7 @@ def main(options: Namespace) -> None:
 
 def _study(path: str) -> Study:
     study = read_study(path, yields=Binomial(0))[0]
-    if swept := list(study._scenarios.sizes):
+    if swept := list(study.space.sizes):
         raise InputError(f"{path} sweeps {swept[0]}, and a fit is for one plant. Give one value.")
     return study
 
@@ -104,9 +105,8 @@ def _print(fit: dict[str, Any], by: str | None) -> None:
         print(f"These data cannot identify {name}: nearly any value fits. Do not rely on it.")
     if (p_value := fit["rho_p_value"]) is not None:
         verdict = "defects are correlated" if p_value < 0.05 else "no evidence of correlation"
-        print(
-            f"Test of rho = 0: p {f'= {p_value:.2g}' if p_value > 1e-10 else '< 1e-10'}, {verdict}."
-        )
+        size = f"= {p_value:.2g}" if p_value > 1e-10 else "< 1e-10"
+        print(f"Test of rho = 0: p {size}, {verdict}.")
     ranked = sorted(fit["aic"].items(), key=lambda item: item[1])
     print("AIC, best first: " + ", ".join(f"{model} {score:.1f}" for model, score in ranked))
     print(f"\n{fit['yield_section']}")

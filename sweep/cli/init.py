@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..errors import InputError
-from ..starter import starter_study
+from ..inputs.starter import starter_study
 from ..storage.files import destination
 from .screen import say
 

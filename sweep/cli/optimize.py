@@ -3,12 +3,12 @@
 import sys
 from argparse import Namespace
 
+from ..engine.optimizer import OptimumJob
 from ..errors import InputError
-from ..optimizer import OptimumJob
-from ..storage.results import open_result
-from ..study_file import load_study
-from ..tables.scenarios import read_scenarios
-from ..tables.writer import SUFFIXES, check_fits
+from ..inputs.scenario_table import read_scenarios, with_scenarios
+from ..inputs.study_file import load_study
+from ..storage.result_files import open_result
+from ..storage.tables import SUFFIXES, check_fits
 from .outputs import output_file
 from .report import pieces_of, report
 from .screen import say
@@ -21,8 +21,11 @@ def main(options: Namespace) -> None:
     streamed = output is not None and output.suffix.lower() not in SUFFIXES
     if not streamed and (options.scheduler or options.compress):
         raise InputError("--scheduler and --compress need -o with a .zarr or .nc name. Add it.")
-    table = options.scenarios and read_scenarios(options.scenarios, options.sheet, options.decimal)
-    job = OptimumJob(study, table)
+    columns = None
+    if options.scenarios:
+        table = read_scenarios(options.scenarios, options.sheet, options.decimal)
+        study, columns = with_scenarios(study, table)
+    job = OptimumJob(study, columns)
     count = job.scenarios.count
     if not streamed:
         check_fits(output, count)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..paper import BASE_PLANT, tables
-from ..tables.writer import write_table
+from ..storage.tables import write_table
 from .outputs import output_folder
 from .screen import cell, print_json, print_table, say
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..plot.choice import figure_of
 from ..plot.style import SUFFIXES, save_figure
 from ..storage.files import destination
-from ..storage.results import open_result
+from ..storage.result_files import open_result
 from .screen import say
 from .selection import selected
 

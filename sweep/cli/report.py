@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..assessment import true_risk
-from ..blocks import BLOCK_SCENARIOS, cut
-from ..parameters import SCENARIO
-from ..recorded import study_of
-from ..tables.writer import as_frame, write_table
+from ..engine.assessment import true_risk
+from ..engine.blocks import BLOCK_SCENARIOS, cut
+from ..engine.scenarios import Scenarios
+from ..engine.service import rule_for
+from ..model.parameters import SCENARIO
+from ..results.recorded_study import study_of
+from ..storage.tables import as_frame, write_table
 from .screen import as_json, column, label, print_table, say
 
 _SHORT = 60  # a longer table is cut to its first rows
@@ -51,7 +53,7 @@ def report(
     if json:
         print("\n]}")
     else:
-        if short and first[0].attrs["service"] == "normal":
+        if short:
             notes += _add_true_risk(head, first)
         _print(head if short else head[:_FIRST])
         if not short:
@@ -97,7 +99,10 @@ class _Tally:
 
 def _add_true_risk(frame: pd.DataFrame, pieces: list[xr.Dataset]) -> list[str]:
     # The grid plays no part, and a long one is costly to rebuild.
-    risks = [true_risk(study_of(piece.assign_attrs(policy_grid="{}")), piece) for piece in pieces]
+    studies = [study_of(piece.assign_attrs(policy_grid="{}")) for piece in pieces]
+    if not rule_for(Scenarios(studies[0])).approximate:
+        return []
+    risks = list(map(true_risk, studies, pieces))
     frame["exact_shortage_probability"] = true = np.concatenate([x.values.ravel() for x in risks])
     broken = sum(
         int((x >= piece["shortage_risk"]).sum()) for x, piece in zip(risks, pieces, strict=True)

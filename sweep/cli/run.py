@@ -4,16 +4,16 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..errors import in_bytes
-from ..grid import choose_grid
-from ..lattice import LatticeJob
-from ..optimizer import OptimumJob
-from ..reduction import ReductionJob
-from ..storage.results import open_result
+from ..engine.grid import choose_grid
+from ..engine.lattice import LatticeJob
+from ..engine.optimizer import OptimumJob
+from ..engine.reduction import ReductionJob
+from ..errors import counted, in_bytes
+from ..inputs.study_file import load_study
+from ..model.study import Study
+from ..storage.result_files import open_result
 from ..storage.streaming import Stream
-from ..study import Study
-from ..study_file import load_study
-from ..tables.writer import SUFFIXES, check_fits
+from ..storage.tables import SUFFIXES, check_fits
 from .outputs import output_file
 from .report import report
 from .screen import print_json, say
@@ -24,7 +24,7 @@ def main(options: Namespace) -> None:
     name = options.output or str(Path(options.study).with_suffix(".nc"))
     output_file(name, (".nc", ".zarr"), options.study)
     export = output_file(options.csv, SUFFIXES, options.study)
-    check_fits(export, study._scenarios.count)
+    check_fits(export, study.space.count)
     study = _with_grid(study)
     job = LatticeJob(study, options.measures, "float32" if options.float32 else "float64")
     stream = Stream(job, name, options.compress, options.scheduler)
@@ -35,7 +35,7 @@ def main(options: Namespace) -> None:
 
     stream.run(progress=sys.stderr.isatty())
     say(f"Wrote {name}: {job.extent()}.")
-    if study.service == "exact":  # the file has the convolutions; else searching beats reading
+    if job.rule.costly:
         with open_result(name) as lattice:
             report(
                 ReductionJob(lattice).pieces(), job.scenarios.count, summary, options.json, export
@@ -48,8 +48,8 @@ def _with_grid(study: Study) -> Study:
     chosen = choose_grid(study)
     axes = [
         f"{name} from {axis[0]:.0f} to {axis[-1]:.0f} ({axis.size:,} values)"
-        for name in ("n", "lot_size")
-        if getattr(study, name) is None and (axis := getattr(chosen, name)) is not None
+        for name, axis in chosen.axes.items()
+        if name not in study.axes
     ]
     if axes:
         say(f"Chose a grid around the optima: {' and '.join(axes)}.")
@@ -68,7 +68,7 @@ def _dry_run(stream: Stream, summary: dict[str, object], json: bool) -> None:
         print_json(summary | {"blocks": blocks} | {f"{key}_bytes": x for key, x in sizes.items()})
     else:
         file, disk, free, memory = map(in_bytes, sizes.values())
-        print(f"lattice  {stream.job.extent()}, in {blocks:,} block{'s' * (blocks > 1)}")
+        print(f"lattice  {stream.job.extent()}, in {counted(blocks, 'block')}")
         print(f"file     {file} uncompressed; needs {disk} of disk, and {free} is free")
         print(f"memory   about {memory}")
     if stream.disk_bytes > stream.free_bytes:

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, shown
-from ..parameters import check_keys
-from ..study import Study
-from ..tables.numbers import readings
+from ..inputs.numbers import readings
+from ..model.parameters import check_keys
+from ..model.study import Study
+from ..results.attributes import labels_of
 
 
 def selected(result: xr.Dataset, choices: Iterable[str]) -> xr.Dataset:
@@ -27,10 +28,10 @@ def selected(result: xr.Dataset, choices: Iterable[str]) -> xr.Dataset:
 
 def one_scenario(study: Study, choices: Iterable[str], middle: bool = False) -> Study:
     """The study narrowed by the choices, and with `middle` to the centre of what is left."""
-    labels = selected(study._scenarios.labels, choices)
+    labels = selected(labels_of(study), choices)
     if middle:
         labels = labels.isel({name: (size - 1) // 2 for name, size in labels.sizes.items()})
-    return study.replace(**{name: labels[name] for name in study._numbers})
+    return study.replace(**{name: labels[name] for name in study.parameters})
 
 
 def _position(name: str, labels: np.ndarray, text: str) -> int:

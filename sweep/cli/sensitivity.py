@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..api import evaluate
+from ..engine.grid import choose_grid
 from ..errors import InputError, one_of
-from ..grid import choose_grid
-from ..lattice import evaluate
-from ..parameters import SCENARIO
+from ..inputs.study_file import read_study, section, unquoted
+from ..model.parameters import SCENARIO
+from ..model.study import Study
 from ..plot.choice import figure_of
 from ..plot.style import save_figure
+from ..results.attributes import labels_of
 from ..sensitivity.robust import CRITERIA, robust_policy
 from ..sensitivity.sobol import sobol
 from ..sensitivity.tornado import check_change, ranking, tornado
-from ..storage.results import save
-from ..study import Study
-from ..study_file import read_study, section, unquoted
-from ..tables.writer import as_frame, write_table
+from ..storage.result_files import save
+from ..storage.tables import as_frame, write_table
 from .outputs import output_folder
 from .screen import cell, column, print_json, print_table, say
 from .selection import one_scenario
@@ -39,7 +40,7 @@ def main(options: Namespace) -> None:
     swept = one_scenario(study, options.select)
     settings = _settings(given, swept)
     single = one_scenario(swept, [], middle=True)
-    labels = swept._scenarios.labels
+    labels = labels_of(swept)
     if labels.sizes:
         middles = {
             name: labels[name].values[(size - 1) // 2] for name, size in labels.sizes.items()
@@ -54,7 +55,7 @@ def main(options: Namespace) -> None:
         results["sobol"] = sobol(single, settings["ranges"], **sampling)
     if settings["robust_over"]:
         over, criterion = settings["robust_over"], settings["criterion"]
-        uncertain = single.replace(**{name: swept._numbers[name] for name in over})
+        uncertain = single.replace(**{name: swept.parameters[name] for name in over})
         results["robust"] = robust_policy(
             evaluate(choose_grid(uncertain)), over=over, criterion=criterion
         )
@@ -85,9 +86,10 @@ def _settings(given: object, study: Study) -> dict[str, Any]:
     if ranges is not None:
         ranges = section("[sensitivity.ranges]", ranges, SCENARIO)
         ranges = {name: unquoted(name, ends) for name, ends in ranges.items()}
-    names = dict.fromkeys(map(str, over if isinstance(over, list) else [over] if over else []))
-    over = list(section("robust_over", names, SCENARIO))
-    if fixed := [name for name in over if name not in study._scenarios.sizes]:
+    if not isinstance(over, list):
+        over = [over] if over else []
+    over = list(section("robust_over", dict.fromkeys(map(str, over)), SCENARIO))
+    if fixed := [name for name in over if name not in study.space.sizes]:
         raise InputError(
             f"robust_over names {fixed[0]}, which is not swept. Give it a list or range."
         )

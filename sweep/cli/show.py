@@ -7,14 +7,14 @@ from pathlib import Path
 
 import xarray as xr
 
+from ..engine.reduction import ReductionJob
 from ..errors import printable
-from ..layout import content_of
-from ..parameters import SCENARIO
-from ..reduction import ReductionJob
+from ..model.parameters import SCENARIO
+from ..results.attributes import content_of
 from ..storage.checkpoint import progress_of
 from ..storage.files import as_path
-from ..storage.results import open_result
-from ..tables.writer import SUFFIXES, as_frame, check_fits, write_table
+from ..storage.result_files import open_result
+from ..storage.tables import SUFFIXES, as_frame, check_fits, write_table
 from .outputs import output_file
 from .report import pieces_of, report
 from .screen import column, label, print_json, print_table, say

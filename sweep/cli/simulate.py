@@ -5,14 +5,14 @@ from typing import Any
 
 import xarray as xr
 
-from ..assessment import assess, true_risk
+from ..api import optimize
+from ..engine.assessment import assess, true_risk
+from ..engine.simulation import simulate
 from ..errors import InputError
-from ..optimizer import optimize
-from ..parameters import OPTIONS
-from ..simulation import simulate
-from ..study import Study
-from ..study_file import load_study
-from ..tables.writer import as_frame
+from ..inputs.study_file import load_study
+from ..model.parameters import OPTIONS
+from ..model.study import Study
+from ..storage.tables import as_frame
 from .screen import cell, print_json, print_table
 from .selection import one_scenario
 
@@ -40,7 +40,10 @@ def main(options: Namespace) -> None:
                 f"{cell(key)} = {cell(row[key], '.12g')}" for key in (*labels, "n", "T", "lot_size")
             )
         )
-        _print(row) if row["lot_size"] >= 1 else print("There is no policy to simulate.")
+        if row["lot_size"] >= 1:
+            _print(row)
+        else:
+            print("There is no policy to simulate.")
     return None
 
 

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..assessment import assess, true_risk
-from ..grid import choose_grid
-from ..lattice import evaluate
-from ..optimizer import optimize
+from ..api import evaluate, optimize
+from ..engine.assessment import assess, true_risk
+from ..engine.grid import choose_grid
+from ..model.study import Study
+from ..model.yields import Binomial
 from ..sensitivity.robust import robust_policy
-from ..study import Study
-from ..yields import Binomial
 from .fit import YieldFit
 
 _POINTS = 11  # across the interval of the uncertain parameter

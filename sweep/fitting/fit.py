@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..axes import as_numbers
 from ..errors import InputError, one_of
+from ..inputs.counts import first_fault
 from ..kernels.compiler import Floats
-from ..parameters import RATES
-from ..yields import MODELS, InterruptedGeometric, YieldModel
-from .counts import first_fault
+from ..model.axes import as_numbers
+from ..model.parameters import RATES
+from ..model.yields import MODELS, InterruptedGeometric, YieldModel
 from .likelihood import BetaBinomial, Interrupted
 from .profile import Profile, Values
 
@@ -106,7 +106,7 @@ def _fixed(model: str, *rates: float | None) -> Values:
     fixed = {name: rate for name, rate in zip(RATES, rates, strict=True) if rate is not None}
     if fixed and model != "interrupted-geometric":
         raise InputError(f"The {model} model has no {min(fixed)}. Fit interrupted-geometric.")
-    checked = InterruptedGeometric(theta=1, **fixed)._numbers
+    checked = InterruptedGeometric(theta=1, **fixed).parameters
     if swept := [name for name in fixed if np.ndim(checked[name])]:
         raise InputError(f"{swept[0]} must be one number in a fit. Fit each value apart.")
     if fixed.get(RATES[1]) == 0:

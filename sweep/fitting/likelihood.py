@@ -6,7 +6,7 @@ from scipy.special import gammaln, xlogy
 from ..errors import InputError
 from ..kernels.compiler import Floats
 from ..kernels.distributions import observed_probabilities
-from ..kernels.scenario import FIELDS
+from ..kernels.fields import table_of
 
 MOST_DISTINCT_ITEMS = 2_000_000
 
@@ -69,7 +69,7 @@ class Interrupted:
             "out_of_control_rate": out_of_control_defect_rate,
             "hazard": -np.log1p(-min(shift_probability, 1 - 1e-15)),
         }
-        table = np.array([[law.get(field, 0.0)] for field in FIELDS])
+        table = table_of(law)
         chances = np.empty(self.lots.size)
         observed_probabilities(table, self.lots, self.defects, chances)
         return float(np.log(np.maximum(chances, 1e-300)) @ self.times)

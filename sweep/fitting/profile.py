@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import optimize
 
-from ..parameters import RATES
+from ..model.parameters import RATES
 
 Values: TypeAlias = dict[str, float]
 CUTOFF = 3.841458820694124 / 2  # half the 95% point of χ² with one degree of freedom

@@ -1,6 +1,6 @@
 """The plant of the paper's examples."""
 
-from ..parameters import PLANT
-from ..plant import Plant
+from ..model.parameters import PLANT
+from ..model.plant import Plant
 
 BASE_PLANT = Plant(**{name: parameter.example for name, parameter in PLANT.items()})

@@ -3,11 +3,11 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..assessment import assess
+from ..engine.assessment import assess
+from ..model.study import Study
+from ..model.yields import CorrelatedBinomial
 from ..plot import stock_path
 from ..plot.style import COLOURS, axis_label, new_figure, tidy_axes
-from ..study import Study
-from ..yields import CorrelatedBinomial
 from .base_case import BASE_PLANT
 
 

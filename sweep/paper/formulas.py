@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..assessment import assess
-from ..axes import Given, as_value
+from ..engine.assessment import assess
 from ..errors import InputError
-from ..study import Study
-from ..values import labelled
-from ..yields import InterruptedGeometric, YieldModel
+from ..model.axes import Given, as_value
+from ..model.space import labelled
+from ..model.study import Study
+from ..model.yields import InterruptedGeometric, YieldModel
 from .base_case import BASE_PLANT
 
 
@@ -20,7 +20,7 @@ def state_moments(yields: InterruptedGeometric, lot_size: Given) -> xr.Dataset:
     # With these rates the defects are the items made out of control, y - G.
     count = _moments(yields.replace(in_control_defect_rate=0, out_of_control_defect_rate=1), lots)
     outside, spread = count["defects_mean"], count["defects_variance"]
-    theta = labelled("theta", yields.theta) if "theta" in yields._numbers else 1 - shift
+    theta = labelled("theta", yields.theta) if "theta" in yields.parameters else 1 - shift
     with np.errstate(divide="ignore", invalid="ignore"):
         # y less the rest would cancel where nearly all of a long run is out of control.
         direct = theta * (1 - theta**lots) / shift
@@ -61,7 +61,7 @@ def _lots(lot_size: Given) -> xr.DataArray:
 def _parts(yields: InterruptedGeometric, lot_size: Given) -> tuple[xr.DataArray, ...]:
     if not isinstance(yields, InterruptedGeometric):
         raise InputError(f"yields = {yields!r} has no states. Pass an InterruptedGeometric.")
-    (name, given), before, after = ((key, labelled(key, x)) for key, x in yields._numbers.items())
+    (name, given), before, after = ((key, labelled(key, x)) for key, x in yields.parameters.items())
     return before[1], after[1], 1 - given if name == "theta" else given, _lots(lot_size)
 
 

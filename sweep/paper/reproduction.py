@@ -5,11 +5,11 @@ from importlib import resources
 import pandas as pd
 import xarray as xr
 
-from ..assessment import assess
-from ..optimizer import optimize
-from ..parameters import RATES
-from ..study import Study
-from ..yields import CorrelatedBinomial, InterruptedGeometric
+from ..api import optimize
+from ..engine.assessment import assess
+from ..model.parameters import RATES
+from ..model.study import Study
+from ..model.yields import CorrelatedBinomial, InterruptedGeometric
 from .base_case import BASE_PLANT
 from .formulas import profit_change
 

@@ -1,17 +1,21 @@
 """Picks the picture that fits a result."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..engine.reduction import optima
 from ..errors import InputError
 from ..fitting.fit import YieldFit
-from ..layout import content_of, require
-from ..parameters import POLICY
-from ..reduction import optima
-from . import curve, fitted_counts, heatmap, sobol, stock_path, surface, tornado
+from ..model.parameters import POLICY
+from ..results.attributes import content_of, require
+from .fit import fitted_counts
+from .optima import curve, heatmap
+from .policy import stock_path, surface
+from .sensitivity import sobol, tornado
 from .style import literal, new_figure, require_dimensions, showing, titled
 
 
@@ -47,7 +51,7 @@ def figure_of(result: xr.Dataset, kind: str | None = None) -> Figure:
 
 def figure_of_fits(fits: Sequence[tuple[str | None, YieldFit]]) -> Figure:
     columns = min(len(fits), 2 if len(fits) < 5 else 4)
-    rows = -(-len(fits) // columns)
+    rows = math.ceil(len(fits) / columns)
     figure, panels = new_figure(rows, columns, (1.5 + 5 * columns, 0.6 + 3.6 * rows))
     for ax, (group, fit) in zip(panels, fits, strict=False):
         fitted_counts(fit, ax)

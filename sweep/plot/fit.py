@@ -1,21 +1,23 @@
 """Observed against fitted counts."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..fitting.fit import YieldFit
 from ..kernels.compiler import Floats
 from ..kernels.distributions import defect_distribution
-from ..paper.base_case import BASE_PLANT
-from ..study import Study
-from ..yields import Binomial, YieldModel
+from ..kernels.fields import table_of
+from ..model.yields import Binomial, YieldModel
 from .style import COLOURS, GREY, axes_or_new, tidy_axes, whole_ticks
 
 
 def fitted_counts(fit: YieldFit, ax: Axes | None = None) -> Axes:
     """How many runs had each number of defects, beside the fitted model and a plain binomial."""
     most = int(min(1.1 * fit.defects.max() + 1, fit.lot_size.max())) + 1
-    borders = np.arange(0, most + (width := -(-most // 40)), width)
+    width = math.ceil(most / 40)
+    borders = np.arange(0, most + width, width)
     middles = (borders[1:] + borders[:-1] - 1) / 2
 
     ax = axes_or_new(ax)
@@ -37,7 +39,7 @@ def fitted_counts(fit: YieldFit, ax: Axes | None = None) -> Axes:
 
 
 def _expected(yields: YieldModel, lots: Floats, borders: np.ndarray) -> Floats:
-    table = Study(BASE_PLANT, yields)._scenarios.table({})
+    table = table_of(yields.law(yields.parameters))
     sizes, times = np.unique(lots, return_counts=True)
     if sizes.sum() > 1e8:  # quantiles of the lots stand in for them all
         count = max(int(1e8 / sizes[-1]), 5)

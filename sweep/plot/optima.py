@@ -1,5 +1,7 @@
 """Pictures of the optimum along one swept parameter, or over two."""
 
+import math
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -8,9 +10,10 @@ from matplotlib.axis import Axis
 from matplotlib.colors import BoundaryNorm
 from matplotlib.patches import Patch
 
+from ..engine.reduction import optima
 from ..errors import one_of
-from ..layout import RESERVED, content_of, require
-from ..reduction import optima
+from ..model.measures import RESERVED
+from ..results.attributes import content_of, require
 from .style import (
     COLOURS,
     GREY,
@@ -31,8 +34,8 @@ def curve(result: xr.Dataset, variable: str = "profit", ax: Axes | None = None) 
     best, (name,) = _optima(result, variable, 1)
     ax = axes_or_new(ax)
     x, y = _positions(best[name], ax.xaxis), best[variable].values
-    joined = "-" if best[name].dtype.kind == "f" else ""
-    ax.plot(x, y, joined + ("o" if x.size <= 40 else "" if joined else "."), color=COLOURS[0])
+    few, many = ("-o", "-") if best[name].dtype.kind == "f" else ("o", ".")
+    ax.plot(x, y, few if x.size <= 40 else many, color=COLOURS[0])
     if is_logarithmic(x):
         ax.set_xscale("log")
     edge, missing = best["on_boundary"].values == 1, np.isnan(y)
@@ -102,6 +105,6 @@ def _positions(labels: xr.DataArray, axis: Axis) -> np.ndarray:
         texts = (x for x in labels.coords.values() if x.ndim == 1 and x.dtype.kind in "OU")
         labels = next(texts, labels)
     positions = np.arange(labels.size)
-    every = slice(None, None, -(-labels.size // 12))
+    every = slice(None, None, math.ceil(labels.size / 12))
     axis.set_ticks(positions[every], [literal(label) for label in labels.values[every]])
     return positions

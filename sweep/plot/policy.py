@@ -1,14 +1,16 @@
 """Pictures of one scenario: profit over the policies, and one policy's stock."""
 
+import math
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from ..engine.reduction import optima
 from ..errors import InputError
-from ..layout import require
-from ..recorded import size_name_of
-from ..reduction import optima
+from ..results.attributes import require
+from ..results.recorded_study import size_name_of
 from .style import (
     COLOURS,
     GREY,
@@ -34,7 +36,8 @@ def surface(lattice: xr.Dataset, ax: Axes | None = None) -> Axes:
     lattice, _ = showing(lattice, "profit", 0, ("n", size))
     best = optima(lattice)
     thinned = {
-        name: slice(0, None, -(-lattice.sizes[name] // _MOST_CELLS[name])) for name in ("n", size)
+        name: slice(0, None, math.ceil(lattice.sizes[name] / _MOST_CELLS[name]))
+        for name in ("n", size)
     }
     grid = lattice[["profit", "feasible"]].isel(thinned).compute().sortby(["n", size])
     profit = grid["profit"].where(grid["feasible"] == 1).transpose("n", size)

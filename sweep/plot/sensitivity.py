@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..errors import one_of
-from ..layout import require
+from ..results.attributes import require
 from ..sensitivity.tornado import ranking
 from .style import COLOURS, axes_or_new, axis_label, require_dimensions, showing, tidy_axes, titled
 

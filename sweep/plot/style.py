@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import InputError, printable
-from ..layout import DESCRIPTIONS
-from ..parameters import PARAMETERS, SCENARIO
+from ..errors import InputError, counted, printable
+from ..model.parameters import PARAMETERS, SCENARIO
+from ..results.descriptions import DESCRIPTIONS
 from ..storage.files import replacing
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -80,14 +80,14 @@ def showing(
     if len(swept) > count:
         examples = [(name, _middle(result[name])) for name in swept[count:]]
         raise InputError(
-            f"This plot shows {count or 'no'} swept dimension{'s' * (count != 1)}, and the result "
+            f"This plot shows {counted(count, 'swept dimension')}, and the result "
             f"has {', '.join(swept)}. Select with "
             + " ".join(f"--select {name}={value}" for name, value in examples)
             + f", or in Python .sel({', '.join(f'{name}={value!r}' for name, value in examples)})."
         )
     if len(swept) < count:
         raise InputError(
-            f"This plot needs {count} swept dimension{'s' * (count > 1)}, and the result has "
+            f"This plot needs {counted(count, 'swept dimension')}, and the result has "
             f"{len(swept)}. Sweep more parameters, or choose another plot."
         )
     return result.isel({name: 0 for name in names if name not in swept}), swept

@@ -6,14 +6,15 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from ..assessment import assess
-from ..blocks import shape_of
+from ..engine.assessment import assess
+from ..engine.blocks import shape_of
+from ..engine.memory import require_memory
+from ..engine.reduction import ReductionJob
 from ..errors import InputError, one_of
-from ..job import require_memory
 from ..kernels.compiler import Floats
 from ..kernels.selection import NO_POLICY, improve
-from ..layout import described, grid_attribute
-from ..reduction import ReductionJob
+from ..results.attributes import grid_attribute
+from ..results.descriptions import described
 
 CRITERIA = ("mean", "worst")
 
@@ -46,7 +47,7 @@ def robust_policy(
     shape = [job.scenarios.sizes[name] for name in kept]
     value, runs, sizes = (xr.DataArray(column.reshape(shape), dims=kept) for column in best.T)
 
-    spread = {"n": runs, job.study._size_name: sizes}
+    spread = {"n": runs, job.study.size_name: sizes}
     result = assess(job.study, **{key: x.broadcast_like(own["n"]) for key, x in spread.items()})
     result["best_profit"] = described("best_profit", own["profit"].dims, own["profit"].values)
     regret = (result["best_profit"] - result["profit"]).clip(0)
@@ -73,7 +74,7 @@ def _scores(job: ReductionJob, across: set[str], criterion: str) -> Floats:
     score = np.full(shape, start)
     axes = tuple(at for at, name in enumerate(sizes) if name in across)
     for block in job.tiling:
-        for tile, profit, feasible in job.tiles(block, job.scenarios.table(block)):
+        for tile, profit, feasible in job.tiles(block, job.rule.table(block)):
             usable = np.where(feasible & ~np.isnan(profit), profit, -np.inf)
             reduced = combine.reduce(usable.reshape(shape_of(tile, sizes)), axes, keepdims=True)
             target = score[tuple(slice(None) if name in across else tile[name] for name in sizes)]

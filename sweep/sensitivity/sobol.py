@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from ..axes import as_numbers, check_range
+from ..api import optimize
+from ..engine.memory import require_memory
 from ..errors import InputError, checked_seed, shown, whole_number
-from ..exact_limits import with_rate_free
-from ..job import require_memory
 from ..kernels.compiler import Floats
-from ..layout import described, grid_attribute
-from ..optimizer import optimize
-from ..parameters import check_keys
-from ..study import Study, require_study
+from ..model.axes import as_numbers, check_range
+from ..model.parameters import check_keys
+from ..model.study import Study, require_study
+from ..results.attributes import grid_attribute, labels_of
+from ..results.descriptions import described
+from .whole_lots import with_rate_free
 
 OUTPUTS = ("profit", "n", "lot_size")
 _RESAMPLES = 100
@@ -51,7 +52,7 @@ def sobol(
         mixed = [second if column == at else first for column in range(count)]
         design[name] = np.concatenate([first, second, *mixed])
     sampled = study.replace(**{name: xr.DataArray(x, dims="sample") for name, x in design.items()})
-    if swept := [name for name in sampled._scenarios.sizes if name != "sample"]:
+    if swept := [name for name in sampled.space.sizes if name != "sample"]:
         raise InputError(
             f"The study sweeps {', '.join(swept)}, and Sobol indices are for one scenario. "
             f"Give {swept[0]} a range too, or fix it at one value."
@@ -72,7 +73,7 @@ def sobol(
             values = estimate[at] + sign * margin[at]
             variables[name + suffix] = described(name + suffix, ["output", "parameter"], values)
     labels = {"output": list(OUTPUTS), "parameter": list(laws)}
-    result = sampled._scenarios.labels.drop_dims("sample").assign(variables)
+    result = labels_of(sampled).drop_dims("sample").assign(variables)
     # The ranged parameters are recorded at their medians, so that the result holds a whole study.
     result = result.assign({name: described(name, [], law(0.5)) for name, law in laws.items()})
     result = result.assign_coords({name: described(name, [name], x) for name, x in labels.items()})
@@ -83,7 +84,7 @@ def _laws(study: Study, ranges: Mapping[str, Any]) -> dict[str, Any]:
     """Each parameter's quantile function."""
     if not isinstance(ranges, Mapping) or not ranges:
         raise InputError(f'ranges = {shown(ranges)} names no parameter. Try {{"price": (4, 6)}}.')
-    check_keys(ranges, study._parameter_names, "ranges")
+    check_keys(ranges, study.parameter_names, "ranges")
     laws = {}
     for name, given in ranges.items():
         if quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None):

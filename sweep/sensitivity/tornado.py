@@ -5,13 +5,14 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
+from ..api import optimize
 from ..errors import InputError, shown
-from ..exact_limits import with_rate_free
-from ..layout import described, grid_attribute
-from ..optimizer import optimize
-from ..parameters import PARAMETERS, RATES
-from ..study import Study, require_study
-from ..values import labelled
+from ..model.parameters import PARAMETERS, RATES
+from ..model.space import labelled
+from ..model.study import Study, require_study
+from ..results.attributes import grid_attribute, labels_of
+from ..results.descriptions import described
+from .whole_lots import with_rate_free
 
 _KEPT = ("profit", "n", "lot_size", "feasible", "on_boundary")
 
@@ -27,7 +28,7 @@ def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
     check_change(change)
     study = with_rate_free(study)
     base = optimize(study)
-    outer, names = list(base["profit"].dims), list(study._numbers)
+    outer, names = list(base["profit"].dims), list(study.parameters)
     if clash := {"parameter", "direction"} & {*base.dims, *base.coords}:
         raise InputError(f"A tornado needs the name {clash.pop()!r}. Rename the study's dimension.")
     shape = (len(names), 2, *base["profit"].shape)
@@ -50,8 +51,10 @@ def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
     variables["elasticity"] = described("elasticity", ["parameter", *outer], elasticity)
     variables["base_profit"] = described("base_profit", outer, base["profit"].values)
     labels = {"parameter": names, "direction": ["down", "up"]}
-    result = study._scenarios.labels.assign(variables).assign_coords(
-        {name: described(name, [name], values) for name, values in labels.items()}
+    result = (
+        labels_of(study)
+        .assign(variables)
+        .assign_coords({name: described(name, [name], values) for name, values in labels.items()})
     )
     return result.assign_attrs(content="tornado", change=float(change), **grid_attribute(study))
 
@@ -67,7 +70,7 @@ def _moves(
     """On (parameter, direction, ...): each parameter, the moved value, and whether it is valid."""
     usual = {
         name: labelled(name, value).variable.set_dims(dict(like.sizes)).values
-        for name, value in study._numbers.items()
+        for name, value in study.parameters.items()
     }
     shape = (len(usual), 2, *like.shape)
     moves = {name: np.broadcast_to(values, shape).copy() for name, values in usual.items()}

@@ -1,1 +1,1 @@
-"""Results on disk: whole or streamed, as netCDF or Zarr."""
+"""Where results go: netCDF, Zarr, tables and Dask."""

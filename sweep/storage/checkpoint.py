@@ -13,10 +13,10 @@ from pathlib import Path
 import filelock
 import numpy as np
 
+from ..engine.job import Job
 from ..errors import InputError
-from ..job import Job
 from ..kernels.compiler import source_digest
-from ..yields import CustomYield
+from ..kernels.fields import table_of
 from .files import flush, replacing
 
 _FINGERPRINT = "[0-9a-f]" * 32
@@ -110,11 +110,10 @@ def _fingerprint(job: Job, compress: bool) -> str:
         digest.update(
             np.ascontiguousarray(values).data if plain else repr(values.tolist()).encode()
         )
-    study = job.scenarios.study
-    if isinstance(study.yields, CustomYield) and study._sizes is not None:
+    yields, sizes = job.study.yields, job.study.size_axis
+    if not yields.has_distribution and sizes is not None:
         # A function can change behind an unchanged name, so go by what it returns.
-        for scale in np.unique(job.scenarios.fields["items_per_size"]):
-            lots = scale * study._sizes
-            for part in study.yields._moments_at(np.maximum(lots, min(lots[lots >= 1], default=1))):
+        for lots in job.scenarios.lots_at_each_rate(sizes):
+            for part in job.scenarios.moments(table_of({}), lots[None]):
                 digest.update(part.tobytes())
     return digest.hexdigest()[:32]

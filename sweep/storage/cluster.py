@@ -5,9 +5,9 @@ import itertools
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
-from .. import __version__
 from ..errors import InputError, cluster_module
 from ..kernels.compiler import source_digest
+from ..version import __version__
 from .store import Store
 
 _PATIENCE = 5  # seconds

@@ -15,10 +15,10 @@ import netCDF4
 import numpy as np
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from ..job import Arrays
+from ..engine.blocks import Arrays
 from .files import publish
 from .hdf5 import writing_hdf5
-from .results import write_netcdf
+from .result_files import write_netcdf
 from .store import Store
 
 

@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from pathlib import Path
 
-from ..job import Arrays, Job
-from ..layout import description
+from ..engine.blocks import Arrays
+from ..engine.job import Job
+from ..results.descriptions import description
 
 
 class Store(ABC):

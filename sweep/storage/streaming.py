@@ -8,17 +8,17 @@ from collections.abc import Iterable
 
 from tqdm.auto import tqdm
 
-from ..blocks import cores, in_parallel
+from ..engine.blocks import cores, in_parallel
+from ..engine.job import Job
+from ..engine.lattice import LatticeJob
+from ..engine.optimizer import OptimumJob
 from ..errors import InputError, in_bytes
-from ..job import Job
-from ..lattice import LatticeJob
-from ..optimizer import OptimumJob
-from ..study import Study
+from ..model.study import Study
 from . import cluster
 from .checkpoint import Checkpoint
 from .files import PathLike, destination
 from .netcdf import CompressedNetcdf, PlainNetcdf
-from .results import is_result_file, save
+from .result_files import is_result_file, save
 from .store import Store
 from .zarr import Zarr
 

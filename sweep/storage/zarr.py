@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..engine.blocks import Arrays
+from ..engine.job import Job
 from ..errors import InputError, cluster_module
-from ..job import Arrays, Job
 from .files import flush
 from .store import Store
 

@@ -58,7 +58,7 @@ def test_one_long_interrupted_run():
 @given(exact_studies, st.integers(1, 150), st.sampled_from([1, 7, 30, 400, np.inf]))
 def test_floors_hold_for_every_lot_of_their_interval(case, low, width):
     runs = np.arange(1.0, 9)
-    floors = shortage_floors(case._scenarios.table({}), 0, float(low), float(low + width), runs)
+    floors = shortage_floors(truth.table(case), 0, float(low), float(low + width), runs)
     lots = np.unique(np.geomspace(low, low + min(width, 5000), 12).round())
     lattice = eq.evaluate(case.replace(n=runs, lot_size=lots), measures=["shortage_probability"])
     assert (floors <= lattice["shortage_probability"].min("lot_size") + 1e-11).all()

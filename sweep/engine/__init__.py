@@ -1,0 +1,1 @@
+"""Jobs, which turn a study into a result block by block."""

@@ -1,0 +1,103 @@
+"""Cuts a labelled space into blocks, and runs a function over them on all cores."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+from numpy.typing import NDArray
+
+Block: TypeAlias = Mapping[str, slice]
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+BLOCK_CELLS = 1 << 22  # 32 MB of doubles: a few milliseconds of work
+BLOCK_SCENARIOS = 1 << 15  # with one policy each: their table and results stay in cache
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """A regular grid of blocks, numbered in C order. They are also the chunks of stored arrays."""
+
+    sizes: dict[str, int]
+    chunks: dict[str, int]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {name: math.ceil(size / self.chunks[name]) for name, size in self.sizes.items()}
+
+    def __len__(self) -> int:
+        return math.prod(self.counts.values())
+
+    def __getitem__(self, index: int) -> Block:
+        block = {}
+        for name, count in reversed(self.counts.items()):
+            index, position = divmod(index, count)
+            start = position * self.chunks[name]
+            block[name] = slice(start, min(start + self.chunks[name], self.sizes[name]))
+        return block
+
+    def __iter__(self) -> Iterator[Block]:
+        return map(self.__getitem__, range(len(self)))
+
+
+def cut(sizes: Mapping[str, int], cells: float) -> Tiling:
+    """Blocks of at most `cells` (and at least one) that are contiguous in C order."""
+    chunks, room = {}, max(int(cells), 1)
+    for name, size in reversed(list(sizes.items())):
+        parts = math.ceil(size / room)
+        chunks[name] = math.ceil(size / parts)  # equal parts, rather than a short last one
+        room = max(room // size, 1)
+    return Tiling(dict(sizes), chunks)
+
+
+def cut_lattice(scenarios: Mapping[str, int], grid: Mapping[str, int], cells: float) -> Tiling:
+    """Whole scenarios while they fit in `cells`, else tiles of one scenario's n × lot grid."""
+    (runs_name, runs), (size_name, lots) = grid.items()
+    # Moments and parameters take room too, which counts when the grid is tiny.
+    outer = cut(scenarios, cells / ((runs + 3) * lots + 20))
+    # Each lot's curve is worked out once a tile, so tiles stay many n tall.
+    width = cut({size_name: lots}, cells / (min(runs, 128) + 3)).chunks
+    height = cut({runs_name: runs}, max(cells / width[size_name], min(runs, 128))).chunks
+    return Tiling({**scenarios, **grid}, outer.chunks | width | height)
+
+
+def share_of(total: float, least: float, most: float) -> float:
+    """A block size that gives even a small job enough blocks to keep every core busy."""
+    return min(max(total / 15, least), most)
+
+
+def shape_of(block: Block, dimensions: Iterable[str]) -> tuple[int, ...]:
+    return tuple(block[name].stop - block[name].start for name in dimensions)
+
+
+def cores() -> int:
+    """All the cores this process may use, or NUMBA_NUM_THREADS."""
+    return numba.config.NUMBA_NUM_THREADS
+
+
+def in_parallel(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], threads: int | None = None
+) -> Generator[_Result, None, None]:
+    """An ordered `map` that works only a few items ahead, so that memory stays bounded.
+
+    The pool lives for one call: one that outlived it would not survive a fork.
+    """
+    threads = threads or cores()
+    if threads == 1 or (hasattr(items, "__len__") and len(items) == 1):  # type: ignore[arg-type]
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    running: deque[Future[_Result]] = deque()
+    try:
+        for item in items:
+            running.append(pool.submit(function, item))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

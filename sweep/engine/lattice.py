@@ -1,0 +1,112 @@
+"""The dense lattice: every scenario × n × lot."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import InputError, one_of
+from ..kernels.compiler import Floats
+from ..kernels.fields import ROW
+from ..kernels.lattice import LARGEST_N, fill_measure, fill_profit
+from ..kernels.measures import MEASURES
+from ..model.measures import MOMENTS
+from ..model.study import Study, require_study
+from ..results.descriptions import described
+from .blocks import BLOCK_CELLS, Arrays, Block, cut_lattice, share_of
+from .job import Job, Output
+from .scenarios import Scenarios
+
+
+class LatticeJob(Job):
+    way_out = (
+        "Stream it to a file with write_lattice(study, path) or `epqsweep run`, "
+        "or get only the optima from optimize(study)."
+    )
+
+    def __init__(self, study: Study, measures: Iterable[str] = (), dtype: str = "float64") -> None:
+        require_study(study)
+        if study.n is None or study.size_axis is None:
+            raise InputError(
+                f"A lattice needs {'n' if study.n is None else 'T or lot_size'}, which the study "
+                "leaves out. Give it, let choose_grid(study) pick it, or call optimize(study)."
+            )
+        if study.n.max() > LARGEST_N:
+            raise InputError(f"n = {study.n.max():g} is past a lattice's limit. Keep n <= 2e9.")
+        names = [measures] if isinstance(measures, str) else measures or ()
+        self.measures = list(dict.fromkeys(one_of("measure", name, MEASURES) for name in names))
+        dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
+        super().__init__(Scenarios(study))
+        self.runs, self.sizes, self.size_name = study.n, study.size_axis, study.size_name
+
+        shared = pd.Index(self.sizes, copy=False)  # a long axis is too large to hold twice
+        self.labels = (
+            self.scenarios.labels()
+            .assign_coords(
+                {
+                    "n": described("n", ["n"], self.runs.astype(np.int64)),
+                    self.size_name: described(self.size_name, [self.size_name], shared),
+                }
+            )
+            .assign_attrs(content="lattice", sized_by=self.size_name)
+        )
+
+        outer = tuple(self.scenarios.sizes)
+        cell = Output((*outer, "n", self.size_name), dtype)
+        run = Output((*outer, self.size_name))
+        self.outputs = {"profit": cell, "feasible": cell._replace(dtype="bool")}
+        self.outputs |= dict.fromkeys(MOMENTS, run)
+        self.outputs |= {name: run if "equivalent" in name else cell for name in self.measures}
+        self.attached = "T" if study.T is None else "lot_size"
+        moving = [name for name in outer if name in self.labels["production_rate"].dims]
+        self.outputs[self.attached] = Output((*moving, self.size_name), coordinate=True)
+
+        grid = {"n": self.runs.size, self.size_name: self.sizes.size}
+        total = self.scenarios.count * self.runs.size * self.sizes.size
+        cells = share_of(total, 1 << 18, BLOCK_CELLS) / (1 + len(self.measures))
+        cells = min(cells, self.rule.plan_lattice(self.runs, self.sizes))
+        self.tiling = cut_lattice(self.scenarios.sizes, grid, cells)
+
+    def fill(self, block: Block, out: Arrays) -> None:
+        table = self.rule.table(block)
+        runs, sizes = self.runs[block["n"]], self.sizes[block[self.size_name]]
+        lots = self.scenarios.lots(table, sizes[None])
+        shape = (table.shape[1], sizes.size)
+        mean, variance = (
+            out[name].reshape(shape) if name in out else np.empty(shape) for name in MOMENTS
+        )
+        self.study.yields.fill_moments(table, lots, mean, variance)
+
+        stride = self.sizes.size if not out["profit"].flags.c_contiguous else sizes.size
+        spans = _span(out["profit"]), _span(out["feasible"])
+        fill_profit(table, runs, lots, mean, variance, stride, *spans)
+        for name in out.keys() & self.measures:
+            rows = runs if "n" in self.outputs[name].dimensions else runs[:1]
+            which = MEASURES.index(name)
+            fill_measure(table, rows, lots, mean, variance, stride, which, _span(out[name]))
+        cells = {
+            name: array.reshape(shape[0], runs.size, shape[1])
+            for name, array in out.items()
+            if "n" in self.outputs[name].dimensions
+        }
+        self.rule.settle(table, runs, np.broadcast_to(lots, shape), cells)
+        if self.attached in out:
+            out[self.attached][...] = self._attached(table, lots, out["profit"].shape[:-2])
+
+    def _attached(self, table: Floats, lots: Floats, outer: tuple[int, ...]) -> Floats:
+        """T for a lattice over lots, or the lots for one over T, where the rate varies."""
+        moving = self.outputs[self.attached].dimensions
+        rates = table[ROW.production_rate]
+        if len(moving) == 1:
+            return lots[0] / rates[0] if self.attached == "T" else lots[0]
+        values = lots / rates[:, None] if self.attached == "T" else lots
+        values = np.broadcast_to(values, (table.shape[1], lots.shape[1])).reshape(*outer, -1)
+        return values[tuple(slice(None) if name in moving else 0 for name in self.scenarios.sizes)]
+
+
+def _span(view: NDArray[Any]) -> NDArray[Any]:
+    """The flat memory from a view's first cell to its last."""
+    last = sum((size - 1) * step for size, step in zip(view.shape, view.strides, strict=True))
+    return np.lib.stride_tricks.as_strided(view, (last // view.itemsize + 1,), (view.itemsize,))

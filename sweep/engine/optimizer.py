@@ -1,0 +1,42 @@
+"""The optimum of each scenario, without building the lattice."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..kernels.compiler import Floats
+from ..model.axes import ascending
+from ..model.study import Study, require_study
+from .blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Block
+from .policy_job import PolicyJob
+from .scenarios import Scenarios
+from .service.rule import Choice
+
+
+class OptimumJob(PolicyJob):
+    """`columns` are labels to attach, in order, such as those of a scenario table."""
+
+    way_out = "Stream it to a file with write_optima(study, path) or `epqsweep optimize -o`."
+
+    def __init__(self, study: Study, columns: Mapping[str, xr.Variable] | None = None) -> None:
+        require_study(study)
+        self.runs, self.sizes = (
+            np.empty(0) if axis is None else ascending(axis) for axis in (study.n, study.size_axis)
+        )
+        most: float = BLOCK_SCENARIOS
+        if not study.yields.has_distribution:  # every lot is then tried
+            if not self.sizes.size:
+                raise InputError(
+                    "CustomYield needs lot_size or T in the study: nothing is known of its moments "
+                    "beyond the lots tried. Add, for example, lot_size=range(1, 1001)."
+                )
+            most = min(BLOCK_CELLS / 4 / self.sizes.size, most)
+        super().__init__(Scenarios(study), "optimum", most)
+        if columns:
+            self.labels = self.labels.drop_vars(columns, errors="ignore").assign_coords(columns)
+        self.rule.check_search(self.runs, self.sizes)
+
+    def choose(self, block: Block, table: Floats) -> Choice:
+        return self.rule.search(block, table, self.runs, self.sizes)

@@ -1,0 +1,18 @@
+"""The paper's rule, (5): a cycle's defects are taken to be normal."""
+
+from scipy.special import ndtri
+
+from ..scenarios import Scenarios
+from .two_moments import TwoMoments
+
+
+class Normal(TwoMoments):
+    approximate = True
+
+    def __init__(self, scenarios: Scenarios) -> None:
+        super().__init__(scenarios)
+        risk = scenarios.fields["shortage_risk"]
+        self.fields = {"safety_factor": -ndtri(risk), "normal_tail": 1.0}
+
+
+RULE = Normal

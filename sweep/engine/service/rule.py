@@ -1,0 +1,72 @@
+"""All that a job may ask of a service rule."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import ClassVar, NamedTuple
+
+from ...kernels.compiler import Flags, Floats
+from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block
+from ..scenarios import Scenarios, check_whole
+
+
+class Choice(NamedTuple):
+    """One policy a scenario."""
+
+    runs: Floats  # NaN where there is no policy
+    sizes: Floats  # T or the lot
+    unproven: Flags | bool = False  # the search was cut short
+    stored_profit: Floats | None = None  # what a lattice holds for it, or -inf
+
+
+class Rule(ABC):
+    """A rule, for the scenarios of one job.
+
+    The kernels first judge every policy by its two moments, with the rule's `fields`. A rule that
+    knows more then corrects their answer in `settle` and `measure`.
+    """
+
+    whole_lots: ClassVar[bool] = False  # it takes no other
+    approximate: ClassVar[bool] = False  # the true risk may be above the one it reports
+    costly: ClassVar[bool] = False  # reading a stored lattice beats searching again
+    scenarios_a_block: ClassVar[int] = BLOCK_SCENARIOS
+
+    def __init__(self, scenarios: Scenarios) -> None:
+        self.scenarios = scenarios
+        self.fields: dict[str, Floats | float] = {}
+
+    def table(self, block: Block) -> Floats:
+        return self.scenarios.table(block, self.fields)
+
+    def check_lots(self, lots: Floats) -> None:
+        if self.whole_lots:
+            check_whole(lots, f'service = "{self.scenarios.study.service}"')
+
+    def check_axis(self, sizes: Floats) -> None:
+        if self.whole_lots:
+            for lots in self.scenarios.lots_at_each_rate(sizes):
+                self.check_lots(lots)
+
+    def plan_lattice(self, runs: Floats, sizes: Floats) -> float:
+        """Refuse a lattice that it cannot take, or give the most cells of a block."""
+        self.check_axis(sizes)
+        return BLOCK_CELLS
+
+    def check_search(self, runs: Floats, sizes: Floats) -> None:
+        """Refuse a search that it cannot take."""
+        self.check_axis(sizes)
+
+    def check_policies(self, blocks: Iterable[tuple[Floats, Floats]]) -> None:
+        """Refuse policies, given as n and lots, that it cannot measure."""
+        if self.whole_lots:
+            for _, lots in blocks:
+                self.check_lots(lots)
+
+    def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:  # noqa: B027
+        """Correct a block of a lattice. `lots` lie on (scenario, lot), `out` on those and n."""
+
+    def measure(self, table: Floats, values: Arrays) -> None:  # noqa: B027
+        """Correct the `values` of one policy a scenario."""
+
+    @abstractmethod
+    def search(self, block: Block, table: Floats, runs: Floats, sizes: Floats) -> Choice:
+        """The optima. Axes are sorted, and an empty one stands for all whole numbers."""

@@ -1,0 +1,49 @@
+"""The commented study that `epqsweep init` writes."""
+
+from ..model.parameters import PLANT, YIELD, Parameter
+
+
+def starter_study() -> str:
+    plant = "\n".join(_line(parameter) for parameter in PLANT.values())
+    return f"""\
+# An epqsweep study. The values are the base case of Nasr, Salameh and Moussawi-Haidar (2017).
+# Use one unit of time and one of money throughout.
+#
+# Any number can be swept, and several sweeps make a product:
+#   a list     [0.1, 0.2, 0.4]
+#   by step    {{ start = 0, stop = 0.9, step = 0.1 }}      (stop is included)
+#   by count   {{ start = 1, stop = 100, num = 5, scale = "log" }}
+
+[plant]
+{plant}
+
+[yield]
+# "binomial" takes defect_rate, and "correlated-binomial" takes rho as well.
+# "interrupted-geometric" takes shift_probability (or theta) and, if they are not 0 and 1,
+# in_control_defect_rate and out_of_control_defect_rate.
+model = "correlated-binomial"
+{_line(YIELD["defect_rate"])}
+rho = {{ start = 0, stop = 0.9, step = 0.1 }}  # {YIELD["rho"].meaning}
+
+[policy]
+# n runs a cycle, each of length T (or give lot_size). Leave an axis out to search all of it.
+n = {{ start = 1, stop = 40 }}
+T = {{ start = 0.025, stop = 10, step = 0.025 }}
+
+[options]
+# To match the paper, keep these. To run a plant, set both to "exact": the published stock area
+# overstates holding cost, and the normal rule can let shortages run at 3 times shortage_risk.
+inventory = "published"  # or "exact"
+service = "normal"       # or "exact", or "distribution-free" (safe for any distribution)
+
+# [sensitivity]          # for `epqsweep sensitivity`
+# change = 0.1           # the tornado moves each parameter by this share
+# ranges = {{ price = [4.5, 5.5], setup_cost = [50, 150] }}  # adds Sobol indices
+# robust_over = ["rho"]  # adds the one policy that suits every swept rho
+"""
+
+
+def _line(parameter: Parameter) -> str:
+    unit = "" if parameter.unit == "1" else f" [{parameter.unit}]"
+    setting = f"{parameter.name} = {parameter.example:g}"
+    return f"{setting:<24} # {parameter.symbols[0]}: {parameter.meaning}{unit}, {parameter.rule}"

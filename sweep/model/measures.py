@@ -1,0 +1,25 @@
+"""What the model says about a policy. No dimension of a study may take one of these names."""
+
+from .parameters import POLICY
+
+POLICY_RESULTS = {  # meaning and unit
+    "cycle_quantity": ("items made per cycle", "items"),
+    "profit": ("expected profit", "money/time"),
+    "feasible": ("meets the service level", "1"),
+    "on_boundary": ("better policies may lie beyond those searched", "1"),
+    "defects_mean": ("mean defects per run", "items"),
+    "defects_variance": ("variance of defects per run", "items^2"),
+    "shortage_probability": ("chance that a cycle falls short", "1"),
+    "cycle_time": ("expected length of a cycle", "time"),
+    "revenue_rate": ("expected revenue", "money/time"),
+    "production_cost_rate": ("expected set-up, maintenance and production cost", "money/time"),
+    "holding_cost_rate": ("expected holding cost", "money/time"),
+    "equivalent_defect_rate": ("defect rate of the equivalent correlated binomial", "1"),
+    "equivalent_rho": ("correlation of the equivalent correlated binomial", "1"),
+    "early_stockout_probability": ("chance that good output lags demand after a stop", "1"),
+    "best_profit": ("profit of the scenario's own optimum", "money/time"),
+    "regret": ("profit given up against the scenario's own optimum", "money/time"),
+    "robust_profit": ("mean or worst profit over the uncertain scenarios", "money/time"),
+}
+MOMENTS = ("defects_mean", "defects_variance")
+RESERVED = (*POLICY, *POLICY_RESULTS)

@@ -1,0 +1,138 @@
+"""Every parameter's name, symbol, range, unit and meaning."""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, nearest, shown
+from .services import SERVICES
+
+LARGEST = 1e30  # products of a few parameters must not overflow
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    symbols: tuple[str, ...]  # the paper's first, then the ways people type it
+    meaning: str
+    unit: str
+    example: float  # the paper's base case
+    above: float | None = None
+    least: float | None = None
+    below: float | None = None
+    most: float | None = None
+
+    @property
+    def rule(self) -> str:
+        limits = {">": self.above, ">=": self.least, "<": self.below, "<=": self.most}
+        parts = [f"{sign} {limit:g}" for sign, limit in limits.items() if limit is not None]
+        return " and ".join(parts) or "any number"
+
+    def admits(self, values: Any) -> Any:
+        """Whether each value is valid, for a number or an array."""
+        valid = (values >= -LARGEST) & (values <= LARGEST)
+        if self.above is not None:
+            valid &= values > self.above
+        if self.least is not None:
+            valid &= values >= self.least
+        if self.below is not None:
+            valid &= values < self.below
+        if self.most is not None:
+            valid &= values <= self.most
+        return valid
+
+    def complaint(self, value: float) -> str:
+        """Why a value that it does not admit is refused."""
+        if not abs(value) <= LARGEST:
+            return f"{self.name} = {shown(value)} is not a finite number of size up to {LARGEST:g}."
+        top = self.below or self.most
+        percent = top is not None and top <= 1 < value <= 100 and self.admits(value / 100)
+        hint = f" For {value:g}%, write {value / 100:g}." if percent else ""
+        return f"{self.name} = {shown(value)} is out of range: it must be {self.rule}.{hint}"
+
+
+def _by_name(*parameters: Parameter) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in parameters}
+
+
+# fmt: off
+PLANT = _by_name(
+    Parameter("production_rate", ("α", "alpha"), "production rate", "items/time", 40, above=0),
+    Parameter("demand_rate", ("β", "beta"), "demand rate", "items/time", 24, above=0),
+    Parameter("maintenance_time", ("t",), "length of a maintenance stop", "time", 0.2, least=0),
+    Parameter("price", ("s",), "price of a good item", "money/item", 5, least=0),
+    Parameter("salvage_price", ("s_s", "ss"), "salvage price of a defect", "money/item", 1),
+    Parameter("unit_cost", ("c",), "cost of making an item", "money/item", 2, least=0),
+    Parameter("holding_cost", ("h",), "holding cost", "money/item/time", 0.2, above=0),
+    Parameter("setup_cost", ("K",), "set-up cost per cycle", "money", 100, least=0),
+    Parameter("maintenance_cost", ("k",), "maintenance cost per run", "money", 10, least=0),
+    Parameter("shortage_risk", ("ε", "ϵ", "epsilon", "eps"), "accepted shortage risk per cycle",
+              "1", 0.01, above=0, below=0.5),
+)
+YIELD = _by_name(
+    Parameter("defect_rate", ("p",), "defect rate", "1", 0.15, least=0, below=1),
+    Parameter("rho", ("ρ",), "correlation of defects within a run", "1", 0.3, least=0, most=1),
+    Parameter("theta", ("θ",), "chance per item of staying in control", "1", 0.995,
+              above=0, most=1),
+    Parameter("shift_probability", ("1-θ", "1-theta"), "chance per item of losing control", "1",
+              0.005, least=0, below=1),
+    Parameter("in_control_defect_rate", ("p₁", "p1", "p_1"), "defect rate in control", "1", 0,
+              least=0, below=1),
+    Parameter("out_of_control_defect_rate", ("p₂", "p2", "p_2"), "defect rate out of control", "1",
+              1, least=0, most=1),
+)
+POLICY = _by_name(
+    Parameter("n", ("n", "N"), "runs per cycle", "1", 6, least=1, most=1e15),
+    Parameter("T", ("T",), "length of a run", "time", 1.975, least=0),
+    Parameter("lot_size", ("y",), "lot size of a run", "items", 79, least=0),
+)
+# fmt: on
+RATES = ("in_control_defect_rate", "out_of_control_defect_rate")  # the first is never the larger
+SCENARIO = PLANT | YIELD
+PARAMETERS = SCENARIO | POLICY
+
+OPTIONS = {
+    "inventory": ("published", "exact"),
+    "service": tuple(SERVICES),
+    "distribution": ("beta-binomial", "common-shock"),
+}
+
+
+def plain(word: str) -> str:
+    """A key or header without its case, spaces and hyphens."""
+    return re.sub(r"[\s_\-‐-―]+", "_", word.strip()).lower().replace("set_up", "setup")
+
+
+def named_by_symbol(symbol: object) -> str | None:
+    """The parameter that a symbol stands for. Case counts only where it tells two apart."""
+    typed = str(symbol).replace(" ", "").replace("−", "-")
+    for word in (typed, typed.lower()):
+        for parameter in PARAMETERS.values():
+            if word in parameter.symbols:
+                return parameter.name
+    return None
+
+
+def check_keys(
+    given: Iterable[object], known: Collection[str], where: str, required: Iterable[str] = ()
+) -> None:
+    """Refuse the first unknown key, with what was probably meant, then any missing ones."""
+    keys = list(given)
+    for key in keys:
+        if key in known:
+            continue
+        meant = named_by_symbol(key)
+        if meant in known:
+            hint = f"It is the paper's symbol for {meant}: write {meant}."
+        elif key not in PARAMETERS and (guess := nearest(key, known)):
+            hint = f"Did you mean {guess}?"
+        else:
+            hint = f"Use: {', '.join(known)}."
+        raise InputError(f"{where} has no key {shown(key)}. {hint}")
+    if missing := [name for name in required if name not in keys]:
+        example = PARAMETERS[missing[0]]
+        raise InputError(
+            f"{where} is missing {', '.join(missing)}. "
+            f"Add, for example, {example.name} = {example.example:g} ({example.meaning})."
+        )

@@ -1,0 +1,92 @@
+"""The scenarios of a study: its parameters, lined up by the names of their dimensions."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError, shown
+from ..kernels.compiler import Floats
+from .axes import Value
+
+
+class Space:
+    """`extras` broadcast with the parameters. No dimension or label may take a `reserved` name."""
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Value],
+        reserved: Collection[str],
+        extras: Mapping[str, xr.DataArray] | None = None,
+    ) -> None:
+        self.parameters = {name: labelled(name, value) for name, value in parameters.items()}
+        self.sizes, self.coordinates = _align(self.parameters | dict(extras or {}))
+        _check_names({*self.sizes, *self.coordinates}, self.parameters, reserved)
+        for name in self.coordinates:
+            if " " in name and name not in self.sizes:
+                raise InputError(f"netCDF cannot attach the label {name!r}. Use _ for its spaces.")
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.sizes.values())
+
+    def spread(self, array: xr.DataArray) -> Floats:
+        """The array with one axis per dimension, of length 1 where it is constant."""
+        if not array.ndim:
+            return array.values.reshape((1,) * len(self.sizes))
+        return array.variable.set_dims(list(self.sizes)).values
+
+    def values(self) -> dict[str, Floats]:
+        """Every parameter, spread."""
+        return {name: self.spread(array) for name, array in self.parameters.items()}
+
+
+def labelled(name: str, value: Value) -> xr.DataArray:
+    if isinstance(value, xr.DataArray):
+        return value
+    return xr.DataArray(value, {name: value} if np.ndim(value) else None)
+
+
+def _align(arrays: Mapping[str, xr.DataArray]) -> tuple[dict[str, int], dict[str, xr.Variable]]:
+    """The dimensions in order of appearance, and their labels. Nothing is joined or dropped."""
+    sizes: dict[str, int] = {}
+    coordinates: dict[str, xr.Variable] = {}
+    owners: dict[object, str] = {}
+    for name, array in arrays.items():
+        for dimension, length in array.sizes.items():
+            owner = owners.setdefault(dimension, name)
+            if sizes.setdefault(str(dimension), length) != length:
+                raise InputError(
+                    f"{name} has {length} values along {dimension!r}, and {owner} has "
+                    f"{sizes[str(dimension)]}. Arrays that share a dimension must be as long."
+                )
+        for key, labels in array.coords.variables.items():
+            owner = owners.setdefault(key, name)
+            if not coordinates.setdefault(str(key), labels).equals(labels):
+                raise InputError(
+                    f"{name} and {owner} have different labels for {key!r}. "
+                    "Give both the same labels in the same order."
+                )
+    return sizes, coordinates
+
+
+def _check_names(
+    names: set[str], parameters: Mapping[str, xr.DataArray], reserved: Collection[str]
+) -> None:
+    taken = {name.lower(): name for name in (*reserved, *parameters)}
+    for name in sorted(names):
+        if name in parameters and parameters[name].dims == (name,):
+            continue
+        if not re.fullmatch(r"\w([^/\\\x00-\x1f\x7f]{0,200}[^/\\\s\x00-\x1f\x7f])?", name):
+            raise InputError(
+                f"{shown(name)} cannot name a dimension or label in a netCDF file. "
+                "Start with a letter, and use no slash."
+            )
+        if name.lower() in taken:
+            raise InputError(
+                f"The dimension or label {name!r} clashes with the result's "
+                f"{taken[name.lower()]!r}. Rename it, for example to 'scenario'."
+            )
+        taken[name.lower()] = name

@@ -1,0 +1,119 @@
+"""A study: what to compute, as immutable and validated data."""
+
+from typing import Any, Self
+
+from ..errors import InputError, one_of, shown
+from ..kernels.compiler import Floats
+from .axes import Given, Value, as_axis
+from .frozen import Frozen, explains_keys
+from .measures import RESERVED
+from .parameters import OPTIONS, PLANT, POLICY, YIELD, check_keys
+from .plant import Plant
+from .services import SERVICES
+from .space import Space
+from .yields import YieldModel
+
+_KEYS = ("plant", "yields", *POLICY, "inventory", "service")
+
+
+class Study(Frozen):
+    """A plant, its yield model, the policies to consider and the form of the model.
+
+    Size the runs by `T` or by `lot_size`. `inventory` is "published" (the paper's stock area) or
+    "exact". `service` is "normal" (the paper's), "exact" or "distribution-free".
+    """
+
+    plant: Plant
+    yields: YieldModel
+    n: Floats | None
+    T: Floats | None
+    lot_size: Floats | None
+    inventory: str
+    service: str
+    space: Space
+
+    @explains_keys("Study")
+    def __init__(
+        self,
+        plant: Plant,
+        yields: YieldModel,
+        *,
+        n: Given | None = None,
+        T: Given | None = None,
+        lot_size: Given | None = None,
+        inventory: str = "published",
+        service: str = "normal",
+    ) -> None:
+        if not isinstance(plant, Plant):
+            raise InputError(f"plant = {shown(plant)} is not a Plant. Pass Plant(...) first.")
+        if not isinstance(yields, YieldModel):
+            raise InputError(
+                f"yields = {shown(yields)} is not a yield model. Pass Binomial(...), "
+                "CorrelatedBinomial(...), InterruptedGeometric(...) or CustomYield(...)."
+            )
+        if T is not None and lot_size is not None:
+            raise InputError("T and lot_size are both given. Keep one; the other follows from it.")
+        one_of("inventory", inventory, OPTIONS["inventory"])
+        one_of("service", service, OPTIONS["service"])
+        if SERVICES[service].needs_distribution:
+            way_out = 'Use "distribution-free", which holds for any.'
+            yields.require_distribution(f'service = "{service}"', way_out)
+        axes = [
+            None if axis is None else as_axis(name, axis)
+            for name, axis in zip(POLICY, (n, T, lot_size), strict=True)
+        ]
+        self._freeze(dict(zip(_KEYS, (plant, yields, *axes, inventory, service), strict=True)))
+        self.__dict__["space"] = Space(self.parameters, self.reserved)
+        yields.law(self.space.values())  # refuses values that only clash once they are lined up
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments, or parameters of the plant or yield model, changed."""
+        check_keys(changes, (*_KEYS, *PLANT, *self.yields.keys), "The study")
+        own = {name: value for name, value in changes.items() if name in _KEYS}
+        for part, keys in (("plant", PLANT), ("yields", self.yields.keys)):
+            if moved := {name: value for name, value in changes.items() if name in keys}:
+                own[part] = own.get(part, getattr(self, part)).replace(**moved)
+        if own.get("T") is not None or own.get("lot_size") is not None:
+            own = {"T": None, "lot_size": None} | own
+        return super().replace(**own)
+
+    @property
+    def parameters(self) -> dict[str, Value]:
+        return self.plant.parameters | self.yields.parameters
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """All that it has a number for, by any name: theta and shift_probability both, say."""
+        return [*self.plant.parameters, *(name for name in self.yields.keys if name in YIELD)]
+
+    @property
+    def options(self) -> dict[str, str]:
+        """Its choices that are no numbers, as a result records them."""
+        return self.yields.options | {"inventory": self.inventory, "service": self.service}
+
+    @property
+    def reserved(self) -> tuple[str, ...]:
+        """The names that its results use."""
+        return RESERVED
+
+    @property
+    def axes(self) -> dict[str, Floats]:
+        """The policy axes that it gives."""
+        axes = {"n": self.n, "T": self.T, "lot_size": self.lot_size}
+        return {name: axis for name, axis in axes.items() if axis is not None}
+
+    @property
+    def size_name(self) -> str:
+        return "lot_size" if self.T is None else "T"
+
+    @property
+    def size_axis(self) -> Floats | None:
+        return self.lot_size if self.T is None else self.T
+
+
+def require_study(study: object) -> None:
+    if not isinstance(study, Study):
+        raise InputError(
+            f"study = {shown(study)} is not a Study. Build one with Study(plant, yields), "
+            "or read one with load_study(path)."
+        )

@@ -1,0 +1,205 @@
+"""Yield models: how many of a run's items are defective."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, one_of, shown
+from ..kernels.compiler import Floats
+from ..kernels.moments import fill_moments
+from .axes import Given, Value
+from .frozen import ParameterSet, explains_keys
+from .parameters import OPTIONS, RATES
+
+
+class YieldModel(ParameterSet):
+    """To the kernels a built-in model is a `Law`, with moments, a distribution and draws."""
+
+    name: ClassVar[str]  # in files
+    keys: ClassVar[tuple[str, ...]] = ()  # of its section in a study file
+    has_distribution: ClassVar[bool] = True
+
+    @property
+    def options(self) -> dict[str, str]:
+        """Its choices that are no numbers, as a result records them."""
+        return {"yield_model": self.name}
+
+    def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
+        """The kernels' fields, from the values of this model's parameters."""
+        return {}
+
+    def fill_moments(self, table: Floats, lots: Floats, mean: Floats, variance: Floats) -> None:
+        fill_moments(table, lots, mean, variance)
+
+    def require_distribution(self, purpose: str, way_out: str) -> None:
+        if not self.has_distribution:
+            raise InputError(
+                f"{purpose} needs a distribution, and {type(self).__name__} has only moments. "
+                + way_out
+            )
+
+
+class Binomial(YieldModel):
+    """Each item is defective with probability `defect_rate`, independently."""
+
+    name = "binomial"
+    keys = ("defect_rate",)
+    defect_rate: Value
+
+    @explains_keys(f"The {name} model")
+    def __init__(self, defect_rate: Given) -> None:
+        self._set({"defect_rate": defect_rate})
+
+    def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
+        return {"in_control_rate": values["defect_rate"]}
+
+
+class CorrelatedBinomial(YieldModel):
+    """Any two items of a run are defective with correlation `rho`.
+
+    `distribution` matters only where two moments are not enough. Under "beta-binomial" each run
+    draws its own defect rate; under "common-shock" all its items share one outcome with
+    probability `rho`.
+    """
+
+    name = "correlated-binomial"
+    keys = ("defect_rate", "rho", "distribution")
+    defect_rate: Value
+    rho: Value
+    distribution: str
+
+    @explains_keys(f"The {name} model")
+    def __init__(self, defect_rate: Given, rho: Given, distribution: str = "beta-binomial") -> None:
+        one_of("distribution", distribution, OPTIONS["distribution"])
+        self._set({"defect_rate": defect_rate, "rho": rho}, distribution=distribution)
+
+    @property
+    def options(self) -> dict[str, str]:
+        return super().options | {"distribution": self.distribution}
+
+    def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
+        return {
+            "in_control_rate": values["defect_rate"],
+            "rho": values["rho"],
+            "common_shock": float(self.distribution == "common-shock"),
+        }
+
+
+class InterruptedGeometric(YieldModel):
+    """A run starts in control and, at each item, stays so with probability `theta`.
+
+    Give `theta` or `shift_probability`, which is 1 - theta and keeps its digits when tiny.
+    """
+
+    name = "interrupted-geometric"
+    keys = ("theta", "shift_probability", *RATES)
+    in_control_defect_rate: Value
+    out_of_control_defect_rate: Value
+
+    @explains_keys(f"The {name} model")
+    def __init__(
+        self,
+        *,
+        theta: Given | None = None,
+        shift_probability: Given | None = None,
+        in_control_defect_rate: Given = 0,
+        out_of_control_defect_rate: Given = 1,
+    ) -> None:
+        either = {"theta": theta, "shift_probability": shift_probability}
+        numbers = {name: value for name, value in either.items() if value is not None}
+        if len(numbers) != 1:
+            raise InputError(
+                f"The {self.name} model got {'both' if numbers else 'neither'} of theta and "
+                "shift_probability (1 - theta). Give one, such as shift_probability = 0.005."
+            )
+        numbers["in_control_defect_rate"] = in_control_defect_rate
+        numbers["out_of_control_defect_rate"] = out_of_control_defect_rate
+        self._set(numbers)
+        rates = self.in_control_defect_rate, self.out_of_control_defect_rate
+        if not any(map(np.ndim, rates)):  # else the study lines them up
+            _check_order(*rates)
+
+    @property
+    def theta(self) -> Value:
+        given = self.parameters
+        return given["theta"] if "theta" in given else 1 - given["shift_probability"]
+
+    @property
+    def shift_probability(self) -> Value:
+        given = self.parameters
+        return 1 - given["theta"] if "theta" in given else given["shift_probability"]
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some values changed. Either of theta and shift_probability replaces both."""
+        if changes.keys() & {"theta", "shift_probability"}:
+            changes = {"theta": None, "shift_probability": None} | changes
+        return super().replace(**changes)
+
+    def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
+        before, after = (values[name] for name in RATES)
+        _check_order(before, after)
+        stay = (
+            np.log(values["theta"]) if "theta" in values else np.log1p(-values["shift_probability"])
+        )
+        return {"in_control_rate": before, "out_of_control_rate": after, "hazard": -stay}
+
+
+def _check_order(before: ArrayLike, after: ArrayLike) -> None:
+    before, after = np.broadcast_arrays(before, after)
+    if (swapped := before > after).any():
+        first, second = before[swapped][0], after[swapped][0]
+        raise InputError(
+            f"in_control_defect_rate = {first:g} is above out_of_control_defect_rate = "
+            f"{second:g}. Losing control cannot mend quality: lower the first, or swap them."
+        )
+
+
+class CustomYield(YieldModel):
+    """Your own model: `moments(lot_sizes)` returns the mean and variance of a run's defects.
+
+    It gets a 1-D array of lots of at least 1, and may be called from several threads at once.
+    """
+
+    name = "custom"
+    has_distribution = False
+    moments: Callable[[Floats], tuple[ArrayLike, ArrayLike]]
+
+    def __init__(self, moments: Callable[[Floats], tuple[ArrayLike, ArrayLike]]) -> None:
+        if not callable(moments):
+            raise InputError(
+                f"moments = {shown(moments)} is not a function. "
+                "Give one that takes lot sizes and returns (mean, variance)."
+            )
+        self._set({}, moments=moments)
+
+    def fill_moments(self, table: Floats, lots: Floats, mean: Floats, variance: Floats) -> None:
+        real = lots >= 1
+        both = np.full((2, *lots.shape), np.nan)
+        if real.any():
+            both[:, real] = self._moments_at(lots[real])
+        mean[...], variance[...] = both
+
+    def _moments_at(self, lots: Floats) -> tuple[Floats, Floats]:
+        returned = self.moments(lots.copy())
+        try:
+            mean, variance = (np.broadcast_to(np.asarray(x, float), lots.shape) for x in returned)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"CustomYield's moments returned {shown(returned)} for {lots.size} lots. "
+                "Return (mean, variance), each with one number per lot."
+            ) from None
+        valid = (mean >= 0) & (mean <= lots) & (variance >= 0) & (variance < np.inf)
+        if not valid.all():
+            at = np.argmin(valid)
+            raise InputError(
+                f"CustomYield's moments gave mean {mean[at]:g} and variance {variance[at]:g} for a "
+                f"lot of {lots[at]:g}. Keep the mean from 0 to the lot, the variance finite, >= 0."
+            )
+        return mean, variance
+
+
+MODELS: dict[str, type[YieldModel]] = {
+    model.name: model for model in (Binomial, CorrelatedBinomial, InterruptedGeometric)
+}

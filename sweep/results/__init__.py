@@ -1,0 +1,1 @@
+"""The names, units and attributes of result datasets, and the study that each one carries."""

@@ -1,0 +1,72 @@
+"""How a result records its study and its format."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..kernels.compiler import Floats
+from ..model.ranges import expand
+from ..model.space import Space
+from ..model.study import Study
+from ..version import __version__
+from .descriptions import described
+
+FORMAT_VERSION = 1
+
+
+def labels_of(study: Study, space: Space | None = None) -> xr.Dataset:
+    """All of a result but its outputs. Writing into it never changes the study."""
+    space = space or study.space
+    fixed: dict[str, xr.Variable] = {}
+    coordinates = dict(space.coordinates)
+    # An axis is its own coordinate; parameters that move along other dimensions join those.
+    for name, array in space.parameters.items():
+        (coordinates if array.ndim else fixed)[name] = described(name, array.dims, array.values)
+    versions = {"epqsweep_version": __version__, "format_version": FORMAT_VERSION}
+    return xr.Dataset(_copied(fixed), _copied(coordinates), study.options | versions)
+
+
+def _copied(variables: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
+    return {name: xr.Variable(x.dims, x.values.copy(), x.attrs) for name, x in variables.items()}
+
+
+def grid_attribute(study: Study) -> dict[str, str]:
+    """The policy axes, as a study file gives them, for results that lack those dimensions."""
+    return {"policy_grid": json.dumps({name: _briefly(x) for name, x in study.axes.items()})}
+
+
+def _briefly(axis: Floats) -> Any:
+    if axis.size > 3:
+        span = {"start": axis[0].item(), "stop": axis[-1].item(), "num": axis.size}
+        if np.array_equal(expand("axis", span), axis):
+            return span
+    return axis.tolist()
+
+
+def content_of(result: object, where: str = "The dataset") -> str:
+    """What kind of result this is. Refuses what this version did not write or cannot read."""
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"Expected a whole result Dataset, and got a {type(result).__name__}.")
+    if not {"format_version", "epqsweep_version", "content"} <= result.attrs.keys():
+        raise InputError(
+            f"{where} is not an epqsweep result: it lacks the attributes that results carry. "
+            "Make one with `epqsweep run` or evaluate()."
+        )
+    version = result.attrs["format_version"]
+    if not np.array_equal(version, FORMAT_VERSION):
+        raise InputError(
+            f"{where} has format version {version}, and this epqsweep reads {FORMAT_VERSION}. "
+            "Upgrade epqsweep."
+        )
+    return str(result.attrs["content"])
+
+
+def require(result: xr.Dataset, names: Iterable[str], needed: str) -> None:
+    """Refuse a result that lacks some variables; `needed` says what to pass instead."""
+    content = content_of(result)
+    if missing := [name for name in names if name not in result.variables]:
+        raise InputError(f"This {content} has no {', '.join(missing)}. Pass {needed}.")

@@ -1,0 +1,66 @@
+"""Saving and opening whole results."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from ..engine.memory import require_memory
+from ..errors import InputError, cluster_module
+from ..results.attributes import content_of
+from .files import PathLike, as_path, destination, replacing
+from .hdf5 import HDF5_LOCK, writing_hdf5
+
+_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
+def save(result: xr.Dataset, path: PathLike) -> None:
+    """Write a result, or a slice of one, as netCDF.
+
+    Unlike `to_netcdf`, this never damages an existing file, even one that a notebook has open.
+    """
+    content_of(result)
+    file = destination(path, [".nc"])
+    if result.chunks or "source" in result.encoding:
+        require_memory(result.nbytes, "Saving this result", "Select less, or use write_lattice.")
+    with replacing(file) as temporary:
+        # Computed first: Dask's threads could not read from a file while this one is written.
+        write_netcdf(result.compute(), temporary)
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """Open a netCDF or Zarr result. Values are read only when asked for."""
+    file = as_path(path)
+    if not file.exists():
+        raise InputError(f"There is no file {file}. Check the name and the folder.")
+    if not is_result_file(file):
+        raise InputError(f"{file} is not an epqsweep result. Make one with `epqsweep run`.")
+    try:
+        if file.is_dir():
+            cluster_module("zarr", "Reading Zarr")
+            result = xr.open_dataset(file, engine="zarr", cache=False)
+        else:
+            with HDF5_LOCK:
+                result = xr.open_dataset(file, engine="netcdf4", cache=False, lock=HDF5_LOCK)
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{file} is damaged or cut short ({error}). Write it again.") from None
+    try:
+        content_of(result, str(file))
+    except InputError:
+        result.close()
+        raise
+    return result
+
+
+def is_result_file(path: Path) -> bool:
+    """Whether it is netCDF or Zarr at all."""
+    if path.is_dir():
+        return (path / ".zgroup").exists() or (path / "zarr.json").exists()
+    with path.open("rb") as file:
+        return file.read(4) in _SIGNATURES
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    with writing_hdf5(path):
+        dataset.drop_encoding().to_netcdf(path, engine="netcdf4")

@@ -1,0 +1,235 @@
+import csv
+import datetime
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import truth
+import xarray as xr
+
+import epqsweep as eq
+from epqsweep.inputs import table_reader as reader
+from epqsweep.inputs.inspection_log import read_log
+
+CLEAN = "code,setup_cost,maintenance_cost,defect_rate\n007,1200,10.5,0.15\nGröße,100,,0.07\n"
+
+
+def solve(path, content=None):
+    if content is not None:
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return eq.optimize(truth.study(), scenarios=path)
+
+
+def workbook(path, rows, **others):
+    book = openpyxl.Workbook()
+    for sheet, content in [
+        (book.active, rows),
+        *((book.create_sheet(k), v) for k, v in others.items()),
+    ]:
+        for row in content:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_rows_override_the_study(tmp_path):
+    found = solve(tmp_path / "t.csv", CLEAN)
+    expected = eq.optimize(truth.study(setup_cost=100, defect_rate=0.07))
+    assert found["profit"][1] == expected["profit"]
+    assert found["code"].values.tolist() == ["007", "Größe"]
+    assert found["maintenance_cost"].values.tolist() == [10.5, 10]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", ", "),
+        CLEAN.replace("\n", ",,\n"),
+        CLEAN.rstrip(),
+        "sep=;\n" + CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
+        CLEAN.replace("1200", '"1,200"'),
+        CLEAN.replace("1200", "1\u202f200"),
+        CLEAN.replace("1200", "$1200.00").replace("0.15", "15%").replace("0.07", "7 %"),
+        "Products, by price\n\n" + CLEAN.replace("\n", "\n,,,\n\n"),
+        CLEAN.replace("setup_cost", "Set-up Cost").replace("defect_rate", "DEFECT-RATE"),
+        CLEAN.replace("setup_cost", "K")
+        .replace("maintenance_cost", "k")
+        .replace("defect_rate", "p"),
+    ],
+    ids=range(17),
+)
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+def test_however_it_was_saved(tmp_path, content):
+    xr.testing.assert_identical(
+        solve(tmp_path / "t.csv", content), solve(tmp_path / "c.csv", CLEAN)
+    )
+
+
+def test_workbooks_and_frames(tmp_path):
+    rows = [["code", "K", "k", "p"], ["007", 1200, 10.5, 0.15], ["Größe", 100, None, "7%"]]
+    clean = solve(tmp_path / "c.csv", CLEAN)
+    path = workbook(tmp_path / "t.xlsx", [["notes"]], data=[["Products"], [], *rows])
+    xr.testing.assert_identical(solve(path), clean)
+    frame = pd.DataFrame(rows[1:], columns=rows[0], index=["x", "y"])
+    found = eq.optimize(truth.study(), scenarios=frame)
+    xr.testing.assert_identical(found.drop_vars("row"), clean)
+    assert found["code"].sel(row="x") == "007"
+
+
+@pytest.mark.parametrize("index", [["price"], ["price", "rho"]])
+def test_parameters_in_a_frames_index(index):
+    frame = pd.DataFrame({"price": [6], "rho": np.float32([0.3]), "K": [100]}).set_index(index)
+    found = eq.optimize(truth.study(rho=0), scenarios=frame)
+    assert found["profit"].item() == pytest.approx(41.166964 + 24)
+
+
+def test_a_code_formatted_with_zeros_keeps_them(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "t.xlsx", [["code", "price"], [7, 5]]))
+    book.active["A2"].number_format = "0000"
+    book.save(tmp_path / "t.xlsx")
+    assert solve(tmp_path / "t.xlsx")["code"].item() == "0007"
+
+
+def test_guesses_are_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        solve(tmp_path / "t.csv", CLEAN.replace("Größe", "Размер").encode("cp1251"))
+    with pytest.warns(UserWarning, match="row 4 changes no parameter"):
+        solve(tmp_path / "t.csv", CLEAN + "Exported on Monday\n")
+
+
+def test_one_column_of_decimal_commas(tmp_path):
+    assert solve(tmp_path / "t.csv", "rho\n0,3\n0,25\n")["rho"].values.tolist() == [0.3, 0.25]
+
+
+@pytest.mark.filterwarnings("ignore:.*changes no parameter")
+def test_either_name_of_the_shift_overrides_the_other():
+    case = truth.study(eq.InterruptedGeometric(shift_probability=0.25))
+    found = eq.optimize(case, scenarios=pd.DataFrame({"θ": [0.999, None]}))
+    assert found["theta"].values.tolist() == [0.999, 0.75]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["prise", "Holding cost ($)", "unit_price", "T", "setup", "ρ (%)", "service", "Correlation"],
+)
+def test_near_misses_are_pointed_out(tmp_path, header):
+    with pytest.warns(UserWarning, match="only copied"):
+        found = solve(tmp_path / "t.csv", f"t,{header}\n0.2,3\n")
+    assert found["profit"].item() == pytest.approx(41.166964)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ('a,K\nx,"1,200"\n', "row 2, column 'K': '1,200' could be 1200 or 1.2.*--decimal"),
+        ("a;K\nx;1.200\n", "could be 1.2 or 1200"),
+        ("a,K\nx,1,200\n", "row 2, column 3: '200' has no header"),
+        ("a,rho\n\nx,30\n", "row 3, column 'rho'.*write 0.3"),
+        ("a,K\nx,n/a\n", "'n/a' is not a number"),
+        ("a,K\nx,nan\n", "'nan' is not a number"),
+        ("a,K\nx,5%\n", "percentage"),
+        ("a,K\nx,5\nTotal,5\n", "row 3.*totals row"),
+        ("K,setup cost\n1,2\n", "second time"),
+        ("theta\n0.9\n", "model does not have"),
+        ("a,prise\n1,2\n", "no column named for a parameter.*name it price"),
+        ('K,a\n1,"x\n2,y\n', "row 2: a quote is never closed"),
+        ("K\n", "no rows"),
+        ("", "no rows"),
+        (b"PK\x03\x04 broken", "xlsx"),
+        (b"\xd0\xcf\x11\xe0", "old or protected"),
+    ],
+)
+def test_doubts_are_named(tmp_path, content, words):
+    with pytest.raises(eq.InputError, match=words):
+        solve(tmp_path / "t.csv", content)
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"),
+    [("=1+1", "no saved result"), ("#N/A", "not a number"), (True, "not a number")],
+)
+def test_workbook_cells_that_must_not_pass_for_empty(tmp_path, cell, words):
+    with pytest.raises(eq.InputError, match=words):
+        solve(workbook(tmp_path / "t.xlsx", [["a", "K"], ["x", cell]]))
+
+
+def test_the_ways_out_of_doubt_work(cli, folder):
+    (folder / "t.csv").write_text('rho,K\n0,"1,200"\n')
+    for mark, value in (("point", '"setup_cost": 1200'), ("comma", '"setup_cost": 1.2,')):
+        assert (
+            value
+            in cli(
+                "optimize", "study.toml", "--scenarios", "t.csv", "--decimal", mark, "--json"
+            ).out
+        )
+    workbook(folder / "t.xlsx", [["K"], [1]], other=[["K"], [77]])
+    assert "--sheet" in cli("optimize", "study.toml", "--scenarios", "t.xlsx", status=2).err
+    assert " 77 " in cli("optimize", "study.toml", "--scenarios", "t.xlsx", "--sheet", "other").out
+
+
+def test_limits(tmp_path, monkeypatch):
+    monkeypatch.setattr(reader, "MOST_ROWS", 3)
+    with pytest.raises(eq.InputError, match="limit is 3 rows"):
+        solve(tmp_path / "t.csv", "K\n" + "1\n" * 4)
+    with (tmp_path / "t.csv").open("wb") as file:
+        file.truncate(reader.LARGEST_FILE + 1)
+    with pytest.raises(eq.InputError, match="limit for such a file is 200 MB"):
+        solve(tmp_path / "t.csv")
+
+
+def test_text_stays_text_in_every_output(cli, folder):
+    texts = ["=1+1", "+cmd", "-x", "@SUM(A1)", "007", "-5", "a\x1b[31mb", "two\nlines"]
+    with (folder / "t.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([["=note/1", "rho"], *([text, 0.3] for text in texts)])
+    for name in ("o.csv", "o.xlsx", "o.nc"):
+        assert "\x1b" not in cli("optimize", "study.toml", "--scenarios", "t.csv", "-o", name).out
+    written = pd.read_csv("o.csv", dtype=str)["'=note/1"].tolist()
+    assert written == [f"'{text}" for text in texts[:4]] + texts[4:]
+    cells = openpyxl.load_workbook("o.xlsx").active["A"]
+    assert [cell.value for cell in cells[:7]] == ["=note/1", *texts[:6]]
+    assert {cell.data_type for cell in cells} == {"s"}
+    assert xr.load_dataset("o.nc")["note_1"].values.tolist() == texts
+
+
+def test_dates_stay_dates(cli, edit, folder):
+    edit(rho="0.3")
+    day = datetime.datetime(2026, 1, 2)
+    workbook(folder / "t.xlsx", [["since", "price"], [day, 5], [None, 6]])
+    for name in ("o.xlsx", "o.nc"):
+        cli("optimize", "study.toml", "--scenarios", "t.xlsx", "-o", name)
+    assert [cell.value for cell in openpyxl.load_workbook("o.xlsx").active["A"]] == [
+        "since",
+        day,
+        None,
+    ]
+    assert xr.load_dataset("o.nc")["since"].values[0] == np.datetime64(day)
+
+
+def test_logs(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text('Week 12\nMachine,Lot Size,Bad\nB,"1,200",3\nA,50,0\nB,70,9\n')
+    groups = read_log(path, defects_column="bad", by="machine")
+    assert {name: np.array(counts).tolist() for name, counts in groups.items()} == {
+        "B": [[1200, 70], [3, 9]],
+        "A": [[50], [0]],
+    }
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("a,50,51", "row 2, column 'defects': 51 defects in 50"),
+        ("a,50,", "row 2, column 'defects': the count is missing"),
+        ("a,50,1\nTOTAL,50,1", "row 3.*totals"),
+        ("a,50,1\nb,50,2\nc,50,3\n,150,6", "row 5.*sum of the rows above"),
+    ],
+)
+def test_wrong_logs(tmp_path, rows, words):
+    (tmp_path / "log.csv").write_text(f"run,lot_size,defects\n{rows}\n")
+    with pytest.raises(eq.InputError, match=words):
+        read_log(tmp_path / "log.csv")
