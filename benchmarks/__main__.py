@@ -8,7 +8,16 @@ from pathlib import Path
 
 import psutil
 
-SECTIONS = ("lattice", "optimizer", "exact", "simulation", "streaming", "analysis", "startup")
+SECTIONS = (
+    "lattice",
+    "optimizer",
+    "exact",
+    "stock",
+    "simulation",
+    "streaming",
+    "analysis",
+    "startup",
+)
 
 
 def machine() -> str:

@@ -58,12 +58,14 @@ def fewest_runs_between(plant: Plant, law: Law, low: Run, high: Run) -> float:
 
 
 @formula
-def profit_ceiling(plant: Plant, low: Run, high: Run, overdraft: float) -> Curve:
+def profit_ceiling(plant: Plant, low: Run, high: Run, overdraft: float, held: float) -> Curve:
     """A curve above the profit of every feasible policy with a lot from `low` to `high`.
 
     Expected good output may fall short of demand by the share `overdraft` and still be
     feasible: ε under exact service (Markov's inequality), and nothing under the other rules.
+    Only the share `held` of the holding cost is counted.
     """
+    holding_cost = held * plant.holding_cost
     deficit = overdraft * (1 - plant.spare_share)
     most_defects = plant.spare_share + deficit
     if plant.salvage_price <= plant.unit_cost:
@@ -84,11 +86,11 @@ def profit_ceiling(plant: Plant, low: Run, high: Run, overdraft: float) -> Curve
         after = area_after_producing(plant, left, low.variance)
         after = Curve(after.constant, after.inverse, after.linear if left > 0 else 0.0)
         area = plus(area_while_producing(plant, lot), after)
-        costs = plus(fixed_costs(plant), times(area, plant.holding_cost))
+        costs = plus(fixed_costs(plant), times(area, holding_cost))
         costs = times(costs, run_frequency(plant, high.lot, high.mean))
     else:
         # Stock per item made only grows with the lot: a triangle a run, on top of those before.
         carried = surplus(plant, lot, 0.0)
         area = Curve(lot * plant.spare_share - carried, 0.0, carried)
-        costs = times(area, 0.5 * plant.item_time * plant.holding_cost * plant.demand_rate)
+        costs = times(area, 0.5 * plant.item_time * holding_cost * plant.demand_rate)
     return plus(Curve(plant.demand_rate * per_good_item, 0.0, 0.0), times(costs, -1.0))

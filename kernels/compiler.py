@@ -2,7 +2,7 @@
 
 Kernels are serial and release the GIL. Callers run them over blocks on plain threads, which,
 unlike Numba's own threading layers, is safe under fork and from several threads at once.
-No fast-math flag is set, so a formula gives the same bits in every kernel that inlines it.
+No formula has a fast-math flag, so each gives the same bits in every kernel that inlines it.
 """
 
 import functools
@@ -22,6 +22,8 @@ import platformdirs
 from numba import types
 from numba.core import event
 from numpy.typing import NDArray
+
+from .deferral import PIPELINE
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -47,11 +49,35 @@ if hasattr(os, "register_at_fork"):
     )
 
 
+def _callee(function: Callable[_P, _R], **flags: object) -> Callable[_P, _R]:
+    dispatcher = numba.njit(
+        error_model="numpy",
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        pipeline_class=PIPELINE,
+        **flags,
+    )(function)
+    # Numba would otherwise compile it anew for each constant that a caller passes.
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda arguments, keywords: template(
+            tuple(map(types.unliteral, arguments)), keywords
+        )
+    return dispatcher
+
+
 def formula(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """A function for kernels to inline, so that the loops around it vectorise."""
-    return numba.njit(
-        error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
+    return _callee(function, forceinline=True)
+
+
+def routine(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """A function for kernels to call, too long to be worth inlining."""
+    return _callee(function)
+
+
+def summing(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """A routine that may add in any order, so that its sums vectorise."""
+    return _callee(function, fastmath={"reassoc"})
 
 
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:

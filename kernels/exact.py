@@ -96,5 +96,5 @@ def prospects(table: Matrix, at: int, low: float, high: float) -> tuple[float, f
     """The `Curve` above all feasible profits with lots from `low` to `high`, and the most runs."""
     plant, law = read_plant(table, at), read_law(table, at)
     first, last = run_of(law, low), run_of(law, high) if high < np.inf else UNBOUNDED
-    curve = profit_ceiling(plant, first, last, plant.shortage_risk)
+    curve = profit_ceiling(plant, first, last, plant.shortage_risk, 1.0)
     return curve.constant, curve.inverse, curve.linear, _most_runs(plant, law, first, last)

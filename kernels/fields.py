@@ -21,6 +21,7 @@ class Fields(NamedTuple):
     setup_cost: int
     maintenance_cost: int
     shortage_risk: int
+    backorder_cost: int
     safety_factor: int  # z of the service rule
     normal_tail: int  # 1 if the rule takes the risk from a normal law, 0 if from Cantelli's bound
     exact_inventory: int  # 0 or 1
@@ -48,6 +49,7 @@ class Plant(NamedTuple):
     setup_cost: float
     maintenance_cost: float
     shortage_risk: float
+    backorder_cost: float
     safety_factor: float
     normal_tail: bool
     exact_inventory: bool
@@ -97,6 +99,7 @@ def read_plant(table: Matrix, at: int) -> Plant:
         setup_cost=table[ROW.setup_cost, at],
         maintenance_cost=table[ROW.maintenance_cost, at],
         shortage_risk=table[ROW.shortage_risk, at],
+        backorder_cost=table[ROW.backorder_cost, at],
         safety_factor=table[ROW.safety_factor, at],
         normal_tail=table[ROW.normal_tail, at] != 0,
         exact_inventory=table[ROW.exact_inventory, at] != 0,

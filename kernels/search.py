@@ -6,6 +6,7 @@ An axis is a sorted vector; an empty one stands for all whole numbers from 1 up.
 import numpy as np
 
 from .bounds import UNBOUNDED, Run, fewest_runs_between, profit_ceiling, run_of
+from .boxes import LARGEST_LOT
 from .compiler import Matrix, OutFlags, OutMatrix, OutVector, Vector, formula, kernel
 from .economics import ENDLESS, Curve, best_runs, profit, value_at
 from .fields import Law, Plant, lot_of, read_law, read_plant
@@ -13,7 +14,6 @@ from .moments import moments_along
 from .selection import NO_POLICY, Policy, better, tie_width
 from .service import fewest_runs
 
-LARGEST_LOT = 2**40
 _LEAF = 32  # lots: one vector scan of this many costs about as much as splitting them
 _DEPTH = 128  # waiting intervals: at most 40 doublings and 40 halvings
 
@@ -97,7 +97,7 @@ def _scan(
 @formula
 def _ceiling(plant: Plant, law: Law, low: Run, high: Run, runs: Vector) -> float:
     fewest = fewest_runs_between(plant, law, low, high)
-    return _peak(profit_ceiling(plant, low, high, 0.0), fewest, _limits(runs))
+    return _peak(profit_ceiling(plant, low, high, 0.0, 1.0), fewest, _limits(runs))
 
 
 @formula

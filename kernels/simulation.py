@@ -1,8 +1,11 @@
-"""Monte Carlo of the plant itself. It shares no formula with the analytic kernels."""
+"""Monte Carlo of the plant itself. It shares no formula with the analytic kernels.
+
+Each kernel takes the table of one scenario.
+"""
 
 import numpy as np
 
-from .compiler import Matrix, OutMatrix, Random, formula, kernel
+from .compiler import Matrix, OutMatrix, OutVector, Random, formula, kernel
 from .fields import Law, read_law, read_plant
 
 
@@ -27,11 +30,9 @@ def _draw_defects(random: Random, law: Law, lot: int) -> int:
 
 
 @kernel
-def simulate_cycles(
-    table: Matrix, at: int, runs: int, lot: int, random: Random, out: OutMatrix
-) -> None:
+def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: OutMatrix) -> None:
     """Per cycle (a column): earnings, length, whether it fell short, whether a stop did."""
-    plant, law = read_plant(table, at), read_law(table, at)
+    plant, law = read_plant(table, 0), read_law(table, 0)
     demand, stop = plant.demand_rate, plant.maintenance_time
     run = lot / plant.production_rate
     for cycle in range(out.shape[1]):
@@ -63,3 +64,77 @@ def simulate_cycles(
         out[1, cycle] = runs * run + (runs - 1) * stop + rundown
         out[2, cycle] = np.float64(behind)
         out[3, cycle] = np.float64(early)
+
+
+@formula
+def _areas(start: float, end: float, time: float) -> tuple[float, float, float]:
+    """As net stock moves evenly: the areas above and below 0, and the time below."""
+    low, high = min(start, end), max(start, end)
+    if low >= 0:
+        return 0.5 * (low + high) * time, 0.0, 0.0
+    if high <= 0:
+        return 0.0, -0.5 * (low + high) * time, time
+    below = time * -low / (high - low)
+    return 0.5 * high * (time - below), -0.5 * low * below, below
+
+
+@kernel
+def simulate_consecutive(
+    table: Matrix,
+    runs: int,
+    lot: int,
+    safety_stock: float,
+    net: float,
+    random: Random,
+    out: OutMatrix,
+) -> float:
+    """Cycles that each start where the last one ended, the first at `net`. Gives the last's end.
+
+    Per cycle (a column): earnings, whether it ran out, the time with stock, the area owed, its
+    length, and whether it left no deficit.
+    """
+    plant, law = read_plant(table, 0), read_law(table, 0)
+    demand, stop = plant.demand_rate, plant.maintenance_time
+    run, hair = lot / plant.production_rate, 1e-12 * runs * lot  # an exact balance holds
+    for cycle in range(out.shape[1]):
+        held = owed = without = length = 0.0
+        defects, lowest = 0, net
+        for stretch in range(2 * runs + 1):
+            if stretch == 2 * runs:  # idle, until net stock is back at the safety stock
+                time, good = max(net - safety_stock, 0.0) / demand, 0
+            elif stretch % 2:
+                time, good = stop, 0
+                held += defects * stop if stretch < 2 * runs - 1 else 0.0
+            else:
+                bad = _draw_defects(random, law, lot)
+                time, good = run, lot - bad
+                held += (defects + 0.5 * bad) * run
+                defects += bad
+            end = net + good - demand * time
+            above, below, lacking = _areas(net, end, time)
+            held, owed = held + above, owed + below
+            without, length = without + lacking, length + time
+            net, lowest = end, min(lowest, end)
+        made = runs * lot
+        out[0, cycle] = (
+            plant.price * (made - defects)
+            + plant.salvage_price * defects
+            - plant.unit_cost * made
+            - plant.setup_cost
+            - plant.maintenance_cost * runs
+            - plant.holding_cost * held
+            - plant.backorder_cost * owed
+        )
+        renewed = net >= safety_stock - hair
+        net = safety_stock if renewed else net
+        out[1, cycle], out[2, cycle] = np.float64(lowest < -hair), length - without
+        out[3, cycle], out[4, cycle], out[5, cycle] = owed, length, np.float64(renewed)
+    return net
+
+
+@kernel
+def draw_defects(table: Matrix, lot: int, random: Random, out: OutVector) -> None:
+    """The defects of some runs."""
+    law = read_law(table, 0)
+    for run in range(out.size):
+        out[run] = _draw_defects(random, law, lot)

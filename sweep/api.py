@@ -17,7 +17,8 @@ def evaluate(study: Study, *, measures: Iterable[str] = (), lazy: bool = False) 
     """Profit and feasibility of every policy of the study's grid, in every scenario.
 
     `measures` adds any of shortage_probability, cycle_time, revenue_rate, production_cost_rate,
-    holding_cost_rate, equivalent_defect_rate and equivalent_rho. With `lazy`, the variables are
+    holding_cost_rate, equivalent_defect_rate and equivalent_rho, and under a rule with a safety
+    stock fill_rate and backlog. With `lazy`, the variables are
     Dask arrays and nothing is computed yet.
     """
     job = LatticeJob(study, measures)

@@ -52,6 +52,15 @@ def table(case):
     return rule_for(Scenarios(case)).table({})
 
 
+def scaled(case, scale):
+    """A plant whose lots are so many times larger."""
+    names = ("production_rate", "demand_rate", "setup_cost", "maintenance_cost")
+    changes = {name: scale * getattr(case.plant, name) for name in names}
+    if isinstance(case.yields, eq.InterruptedGeometric):
+        changes["shift_probability"] = case.yields.shift_probability / scale
+    return case.replace(**changes)
+
+
 def swept(**changes):
     grid = {"rho": np.linspace(0, 0.9, 10), "n": range(1, 41), "T": np.arange(1, 401) / 40}
     return study(**grid).replace(**changes)

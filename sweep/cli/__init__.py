@@ -1,6 +1,7 @@
 """The command line. It parses, calls and prints; heavy imports wait until a command runs."""
 
 import contextlib
+import functools
 import importlib
 import logging
 import os
@@ -56,7 +57,8 @@ def _messages() -> Iterator[None]:
     logger.addHandler(handler)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            say_once = functools.cache(say)
+            warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
             yield
     finally:
         logger.removeHandler(handler)

@@ -34,6 +34,7 @@ def parser() -> argparse.ArgumentParser:
 
     init = command("init", "write a commented starter study", json=False)
     init.add_argument("file", nargs="?", default="study.toml", help="default: study.toml")
+    init.add_argument("--plant", action="store_true", help="for a real plant, not the paper's")
 
     run = command("run", "write the lattice to a file and print its optima", "study")
     _output(run, "OUT", ".nc or .zarr (default: the study's name with .nc)")
@@ -60,6 +61,9 @@ def parser() -> argparse.ArgumentParser:
     simulate.add_argument("-n", "--n", type=float, help="runs per cycle (default: the optimum's)")
     simulate.add_argument("--lot-size", type=float, metavar="ITEMS", help="lot of a run")
     simulate.add_argument("-T", "--T", type=float, help="length of a run, instead of the lot")
+    simulate.add_argument(
+        "--safety-stock", type=float, metavar="ITEMS", help="default: the service rule's own"
+    )
     simulate.add_argument("--cycles", type=float, default=100_000, help="default: 100000")
     simulate.add_argument("--seed", type=int, default=0, help="default: 0")
     _select(simulate)

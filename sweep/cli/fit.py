@@ -4,6 +4,9 @@ import math
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from ..errors import InputError, printable, shown
 from ..fitting.advice import advise
 from ..fitting.fit import YieldFit, fit_yield
@@ -14,8 +17,8 @@ from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import Binomial
 from ..storage.files import destination
-from .report import HEADERS
-from .screen import cell, column, print_json, print_table, say
+from .optima_table import broken_promises, policy_cells
+from .screen import cell, print_json, print_table, say
 
 MOST_GROUPS = 1000
 MOST_PANELS = 24
@@ -52,6 +55,10 @@ def main(options: Namespace) -> None:
             if position:
                 print()
             _print(document, options.by)
+        if study:
+            policies = pd.DataFrame([row for fit in documents for row in fit["policies"]])
+            for note in broken_promises(policies, np.max(study.plant.shortage_risk)):
+                say(f"warning: {note}")
     if options.plot:
         save_figure(figure_of_fits(fits), figure)
         say(f"Wrote {options.plot}.")
@@ -112,12 +119,8 @@ def _print(fit: dict[str, Any], by: str | None) -> None:
     print(f"\n{fit['yield_section']}")
     if policies := fit["policies"]:
         print("\nPolicies, each measured under this fit:\n")
-        names = ("policy", "n", "T", "lot_size", "profit", *HEADERS)
-        cells = {
-            HEADERS.get(key, key): column(key, (row[key] for row in policies)) for key in names
-        }
-        if cells["risk"] == cells["exact risk"]:
-            del cells["exact risk"]
+        frame = pd.DataFrame(policies)
+        cells = {"policy": frame["policy"].tolist()} | policy_cells(frame, "safety_stock" in frame)
         print_table(cells | {"": [_remark(row) for row in policies]}, left=1)
 
 

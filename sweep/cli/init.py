@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..errors import InputError
-from ..inputs.starter import starter_study
+from ..inputs.starter import plant_starter, starter_study
 from ..storage.files import destination
 from .screen import say
 
@@ -11,7 +11,8 @@ from .screen import say
 def main(options: Namespace) -> None:
     try:
         with destination(options.file, [".toml"]).open("x", encoding="utf-8") as file:
-            file.write(starter_study())
+            file.write(plant_starter() if options.plant else starter_study())
     except FileExistsError:
         raise InputError(f"{options.file} exists. Give another name, or delete it.") from None
-    say(f"Wrote {options.file}. Next: epqsweep run {options.file} -o result.nc")
+    step = f"optimize {options.file}" if options.plant else f"run {options.file} -o result.nc"
+    say(f"Wrote {options.file}. Next: epqsweep {step}")

@@ -35,6 +35,7 @@ _AS_PRINTED = (
 )
 _CORRECTED = (
     ("paper policy\nexact risk", "exact_shortage_probability", ".2%"),
+    ("and\nruns out", "stockout_probability", ".1%"),
     ("exact area\nprofit", "exact_inventory_profit", ".3f"),
     ("its\nbest n", "exact_inventory_best_n", "g"),
     ("its\nbest lot", "exact_inventory_best_lot_size", "g"),
@@ -75,6 +76,8 @@ def _print(cases: pd.DataFrame) -> None:
         f"{cases['better_policy'].sum()} cases have a better policy.\n"
         f"{(risks >= promise).sum()} printed policies fall short more often than the promised "
         f"{promise:.0%}, up to {risks.max():.1%}.\n"
+        f"Counting every stop, up to {cases['stockout_probability'].max():.0%} of their cycles run "
+        'out; service = "safety-stock" cures that.\n'
         "change: percent of case 1's profit. exact area: the true stock area in place of (6).\n"
         "The risk of the rho=0 policy is by the paper's normal approximation."
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import printable
 
-_WHOLE = ("n", "lot_size", "cycle_quantity")
+_WHOLE = ("n", "lot_size", "cycle_quantity", "safety_stock")
 
 
 def say(message: str) -> None:
@@ -53,8 +53,10 @@ def column(name: str, values: Iterable[Any]) -> list[str]:
     values = list(values)
     if name in _WHOLE:
         return [cell(value, ".0f" if abs(value) >= 1e5 else ".6g") for value in values]
-    if name.endswith("shortage_probability"):
+    if name.endswith(("shortage_probability", "stockout_probability", "fill_rate")):
         form = ".2%"
+    elif name == "cycle_time":
+        form = ".4g"
     elif name.endswith(("profit", "regret")):
         largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
         form = f".{min(max(4 - math.floor(math.log10(largest or 1)), 2), 9)}f"

@@ -21,6 +21,7 @@ from ..sensitivity.sobol import sobol
 from ..sensitivity.tornado import check_change, ranking, tornado
 from ..storage.result_files import save
 from ..storage.tables import as_frame, write_table
+from .optima_table import add_true_risks, policy_cells
 from .outputs import output_folder
 from .screen import cell, column, print_json, print_table, say
 from .selection import one_scenario
@@ -33,6 +34,7 @@ _DEFAULTS = {
     "robust_over": None,
     "criterion": "mean",
 }
+_LEFT_OUT = ["cycle_quantity", "cycle_time"]  # of the robust policy's table
 
 
 def main(options: Namespace) -> None:
@@ -105,9 +107,12 @@ def _print_tornado(result: xr.Dataset) -> None:
     print(f"{verdict}. With each parameter moved by {100 * change:g}%:\n")
     names = result["parameter"].values.tolist()
     cells = {"parameter": ["1 - theta" if name == "theta" else name for name in names]}
+    shown = [
+        name for name in ("profit", "n", "lot_size", "safety_stock") if name in result.data_vars
+    ]
     for direction in ("down", "up"):
         move = result.sel(direction=direction)
-        for name in ("profit", "n", "lot_size"):
+        for name in shown:
             cells[f"{direction}\n{name}"] = column(name, move[name].values.tolist())
         for row in np.flatnonzero(move["status"] != "ok"):
             cells[f"{direction}\nprofit"][row] = move["status"].values[row]
@@ -139,5 +144,10 @@ def _print_robust(result: xr.Dataset) -> None:
     criterion = result.attrs["criterion"]
     print(f"\nOne policy for every {' and '.join(over)}, with {criterion} profit {value}:\n")
     frame = as_frame(result)
-    names = (*over, "n", "T", "lot_size", "profit", "best_profit", "regret")
-    return print_table({name: column(name, frame[name].tolist()) for name in names})
+    notes = add_true_risks(frame, [result])
+    cells = {name: column(name, frame[name].tolist()) for name in over}
+    cells |= policy_cells(frame.drop(columns=_LEFT_OUT), "safety_stock" in result.data_vars)
+    print_table(cells | {name: column(name, frame[name]) for name in ("best_profit", "regret")})
+    for note in notes:
+        say(f"warning: {note}")
+    return None

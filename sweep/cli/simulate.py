@@ -1,13 +1,17 @@
 """epqsweep simulate"""
 
+import math
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
 
 from ..api import optimize
-from ..engine.assessment import assess, true_risk
+from ..engine.assessment import assess
+from ..engine.estimates import CONSECUTIVE, INDEPENDENT
 from ..engine.simulation import simulate
+from ..engine.true_risk import exact_risk
 from ..errors import InputError
 from ..inputs.study_file import load_study
 from ..model.parameters import OPTIONS
@@ -16,17 +20,41 @@ from ..storage.tables import as_frame
 from .screen import cell, print_json, print_table
 from .selection import one_scenario
 
+# A column's header, and the variable that it shows for each estimate.
+_BESIDE_INDEPENDENT = {
+    "exact inventory,\nexact service": {
+        "profit": "exact_inventory_profit",
+        "shortage_probability": "exact_shortage_probability",
+    },
+    "published inventory,\nnormal service": {
+        "profit": "published_inventory_profit",
+        "shortage_probability": "normal_shortage_probability",
+    },
+}
+_BESIDE_CONSECUTIVE = {
+    "computed, with\nexact inventory": {name: f"computed_{name}" for name in CONSECUTIVE}
+}
+_FORMS = {"profit": ".3f", "backlog": ".4g"}
+
 
 def main(options: Namespace) -> None:
     study = one_scenario(load_study(options.study), options.select)
-    policy = _policy(study, options)
+    policy = _policy(study, options) | {"safety_stock": options.safety_stock}
     result = simulate(study, **policy, cycles=options.cycles, seed=options.seed)
-    labels = list(map(str, result.coords))
-    for inventory in OPTIONS["inventory"]:
-        analytic = assess(study.replace(inventory=inventory, service="normal"), **policy)
-        result[f"{inventory}_inventory_profit"] = analytic["profit"]
-    result["normal_shortage_probability"] = analytic["shortage_probability"]
-    result["exact_shortage_probability"] = true_risk(study, analytic)
+    titles = [*map(str, result.coords), "n", "T", "lot_size"]
+    names: Sequence[str]
+    if "safety_stock" in result.data_vars:
+        names, beside = CONSECUTIVE, _BESIDE_CONSECUTIVE
+        titles.append("safety_stock")
+        analytic = assess(study.replace(inventory="exact"), **policy)
+        result = result.assign({f"computed_{name}": analytic[name] for name in names})
+    else:
+        names, beside = INDEPENDENT, _BESIDE_INDEPENDENT
+        for inventory in OPTIONS["inventory"]:
+            analytic = assess(study.replace(inventory=inventory, service="normal"), **policy)
+            result[f"{inventory}_inventory_profit"] = analytic["profit"]
+        result["normal_shortage_probability"] = analytic["shortage_probability"]
+        result["exact_shortage_probability"] = exact_risk(study, analytic)
 
     rows = as_frame(result).to_dict("records")
     details = {key: result.attrs[key] for key in ("cycles", "seed")}
@@ -34,16 +62,11 @@ def main(options: Namespace) -> None:
         return print_json(details | {"simulations": rows})
     print(f"{details['cycles']:,} cycles, seed {details['seed']}")
     for row in rows:
-        print(
-            "\n"
-            + ", ".join(
-                f"{cell(key)} = {cell(row[key], '.12g')}" for key in (*labels, "n", "T", "lot_size")
-            )
-        )
-        if row["lot_size"] >= 1:
-            _print(row)
+        print("\n" + ", ".join(f"{cell(key)} = {cell(row[key], '.12g')}" for key in titles))
+        if math.isnan(row["shortage_probability"]):
+            print("There is no feasible policy to simulate.")
         else:
-            print("There is no policy to simulate.")
+            _print(row, names, beside)
     return None
 
 
@@ -57,24 +80,13 @@ def _policy(study: Study, options: Namespace) -> dict[str, Any]:
     return given
 
 
-def _print(row: dict[str, float]) -> None:
-    forms = {"profit": ".3f", "shortage_probability": ".3%", "early_stockout_probability": ".3%"}
-
-    def cells(*names: str) -> list[str]:
-        pairs = zip(names, forms.values(), strict=True)
-        return [cell(row[name], form) if name else "" for name, form in pairs]
-
-    print_table(
-        {
-            "": list(forms),
-            "simulated": cells(*forms),
-            "standard\nerror": cells(*(f"{name}_stderr" for name in forms)),
-            "exact inventory,\nexact service": cells(
-                "exact_inventory_profit", "exact_shortage_probability", ""
-            ),
-            "published inventory,\nnormal service": cells(
-                "published_inventory_profit", "normal_shortage_probability", ""
-            ),
-        },
-        left=1,
-    )
+def _print(row: dict[str, float], names: Sequence[str], beside: dict[str, dict[str, str]]) -> None:
+    columns = {
+        "simulated": {name: name for name in names},
+        "standard\nerror": {name: f"{name}_stderr" for name in names},
+    }
+    cells = {
+        header: [cell(row[keys[x]], _FORMS.get(x, ".3%")) if x in keys else "" for x in names]
+        for header, keys in (columns | beside).items()
+    }
+    print_table({"": names, **cells}, left=1)

@@ -5,7 +5,6 @@ import xarray as xr
 
 from ..errors import InputError
 from ..kernels.compiler import Floats
-from ..kernels.exact import MOST_RUNS
 from ..model.axes import Given, as_numbers, check_range
 from ..model.labels import relabelled
 from ..model.parameters import PARAMETERS
@@ -13,53 +12,59 @@ from ..model.study import Study, require_study
 from .blocks import BLOCK_SCENARIOS, Block, cut
 from .policy_job import PolicyJob
 from .scenarios import Scenarios
-from .service.exact import LEAST_RISK
 from .service.rule import Choice
 
 
 def assess(
-    study: Study, *, n: Given, lot_size: Given | None = None, T: Given | None = None
+    study: Study,
+    *,
+    n: Given,
+    lot_size: Given | None = None,
+    T: Given | None = None,
+    safety_stock: Given | None = None,
 ) -> xr.Dataset:
     """Profit, feasibility and every other measure of one policy, in each scenario.
 
     For one policy a scenario, pass DataArrays such as an optimum's `n` and `lot_size`. The
-    study's own grid plays no part.
+    study's own grid plays no part. Left out, `safety_stock` is the service rule's own.
     """
-    return AssessmentJob(study, n, lot_size, T).collect()
-
-
-def true_risk(study: Study, policy: xr.Dataset) -> xr.DataArray:
-    """The exact shortage probability of some policies where that is cheap, and NaN elsewhere."""
-    runs, lots = policy["n"], policy["lot_size"]
-    cheap = (lots == np.rint(lots)) & (runs * lots * runs.size <= 2e7) & (runs <= MOST_RUNS)
-    resolved = np.min(study.plant.shortage_risk) >= LEAST_RISK
-    if not (study.yields.has_distribution and resolved and cheap.any()):
-        return runs * np.nan
-    exact = study.replace(service="exact")
-    return assess(exact, n=runs.where(cheap), lot_size=lots.where(cheap))["shortage_probability"]
+    return AssessmentJob(study, n, lot_size, T, safety_stock).collect()
 
 
 class AssessmentJob(PolicyJob):
-    def __init__(self, study: Study, n: Given, lot_size: Given | None, T: Given | None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        n: Given,
+        lot_size: Given | None,
+        T: Given | None,
+        safety_stock: Given | None,
+    ) -> None:
         require_study(study)
         if (lot_size is None) == (T is None):
             raise InputError("A policy needs n and one of lot_size and T, such as lot_size = 79.")
         name, size = ("T", T) if lot_size is None else ("lot_size", lot_size)
         policy = {"n": _as_policy(study, "n", n), name: _as_policy(study, name, size)}
-        scenarios = Scenarios(study, name, policy)
-        super().__init__(scenarios, "assessment")
-        self.runs, self.sizes = (scenarios.space.spread(array) for array in policy.values())
-        blocks = cut(scenarios.sizes, BLOCK_SCENARIOS)
-        self.rule.check_policies(self.policies(block)[1:] for block in blocks)
+        if safety_stock is not None:
+            policy["safety_stock"] = _as_policy(study, "safety_stock", safety_stock)
+        super().__init__(Scenarios(study, name, policy), "assessment")
+        if safety_stock is not None and not self.rule.holds_stock:
+            raise InputError(
+                f'safety_stock is given, and service = "{study.service}" holds none. '
+                'Set service = "safety-stock" or "backorder", or leave it out.'
+            )
+        self.policy = [self.scenarios.space.spread(array) for array in policy.values()]
+        blocks = cut(self.scenarios.sizes, BLOCK_SCENARIOS)
+        self.rule.check_policies(map(self._runs_and_lots, blocks))
 
     def choose(self, block: Block, table: Floats) -> Choice:
-        return Choice(self.scenarios.take(self.runs, block), self.scenarios.take(self.sizes, block))
+        runs, sizes, *stocks = (self.scenarios.take(values, block) for values in self.policy)
+        return Choice(runs, sizes, stocks=stocks[0] if stocks else None)
 
-    def policies(self, block: Block) -> tuple[Floats, Floats, Floats]:
-        """The block's table, and each scenario's n and lot."""
+    def _runs_and_lots(self, block: Block) -> tuple[Floats, Floats]:
         table = self.rule.table(block)
         runs, sizes, *_ = self.choose(block, table)
-        return table, runs, self.scenarios.lots(table, sizes[:, None])[:, 0]
+        return runs, self.scenarios.lots(table, sizes[:, None])[:, 0]
 
 
 def _as_policy(study: Study, name: str, given: Given | None) -> xr.DataArray:

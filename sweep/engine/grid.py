@@ -10,8 +10,6 @@ from ..model.study import Study
 from .blocks import in_parallel
 from .optimizer import OptimumJob
 
-_DENSE = {"n": 200, "lot_size": 2000}  # longer axes are thinned to about this many values
-
 
 def choose_grid(study: Study) -> Study:
     """The study with each axis that it leaves out chosen to hold every optimum, with room."""
@@ -22,6 +20,7 @@ def choose_grid(study: Study) -> Study:
     job = OptimumJob(study)
     found = {name: np.empty(0) for name in missing}
     endless = 0
+    lengths = {"n": 200, "lot_size": job.rule.chosen_lots}  # longer axes are thinned
     for best in in_parallel(job.compute, job.tiling):
         endless += np.isinf(best["n"]).sum()
         for name in missing:
@@ -33,8 +32,8 @@ def choose_grid(study: Study) -> Study:
             stacklevel=2,
         )
         # The best cycle that does end may have any lot.
-        found = {name: np.append(found[name], _DENSE[name] // 2) for name in missing}
-    return study.replace(**{name: _around(found[name], _DENSE[name]) for name in missing})
+        found = {name: np.append(found[name], lengths[name] // 2) for name in missing}
+    return study.replace(**{name: _around(found[name], lengths[name]) for name in missing})
 
 
 def _around(optima: Floats, length: int) -> Floats:

@@ -35,10 +35,11 @@ class LatticeJob(Job):
             )
         if study.n.max() > LARGEST_N:
             raise InputError(f"n = {study.n.max():g} is past a lattice's limit. Keep n <= 2e9.")
-        names = [measures] if isinstance(measures, str) else measures or ()
-        self.measures = list(dict.fromkeys(one_of("measure", name, MEASURES) for name in names))
-        dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
         super().__init__(Scenarios(study))
+        names = [measures] if isinstance(measures, str) else measures or ()
+        known = (*MEASURES, *self.rule.measures)
+        self.measures = list(dict.fromkeys(one_of("measure", name, known) for name in names))
+        dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
         self.runs, self.sizes, self.size_name = study.n, study.size_axis, study.size_name
 
         shared = pd.Index(self.sizes, copy=False)  # a long axis is too large to hold twice
@@ -57,6 +58,7 @@ class LatticeJob(Job):
         cell = Output((*outer, "n", self.size_name), dtype)
         run = Output((*outer, self.size_name))
         self.outputs = {"profit": cell, "feasible": cell._replace(dtype="bool")}
+        self.outputs |= dict.fromkeys(self.rule.outputs, cell._replace(dtype="float64"))
         self.outputs |= dict.fromkeys(MOMENTS, run)
         self.outputs |= {name: run if "equivalent" in name else cell for name in self.measures}
         self.attached = "T" if study.T is None else "lot_size"
@@ -82,7 +84,7 @@ class LatticeJob(Job):
         stride = self.sizes.size if not out["profit"].flags.c_contiguous else sizes.size
         spans = _span(out["profit"]), _span(out["feasible"])
         fill_profit(table, runs, lots, mean, variance, stride, *spans)
-        for name in out.keys() & self.measures:
+        for name in out.keys() & MEASURES:
             rows = runs if "n" in self.outputs[name].dimensions else runs[:1]
             which = MEASURES.index(name)
             fill_measure(table, rows, lots, mean, variance, stride, which, _span(out[name]))

@@ -2,6 +2,7 @@
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .job import Job, Output
 from .scenarios import Scenarios
 from .service.rule import Choice
 
-_HEADLINE = ("n", "T", "lot_size", "cycle_quantity", "profit", "feasible")
+_POLICY = ("n", "T", "lot_size", "cycle_quantity")
 _FLAGS = ("feasible", "on_boundary")
 
 
@@ -29,12 +30,15 @@ class PolicyJob(Job):
         super().__init__(scenarios)
         self.labels = scenarios.labels().assign_attrs(content=content, **grid_attribute(self.study))
         edge = ["on_boundary"] if content == "optimum" else []
+        self.measures = (*MOMENTS, *MEASURES, *self.rule.measures)
         self.outputs = {
             name: Output(tuple(scenarios.sizes), "bool" if name in _FLAGS else "float64")
-            for name in (*_HEADLINE, *edge, *MOMENTS, *MEASURES)
+            for name in (*_POLICY, *self.rule.outputs, "profit", "feasible", *edge, *self.measures)
         }
-        most_per_block = min(most_per_block, self.rule.scenarios_a_block)
-        self.tiling = cut(scenarios.sizes, share_of(scenarios.count, 2048, most_per_block))
+        fewest, most = self.rule.scenarios_a_block
+        self.tiling = cut(
+            scenarios.sizes, share_of(scenarios.count, fewest, min(most, most_per_block))
+        )
 
     @abstractmethod
     def choose(self, block: Block, table: Floats) -> Choice:
@@ -42,7 +46,7 @@ class PolicyJob(Job):
 
     def fill(self, block: Block, out: Arrays) -> None:
         table = self.rule.table(block)
-        runs, sizes, unproven, stored_profit = self.choose(block, table)
+        runs, sizes, unproven, stored_profit, stocks = self.choose(block, table)
         runs = np.minimum(runs, ENDLESS)
         lots = self.scenarios.lots(table, sizes[:, None])
         mean, variance = (part[:, 0] for part in self.scenarios.moments(table, lots))
@@ -53,7 +57,7 @@ class PolicyJob(Job):
         values: Arrays = dict(zip((*MEASURES, "profit"), measured, strict=True))
         values |= {"n": runs, "lot_size": lots, "feasible": feasible}
         values |= {"defects_mean": mean, "defects_variance": variance}
-        self.rule.measure(table, values)
+        self.rule.measure(table, values, stocks)
 
         endless = runs == ENDLESS
         runs[endless] = values["cycle_time"][endless] = np.inf
@@ -61,7 +65,7 @@ class PolicyJob(Job):
         values["cycle_quantity"] = runs * lots
         values["on_boundary"] = self.on_edge(runs, sizes, lots) | endless | unproven
         if stored_profit is not None:
-            _defer_to_lattice(values, stored_profit)
+            _defer_to_lattice(values, stored_profit, (*self.rule.outputs, *self.measures))
         for name, target in out.items():
             target[...] = values[name].reshape(target.shape)
 
@@ -77,10 +81,13 @@ class PolicyJob(Job):
         return edge
 
 
-def _defer_to_lattice(values: Arrays, stored_profit: Floats) -> None:
+def _defer_to_lattice(values: Arrays, stored_profit: Floats, measures: Iterable[str]) -> None:
     """A lattice that was edited, or joined from several studies, overrules its own parameters."""
     values["feasible"] = stored_profit > -np.inf
-    foreign = values["feasible"] & ~np.isclose(values["profit"], stored_profit, 1e-9, 1e-12)
+    with np.errstate(over="ignore"):
+        rounded = values["profit"].astype(np.float32) == stored_profit
+    same = rounded | np.isclose(values["profit"], stored_profit, 1e-9, 1e-12)
+    foreign = values["feasible"] & ~same
     if foreign.any():
         warnings.warn(
             "The lattice's profit differs from that of the study it records. Its optima follow the "
@@ -88,5 +95,5 @@ def _defer_to_lattice(values: Arrays, stored_profit: Floats) -> None:
             stacklevel=2,
         )
         values["profit"][foreign] = stored_profit[foreign]
-        for name in (*MOMENTS, *MEASURES):
+        for name in measures:
             values[name][foreign] = np.nan

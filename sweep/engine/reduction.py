@@ -59,7 +59,7 @@ class ReductionJob(PolicyJob):
         """Profit in float64 and feasibility, with a row per (scenario, n), tile by tile."""
         for part in cut_lattice({}, self.grid, self.cells_a_block):
             tile = {**block, **part}
-            profit, feasible = self._read(self.profit, tile), self._read(self.feasible, tile)
+            profit, feasible = self.read(self.profit, tile), self.read(self.feasible, tile)
             if profit.dtype != float:
                 profit = self._in_full(profit, table, tile)
             yield tile, profit, feasible if feasible.dtype == bool else feasible == 1
@@ -74,7 +74,8 @@ class ReductionJob(PolicyJob):
         first = lattice["profit"].isel(policies, missing_dims="ignore", drop=True)
         return relabelled(first, empty)
 
-    def _read(self, variable: xr.Variable, tile: Block) -> np.ndarray:
+    def read(self, variable: xr.Variable, tile: Block) -> np.ndarray:
+        """A tile of a variable, with a row per (scenario, n)."""
         names = [*self.scenarios.sizes, *self.grid]
         shape = shape_of(tile, names)
         part = variable.isel(tile, missing_dims="ignore").compute()

@@ -5,8 +5,11 @@ import pandas as pd
 import xarray as xr
 
 from ..api import evaluate, optimize
-from ..engine.assessment import assess, true_risk
+from ..engine.assessment import assess
 from ..engine.grid import choose_grid
+from ..engine.scenarios import Scenarios
+from ..engine.service import rule_for
+from ..engine.true_risk import true_risks
 from ..model.study import Study
 from ..model.yields import Binomial
 from ..sensitivity.robust import robust_policy
@@ -37,13 +40,15 @@ def advise(study: Study, fit: YieldFit) -> pd.DataFrame:
 
 
 def _measured(study: Study, label: str, policy: xr.Dataset) -> dict[str, object]:
-    result = assess(study, n=policy["n"], lot_size=policy["lot_size"])
-    names = ("n", "T", "lot_size", "profit", "shortage_probability")
-    risk = true_risk(study, result).item()
+    rule = rule_for(Scenarios(study))
+    result = assess(study, **{name: policy[name] for name in ("n", "lot_size", *rule.outputs)})
+    names = ("n", "T", "lot_size", *rule.outputs, "profit", "shortage_probability", *rule.measures)
+    risks = true_risks(study, result)
+    broken = (risks.get("exact_shortage_probability", 0) >= result["shortage_risk"]).item()
     return {
         "policy": label,
         **{name: result[name].item() for name in names},
-        "exact_shortage_probability": risk,
-        "keeps_promise": bool(result["feasible"] and not risk >= study.plant.shortage_risk),
+        **{name: risk.item() for name, risk in risks.items()},
+        "keeps_promise": bool(result["feasible"]) and not broken,
         "on_boundary": policy["on_boundary"].item(),
     }

@@ -11,14 +11,14 @@ import xarray as xr
 
 from ..errors import InputError, nearest, shown
 from ..kernels.compiler import Floats
-from ..model.measures import RESERVED
 from ..model.parameters import (
+    OPTIONAL,
     OPTIONS,
     PARAMETERS,
-    PLANT,
     POLICY,
     RATES,
     SCENARIO,
+    YIELD,
     named_by_symbol,
     plain,
 )
@@ -71,7 +71,7 @@ def with_scenarios(
     study = study.replace(**changes)
 
     labels = labels_of(study)
-    taken = {str(name).lower() for name in (ROW, *RESERVED, *PARAMETERS, *labels.variables)}
+    taken = {str(name).lower() for name in (ROW, *study.reserved, *YIELD, *labels.variables)}
     columns = {}
     for column, header in enumerate(table.headers):
         if column in names:
@@ -92,6 +92,10 @@ def _parameter_columns(study: Study, table: Table) -> dict[int, str]:
     doubts = []
     for column, header in enumerate(table.headers):
         name, where = parameter_in(header), f"{table.source}: the column {shown(header)}"
+        if name in OPTIONAL and name not in usable:
+            if len(header) > 1:  # a lone letter is more likely the user's own
+                doubts.append(f"{where} is only copied, as the study's plant has no {name}.")
+            continue
         if name in names.values():
             raise InputError(f"{where} gives {name} a second time. Delete or rename one of them.")
         if name in usable:
@@ -105,7 +109,7 @@ def _parameter_columns(study: Study, table: Table) -> dict[int, str]:
             doubts.append(f"{where} is a policy, which optimize chooses. It is only copied.")
         elif plain(header) in (*OPTIONS, "model"):
             doubts.append(f"{where} is only copied. A study has one {plain(header)}: set it there.")
-        elif header not in RESERVED and (guess := _resembled(header, usable)):
+        elif header not in study.reserved and (guess := _resembled(header, usable)):
             doubts.append(f"{where} is only copied. If it is {guess}, name it {guess}.")
     if not names:
         raise InputError(
@@ -141,7 +145,7 @@ def _completed(study: Study, table: Table, column: int, name: str, values: Float
         raise table.error(row, column, parameter.complaint(float(values[row])))
     if not empty.any():
         return values
-    usual = getattr(study.plant if name in PLANT else study.yields, name)
+    usual = getattr(study.yields if name in YIELD else study.plant, name)
     if np.ndim(usual):
         problem = f"the cell is empty, and the study sweeps {name}. Fill it, or fix {name} there."
         raise table.error(int(empty.argmax()), column, problem)

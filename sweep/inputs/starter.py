@@ -1,6 +1,6 @@
-"""The commented study that `epqsweep init` writes."""
+"""The commented studies that `epqsweep init` writes."""
 
-from ..model.parameters import PLANT, YIELD, Parameter
+from ..model.parameters import OPTIONAL, PLANT, YIELD, Parameter
 
 
 def starter_study() -> str:
@@ -31,15 +31,42 @@ n = {{ start = 1, stop = 40 }}
 T = {{ start = 0.025, stop = 10, step = 0.025 }}
 
 [options]
-# To match the paper, keep these. To run a plant, set both to "exact": the published stock area
-# overstates holding cost, and the normal rule can let shortages run at 3 times shortage_risk.
+# To match the paper, keep these. To run a plant, start from `epqsweep init --plant`: the published
+# stock area overstates holding cost, and the normal rule can let half of all cycles run out.
 inventory = "published"  # or "exact"
-service = "normal"       # or "exact", or "distribution-free" (safe for any distribution)
+service = "normal"       # or "safety-stock", "backorder", "exact" or "distribution-free"
 
 # [sensitivity]          # for `epqsweep sensitivity`
 # change = 0.1           # the tornado moves each parameter by this share
 # ranges = {{ price = [4.5, 5.5], setup_cost = [50, 150] }}  # adds Sobol indices
 # robust_over = ["rho"]  # adds the one policy that suits every swept rho
+"""
+
+
+def plant_starter() -> str:
+    plant = "\n".join(_line(parameter) for parameter in PLANT.values())
+    return f"""\
+# An epqsweep study of one plant. Put in your own numbers, then run `epqsweep optimize` on it.
+# Use one unit of time, such as the hour, and one of money throughout.
+#
+# If holding stock costs 20% of its value a year, holding_cost is 0.2 x unit_cost / the time units
+# in a year. For a unit_cost of 2, in hours: 0.2 x 2 / 8760 = 0.0000457.
+
+[plant]
+{plant}
+# {_line(OPTIONAL["backorder_cost"])}
+
+[yield]
+# `epqsweep fit LOG` estimates this section from an inspection log.
+model = "correlated-binomial"
+{_line(YIELD["defect_rate"])}
+{_line(YIELD["rho"])}
+
+[options]
+inventory = "exact"
+# "safety-stock" holds enough that under shortage_risk of all cycles ever run out.
+# "backorder" lets customers wait, at backorder_cost, wherever that earns more.
+service = "safety-stock"
 """
 
 

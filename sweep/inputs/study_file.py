@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..errors import InputError, one_of, shown
-from ..model.parameters import PARAMETERS, PLANT, POLICY, YIELD, check_keys, plain
+from ..model.parameters import OPTIONAL, PARAMETERS, PLANT, POLICY, YIELD, check_keys, plain
 from ..model.plant import Plant
 from ..model.ranges import expand
 from ..model.study import Study
@@ -21,7 +21,7 @@ LARGEST_FILE = 10_000_000
 _SECTIONS = ("plant", "yield", "policy", "options", "sensitivity")
 
 _HOMES = {
-    **dict.fromkeys(PLANT, "[plant]"),
+    **dict.fromkeys(PLANT | OPTIONAL, "[plant]"),
     **dict.fromkeys((*YIELD, "model", "distribution"), "[yield]"),
     **dict.fromkeys(("n", "lot_size"), "[policy]"),
     **dict.fromkeys(("inventory", "service"), "[options]"),
@@ -44,7 +44,7 @@ def read_study(path: PathLike, yields: YieldModel | None = None) -> tuple[Study,
     text = decode(read_bytes(file, LARGEST_FILE), file)[0].replace("\xa0", " ")
     try:
         sections = _sections(text, needs_yield=yields is None)
-        plant = Plant(**_values(section("[plant]", sections["plant"], PLANT)))
+        plant = Plant(**_values(section("[plant]", sections["plant"], PLANT | OPTIONAL)))
         policy = _values(section("[policy]", sections.get("policy", {}), POLICY))
         options = _values(
             section("[options]", sections.get("options", {}), ("inventory", "service"))

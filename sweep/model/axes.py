@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, shown
 from ..kernels.compiler import Floats
 from .labels import relabelled, tidy
-from .parameters import PARAMETERS
+from .parameters import PARAMETERS, SAFETY_STOCK
 
 Given: TypeAlias = ArrayLike | xr.DataArray
 Value: TypeAlias = float | Floats | xr.DataArray
 LONGEST_AXIS = 10_000_000
+_COUNTED = {"n": "runs", "safety_stock": "items"}
 
 
 def as_value(name: str, given: Given) -> Value:
@@ -75,13 +76,15 @@ def check_length(name: str, length: float) -> None:
 
 
 def check_range(name: str, numbers: Floats) -> Floats:
-    parameter = PARAMETERS[name]
+    parameter = SAFETY_STOCK if name == SAFETY_STOCK.name else PARAMETERS[name]
     valid = parameter.admits(numbers)
     if not valid.all():
         raise InputError(parameter.complaint(float(numbers[~valid].flat[0])))
-    if name == "n" and (fractional := numbers != np.rint(numbers)).any():
+    if name in _COUNTED and (fractional := numbers != np.rint(numbers)).any():
         value = float(numbers[fractional].flat[0])
-        raise InputError(f"n = {shown(value)} is not whole. Count runs in whole numbers.")
+        raise InputError(
+            f"{name} = {shown(value)} is not whole. Count {_COUNTED[name]} in whole numbers."
+        )
     return numbers
 
 

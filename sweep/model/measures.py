@@ -21,5 +21,10 @@ POLICY_RESULTS = {  # meaning and unit
     "regret": ("profit given up against the scenario's own optimum", "money/time"),
     "robust_profit": ("mean or worst profit over the uncertain scenarios", "money/time"),
 }
+STOCK_RESULTS = {
+    "safety_stock": ("safety stock", "items"),
+    "fill_rate": ("share of demand met from stock", "1"),
+    "backlog": ("average items owed", "items"),
+}
 MOMENTS = ("defects_mean", "defects_variance")
 RESERVED = (*POLICY, *POLICY_RESULTS)

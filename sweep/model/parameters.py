@@ -70,6 +70,9 @@ PLANT = _by_name(
     Parameter("shortage_risk", ("ε", "ϵ", "epsilon", "eps"), "accepted shortage risk per cycle",
               "1", 0.01, above=0, below=0.5),
 )
+OPTIONAL = _by_name(  # of the plant
+    Parameter("backorder_cost", ("b",), "cost of owing an item", "money/item/time", 1, above=0),
+)
 YIELD = _by_name(
     Parameter("defect_rate", ("p",), "defect rate", "1", 0.15, least=0, below=1),
     Parameter("rho", ("ρ",), "correlation of defects within a run", "1", 0.3, least=0, most=1),
@@ -87,9 +90,10 @@ POLICY = _by_name(
     Parameter("T", ("T",), "length of a run", "time", 1.975, least=0),
     Parameter("lot_size", ("y",), "lot size of a run", "items", 79, least=0),
 )
+SAFETY_STOCK = Parameter("safety_stock", ("R",), "safety stock", "items", 42)
 # fmt: on
 RATES = ("in_control_defect_rate", "out_of_control_defect_rate")  # the first is never the larger
-SCENARIO = PLANT | YIELD
+SCENARIO = PLANT | OPTIONAL | YIELD
 PARAMETERS = SCENARIO | POLICY
 
 OPTIONS = {

@@ -2,15 +2,16 @@
 
 from .axes import Given, Value
 from .frozen import ParameterSet, explains_keys
-from .parameters import PLANT
+from .parameters import OPTIONAL, PLANT
 
 
 class Plant(ParameterSet):
     __doc__ = (
-        "A plant. Give every parameter by keyword: a number, a sequence to sweep, or a DataArray.\n"
+        "A plant. Give each parameter by keyword: a number, a sequence to sweep, or a DataArray.\n"
+        'Only service="backorder" needs backorder_cost.\n'
     ) + "".join(
         f"\n{item.name} ({item.symbols[0]}): {item.meaning} [{item.unit}], {item.rule}"
-        for item in PLANT.values()
+        for item in (PLANT | OPTIONAL).values()
     )
 
     production_rate: Value
@@ -23,6 +24,7 @@ class Plant(ParameterSet):
     setup_cost: Value
     maintenance_cost: Value
     shortage_risk: Value
+    backorder_cost: Value | None = None
 
     @explains_keys("The plant")
     def __init__(
@@ -38,6 +40,8 @@ class Plant(ParameterSet):
         setup_cost: Given,
         maintenance_cost: Given,
         shortage_risk: Given,
+        backorder_cost: Given | None = None,
     ) -> None:
         given = locals()
-        self._set({name: given[name] for name in PLANT})
+        optional = [name for name in OPTIONAL if given[name] is not None]
+        self._set({name: given[name] for name in (*PLANT, *optional)})

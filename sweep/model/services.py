@@ -7,10 +7,16 @@ class Service(NamedTuple):
     """What a rule needs of a study."""
 
     needs_distribution: bool = False  # two moments are not enough
+    needs: tuple[str, ...] = ()  # of the plant's optional parameters
+    results: tuple[str, ...] = ()  # that it adds, and whose names a study must then leave free
 
+
+_STOCK = ("safety_stock", "fill_rate", "backlog")
 
 SERVICES = {
     "normal": Service(),
     "exact": Service(needs_distribution=True),
     "distribution-free": Service(),
+    "safety-stock": Service(needs_distribution=True, results=_STOCK),
+    "backorder": Service(needs_distribution=True, needs=("backorder_cost",), results=_STOCK),
 }

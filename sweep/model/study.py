@@ -7,7 +7,7 @@ from ..kernels.compiler import Floats
 from .axes import Given, Value, as_axis
 from .frozen import Frozen, explains_keys
 from .measures import RESERVED
-from .parameters import OPTIONS, PLANT, POLICY, YIELD, check_keys
+from .parameters import OPTIONAL, OPTIONS, PLANT, POLICY, YIELD, check_keys
 from .plant import Plant
 from .services import SERVICES
 from .space import Space
@@ -20,7 +20,8 @@ class Study(Frozen):
     """A plant, its yield model, the policies to consider and the form of the model.
 
     Size the runs by `T` or by `lot_size`. `inventory` is "published" (the paper's stock area) or
-    "exact". `service` is "normal" (the paper's), "exact" or "distribution-free".
+    "exact". `service` is "safety-stock" or "backorder", which hold a stock between cycles, or
+    "normal" (the paper's), "exact" or "distribution-free", which check only a cycle's end.
     """
 
     plant: Plant
@@ -58,6 +59,13 @@ class Study(Frozen):
         if SERVICES[service].needs_distribution:
             way_out = 'Use "distribution-free", which holds for any.'
             yields.require_distribution(f'service = "{service}"', way_out)
+        for name in SERVICES[service].needs:
+            if name not in plant.parameters:
+                item = OPTIONAL[name]
+                raise InputError(
+                    f'service = "{service}" needs {name}, the {item.meaning} [{item.unit}]. '
+                    f"Add it to the plant, for example {name} = {item.example:g}."
+                )
         axes = [
             None if axis is None else as_axis(name, axis)
             for name, axis in zip(POLICY, (n, T, lot_size), strict=True)
@@ -68,9 +76,9 @@ class Study(Frozen):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments, or parameters of the plant or yield model, changed."""
-        check_keys(changes, (*_KEYS, *PLANT, *self.yields.keys), "The study")
+        check_keys(changes, (*_KEYS, *PLANT, *OPTIONAL, *self.yields.keys), "The study")
         own = {name: value for name, value in changes.items() if name in _KEYS}
-        for part, keys in (("plant", PLANT), ("yields", self.yields.keys)):
+        for part, keys in (("plant", PLANT | OPTIONAL), ("yields", self.yields.keys)):
             if moved := {name: value for name, value in changes.items() if name in keys}:
                 own[part] = own.get(part, getattr(self, part)).replace(**moved)
         if own.get("T") is not None or own.get("lot_size") is not None:
@@ -94,7 +102,7 @@ class Study(Frozen):
     @property
     def reserved(self) -> tuple[str, ...]:
         """The names that its results use."""
-        return RESERVED
+        return (*RESERVED, *SERVICES[self.service].results)
 
     @property
     def axes(self) -> dict[str, Floats]:

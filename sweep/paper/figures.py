@@ -18,7 +18,9 @@ def figures(cases: pd.DataFrame) -> dict[str, Figure]:
 
 def _stock() -> Figure:
     figure, (axes,) = new_figure()
-    stock_path(assess(Study(BASE_PLANT, CorrelatedBinomial(0.15, 0.15)), n=3, lot_size=104), axes)
+    stock_path(
+        assess(Study(BASE_PLANT, CorrelatedBinomial(0.15, 0.15)), n=3, lot_size=104), axes, cycles=0
+    )
     return figure
 
 

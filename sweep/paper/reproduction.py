@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..api import optimize
 from ..engine.assessment import assess
+from ..engine.true_risk import share_running_out
 from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import CorrelatedBinomial, InterruptedGeometric
@@ -21,7 +22,8 @@ def tables() -> pd.DataFrame:
 
     `printed_*` columns are the paper's. Beside them are our values at its policy (`n`, `T`,
     `lot_size`), the true optimum (`best_*`), both under the exact stock area
-    (`exact_inventory_*`), and the policy's true risk (`exact_shortage_probability`). For Table 1,
+    (`exact_inventory_*`), the policy's true risk at a cycle's end (`exact_shortage_probability`)
+    and the share of its cycles that ever run out (`stockout_probability`). For Table 1,
     `ignoring_rho_shortage_probability` is the normal rule's risk of keeping the ρ = 0 policy.
     """
     with (resources.files(__package__) / "published.csv").open() as file:
@@ -48,6 +50,7 @@ def _computed(rows: pd.DataFrame) -> pd.DataFrame:
         kept = assess(study, **{name: values[0] for name, values in policy.items()})
         found["ignoring_rho_shortage_probability"] = kept["shortage_probability"]
     found["exact_shortage_probability"] = true["shortage_probability"]
+    found["stockout_probability"] = share_running_out(study, ours)
     found["exact_inventory_profit"] = true["profit"]
     for prefix, best in (("best", optimize(study)), ("exact_inventory_best", optimize(exact))):
         found |= {f"{prefix}_{name}": best[name] for name in ("n", "lot_size", "profit")}

@@ -2,7 +2,8 @@
 
 from .fit import fitted_counts
 from .optima import curve, heatmap
-from .policy import stock_path, surface
+from .policy_surface import surface
 from .sensitivity import sobol, tornado
+from .stock import stock_path
 
 __all__ = ["curve", "fitted_counts", "heatmap", "sobol", "stock_path", "surface", "tornado"]

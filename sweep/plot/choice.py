@@ -14,8 +14,9 @@ from ..model.parameters import POLICY
 from ..results.attributes import content_of, require
 from .fit import fitted_counts
 from .optima import curve, heatmap
-from .policy import stock_path, surface
+from .policy_surface import surface
 from .sensitivity import sobol, tornado
+from .stock import stock_path
 from .style import literal, new_figure, require_dimensions, showing, titled
 
 
@@ -43,7 +44,8 @@ def figure_of(result: xr.Dataset, kind: str | None = None) -> Figure:
     if kind != "curves":
         return _single(lambda ax: heatmap(best, kind.removesuffix("-map"), ax))
     figure, panels = new_figure(2, 2, (9, 6.4))
-    for ax, variable in zip(panels, ("n", "lot_size", "cycle_quantity", "profit"), strict=True):
+    third = "safety_stock" if "safety_stock" in best.data_vars else "cycle_quantity"
+    for ax, variable in zip(panels, ("n", "lot_size", third, "profit"), strict=True):
         curve(best, variable, ax)
     figure.suptitle(titled("The optimal policy", result))
     return figure

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from ..engine.reduction import optima
 from ..errors import one_of
-from ..model.measures import RESERVED
+from ..model.measures import RESERVED, STOCK_RESULTS
 from ..results.attributes import content_of, require
 from .style import (
     COLOURS,
@@ -88,7 +88,7 @@ def _optima(result: xr.Dataset, variable: str, count: int) -> tuple[xr.Dataset, 
     require(result, ("profit", "feasible"), "a result of evaluate, optima or optimize")
     result, swept = showing(result, "profit", count, ("n", "T", "lot_size"))
     best = optima(result) if content_of(result) == "lattice" else result
-    one_of("variable", variable, [name for name in RESERVED if name in best])
+    one_of("variable", variable, [name for name in (*RESERVED, *STOCK_RESULTS) if name in best])
     # A robust policy is one for a whole sweep, and an assessment has no edge.
     arrays = {name: best.get(name, xr.DataArray(False)) for name in (variable, "on_boundary")}
     kept = xr.Dataset(

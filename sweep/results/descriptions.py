@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..model.measures import POLICY_RESULTS
+from ..model.measures import POLICY_RESULTS, STOCK_RESULTS
 from ..model.parameters import PARAMETERS
 
 _SENSITIVITY_RESULTS = {
@@ -28,6 +28,7 @@ _SUFFIXES = {
 DESCRIPTIONS = (
     {name: (item.meaning, item.unit) for name, item in PARAMETERS.items()}
     | POLICY_RESULTS
+    | STOCK_RESULTS
     | _SENSITIVITY_RESULTS
 )
 

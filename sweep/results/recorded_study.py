@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..errors import InputError, one_of
 from ..kernels.compiler import Floats
-from ..model.parameters import PLANT, POLICY
+from ..model.parameters import OPTIONAL, PLANT, POLICY
 from ..model.plant import Plant
 from ..model.ranges import expand
 from ..model.study import Study
@@ -21,16 +21,24 @@ WHOLE = "the whole result, or a slice made with sel or isel"
 
 def study_of(result: xr.Dataset) -> Study:
     require(result, PLANT, WHOLE)
-    plant = Plant(**{name: _parameter(result[name]) for name in PLANT})
+    # A label of the user's own may have the name of a parameter that the study does without.
+    optional = [
+        name
+        for name, item in OPTIONAL.items()
+        if name in result.variables and result[name].attrs.get("units", item.unit) == item.unit
+    ]
+    plant = Plant(**{name: _parameter(result[name]) for name in (*PLANT, *optional)})
+    options: dict[str, Any] = {key: result.attrs.get(key) for key in ("inventory", "service")}
+    return Study(plant, _yields(result), **recorded_axes(result), **options)
+
+
+def recorded_axes(result: xr.Dataset) -> dict[str, Any]:
     if content_of(result) == "lattice":
         name = size_name_of(result)
         require(result, ("n", name), WHOLE)
-        axes = {key: result[key].values for key in ("n", name)}
-    else:
-        spans = json.loads(result.attrs.get("policy_grid", "{}")).items()
-        axes = {key: expand(key, span) if isinstance(span, dict) else span for key, span in spans}
-    options = {key: result.attrs.get(key) for key in ("inventory", "service")}
-    return Study(plant, _yields(result), **axes, **options)  # type: ignore[arg-type]
+        return {key: result[key].values for key in ("n", name)}
+    spans = json.loads(result.attrs.get("policy_grid", "{}")).items()
+    return {key: expand(key, span) if isinstance(span, dict) else span for key, span in spans}
 
 
 def size_name_of(lattice: xr.Dataset) -> str:

@@ -13,8 +13,10 @@ from ..engine.reduction import ReductionJob
 from ..errors import InputError, one_of
 from ..kernels.compiler import Floats
 from ..kernels.selection import NO_POLICY, improve
-from ..results.attributes import grid_attribute
+from ..results.attributes import grid_attribute, require
 from ..results.descriptions import described
+from ..results.recorded_study import WHOLE
+from .common_stock import best_with_one_stock
 
 CRITERIA = ("mean", "worst")
 
@@ -26,7 +28,8 @@ def robust_policy(
 
     `criterion` is "mean" or "worst", and `robust_profit` is its value. `profit` and the other
     measures are that policy's in each scenario, and `regret` is what it gives up there against
-    the scenario's own optimum. Other dimensions each get their own policy.
+    the scenario's own optimum. Other dimensions each get their own policy. Under a rule with
+    a safety stock, the policy has one stock for all the scenarios too.
     """
     job = ReductionJob(lattice)
     one_of("criterion", criterion, CRITERIA)
@@ -39,21 +42,25 @@ def robust_policy(
     own = job.collect()
     if (own["feasible"] & own["cycle_time"].isnull()).any():
         raise InputError("The lattice's profit was changed. Pass it as evaluate made it.")
-    score = _scores(job, across, criterion)
-    best = np.tile(NO_POLICY, (math.prod(score.shape[:-2]), 1))
-    rows = score.reshape(-1, job.sizes.size)
-    improve(rows, rows > -np.inf, job.runs, job.sizes, best)
+    if job.rule.holds_stock:
+        require(lattice, job.rule.outputs, WHOLE)
+        best = best_with_one_stock(job, lattice["safety_stock"].variable, kept, criterion)
+    else:
+        score = _scores(job, across, criterion)
+        best = np.tile(NO_POLICY, (math.prod(score.shape[:-2]), 1))
+        rows = score.reshape(-1, job.sizes.size)
+        improve(rows, rows > -np.inf, job.runs, job.sizes, best)
     best[best[:, 0] == -np.inf, 0] = np.nan
     shape = [job.scenarios.sizes[name] for name in kept]
-    value, runs, sizes = (xr.DataArray(column.reshape(shape), dims=kept) for column in best.T)
+    value, *policy = (xr.DataArray(column.reshape(shape), dims=kept) for column in best.T)
 
-    spread = {"n": runs, job.study.size_name: sizes}
-    result = assess(job.study, **{key: x.broadcast_like(own["n"]) for key, x in spread.items()})
+    spread = zip(("n", job.study.size_name, *job.rule.outputs), policy, strict=True)
+    result = assess(job.study, **{key: x.broadcast_like(own["n"]) for key, x in spread})
     result["best_profit"] = described("best_profit", own["profit"].dims, own["profit"].values)
     regret = (result["best_profit"] - result["profit"]).clip(0)
     result["regret"] = described("regret", regret.dims, regret.values)
     first = dict.fromkeys(across, 0)
-    for name in ("n", "T", "lot_size", "cycle_quantity", "feasible"):
+    for name in ("n", "T", "lot_size", "cycle_quantity", *job.rule.outputs, "feasible"):
         one = result[name].variable.isel(first)
         if ((result[name].variable == one) | one.isnull()).all():  # not so if α is uncertain
             result[name] = one

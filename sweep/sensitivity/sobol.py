@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from ..api import optimize
 from ..engine.memory import require_memory
+from ..engine.optimizer import OptimumJob
 from ..errors import InputError, checked_seed, shown, whole_number
 from ..kernels.compiler import Floats
 from ..model.axes import as_numbers, check_range
@@ -18,7 +18,7 @@ from ..results.attributes import grid_attribute, labels_of
 from ..results.descriptions import described
 from .whole_lots import with_rate_free
 
-OUTPUTS = ("profit", "n", "lot_size")
+_OUTPUTS = ("profit", "n", "lot_size")
 _RESAMPLES = 100
 
 
@@ -57,13 +57,14 @@ def sobol(
             f"The study sweeps {', '.join(swept)}, and Sobol indices are for one scenario. "
             f"Give {swept[0]} a range too, or fix it at one value."
         )
-    best = optimize(sampled)
+    job = OptimumJob(sampled)
+    best, names = job.collect(), (*_OUTPUTS, *job.rule.outputs)
     _refuse_gaps(design, ~best["feasible"].values, "have no feasible policy")
     _refuse_gaps(design, np.isinf(best["n"].values), "are best with endless cycles (n = inf)")
 
-    outputs = np.stack([best[name].values.reshape(count + 2, samples) for name in OUTPUTS], axis=1)
+    outputs = np.stack([best[name].values.reshape(count + 2, samples) for name in names], axis=1)
     constant = np.ptp(outputs, axis=(0, 2)) <= 1e-12 * np.abs(outputs).max(axis=(0, 2))
-    estimate, margin = np.full((2, 2, len(OUTPUTS), count), np.nan)
+    estimate, margin = np.full((2, 2, len(names), count), np.nan)
     if not constant.all():
         estimate[:, ~constant], margin[:, ~constant] = _indices(outputs[:, ~constant], random)
 
@@ -72,7 +73,7 @@ def sobol(
         for suffix, sign in (("", 0), ("_low", -1), ("_high", 1)):
             values = estimate[at] + sign * margin[at]
             variables[name + suffix] = described(name + suffix, ["output", "parameter"], values)
-    labels = {"output": list(OUTPUTS), "parameter": list(laws)}
+    labels = {"output": list(names), "parameter": list(laws)}
     result = labels_of(sampled).drop_dims("sample").assign(variables)
     # The ranged parameters are recorded at their medians, so that the result holds a whole study.
     result = result.assign({name: described(name, [], law(0.5)) for name, law in laws.items()})

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..api import optimize
+from ..engine.optimizer import OptimumJob
 from ..errors import InputError, shown
 from ..model.parameters import PARAMETERS, RATES
 from ..model.space import labelled
@@ -36,8 +37,9 @@ def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
 
     # All moves are one study, whose scenarios are numbered so that no axis name gets in the way.
     flat = {name: xr.DataArray(values.ravel(), dims="move") for name, values in moves.items()}
-    best = optimize(study.replace(**flat))
-    found = {name: best[name].values.reshape(shape) for name in _KEPT}
+    job = OptimumJob(study.replace(**flat))
+    best, kept = job.collect(), (*_KEPT, *job.rule.outputs)
+    found = {name: best[name].values.reshape(shape) for name in kept}
     for values in found.values():
         values[~valid] = False if values.dtype == bool else np.nan
     found["value"] = value

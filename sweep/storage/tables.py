@@ -34,7 +34,8 @@ def as_frame(result: xr.Dataset) -> pd.DataFrame:
         variable = result.variables[name]
         header = variable.attrs.get("column", name)
         values = variable.set_dims(sizes).values.ravel()
-        columns[name if header in RESERVED or header in columns else header] = values
+        taken = header in RESERVED or header in outputs or header in columns
+        columns[name if taken else header] = values
     return pd.DataFrame(columns)
 
 

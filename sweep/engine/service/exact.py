@@ -16,7 +16,6 @@ from .distribution_free import DistributionFree
 from .normal import Normal
 from .rule import Choice
 
-LEAST_RISK = 1e-9
 _MOST_WORK = 1e12  # in the units of `_work`, roughly nanoseconds
 _MOST_SEARCHES = 100_000
 _CONVOLUTIONS_A_SEARCH = 200  # typical
@@ -29,15 +28,11 @@ _ALTERNATIVES = (
 class Exact(DistributionFree):
     whole_lots = True
     costly = True
-    scenarios_a_block = 8
+    scenarios_a_block = (1, 32)
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
-        if (risk := np.min(scenarios.fields["shortage_risk"])) < LEAST_RISK:
-            raise InputError(
-                f"shortage_risk = {risk:g} is below {LEAST_RISK:g}, the least that exact service "
-                'resolves. Raise it, or use service = "distribution-free".'
-            )
+        self.check_risk()
 
     def plan_lattice(self, runs: Floats, sizes: Floats) -> float:
         most = super().plan_lattice(runs, sizes)
@@ -80,7 +75,7 @@ class Exact(DistributionFree):
                 if risks is not None:
                     risks[at, rows, j] = found
 
-    def measure(self, table: Floats, values: Arrays) -> None:
+    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         runs, lots, risks = values["n"], values["lot_size"], values["shortage_probability"]
         # A search cut short may end on a policy too large to convolve: it keeps its bound.
         convolved = (values["defects_variance"] > 0) & (runs >= 1) & ~_too_large(runs, lots)

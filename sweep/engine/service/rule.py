@@ -4,9 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
+from ...errors import InputError
 from ...kernels.compiler import Flags, Floats
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block
 from ..scenarios import Scenarios, check_whole
+
+LEAST_RISK = 1e-9
 
 
 class Choice(NamedTuple):
@@ -16,6 +21,7 @@ class Choice(NamedTuple):
     sizes: Floats  # T or the lot
     unproven: Flags | bool = False  # the search was cut short
     stored_profit: Floats | None = None  # what a lattice holds for it, or -inf
+    stocks: Floats | None = None  # None or NaN for the rule's own
 
 
 class Rule(ABC):
@@ -28,7 +34,11 @@ class Rule(ABC):
     whole_lots: ClassVar[bool] = False  # it takes no other
     approximate: ClassVar[bool] = False  # the true risk may be above the one it reports
     costly: ClassVar[bool] = False  # reading a stored lattice beats searching again
-    scenarios_a_block: ClassVar[int] = BLOCK_SCENARIOS
+    holds_stock: ClassVar[bool] = False  # a policy has a safety stock, and cycles are linked
+    outputs: ClassVar[tuple[str, ...]] = ()  # that it adds beside profit
+    measures: ClassVar[tuple[str, ...]] = ()  # that it adds to those a lattice may be asked for
+    scenarios_a_block: ClassVar[tuple[int, int]] = (2048, BLOCK_SCENARIOS)  # fewest and most
+    chosen_lots: ClassVar[int] = 2000  # a grid chosen for it is thinned to about so many
 
     def __init__(self, scenarios: Scenarios) -> None:
         self.scenarios = scenarios
@@ -36,6 +46,14 @@ class Rule(ABC):
 
     def table(self, block: Block) -> Floats:
         return self.scenarios.table(block, self.fields)
+
+    def check_risk(self) -> None:
+        """For a rule that works the risk out from a distribution."""
+        if (risk := np.min(self.scenarios.fields["shortage_risk"])) < LEAST_RISK:
+            raise InputError(
+                f"shortage_risk = {risk:g} is below {LEAST_RISK:g}, the least that service = "
+                f'"{self.scenarios.study.service}" resolves. Raise it, or use "distribution-free".'
+            )
 
     def check_lots(self, lots: Floats) -> None:
         if self.whole_lots:
@@ -64,7 +82,7 @@ class Rule(ABC):
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:  # noqa: B027
         """Correct a block of a lattice. `lots` lie on (scenario, lot), `out` on those and n."""
 
-    def measure(self, table: Floats, values: Arrays) -> None:  # noqa: B027
+    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:  # noqa: B027
         """Correct the `values` of one policy a scenario."""
 
     @abstractmethod

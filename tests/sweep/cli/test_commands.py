@@ -28,8 +28,10 @@ def test_init_never_overwrites(cli, folder):
 
 def test_run_optimize_and_show_agree(cli):
     ran = cli("run", "study.toml", "-o", "x.nc", "--csv", "x.csv")
-    assert "0.3   6  1.975        79             474  41.167  0.97%       2.20%" in ran.out
-    assert ran.err.count("break the promised") == 1
+    assert (
+        "0.3   6  1.975        79             474  41.167  0.97%       2.20%    25.19%" in ran.out
+    )
+    assert ran.err.count('service = "safety-stock"') == 1
     assert cli("optimize", "study.toml", "-o", "best.nc").out == ran.out
     for name in ("x.nc", "best.nc"):
         assert cli("show", name).out.endswith(ran.out)
@@ -41,12 +43,12 @@ def test_run_optimize_and_show_agree(cli):
     )
 
 
-def test_exact_service_keeps_the_promise(cli, edit):
+def test_exact_service_shows_how_often_it_runs_out(cli, edit):
     edit(service='"exact"', inventory='"exact"', rho="0.3", n="[6, 10, 12]")
     for command in ("run", "optimize"):
         done = cli(command, "study.toml")
-        assert "40.478" in done.out
-        assert "warning" not in done.err
+        assert "40.478  0.97%    27.81%" in done.out
+        assert 'service = "safety-stock"' in done.err
 
 
 def test_edges_and_infeasible_scenarios_warn(cli, edit):
@@ -201,3 +203,34 @@ def test_bad_input_exits_2_with_one_message(cli, folder, command):
     assert done.err.startswith("error: ")
     assert (done.out, done.err.count("\n")) == ("", 1)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_plant_from_its_starter_to_a_figure(cli, folder):
+    cli("init", "--plant", "plant.toml")
+    done = cli("optimize", "plant.toml", "-o", "best.nc")
+    assert done.out.split()[9:] == ["6", "1.3", "52", "42", "35.647", "0.99%", "99.84%", "11.05"]
+    assert "warning" not in done.err
+    assert "35.647" in cli("run", "plant.toml").out
+    assert "safety_stock = 30" in cli("simulate", "plant.toml", "--safety-stock", 30).out
+    cli("plot", "best.nc", "-o", "stock.svg")
+    assert "safety stock, 42" in (folder / "stock.svg").read_text(encoding="utf-8")
+
+    defects = np.random.default_rng(0).binomial(60, np.random.default_rng(1).beta(1, 9, 300))
+    pd.DataFrame({"lot_size": 60, "defects": defects}).to_csv("log.csv", index=False)
+    fit = json.loads(cli("fit", "log.csv", "--study", "plant.toml", "--json").out)["fits"][0]
+    optimal, robust, naive = fit["policies"]
+    assert naive["safety_stock"] < optimal["safety_stock"] < robust["safety_stock"]
+    assert [row["keeps_promise"] for row in fit["policies"]] == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"demand_rate": 35, "T": None}, "at most 34 per unit time, stops included, at any lot"),
+        ({"T": "[0.25, 0.4]"}, "at most 22.6667 per unit time, against a demand of 24"),
+        ({"n": "[1, 2]"}, "The best policy lies off it: n = 6 with a lot of 79"),
+    ],
+)
+def test_an_infeasible_scenario_says_why(cli, edit, changes, words):
+    edit(rho="0.3", **changes)
+    assert words in cli("optimize", "study.toml").err

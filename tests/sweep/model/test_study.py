@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epqsweep as eq
-from epqsweep.model.parameters import PLANT
+from epqsweep.model.parameters import OPTIONAL, PLANT
 
 study = truth.study
 
@@ -169,7 +169,7 @@ def test_a_result_shares_no_writable_memory_with_its_study(call):
 
 
 def test_the_signature_and_attributes_of_a_plant_are_the_parameter_table():
-    assert list(inspect.signature(eq.Plant).parameters) == list(PLANT)
-    assert list(eq.Plant.__annotations__) == list(PLANT)
+    assert list(inspect.signature(eq.Plant).parameters) == [*PLANT, *OPTIONAL]
+    assert list(eq.Plant.__annotations__) == [*PLANT, *OPTIONAL]
     with pytest.raises(AttributeError, match="prise"):
         _ = truth.PLANT.prise

@@ -1,0 +1,87 @@
+"""Estimates from simulated cycles, each followed by its standard error."""
+
+import math
+import warnings
+
+import numpy as np
+
+from ..kernels.compiler import Floats
+from ..kernels.simulation import simulate_consecutive, simulate_cycles
+from .blocks import in_parallel
+
+INDEPENDENT = ("profit", "shortage_probability", "early_stockout_probability")
+CONSECUTIVE = ("profit", "shortage_probability", "fill_rate", "backlog")
+_RUNS_A_BATCH = 1 << 17
+_FEWEST_TOURS = 30
+
+
+def of_independent_cycles(
+    table: Floats, runs: int, lot: int, cycles: int, seed: int
+) -> list[float]:
+    """Of the `INDEPENDENT` names. Every cycle starts with no stock."""
+    size = max(_RUNS_A_BATCH // (runs + 3), 1)
+
+    def draw(start: int) -> tuple[int, Floats, Floats]:
+        # A batch's stream depends on its place alone, never on the thread that runs it.
+        random = np.random.default_rng([seed, start])
+        out = np.empty((4, min(size, cycles - start)))
+        simulate_cycles(table, runs, lot, random, out)
+        mean = out.mean(axis=1)
+        centred = out[:2] - mean[:2, None]
+        return out.shape[1], mean, np.einsum("ik,jk->ij", centred, centred)
+
+    count, mean, scatter = 0, np.zeros(4), np.zeros((2, 2))
+    for more, its_mean, its_scatter in in_parallel(draw, range(0, cycles, size)):
+        shift, count = its_mean - mean, count + more
+        scatter += its_scatter + np.outer(shift[:2], shift[:2]) * (more * (count - more) / count)
+        mean += shift * (more / count)
+
+    earnings, length, *shares = mean.tolist()
+    profit = earnings / length if length > 0 else math.nan
+    residual = np.array([1, -profit])  # a ratio of sums errs as earnings - profit × length does
+    spread = np.sqrt(max(residual @ scatter @ residual, 0) / (cycles - 1) / cycles)
+    estimates = [profit, spread / length if length > 0 else math.nan]
+    for share in shares:
+        estimates += [share, math.sqrt(max(share * (1 - share), 0) / (cycles - 1))]
+    return estimates
+
+
+def of_consecutive_cycles(
+    table: Floats, runs: int, lot: int, cycles: int, seed: int, stock: float
+) -> list[float]:
+    """Of the `CONSECUTIVE` names.
+
+    A cycle depends on those before it only through its deficit. So the tours from one cycle without
+    a deficit to the next are independent, and the errors are those of ratios of sums over tours.
+    """
+    random, net = np.random.default_rng(seed), stock
+    size = max(_RUNS_A_BATCH // (runs + 3), 1)
+    totals, squares, unfinished = np.zeros((2, 4)), np.zeros((3, 4)), np.zeros((2, 4))
+    guess = None
+    for start in range(0, cycles, size):
+        out = np.empty((6, min(size, cycles - start)))
+        net = simulate_consecutive(table, runs, lot, stock, net, random, out)
+        amounts, lengths, renewed = out[:4], out[4], out[5]
+        bases = np.stack([lengths, np.ones_like(lengths), lengths, lengths])
+        if guess is None:  # deviations from it keep the digits that plain squares would lose
+            guess = amounts.sum(axis=1) / bases.sum(axis=1)
+        if start + size >= cycles:
+            renewed[-1] = 1
+        parts = np.stack([amounts - guess[:, None] * bases, bases])
+        totals += parts.sum(axis=2)
+        parts[:, :, 0] += unfinished
+        tours = np.add.reduceat(parts, np.append(0, np.flatnonzero(renewed[:-1]) + 1), axis=2)
+        unfinished = np.zeros((2, 4)) if renewed[-1] else tours[:, :, -1]
+        deviation, base = tours if renewed[-1] else tours[:, :, :-1]
+        squares += np.sum([deviation**2, deviation * base, base**2], axis=2)
+
+    shift = totals[0] / totals[1]
+    scatter = squares[0] - 2 * shift * squares[1] + shift**2 * squares[2]
+    if (tours_worth := cycles**2 / squares[2, 1]) < min(_FEWEST_TOURS, cycles / 2):
+        warnings.warn(
+            f"Deficits last so long that {cycles:,} cycles count as only {tours_worth:.0f} "
+            "independent stretches, and the standard errors are too small. Simulate more cycles.",
+            stacklevel=2,
+        )
+    errors = np.sqrt(scatter.clip(0)) / totals[1]
+    return np.column_stack([guess + shift, errors]).ravel().tolist()

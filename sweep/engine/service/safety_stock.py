@@ -1,0 +1,21 @@
+"""The least stock with which fewer than a share ε of cycles ever run out."""
+
+from ...kernels.compiler import Floats
+from ...kernels.fields import ROW
+from ..blocks import Arrays
+from ..scenarios import Scenarios
+from .stock import StockRule
+
+
+class SafetyStock(StockRule):
+    def __init__(self, scenarios: Scenarios) -> None:
+        super().__init__(scenarios)
+        self.check_risk()
+        self.fields = {"backorder_cost": 0.0}
+
+    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+        super().measure(table, values, stocks)
+        values["feasible"] &= values["shortage_probability"] < table[ROW.shortage_risk]
+
+
+RULE = SafetyStock

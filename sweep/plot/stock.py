@@ -1,0 +1,82 @@
+"""One policy's stock over a cycle."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ..errors import InputError, whole_number
+from ..kernels.compiler import Floats
+from ..kernels.fields import table_of
+from ..kernels.simulation import draw_defects
+from ..results.attributes import require
+from ..results.recorded_study import study_of
+from .style import COLOURS, GREY, axes_or_new, showing, tidy_axes, titled
+
+_LONGEST_PATH = 100_000
+
+
+def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -> Axes:
+    """Stock over one cycle with average defects, for one scenario from `assess` or `optimize`.
+
+    Around it lie the good items of some simulated `cycles`, which are the same in every call.
+    """
+    require(policy, ("cycle_time", "cycle_quantity"), "a result of assess, optima or optimize")
+    cycles = whole_number("cycles", cycles, 0, 1000)
+    policy = showing(policy, "profit", 0)[0].compute()
+    n, run, lot, defects, demand, stop = (
+        policy[name].item()
+        for name in ("n", "T", "lot_size", "defects_mean", "demand_rate", "maintenance_time")
+    )
+    held = "safety_stock" in policy.data_vars
+    start = policy["safety_stock"].item() if held else 0.0
+    if not (n <= _LONGEST_PATH and lot >= 1 and np.isfinite(start)):
+        raise InputError(
+            f"There is no stock path to draw for n = {n:g} and a lot of {lot:g}. "
+            f"Select a scenario that has a policy, of up to {_LONGEST_PATH:,} runs."
+        )
+    time = np.cumsum([0, *np.tile([run, stop], int(n))])
+
+    def good_items(first: float, bad: Floats) -> tuple[Floats, Floats]:
+        """Until the last stop is over, and net stock is back at the start."""
+        made = np.cumsum(np.append(0, np.column_stack([lot - bad, 0 * bad])))
+        net = first + made - demand * time
+        idle = max(net[-1] - start, 0) / demand
+        return np.append(time, time[-1] + idle), np.append(net, net[-1] - idle * demand)
+
+    mean_time, mean = good_items(start, np.full(int(n), defects))
+    total = mean[:-2] + np.repeat(np.arange(n + 1), 2)[1:-1] * defects
+    path = np.append(time[:-1], mean_time[-3:]), np.append(total, mean[-3:])
+
+    ax = axes_or_new(ax)
+    ax.plot(*path, color=COLOURS[1], label="with defects, until removed")
+    ax.plot(mean_time, mean, color=COLOURS[0], linewidth=2, label="good items, on average")
+    first = start
+    for number, bad in enumerate(_drawn(policy, cycles)):
+        moments, net = good_items(first, bad)
+        label = "_" if number else "good items, simulated"
+        ax.plot(moments, net, color=COLOURS[0], linewidth=0.7, alpha=0.45, label=label, zorder=1)
+        first = net[-1] if held else start
+    if held:
+        ax.axhline(start, color=COLOURS[2], linestyle="--", label=f"safety stock, {start:,.0f}")
+    ax.axhline(0, color="black", linewidth=0.8)
+    if stop > 0:
+        stops = [(moment, stop) for moment in time[1::2]]
+        across = ax.get_xaxis_transform()
+        ax.broken_barh(
+            stops, (0, 1), transform=across, color=GREY, zorder=0, linewidth=0, label="maintenance"
+        )
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, frameon=False, fontsize=9)
+    ax.margins(x=0)
+    title = titled(f"One cycle of n = {n:g}, T = {run:.4g} (lot {lot:,.10g})", policy)
+    return tidy_axes(ax, "Time in the cycle [time]", "Stock, less what is owed [items]", title)
+
+
+def _drawn(policy: xr.Dataset, cycles: int) -> Floats:
+    """Each run's defects, a row a cycle. There are none to draw for part of an item."""
+    yields, lot = study_of(policy).yields, policy["lot_size"].item()
+    drawable = yields.has_distribution and lot == round(lot) and policy["defects_variance"] > 0
+    defects = np.empty((cycles if drawable else 0, int(policy["n"].item())))
+    if defects.size:
+        table = table_of(yields.law(yields.parameters))
+        draw_defects(table, int(lot), np.random.default_rng(0), defects.reshape(-1))
+    return defects

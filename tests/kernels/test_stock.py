@@ -1,0 +1,142 @@
+"""The stock of one policy, against the deficit's chain iterated plainly."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import truth
+from chain import Chain, allowance
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import epqsweep as eq
+from epqsweep.kernels.distributions import defect_distribution
+
+ROWS = pd.read_csv(truth.DATA / "stock-values.csv")
+
+
+def stocked(yields=None, service="safety-stock", **changes):
+    return truth.study(yields, inventory="exact", service=service, **changes)
+
+
+def numbers(result):
+    return {name: value.item() for name, value in result.data_vars.items()}
+
+
+@pytest.mark.parametrize("row", ROWS.itertuples(), ids=ROWS.index)
+def test_the_independent_brute_force(row):
+    yields = truth.PAPER_YIELDS[row.table - 1]
+    name = "rho" if row.table == 1 else "shift_probability"
+    case = stocked(
+        yields, row.service, backorder_cost=1, **{name: getattr(yields, name)[row.case - 1]}
+    )
+    best = numbers(eq.optimize(case))
+    assert (best["n"], best["lot_size"], best["safety_stock"]) == (
+        row.n,
+        row.lot_size,
+        row.safety_stock,
+    )
+    assert not best["on_boundary"]
+    tolerance = 2e-5 if row.service == "safety-stock" else 1e-3
+    assert best["profit"] == pytest.approx(row.profit, abs=tolerance)
+    assert best["backlog"] == pytest.approx(row.backlog, abs=tolerance)
+    if row.service == "safety-stock":
+        assert best["shortage_probability"] == pytest.approx(row.shortage_probability, abs=2e-6)
+
+
+def assert_matches_the_chain(case, n, lot, one=None):
+    chain, found = Chain(case, n, lot, one), numbers(eq.assess(case, n=n, lot_size=lot))
+    stock, risk = found["safety_stock"], case.plant.shortage_risk
+    costs = found["revenue_rate"] - found["production_cost_rate"] - found["profit"]
+    assert found["profit"] == pytest.approx(chain.profit(stock), abs=1e-3 * costs + 1e-9)
+    assert 1 - found["fill_rate"] == pytest.approx(chain.owed(stock)[1], rel=0.3, abs=1e-3)
+    if case.service == "backorder":
+        waiting = case.plant.backorder_cost * found["backlog"]
+        assert found["holding_cost_rate"] + waiting == pytest.approx(costs)
+        assert (
+            max(map(chain.profit, (stock - 1, stock + 1))) < found["profit"] + 1e-3 * costs + 1e-9
+        )
+    else:
+        assert found["feasible"]
+        assert chain.risk(stock) < 1.02 * risk
+        assert stock <= chain.least_stock(0.98 * risk) + 1 + 0.002 * stock
+    if chain.risk(stock) > 1e-4:
+        reported = found["shortage_probability"]
+        assert 0.98 * chain.risk(stock) < reported < 1.02 * chain.risk(stock - 1 - stock // 200)
+
+
+@given(
+    truth.studies(),
+    st.sampled_from([20, 25, 40, 50, 60, 80]),
+    st.sampled_from([None, None, 0.05, 1, 30]),
+    st.integers(1, 12),
+    st.integers(1, 70),
+)
+def test_small_random_plants(case, rate, backorder_cost, n, lot):
+    stop = round(case.plant.maintenance_time, 1)
+    service = "backorder" if backorder_cost else "safety-stock"
+    case = case.replace(production_rate=rate, maintenance_time=stop, inventory="exact")
+    mean, variance = truth.moments(case.yields, lot)
+    left = allowance(case.plant, lot) - mean
+    assume(left > 1e-9 and variance < 4 * n * left**2)
+    assert_matches_the_chain(case.replace(service=service, backorder_cost=backorder_cost), n, lot)
+
+
+@pytest.mark.parametrize("service", ["safety-stock", "backorder"])
+@pytest.mark.parametrize(
+    ("yields", "n", "lot"),
+    [
+        (eq.CorrelatedBinomial(0.15, 0.3), 3, 702),
+        (eq.CorrelatedBinomial(0.15, 1), 4, 617),
+        (eq.CorrelatedBinomial(0.1, 0.2, "common-shock"), 2, 612),
+        (eq.Binomial(0.375), 2, 902),
+        (eq.InterruptedGeometric(shift_probability=2e-4), 3, 812),
+        (truth.PAPER_YIELDS[2].replace(shift_probability=0.002), 2, 752),
+        (eq.CorrelatedBinomial(0.15, 0.3), 90, 27),  # past the runs that are stepped through
+    ],
+)
+def test_lots_in_wide_cells_and_long_cycles(yields, n, lot, service):
+    case = stocked(yields, service, backorder_cost=2)
+    assert_matches_the_chain(case, n, lot, defect_distribution(truth.table(case), 0, lot))
+
+
+def test_the_share_that_runs_out_under_exact_service():
+    case = stocked(rho=[0.3, 0.9])
+    best = eq.optimize(case.replace(service="exact"))
+    bare = eq.assess(case, n=best["n"], lot_size=best["lot_size"], safety_stock=0)
+    assert bare["shortage_probability"].values == pytest.approx([0.28, 0.46], abs=0.005)
+    assert not bare["feasible"].any()
+
+
+@pytest.mark.parametrize("margin", [1e-3, 1e-5, 1e-7])
+def test_near_a_balance_the_deficit_is_a_brownian_motions(margin):
+    case = stocked(defect_rate=0.4 - margin, maintenance_time=0)
+    found = numbers(eq.assess(case, n=100, lot_size=1e6))
+    length = found["defects_variance"] / (2 * margin * 1e6)
+    assert found["safety_stock"] / length == pytest.approx(np.log(100), rel=0.01 + 20 * margin)
+
+
+@given(truth.studies(), st.integers(1, 70), st.sampled_from([1, 1000, 10**6]), st.integers(5, 99))
+@settings(max_examples=40)
+def test_laws(case, n, scale, lot):
+    case = truth.scaled(case, scale).replace(inventory="exact")
+    policy = {"n": n, "lot_size": lot * scale}
+    risks = [0.4, 0.1, 0.01, 1e-4, 1e-7]
+    safe = eq.assess(case.replace(service="safety-stock", shortage_risk=risks), **policy)
+    assume(safe["feasible"].all())
+    assert (safe["safety_stock"].diff("shortage_risk") >= 0).all()
+    costs = [0.01, 0.3, 10, 300]
+    owing = eq.assess(case.replace(service="backorder", backorder_cost=costs), **policy)
+    assert (owing["backlog"].diff("backorder_cost") <= 1e-9).all()
+    assert (owing["safety_stock"].diff("backorder_cost") >= 0).all()
+
+
+@pytest.mark.parametrize("service", ["safety-stock", "backorder"])
+def test_a_deficit_that_never_settles(service):
+    found = eq.assess(stocked(service=service, backorder_cost=1), n=3, lot_size=19)
+    assert np.isnan([found[name] for name in ("profit", "safety_stock", "holding_cost_rate")]).all()
+    assert (found["feasible"], found["shortage_probability"], found["fill_rate"]) == (False, 1, 0)
+
+
+def test_the_promised_risk_plays_no_part_in_back_orders():
+    found = eq.optimize(stocked(service="backorder", backorder_cost=9, shortage_risk=[1e-20, 0.4]))
+    assert np.ptp(found["profit"].values) == 0

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+import truth
+import xarray as xr
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import epqsweep as eq
+
+RULES = ["safety-stock", "backorder"]
+stock_studies = st.builds(
+    lambda case, service, cost: case.replace(
+        inventory="exact", backorder_cost=cost, service=service
+    ),
+    truth.studies(),
+    st.sampled_from(RULES),
+    st.sampled_from([0.1, 1, 50]),
+)
+
+
+def stocked(yields=None, **changes):
+    return truth.study(yields, inventory="exact", backorder_cost=1).replace(**changes)
+
+
+@given(stock_studies, st.booleans())
+@settings(max_examples=30)
+def test_on_a_grid_it_is_the_optimum_of_the_lattice(case, by_time):
+    lots = np.append(np.arange(0, 60, 2), [75, 90, 140, 300])
+    axis = {"T": lots / case.plant.production_rate} if by_time else {"lot_size": lots}
+    case = case.replace(n=[30, 1, 2, 3, 4, 6, 9, 14], **axis)
+    xr.testing.assert_identical(eq.optimize(case), eq.optima(eq.evaluate(case)))
+
+
+@given(stock_studies, st.sampled_from([1, 300, 10**6]))
+@settings(max_examples=30)
+def test_no_policy_near_or_far_beats_the_optimum(case, scale):
+    case = truth.scaled(case, scale)
+    best = eq.optimize(case)
+    assume(best["n"] < 1e9)
+    factors = np.append(np.geomspace(0.1, 10, 7), [0.9, 0.97, 1.03, 1.1])
+    grid = {
+        key: np.unique((best[key].item() * factors).round().clip(1)) for key in ("n", "lot_size")
+    }
+    rival = eq.optima(eq.evaluate(case.replace(**grid)))
+    assert rival["profit"] <= best["profit"] + 0.005 * best["holding_cost_rate"] + 1e-9
+
+
+@pytest.mark.parametrize("scale", [1, 1000])
+@pytest.mark.parametrize("cost", [0.05, 1, 40])
+def test_the_textbook_epq_with_back_orders(scale, cost):
+    ideal = {"maintenance_time": 0, "maintenance_cost": 0, "backorder_cost": cost}
+    best = eq.optimize(truth.scaled(stocked(eq.Binomial(0), service="backorder", **ideal), scale))
+    share = 0.2 / (0.2 + cost)
+    quantity = scale * np.sqrt(2 * 100 * 24 / (0.2 * (1 - share) * 0.4))
+    assert (best["n"], best["on_boundary"]) == (1, False)
+    assert best["lot_size"].item() == pytest.approx(quantity, rel=0.005)
+    assert best["safety_stock"].item() == pytest.approx(-0.4 * share * quantity, abs=0.7 * scale)
+    costs = scale * np.sqrt(2 * 100 * 24 * 0.2 * (1 - share) * 0.4)
+    assert 72 * scale - best["profit"].item() == pytest.approx(costs, rel=1e-3, abs=0.1)
+
+
+def test_a_plant_that_never_falls_behind_needs_no_stock():
+    case = truth.scaled(stocked(defect_rate=0.01, rho=0.002), 300_000)
+    best, plain = eq.optimize(case.replace(service="safety-stock")), eq.optimize(case)
+    assert (best["safety_stock"], best["fill_rate"], best["on_boundary"]) == (0, 1, False)
+    assert best["profit"].item() == pytest.approx(plain["profit"].item(), rel=1e-12)
+
+
+@pytest.mark.parametrize("service", RULES)
+@pytest.mark.parametrize(
+    "case",
+    [
+        stocked(defect_rate=0.399),
+        stocked(eq.Binomial(0.3999)),
+        stocked(maintenance_time=0),
+        stocked(rho=1),
+        truth.scaled(stocked(defect_rate=0.39, rho=1), 10**6),
+    ],
+    ids=range(5),
+)
+def test_hard_plants_are_proven(case, service):
+    best = eq.optimize(case.replace(service=service))
+    assert best["feasible"]
+    assert not best["on_boundary"]
+
+
+@pytest.mark.parametrize(("service", "stock"), [("safety-stock", 0), ("backorder", -1)])
+def test_a_cycle_that_never_ends(service, stock):
+    best = eq.optimize(stocked(eq.Binomial(0), service=service, setup_cost=1000))
+    assert (best["n"], best["lot_size"], best["safety_stock"]) == (np.inf, 12, stock)
+
+
+@pytest.mark.parametrize("service", RULES)
+@pytest.mark.parametrize("changes", [{"demand_rate": 34}, {"lot_size": [0.5, 19]}])
+def test_nothing_feasible_is_proven(service, changes):
+    best = eq.optimize(stocked(service=service, **changes))
+    assert not best["feasible"]
+    assert not best["on_boundary"]
+    assert np.isnan([best[name] for name in ("n", "safety_stock", "fill_rate", "profit")]).all()
