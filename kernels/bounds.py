@@ -15,6 +15,7 @@ from .economics import (
     area_while_producing,
     fixed_costs,
     plus,
+    profit,
     run_frequency,
     surplus,
     times,
@@ -51,10 +52,10 @@ def most_surplus_share(plant: Plant, low: Run, high: Run) -> float:
 def fewest_runs_between(plant: Plant, law: Law, low: Run, high: Run) -> float:
     """A floor on the runs that meet a two-moment service rule."""
     share = most_surplus_share(plant, low, high)
-    only_approached = high.lot == np.inf and plant.maintenance_time > 0
-    if share == 0 and (low.variance > 0 or only_approached):
-        return np.inf
-    return runs_for_service(plant, share, least_dispersion(law, low.variance, high.lot))
+    only_approached = (high.lot == np.inf) & (plant.maintenance_time > 0)
+    never = (share == 0) & ((low.variance > 0) | only_approached)
+    fewest = runs_for_service(plant, share, least_dispersion(law, low.variance, high.lot))
+    return np.inf if never else fewest
 
 
 @formula
@@ -94,3 +95,33 @@ def profit_ceiling(plant: Plant, low: Run, high: Run, overdraft: float, held: fl
         area = Curve(lot * plant.spare_share - carried, 0.0, carried)
         costs = times(area, 0.5 * plant.item_time * holding_cost * plant.demand_rate)
     return plus(Curve(plant.demand_rate * per_good_item, 0.0, 0.0), times(costs, -1.0))
+
+
+@formula
+def chord_ceiling(plant: Plant, law: Law, end: Run, low: Run, high: Run) -> Curve:
+    """Profit at one `end` of an interval, raised by the most that it can bulge within it.
+
+    No lot between earns more than both ends' curves. Their excess falls with the square of the
+    width. Every lot must outlast a stop when all of it is good.
+    """
+    sag = 0.125 * (high.lot - low.lot) ** 2  # of a curve under its chord, per unit of its bend
+    gap = law.out_of_control_rate - law.in_control_rate if law.hazard > 0 else 0.0
+    rate = law.in_control_rate
+    bend = gap * law.hazard  # the most that m'' reaches
+    spread_bend = bend + gap * gap + 2 * rate * (1 - rate) * law.rho  # and (σ²)''
+    slope = max(abs(plant.spare_share - rate), abs(plant.spare_share - rate - gap))  # and |d'|
+    lack = -min(surplus(plant, low.lot, low.mean), surplus(plant, high.lot, high.mean), 0.0)
+    area_bend = Curve(
+        0.5 * spread_bend * plant.demand_time,
+        0.0,
+        plant.spare_share * plant.item_time + (slope * slope + lack * bend) * plant.demand_time,
+    )
+    frequency = run_frequency(plant, end.lot, end.mean)
+    raised = times(area_bend, sag * plant.holding_cost * frequency)
+    curve = plus(profit(plant, end.lot, end.mean, end.variance), raised)
+
+    # Good output bulges too, and spreads the costs thinner.
+    thinner = min(sag * bend * frequency * plant.demand_time, 1.0)
+    gross = max(plant.demand_rate * (plant.price - plant.salvage_price), curve.constant)
+    curve = plus(times(curve, 1 - thinner), Curve(gross * thinner, 0.0, 0.0))
+    return curve if curve.linear < 0 else Curve(np.inf, 0.0, 0.0)

@@ -1,23 +1,14 @@
-"""Boxes of policies, and the queue in which a best-first search keeps them.
-
-Lots and n are counted by position on their axes. An empty axis stands for all whole numbers from 1.
-"""
+"""Boxes of policies, by position on the axes, and the queue of a best-first search."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from .axes import Axes, at_least, first_lot, last_lot, last_runs, lot_on, value_on
 from .bounds import UNBOUNDED, Run, run_of
 from .compiler import Floats, OutMatrix, Vector, formula, routine
-from .economics import ENDLESS, Curve, best_runs, value_at
-from .fields import Law, Plant, lot_of
-
-LARGEST_LOT = 2**40
-
-
-class Axes(NamedTuple):
-    runs: Vector
-    sizes: Vector
+from .economics import Curve, best_runs, value_at
+from .fields import Law, Plant
 
 
 class Box(NamedTuple):
@@ -28,37 +19,15 @@ class Box(NamedTuple):
     most: float
 
 
-@formula
-def value_on(axis: Vector, position: float) -> float:
-    return axis[np.uint64(position)] if axis.size else position + 1.0
-
-
 @routine
 def run_at(plant: Plant, law: Law, axes: Axes, position: float) -> Run:
-    if position == np.inf:
-        return UNBOUNDED
-    return run_of(law, lot_of(plant.items_per_size, value_on(axes.sizes, position)))
-
-
-@routine
-def at_least(axis: Vector, value: float) -> float:
-    """The first position that holds this value or more, which may be one past the end."""
-    if not axis.size:
-        return max(np.ceil(value) - 1, 0.0)
-    low, high = 0, axis.size
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if axis[middle] < value else (low, middle)
-    return float(low)
+    return UNBOUNDED if position == np.inf else run_of(law, lot_on(plant, axes, position))
 
 
 @routine
 def all_policies(plant: Plant, axes: Axes) -> Box:
-    """Those with a lot of at least one item."""
-    first, last = 0.0, axes.sizes.size - 1.0 if axes.sizes.size else LARGEST_LOT - 1.0
-    while first <= last and lot_of(plant.items_per_size, value_on(axes.sizes, first)) < 1:
-        first += 1
-    return Box(np.inf, first, last, 0.0, axes.runs.size - 1.0 if axes.runs.size else ENDLESS - 1)
+    """But for lots that no rule could call feasible."""
+    return Box(np.inf, first_lot(plant, axes), last_lot(axes), 0.0, last_runs(axes))
 
 
 @formula
@@ -84,6 +53,13 @@ def peak_of(curve: Curve, fewest: float, most: float) -> float:
 
 
 @routine
+def runs_up_to(runs: Vector, box: Box, most: float) -> Box:
+    if most >= value_on(runs, box.most):
+        return box
+    return with_runs(box, box.fewest, at_least(runs, np.floor(most) + 1) - 1)
+
+
+@routine
 def runs_reaching(curve: Curve, floor: float, runs: Vector, box: Box) -> Box:
     """The box without the n at which a ceiling on its profit is under the floor."""
     fewest, most = value_on(runs, box.fewest), value_on(runs, box.most)
@@ -95,11 +71,11 @@ def runs_reaching(curve: Curve, floor: float, runs: Vector, box: Box) -> Box:
         most = min(most, abs(0.5 * root / curve.linear) * (1 + 1e-6))
     elif curve.linear < 0 and room < np.inf:
         most = min(most, (room + max(curve.inverse, 0.0)) / -curve.linear * (1 + 1e-6))
-    last = box.most if most >= value_on(runs, box.most) else at_least(runs, np.floor(most) + 1) - 1
+    last = runs_up_to(runs, box, most).most
     return Box(min(peak, box.ceiling), box.first, box.last, at_least(runs, fewest), last)
 
 
-@formula
+@routine
 def new_queue(room: int) -> Floats:
     """Row 0 starts with the number of boxes waiting, and each further row is one."""
     queue = np.empty((room + 1, 5))

@@ -6,23 +6,21 @@ No formula has a fast-math flag, so each gives the same bits in every kernel tha
 """
 
 import functools
-import hashlib
+import gc
 import inspect
 import logging
 import os
-import tempfile
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
-import platformdirs
 from numba import types
 from numba.core import event
 from numpy.typing import NDArray
 
+from . import cache
 from .deferral import PIPELINE
 
 Floats = NDArray[np.float64]
@@ -66,8 +64,16 @@ def _callee(function: Callable[_P, _R], **flags: object) -> Callable[_P, _R]:
 
 
 def formula(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """A function for kernels to inline, so that the loops around it vectorise."""
-    return _callee(function, forceinline=True)
+    """A function for kernels to inline, so that the loops around it vectorise.
+
+    It counts no references, and so it may use its arguments' arrays but never make or return one.
+    """
+    return _callee(function, forceinline=True, _nrt=False)
+
+
+def comparing(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """A formula that never meets a NaN, so that its maxima vectorise."""
+    return _callee(function, forceinline=True, _nrt=False, fastmath={"nnan", "nsz"})
 
 
 def routine(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -95,38 +101,44 @@ def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
 @functools.cache
 def compiled(function: Callable[..., Any]) -> Any:
     """The machine code of a kernel, from the cache if it is there."""
-    dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
-    folder = _cache_folder()
-    if folder is not None:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)
     hints = (item.annotation for item in inspect.signature(function).parameters.values())
-    with event.install_listener("numba:compile", _Announcer()):
-        dispatcher.compile(tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints))
+    signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints)
+    root = cache.root()
+    # The second try finds the folder empty, and the last does without it.
+    for folder in [root / function.__name__] * 2 if root else []:
+        dispatcher = _entry_point(function)
+        try:
+            with cache.kept_in(folder):
+                dispatcher.enable_caching()
+            _compile(dispatcher, signature)
+            if dispatcher.stats.cache_misses:
+                cache.seal(folder)
+        except Exception:  # a damaged pickle can raise anything
+            cache.discard(folder)
+        if dispatcher.signatures:
+            break
+    else:
+        dispatcher = _entry_point(function)
+        _compile(dispatcher, signature)
     dispatcher.disable_compile()
     return dispatcher
 
 
-@functools.cache
-def source_digest() -> str:
-    """Numba's own cache key misses a change in a callee's file; this one covers them all."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+def _entry_point(function: Callable[..., Any]) -> Any:
+    return numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
 
 
-@functools.cache
-def _cache_folder() -> Path | None:
-    root = numba.config.CACHE_DIR or platformdirs.user_cache_dir("epqsweep")
-    folder = Path(root) / f"kernels-{source_digest()}"
+def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects, and walking them takes a fifth longer
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+        with event.install_listener("numba:compile", _Announcer()):
+            dispatcher.compile(signature)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -137,9 +149,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if not _Announcer.said:
             _Announcer.said = True
-            later = (
-                "later runs reuse them" if _cache_folder() else "set NUMBA_CACHE_DIR to keep them"
-            )
+            later = "later runs reuse them" if cache.root() else "set NUMBA_CACHE_DIR to keep them"
             message = "Compiling kernels for this machine, a few seconds; %s."
             logging.getLogger("epqsweep").warning(message, later)
 

@@ -99,7 +99,7 @@ def _interrupted_geometric(edges: OutVector, lot: float, law: Law) -> Floats:
     return mass
 
 
-@formula
+@routine
 def _masses(edges: OutVector, lot: float, law: Law) -> Floats:
     """Without the two atoms of a common shock."""
     if law.hazard > 0:
@@ -116,20 +116,30 @@ def _hump(lot: float, rate: float, rho: float) -> tuple[float, float, float]:
 
 
 @routine
+def extent_of(law: Law, lot: float) -> tuple[float, float]:
+    """The fewest and the most defects that matter, but for the two atoms of a common shock."""
+    mean, _, reach = _hump(lot, law.in_control_rate, 0.0 if law.common_shock else law.rho)
+    low, high = mean - reach, mean + reach
+    if law.hazard > 0:
+        late_mean, _, late_reach = _hump(lot, law.out_of_control_rate, 0.0)
+        high = max(high, late_mean + late_reach)
+        if law.hazard * lot > 45:  # no run stays in control to its end
+            scale = (law.out_of_control_rate - law.in_control_rate) / law.hazard
+            low = max(low, late_mean - reach - late_reach - 45 * scale)
+    return np.floor(max(low, 0.0)), np.ceil(min(high, lot))
+
+
+@routine
 def _edges(law: Law, lot: float, fineness: float) -> Floats:
     """Cells over all the mass, narrow wherever it changes quickly."""
     rho = 0.0 if law.common_shock else law.rho
     mean, deviation, reach = _hump(lot, law.in_control_rate, rho)
-    low, high, widest = mean - reach, mean + reach, np.inf
+    (low, high), widest = extent_of(law, lot), np.inf
     late_mean, late_deviation, late_reach = mean, deviation, reach
     if law.hazard > 0:
         late_mean, late_deviation, late_reach = _hump(lot, law.out_of_control_rate, 0.0)
         scale = (law.out_of_control_rate - law.in_control_rate) / law.hazard
         widest = max(min(scale / 16, (late_mean - mean) / 128), late_deviation / 20)
-        high = max(high, late_mean + late_reach)
-        if law.hazard * lot > 45:  # no run stays in control to its end
-            low = max(low, late_mean - reach - late_reach - 45 * scale)
-    low, high = np.floor(max(low, 0.0)), np.ceil(min(high, lot))
 
     edges, count, edge = np.empty(1024), 0, low
     while True:
@@ -186,7 +196,7 @@ def defects_of(law: Law, lot: float, fineness: float) -> Defects:
     return Defects(centre[:count], width[:count], mass[:count], mean, variance)
 
 
-@formula
+@routine
 def less(defects: Defects, amount: float) -> Defects:
     """With so many fewer in every run. It overwrites its argument."""
     for i in range(defects.centre.size):
@@ -212,11 +222,6 @@ def whole_distribution(law: Law, lot: int) -> Floats:
 
 
 @kernel
-def defect_distribution(table: Matrix, at: int, lot: int) -> Floats:
-    return whole_distribution(read_law(table, at), lot)
-
-
-@kernel
 def observed_probabilities(table: Matrix, lots: Vector, defects: Vector, out: OutVector) -> None:
     """P(X = defects), for runs sorted by lot."""
     law = read_law(table, 0)
@@ -226,3 +231,8 @@ def observed_probabilities(table: Matrix, lots: Vector, defects: Vector, out: Ou
         if mass.size != lot + 1:
             mass = whole_distribution(law, lot)
         out[i] = mass[int(defects[i])]
+
+
+@kernel
+def defect_distribution(table: Matrix, at: int, lot: int) -> Floats:
+    return whole_distribution(read_law(table, at), lot)

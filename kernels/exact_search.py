@@ -1,149 +1,202 @@
-"""The best policy under exact service, by best-first branch and bound over the lots.
+"""The best policy under exact service, by best-first branch and bound over boxes of lots and n.
 
-Exact feasibility is monotone in neither n nor the lot, so each interval of lots carries the
-very n that are still in question. One convolution at its low end rules out most of them.
+It starts from the distribution-free optimum, so only what Cantelli's bound leaves open is in
+question. One convolution at a box's smallest lot rules out most of its n.
 """
-
-import heapq
-import math
 
 import numpy as np
 
-from .compiler import Floats, Matrix, Vector, kernel
-from .economics import profit, value_at
-from .exact import MOST_ITEMS, MOST_RUNS, is_binomial, prospects, risk_limit, shortage_floors
-from .fields import read_law, read_plant
+from .axes import Axes, at_least, value_on
+from .bounds import Run, chord_ceiling, profit_ceiling
+from .boxes import (
+    Box,
+    all_policies,
+    middle_of,
+    new_queue,
+    pop,
+    push,
+    run_at,
+    runs_reaching,
+    runs_up_to,
+    waiting,
+    with_lots,
+    with_runs,
+)
+from .compiler import (
+    Floats,
+    Matrix,
+    OutFlags,
+    OutMatrix,
+    OutVector,
+    Vector,
+    formula,
+    kernel,
+    routine,
+)
+from .economics import Curve, profit, surplus, value_at
+from .exact import (
+    FINE,
+    MOST_RUNS,
+    ROUNDING,
+    most_runs,
+    risk_estimates,
+    risk_floors,
+    risks_at,
+    step_for,
+)
+from .fields import Law, Plant, read_law, read_plant
 from .moments import moments
-from .selection import TIE, Policy, better
+from .selection import Policy, better, to_beat
+from .service import runs_for_service
+from .vectors import filled
 
-_MOST_EFFORT = 1e11  # roughly nanoseconds, but counted, so that results never depend on a clock
-_LISTED = 256  # up to this many lots, their very profits are cheaper than a convolution
+_MOST_WORK = 4e9  # under a minute, but counted, so that results never depend on a clock
+_MOST_BOXES = 20_000  # waiting at once
+# Large lots within these ratios of each other are judged by their ends, and tried as one.
+_SMOOTH, _NARROW = 1.06, 1.0001
+# The state of a search: its best policy, its work, and the most that it had to pass over.
+_PROFIT, _RUNS, _PLACE, _WORK, _SKIPPED = range(5)
 
 
-@kernel
-def _contenders(
-    table: Matrix, at: int, lots: Vector, runs: Vector, floor: float
-) -> tuple[Floats, Floats, int, int]:
-    """The n that reach `floor` at some lot, their peaks, and the first and last such lot."""
-    plant, law = read_plant(table, at), read_law(table, at)
-    kept, peaks = np.empty(runs.size), np.empty(runs.size)
-    peaks[:] = -np.inf
-    first, last, count = lots.size, -1, 0
-    for j in range(lots.size):
-        curve = profit(plant, lots[j], *moments(law, lots[j]))
+@routine
+def _listed(axes: Axes, box: Box) -> Floats:
+    runs = filled(max(int(box.most - box.fewest) + 1, 0), 0.0)
+    for i in range(runs.size):
+        runs[i] = value_on(axes.runs, box.fewest + i)
+    return runs
+
+
+@routine
+def _ceilings(plant: Plant, law: Law, low: Run, high: Run) -> tuple[Curve, Curve]:
+    """No feasible policy with a lot in the interval earns more than both of these."""
+    if high.lot > 1.5 * low.lot:
+        curve = profit_ceiling(plant, low, high, plant.shortage_risk, 1.0)
+        return curve, curve
+    return chord_ceiling(plant, law, low, low, high), chord_ceiling(plant, law, high, low, high)
+
+
+@routine
+def _in_question(plant: Plant, law: Law, axes: Axes, box: Box, state: OutVector) -> Box:
+    """The box without the n that cannot win, cannot be feasible, or are safe at every lot."""
+    low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
+    most, floor = most_runs(plant, law, low, high), to_beat(state[_PROFIT], axes)
+    if high.lot < np.inf:
+        left = min(surplus(plant, low.lot, low.mean), surplus(plant, high.lot, high.mean))
+        most = min(most, runs_for_service(plant, left, high.variance) - 1)
+    box = runs_up_to(axes.runs, box, most)
+    if box.fewest > box.most:
+        return box
+    ceiling, fewest, most = -np.inf, np.inf, -np.inf
+    for curve in _ceilings(plant, law, low, high):
+        part = runs_reaching(curve, floor, axes.runs, box)
+        if part.ceiling > floor:
+            ceiling = max(ceiling, part.ceiling)
+            fewest, most = min(fewest, part.fewest), max(most, part.most)
+    return Box(ceiling, box.first, box.last, fewest, most)
+
+
+@routine
+def _try(plant: Plant, law: Law, axes: Axes, box: Box, state: OutVector) -> None:
+    """Settle a box of one lot. The small n go first: they are cheap, and may rule out the rest."""
+    run = run_at(plant, law, axes, box.first)
+    curve = profit(plant, run.lot, run.mean, run.variance)
+    while True:
+        box = _in_question(plant, law, axes, box, state)
+        if box.fewest > box.most:
+            return
+        part = runs_up_to(axes.runs, box, min(3 * value_on(axes.runs, box.fewest) + 8, MOST_RUNS))
+        if part.fewest > part.most:
+            state[_SKIPPED] = max(state[_SKIPPED], box.ceiling)
+            return
+        runs = _listed(axes, part)
+        risks = filled(runs.size, 0.0)
+        state[_WORK] += risks_at(plant, law, run, runs, risks)
+        best = Policy(state[_PROFIT], state[_RUNS], state[_PLACE])
         for i in range(runs.size):
-            value = value_at(curve, runs[i])
-            if value >= floor:
-                peaks[i], first, last = max(peaks[i], value), min(first, j), j
+            if risks[i] < plant.shortage_risk - ROUNDING:
+                best = better(Policy(value_at(curve, runs[i]), runs[i], box.first), best)
+        state[_PROFIT], state[_RUNS], state[_PLACE] = best
+        box = with_runs(box, part.most + 1, box.most)
+
+
+@formula
+def _crowded(law: Law, axes: Axes, low: Run, high: Run, ratio: float) -> bool:
+    """Whether the lots are too large, many and alike to be told apart one by one."""
+    few = 0 < axes.sizes.size <= 1000
+    return high.lot <= ratio * low.lot and not few and step_for(law, low, FINE) > 1
+
+
+@routine
+def _not_too_risky(plant: Plant, law: Law, axes: Axes, box: Box, state: OutVector) -> Box:
+    """The box without its first and last n, as far as they are infeasible at all of its lots."""
+    runs = _listed(axes, runs_up_to(axes.runs, box, float(MOST_RUNS)))
+    if not runs.size:
+        return box
+    low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
+    floors, curves = filled(runs.size, 0.0), _ceilings(plant, law, low, high)
+    if _crowded(law, axes, low, high, _SMOOTH):
+        state[_WORK] += risk_estimates(plant, law, low, high, runs, floors)
+    else:
+        state[_WORK] += risk_floors(plant, law, low, high, runs, floors)
+    ceiling, fewest, most = -np.inf, box.fewest + runs.size, -np.inf
+    if fewest <= box.most:
+        ceiling, most = box.ceiling, box.most
     for i in range(runs.size):
-        if peaks[i] > -np.inf:
-            kept[count], peaks[count] = runs[i], peaks[i]
-            count += 1
-    return kept[:count], peaks[:count], first, last
+        if floors[i] < plant.shortage_risk:
+            ceiling = max(ceiling, value_at(curves[0], runs[i]), value_at(curves[1], runs[i]))
+            fewest, most = min(fewest, box.fewest + i), max(most, box.fewest + i)
+    return Box(min(ceiling, box.ceiling), box.first, box.last, fewest, most)
+
+
+@routine
+def _search(plant: Plant, law: Law, axes: Axes, queue: OutMatrix, state: OutVector) -> None:
+    every = all_policies(plant, axes)
+    if state[_PROFIT] > -np.inf:  # the optimum seldom lies far off, and a good start prunes most
+        _try(plant, law, axes, with_lots(every, state[_PLACE], state[_PLACE]), state)
+    queue[0, 0] = 0
+    if every.first <= every.last:
+        push(queue, with_lots(every, every.first, every.last if axes.sizes.size else np.inf))
+    while 0 < waiting(queue) < _MOST_BOXES and state[_WORK] < _MOST_WORK:
+        state[_WORK] += 20 + 0.2 * waiting(queue)
+        box = _in_question(plant, law, axes, pop(queue), state)
+        if box.fewest > box.most:
+            continue
+        low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
+        if box.first == box.last or _crowded(law, axes, low, high, _NARROW):
+            _try(plant, law, axes, with_lots(box, middle_of(box), middle_of(box)), state)
+            continue
+        # Halving a wide box is cheaper than listing many n.
+        usual = 8 * state[_RUNS] + 64 if state[_PROFIT] > -np.inf else 4096.0
+        alike = high.lot <= 1.02 * low.lot
+        if alike or value_on(axes.runs, box.most) <= min(usual, MOST_RUNS):
+            box = _not_too_risky(plant, law, axes, box, state)
+        if box.fewest > box.most:
+            continue
+        if box.first > every.last or (alike and value_on(axes.runs, box.fewest) > MOST_RUNS):
+            state[_SKIPPED] = max(state[_SKIPPED], box.ceiling)
+            continue
+        split = min(2 * box.first + 1, middle_of(box))
+        push(queue, with_lots(box, box.first, split))
+        push(queue, with_lots(box, split + 1, box.last))
+    if waiting(queue):
+        state[_SKIPPED] = max(state[_SKIPPED], pop(queue).ceiling)
 
 
 @kernel
-def _best_of(profits: Vector, runs: Vector, lot: float, best: Vector) -> tuple[float, float, float]:
-    leader = Policy(best[0], best[1], best[2])
-    for i in range(runs.size):
-        leader = better(Policy(profits[i], runs[i], lot), leader)
-    return leader.profit, leader.runs, leader.size
-
-
-class ExactSearch:
-    """One scenario's search. Axes are sorted; an empty one stands for all whole numbers.
-
-    `safe` is a policy known to be feasible, or `NO_POLICY`. Here a policy's size is its lot.
-    """
-
-    def __init__(self, table: Floats, at: int, runs: Floats, lots: Floats, safe: Policy) -> None:
-        self.table, self.at, self.runs, self.lots = table, at, runs, lots
-        self.limit = risk_limit(table)[at]
-        self.best = safe
-        self.skipped = -math.inf  # the most that a policy too large to convolve might earn
-        self.effort = 0.0
-        # Intervals: minus the most they might earn, first and last position, and n (None: any).
-        self.waiting: list[tuple[float, float, float, Floats | None]] = []
-
-    def run(self, guess: Policy) -> tuple[Policy, bool]:
-        """The optimum, and whether a policy that it could not afford to try might beat it."""
-        if guess.profit > -math.inf:
-            # The true optimum is seldom far from the normal rule's; a good start prunes most.
-            nearby = self.runs if self.runs.size else np.arange(1, 3 * guess.runs + 8)
-            place = float(self.lots.searchsorted(guess.size)) if self.lots.size else guess.size - 1
-            self._examine(place, place, nearby[nearby * guess.size <= MOST_ITEMS])
-        last = self.lots.size - 1 if self.lots.size else math.inf
-        self._examine(0, last, self.runs if self.runs.size else None)
-        while self.waiting and -self.waiting[0][0] >= self._floor():
-            if self.effort > _MOST_EFFORT:
-                return self.best, True
-            self._examine(*heapq.heappop(self.waiting)[1:])
-        return self.best, self.skipped > self.best.profit
-
-    def _lot(self, position: float) -> float:
-        return self.lots[int(position)] if self.lots.size else position + 1.0
-
-    def _floor(self) -> float:
-        return self.best.profit - 4 * TIE * abs(self.best.profit)
-
-    def _examine(self, start: float, stop: float, runs: Floats | None) -> None:
-        """Settle a single lot. Of an interval, drop the n that cannot win, and halve it."""
-        low, high, floor = self._lot(start), self._lot(stop), self._floor()
-        final = high <= 1.02 * low or low > MOST_ITEMS  # halving would hardly change its size
-        if runs is None or stop - start >= _LISTED:
-            constant, inverse, linear, most = prospects(self.table, self.at, low, high)
-            peak = constant + max(inverse, 0.0)
-            if most < 1 or not peak >= floor:
-                return
-            if runs is None:
-                most = min(most, (peak - floor) / -linear) if linear < 0 else most
-                usual = min(8 * self.best.runs + 64, MOST_RUNS) if floor > -math.inf else 4096
-                if most > usual and not final:  # halving is cheaper than listing them
-                    self._halve(start, stop, None, peak + min(linear, 0.0))
-                    return
-                if most > MOST_RUNS:
-                    self.skipped = max(self.skipped, peak + linear * MOST_RUNS)
-                runs = np.arange(1.0, math.floor(min(most, MOST_RUNS)) + 1)
-            profits = constant + inverse / runs + linear * runs
-            promising = (profits >= floor) & (runs <= most)
-            runs, profits = runs[promising], profits[promising]
-        if stop - start < _LISTED:
-            lots = (
-                self.lots[int(start) : int(stop) + 1]
-                if self.lots.size
-                else np.arange(low, high + 1)
-            )
-            runs, profits, first, last = _contenders(self.table, self.at, lots, runs, floor)
-            start, stop = start + first, start + last
-        if runs.size:
-            self._convolve(start, stop, runs, profits, final)
-
-    def _convolve(
-        self, start: float, stop: float, runs: Floats, profits: Floats, final: bool
-    ) -> None:
-        low, high = self._lot(start), self._lot(stop)
-        small = int(runs.searchsorted(min(MOST_RUNS, MOST_ITEMS / low), "right"))
-        alive = np.ones(runs.size, bool)
-        if small:
-            points = (
-                0
-                if is_binomial(self.table, self.at)
-                else low * min(runs[small - 1], 8 * runs[small - 1] ** 0.5)
-            )
-            # Frequencies die off as n grows, so all but the first n are nearly free.
-            self.effort += (points + 1000) * (min(small, 30) + 30) + 500 * small
-            alive[:small] = (
-                shortage_floors(self.table, self.at, low, high, runs[:small]) < self.limit
-            )
-        if small < runs.size and (final or low == high):
-            self.skipped, alive[small:] = max(self.skipped, profits[small:].max()), False
-        runs, profits = runs[alive], profits[alive]
-        if runs.size and low == high:
-            self.best = Policy(*_best_of(profits, runs, low, np.array(self.best)))
-        elif runs.size:
-            self._halve(start, stop, runs, profits.max())
-
-    def _halve(self, start: float, stop: float, runs: Floats | None, ceiling: float) -> None:
-        split = 2 * start + 1 if stop > 3 * start + 2 else (start + stop) // 2
-        heapq.heappush(self.waiting, (-ceiling, start, split, runs))
-        heapq.heappush(self.waiting, (-ceiling, split + 1, stop, runs))
+def search_exact(
+    table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags
+) -> None:
+    """Move the distribution-free optima in `found` to the exact ones. Mark searches cut short."""
+    axes, queue, state = Axes(runs, sizes), new_queue(_MOST_BOXES + 2), filled(5, 0.0)
+    for at in range(table.shape[1]):
+        plant, law = read_plant(table, at), read_law(table, at)
+        if moments(law, 2.0)[1] == 0:  # with nothing left to chance, all rules agree
+            continue
+        state[_PROFIT], state[_RUNS] = found[0, at], found[1, at]
+        state[_PLACE] = at_least(sizes, found[2, at]) if found[0, at] > -np.inf else np.nan
+        state[_WORK], state[_SKIPPED] = 0.0, -np.inf
+        _search(plant, law, axes, queue, state)
+        if state[_PROFIT] > -np.inf:
+            found[0, at], found[1, at] = state[_PROFIT], state[_RUNS]
+            found[2, at] = value_on(sizes, state[_PLACE])
+        unproven[at] |= state[_SKIPPED] > state[_PROFIT]

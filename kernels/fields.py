@@ -29,6 +29,8 @@ class Fields(NamedTuple):
     in_control_rate: int
     out_of_control_rate: int
     hazard: int
+    stay: int
+    shift: int
     rho: int
     common_shock: int  # 0 or 1
 
@@ -112,21 +114,17 @@ def read_plant(table: Matrix, at: int) -> Plant:
 
 
 @formula
-def read_law(table: Matrix, at: int) -> Law:
+def read_law(table: Matrix, at: int | np.uint64) -> Law:
     hazard = table[ROW.hazard, at]
-    stay, shift = 1.0, 0.0
-    if hazard > 1e-60:  # below this λ³ nears underflow, and no run ever sees a shift
-        stay, shift = np.exp(-hazard), -np.expm1(-hazard)
-    else:
-        hazard = 0.0
     return Law(
         in_control_rate=table[ROW.in_control_rate, at],
         out_of_control_rate=table[ROW.out_of_control_rate, at],
-        hazard=hazard,
+        # Below this λ³ nears underflow, and no run ever sees a shift.
+        hazard=hazard if hazard > 1e-60 else 0.0,
         rho=table[ROW.rho, at],
         common_shock=table[ROW.common_shock, at] != 0,
-        stay=stay,
-        shift=shift,
+        stay=table[ROW.stay, at],
+        shift=table[ROW.shift, at],
     )
 
 

@@ -13,7 +13,7 @@ from .spectra import forward
 from .vectors import filled
 
 
-@formula
+@routine
 def empty_grid(size: int) -> Floats:
     """For M = `size`. It holds each node's mass less that of the node above."""
     return filled(2 * size + 4, 0.0)

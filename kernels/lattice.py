@@ -7,14 +7,24 @@ so a block is written straight into its place in a larger lattice.
 import numpy as np
 
 from . import economics
-from .compiler import Matrix, OutFlags, OutVector, Vector, kernel
+from .compiler import Matrix, OutFlags, OutVector, Vector, formula, kernel
 from .economics import Curve, value_at
 from .fields import read_plant
-from .measures import measure
-from .service import fewest_runs
+from .measures import curve_of
+from .service import cantelli_risk, fewest_runs, normal_risk, safety_of
 
 LARGEST_N = 2_000_000_000
 _TILE = 8192  # lots whose curves stay in cache while all n are written
+
+
+@formula
+def _write_curves(
+    curves: Matrix, width: int, runs: Vector, corner: int, stride: int, out: OutVector
+) -> None:
+    for i in range(runs.size):
+        n, start = runs[i], corner + i * stride
+        for j in range(width):
+            out[np.uint64(start + j)] = value_at(Curve(curves[0, j], curves[1, j], curves[2, j]), n)
 
 
 @kernel
@@ -44,11 +54,7 @@ def fill_profit(
                 curves[0, j], curves[1, j], curves[2, j] = economics.profit(plant, *run)
                 fewest[j] = np.int32(min(fewest_runs(plant, *run), LARGEST_N + 1.0))
             corner = at * runs.size * stride + first
-            for i in range(runs.size):
-                n, start = runs[i], corner + i * stride
-                for j in range(width):
-                    curve = Curve(curves[0, j], curves[1, j], curves[2, j])
-                    profit[np.uint64(start + j)] = value_at(curve, n)
+            _write_curves(curves, width, runs, corner, stride, profit)
             for i in range(runs.size):
                 count, start = np.int32(runs[i]), corner + i * stride
                 for j in range(width):
@@ -66,13 +72,45 @@ def fill_measure(
     which: int,
     out: OutVector,
 ) -> None:
-    """One of `measures.MEASURES`, by position."""
+    """One of the `Measures` that is a curve in n."""
+    curves = np.empty((3, min(_TILE, lots.shape[1]) + 8))
     for at in range(mean.shape[0]):
         plant = read_plant(table, at)
         row = min(at, lots.shape[0] - 1)
-        for i in range(runs.size):
-            start = (at * runs.size + i) * stride
-            for j in range(lots.shape[1]):
-                out[np.uint64(start + j)] = measure(
-                    which, plant, runs[i], lots[row, j], mean[at, j], variance[at, j]
-                )
+        for first in range(0, lots.shape[1], _TILE):
+            width = min(_TILE, lots.shape[1] - first)
+            for j in range(width):
+                k = np.uint64(first + j)
+                run = lots[row, k], mean[at, k], variance[at, k]
+                curves[0, j], curves[1, j], curves[2, j] = curve_of(which, plant, *run)
+            _write_curves(curves, width, runs, at * runs.size * stride + first, stride, out)
+
+
+@kernel
+def fill_risk(
+    table: Matrix,
+    runs: Vector,
+    lots: Matrix,
+    mean: Matrix,
+    variance: Matrix,
+    stride: int,
+    out: OutVector,
+) -> None:
+    """The shortage probability under a two-moment rule."""
+    safety = np.empty(min(_TILE, lots.shape[1]))
+    for at in range(mean.shape[0]):
+        plant = read_plant(table, at)
+        row = min(at, lots.shape[0] - 1)
+        for first in range(0, lots.shape[1], _TILE):
+            width = min(_TILE, lots.shape[1] - first)
+            for j in range(width):
+                k = np.uint64(first + j)
+                safety[j] = safety_of(plant, lots[row, k], mean[at, k], variance[at, k])
+            for i in range(runs.size):
+                n, start = runs[i], (at * runs.size + i) * stride + first
+                if plant.normal_tail:
+                    for j in range(width):
+                        out[np.uint64(start + j)] = normal_risk(safety[j], n)
+                else:
+                    for j in range(width):
+                        out[np.uint64(start + j)] = cantelli_risk(safety[j], n)

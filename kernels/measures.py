@@ -1,41 +1,45 @@
 """Everything that is reported about one policy."""
 
+from typing import NamedTuple
+
 from . import economics
 from .compiler import Matrix, OutFlags, OutMatrix, Vector, formula, kernel
-from .economics import value_at
+from .economics import Curve, value_at
 from .fields import Plant, read_plant
 from .moments import equivalent_rho
-from .service import fewest_runs, shortage_probability
+from .service import cantelli_risk, fewest_runs, normal_risk, safety_of
 
-MEASURES = (
-    "shortage_probability",
-    "cycle_time",
-    "revenue_rate",
-    "production_cost_rate",
-    "holding_cost_rate",
-    "equivalent_defect_rate",
-    "equivalent_rho",
-)
+
+class Measures(NamedTuple):
+    """The rows of a matrix with one policy a column. All but the risk are curves in n."""
+
+    shortage_probability: int
+    cycle_time: int
+    revenue_rate: int
+    production_cost_rate: int
+    holding_cost_rate: int
+    equivalent_defect_rate: int
+    equivalent_rho: int
+
+
+MEASURES = Measures._fields
+MEASURE = Measures(*range(len(MEASURES)))
 _COUNT = len(MEASURES)
 
 
 @formula
-def measure(
-    which: int, plant: Plant, runs: float, lot: float, mean: float, variance: float
-) -> float:
-    if which == 0:
-        return shortage_probability(plant, runs, lot, mean, variance)
-    if which == 1:
-        return value_at(economics.cycle_time(plant, lot, mean), runs)
-    if which == 2:
-        return value_at(economics.revenue_rate(plant, lot, mean), runs)
-    if which == 3:
-        return value_at(economics.production_cost_rate(plant, lot, mean), runs)
-    if which == 4:
-        return value_at(economics.holding_cost_rate(plant, lot, mean, variance), runs)
-    if which == 5:
-        return mean / lot  # (22)
-    return equivalent_rho(lot, mean, variance)
+def curve_of(which: int, plant: Plant, lot: float, mean: float, variance: float) -> Curve:
+    if which == MEASURE.cycle_time:
+        return economics.cycle_time(plant, lot, mean)
+    if which == MEASURE.revenue_rate:
+        return economics.revenue_rate(plant, lot, mean)
+    if which == MEASURE.production_cost_rate:
+        return economics.production_cost_rate(plant, lot, mean)
+    if which == MEASURE.holding_cost_rate:
+        return economics.holding_cost_rate(plant, lot, mean, variance)
+    if which == MEASURE.equivalent_defect_rate:
+        return Curve(mean / lot, 0.0, 0.0)  # (22)
+    return Curve(equivalent_rho(lot, mean, variance), 0.0, 0.0)
 
 
 @kernel
@@ -50,9 +54,14 @@ def describe_policies(
 ) -> None:
     """One policy a scenario. The rows of `out` are the `MEASURES`, then profit."""
     for at in range(runs.size):
-        plant = read_plant(table, at)
-        n, lot, m, spread = runs[at], lots[at], mean[at], variance[at]
-        for which in range(_COUNT):
-            out[which, at] = measure(which, plant, n, lot, m, spread)
-        out[_COUNT, at] = value_at(economics.profit(plant, lot, m, spread), n)
-        feasible[at] = n >= fewest_runs(plant, lot, m, spread)
+        plant, run = read_plant(table, at), (lots[at], mean[at], variance[at])
+        safety, n = safety_of(plant, *run), runs[at]
+        risks = normal_risk(safety, n), cantelli_risk(safety, n)
+        out[MEASURE.shortage_probability, at] = risks[0] if plant.normal_tail else risks[1]
+    for at in range(runs.size):
+        plant, run = read_plant(table, at), (lots[at], mean[at], variance[at])
+        n = runs[at]
+        for which in range(MEASURE.cycle_time, _COUNT):
+            out[which, at] = value_at(curve_of(which, plant, *run), n)
+        out[_COUNT, at] = value_at(economics.profit(plant, *run), n)
+        feasible[at] = n >= fewest_runs(plant, *run)

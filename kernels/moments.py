@@ -2,38 +2,13 @@
 
 import numpy as np
 
-from .compiler import Matrix, OutMatrix, OutVector, Vector, formula, kernel
+from .compiler import Matrix, OutMatrix, OutVector, Vector, formula, kernel, routine
 from .fields import Law, lot_of, read_law
+from .series import decay, exp_remainder, sinh_remainder
 
 _FORGOTTEN = 48.0  # x² exp(-x) is below rounding from here on
-
-
-@formula
-def _exp_remainder(x: float) -> float:
-    """exp(-x) - 1 + x, for |x| ≤ 1/2."""
-    total = 1.0
-    for order in range(14, 2, -1):
-        total = 1 - x * (1 / order) * total
-    return 0.5 * x * x * total
-
-
-@formula
-def _sinh_remainder(x: float) -> float:
-    """sinh x - x, for |x| ≤ 1/2."""
-    total = 1.0
-    for order in range(15, 3, -2):
-        total = 1 + x * x * (1 / (order * (order - 1))) * total
-    return x * x * x * (1 / 6) * total
-
-
-@formula
-def _decayed(x: float) -> float:
-    """1 - exp(-x), for 0 ≤ x ≤ 64, by doubling: a call to expm1 would keep the loop scalar."""
-    part = x * (1 / 128)
-    decayed = part - _exp_remainder(part)
-    for _ in range(7):
-        decayed *= 2 - decayed
-    return decayed
+_FEW_LOTS = 32
+_TILE = 128  # scenarios
 
 
 @formula
@@ -42,14 +17,13 @@ def control_moments(law: Law, lot: float) -> tuple[float, float, float]:
     odds = law.stay / law.shift
     span = min(lot, _FORGOTTEN / law.hazard)
     x = span * law.hazard
-    shifted = _decayed(x)  # 1 - θ^y
-    steady = 1 - shifted
+    steady, shifted = decay(x)  # θ^y and 1 - θ^y
     inside = odds * shifted
 
     # The closed forms cancel for a reliable machine; these are sums of series remainders.
     u = x + 0.5 * law.hazard
-    near_outside = odds * (lot * _exp_remainder(-law.hazard) + _exp_remainder(x))
-    bracket = _sinh_remainder(u) - (2 * lot + 1) * _sinh_remainder(0.5 * law.hazard)
+    near_outside = odds * (lot * exp_remainder(-law.hazard) + exp_remainder(x))
+    bracket = sinh_remainder(u) - (2 * lot + 1) * sinh_remainder(0.5 * law.hazard)
     near_spread = 2 * np.sqrt(law.stay) * steady * bracket
     far_spread = 1 - steady * ((2 * span + 1) * law.shift + law.stay * steady)
 
@@ -115,13 +89,43 @@ def fill_lots(items_per_size: Vector, sizes: Matrix, lots: OutMatrix) -> None:
             lots[at, j] = lot_of(items_per_size[at], sizes[row, j])
 
 
+@formula
+def _blank(lot: float) -> float:
+    return 0.0 if lot >= 1 else np.nan
+
+
+@routine
+def _fill_by_lot(table: Matrix, lots: Matrix, mean: OutMatrix, variance: OutMatrix) -> None:
+    """With too few lots to fill a vector, the loops run along the scenarios."""
+    work = np.empty((3, _TILE))
+    for first in range(0, mean.shape[0], _TILE):
+        count, shifting = min(_TILE, mean.shape[0] - first), 0
+        for i in range(count):
+            shifting += read_law(table, np.uint64(first + i)).hazard > 0
+        for j in range(lots.shape[1]):
+            for i in range(count):
+                work[0, i] = lots[np.uint64(min(first + i, lots.shape[0] - 1)), j]
+            for i in range(count):
+                law = read_law(table, np.uint64(first + i))
+                work[1, i], work[2, i] = correlated_binomial(law, work[0, i])
+            for i in range(count if shifting else 0):
+                law = read_law(table, np.uint64(first + i))
+                shifted = interrupted_geometric(law, work[0, i])
+                work[1, i], work[2, i] = shifted if law.hazard > 0 else (work[1, i], work[2, i])
+            for i in range(count):
+                at, blank = np.uint64(first + i), _blank(work[0, i])
+                mean[at, j], variance[at, j] = work[1, i] + blank, work[2, i] + blank
+
+
 @kernel
 def fill_moments(table: Matrix, lots: Matrix, mean: OutMatrix, variance: OutMatrix) -> None:
     """Moments by scenario and lot; NaN below one item. `lots` has one row, or one a scenario."""
+    if lots.shape[1] < _FEW_LOTS:
+        _fill_by_lot(table, lots, mean, variance)
+        return
     for at in range(mean.shape[0]):
         row = min(at, lots.shape[0] - 1)
         moments_along(read_law(table, at), lots[row], lots.shape[1], mean[at], variance[at])
         for j in range(lots.shape[1]):
-            blank = 0.0 if lots[row, j] >= 1 else np.nan
-            mean[at, j] += blank
-            variance[at, j] += blank
+            mean[at, j] += _blank(lots[row, j])
+            variance[at, j] += _blank(lots[row, j])

@@ -1,37 +1,69 @@
 """The best policy under a two-moment service rule, by branch and bound over the lots.
 
-An axis is a sorted vector; an empty one stands for all whole numbers from 1 up.
+Each step cuts an interval into as many parts as a few vectors have lanes, and bounds them together.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .bounds import UNBOUNDED, Run, fewest_runs_between, profit_ceiling, run_of
-from .boxes import LARGEST_LOT
-from .compiler import Matrix, OutFlags, OutMatrix, OutVector, Vector, formula, kernel
+from .axes import Axes, at_least, first_lot, last_lot, last_runs, value_on
+from .bounds import UNBOUNDED, Run, chord_ceiling, fewest_runs_between, profit_ceiling
+from .compiler import Matrix, OutFlags, OutMatrix, OutVector, Vector, formula, kernel, routine
 from .economics import ENDLESS, Curve, best_runs, profit, value_at
 from .fields import Law, Plant, lot_of, read_law, read_plant
 from .moments import moments_along
-from .selection import NO_POLICY, Policy, better, tie_width
+from .selection import NO_POLICY, Policy, better, highest, tie_width, to_beat
 from .service import fewest_runs
+from .vectors import filled
 
-_LEAF = 32  # lots: one vector scan of this many costs about as much as splitting them
-_DEPTH = 128  # waiting intervals: at most 40 doublings and 40 halvings
+_LANES = 16
+_PARTS = _LANES - 1  # that lie between their lots
+_LEVELS = 12  # of cuts, from the largest lot down to `_LANES` lots
+
+
+class _Lanes(NamedTuple):
+    position: OutVector
+    lot: OutVector
+    mean: OutVector
+    variance: OutVector
+    peak: OutVector
+
+
+@routine
+def _new_lanes() -> _Lanes:
+    room = _LANES + 1
+    return _Lanes(
+        filled(room, 1.0),
+        filled(room, 1.0),
+        filled(room, 0.0),
+        filled(room, 0.0),
+        filled(room, 0.0),
+    )
 
 
 @formula
-def _size_at(sizes: Vector, position: int) -> float:
-    return sizes[np.uint64(min(position, sizes.size - 1))] if sizes.size else position + 1.0
+def _run_in(lanes: _Lanes, j: int) -> Run:
+    return Run(lanes.lot[j], lanes.mean[j], lanes.variance[j])
 
 
 @formula
-def _first_at_least(runs: Vector, value: float) -> int:
-    low, high = 0, runs.size - 1
-    if runs[high] - runs[0] == high:  # no gaps
-        return int(value - runs[0])
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if runs[middle] < value else (low, middle)
-    return low
+def _place(plant: Plant, axes: Axes, lanes: _Lanes, start: float, step: float) -> None:
+    """In three loops, since looking up an axis would keep the other two from vectorising."""
+    count, final = lanes.lot.size - 1, last_lot(axes)
+    for j in range(count):
+        lanes.position[j] = position = min(start + j * step, final)
+        lanes.lot[j] = position + 1
+    if axes.sizes.size:
+        for j in range(count):
+            lanes.lot[j] = value_on(axes.sizes, min(start + j * step, final))
+        for j in range(count):
+            lanes.lot[j] = lot_of(plant.items_per_size, lanes.lot[j])
+
+
+@formula
+def _limits(axes: Axes) -> tuple[float, float]:
+    return value_on(axes.runs, 0.0), value_on(axes.runs, last_runs(axes))
 
 
 @formula
@@ -42,132 +74,115 @@ def _peak(curve: Curve, fewest: float, limits: tuple[float, float]) -> float:
 
 
 @formula
-def _limits(runs: Vector) -> tuple[float, float]:
-    return (runs[0], runs[runs.size - 1]) if runs.size else (1.0, ENDLESS)
-
-
-@formula
-def _try_lot(plant: Plant, run: Run, size: float, runs: Vector, best: Policy) -> Policy:
-    first, last = _limits(runs)
+def _try_lot(plant: Plant, run: Run, size: float, axes: Axes, best: Policy) -> Policy:
+    """For a lot with a feasible n."""
+    first, last = _limits(axes)
     fewest = fewest_runs(plant, run.lot, run.mean, run.variance)
-    if not fewest <= last:
-        return best
     curve = profit(plant, run.lot, run.mean, run.variance)
-    above = best_runs(curve, max(fewest, first), last)
-    below = above - 1
-    if runs.size:
-        position = _first_at_least(runs, above)
-        above, below = runs[position], runs[max(position - 1, 0)]
+    position = at_least(axes.runs, best_runs(curve, max(fewest, first), last))
+    above, below = value_on(axes.runs, position), value_on(axes.runs, max(position - 1, 0.0))
     if below >= fewest and above < ENDLESS:
         best = better(Policy(value_at(curve, below), below, size), best)
     return better(Policy(value_at(curve, above), above, size), best)
 
 
 @formula
-def _scan(
-    plant: Plant,
-    lots: Vector,
-    mean: Vector,
-    variance: Vector,
-    peaks: OutVector,
-    count: int,
-    sizes: Vector,
-    first: int,
-    runs: Vector,
-    best: Policy,
-) -> Policy:
-    """Try `count` lots, from position `first` of `sizes`, whose moments are known."""
-    limits = _limits(runs)
-    for j in range(count):
-        run = lots[j], mean[j], variance[j]
-        peaks[j] = _peak(profit(plant, *run), fewest_runs(plant, *run), limits)
-    # Highest first: the rest then seldom need a closer look.
-    while True:
-        top, peak = 0, -np.inf
-        for j in range(count):
-            if peaks[j] > peak:
-                top, peak = j, peaks[j]
+def _scan(plant: Plant, axes: Axes, lanes: _Lanes, best: Policy) -> Policy:
+    """Try every lot in the lanes."""
+    limits = _limits(axes)
+    for j in range(_LANES):
+        lot, mean, variance = _run_in(lanes, j)
+        fewest = fewest_runs(plant, lot, mean, variance)
+        lanes.peak[j] = _peak(profit(plant, lot, mean, variance), fewest, limits)
+    while True:  # highest first: the rest then seldom need a closer look
+        top, peak = highest(lanes.peak, 0, _LANES)
         if peak == -np.inf or peak < best.profit - tie_width(best.profit):
             return best
-        peaks[top] = -np.inf
-        leader = Run(lots[top], mean[top], variance[top])
-        best = _try_lot(plant, leader, _size_at(sizes, first + top), runs, best)
+        lanes.peak[top] = -np.inf
+        size = value_on(axes.sizes, lanes.position[top])
+        best = _try_lot(plant, _run_in(lanes, top), size, axes, best)
 
 
 @formula
-def _ceiling(plant: Plant, law: Law, low: Run, high: Run, runs: Vector) -> float:
-    fewest = fewest_runs_between(plant, law, low, high)
-    return _peak(profit_ceiling(plant, low, high, 0.0, 1.0), fewest, _limits(runs))
+def _bound_parts(plant: Plant, law: Law, axes: Axes, lanes: _Lanes) -> None:
+    """A ceiling for the lots from each lane's to the next one's."""
+    limits = _limits(axes)
+    for j in range(_LANES):
+        low, high = _run_in(lanes, j), _run_in(lanes, j + 1)
+        fewest = fewest_runs_between(plant, law, low, high)
+        lanes.peak[j] = max(
+            _peak(chord_ceiling(plant, law, low, low, high), fewest, limits),
+            _peak(chord_ceiling(plant, law, high, low, high), fewest, limits),
+        )
 
 
 @formula
-def _hopeless(ceiling: float, best: Policy, sizes: Vector) -> bool:
-    # A given axis is searched for ties too. Among all lots, ties may never end.
-    margin = tie_width(best.profit)
-    return ceiling <= best.profit + (-4 * margin if sizes.size else margin)
+def _search_from(
+    plant: Plant,
+    law: Law,
+    axes: Axes,
+    lanes: _Lanes,
+    cuts: OutVector,
+    start: float,
+    step: float,
+    best: Policy,
+) -> tuple[Policy, Run]:
+    """Settle `_PARTS` parts of `step` lots each, depth first and the most promising first.
 
-
-@formula
-def _put(stack: OutMatrix, at: int, start: int, stop: int, top: float, low: Run, high: Run) -> None:
-    stack[at, 0], stack[at, 1], stack[at, 2] = start, stop, top
-    stack[at, 3], stack[at, 4], stack[at, 5] = low
-    stack[at, 6], stack[at, 7], stack[at, 8] = high
+    Each level of `cuts` holds the ceilings of its parts, then its start and its step.
+    It also gives the run at which they end.
+    """
+    level, final, each, end = 0, last_lot(axes), _LANES + 2, UNBOUNDED
+    while True:
+        _place(plant, axes, lanes, start, step)
+        moments_along(law, lanes.lot, _LANES, lanes.mean, lanes.variance)
+        end = end if level else _run_in(lanes, _PARTS)
+        if step == 1:
+            best = _scan(plant, axes, lanes, best)
+        else:
+            _bound_parts(plant, law, axes, lanes)
+            at = level * each
+            for j in range(_LANES):
+                real = (j < _PARTS) & (start + j * step <= final)
+                cuts[np.uint64(at + j)] = lanes.peak[j] if real else -np.inf
+            cuts[at + _LANES], cuts[at + _LANES + 1] = start, step
+            level += 1
+        while True:
+            if level == 0:
+                return best, end
+            at = (level - 1) * each
+            part, ceiling = highest(cuts, at, _LANES)
+            if ceiling > to_beat(best.profit, axes):
+                break
+            level -= 1
+        cuts[at + part], width = -np.inf, cuts[at + _LANES + 1]
+        start = cuts[at + _LANES] + part * width
+        step = np.ceil(width / _PARTS) if width > _LANES else 1.0
 
 
 @kernel
 def search(
     table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags
 ) -> None:
-    """Write each scenario's best `Policy` to a row of `found`.
+    """Write each scenario's best `Policy` to a column of `found`.
 
     `unproven` marks the scenarios in which a lot past `LARGEST_LOT` might do better.
     """
-    stack = np.empty((_DEPTH, 9))
-    lots, mean, variance, peaks = np.empty(_LEAF), np.empty(_LEAF), np.empty(_LEAF), np.empty(_LEAF)
-    end = sizes.size if sizes.size else LARGEST_LOT
+    axes, lanes, cuts = Axes(runs, sizes), _new_lanes(), np.empty(_LEVELS * (_LANES + 2))
+    final = last_lot(axes)
     for at in range(table.shape[1]):
         plant, law = read_plant(table, at), read_law(table, at)
-        scale, best, depth, start = plant.items_per_size, NO_POLICY, 0, 0
-        while start < end and lot_of(scale, _size_at(sizes, start)) < 1:
-            start += 1
-
-        # Double the reach, trying each end, until all that lies beyond is ruled out.
-        low = run_of(law, lot_of(scale, _size_at(sizes, start)))
-        closed = False
-        while start < end and not closed:
-            stop = min(max(2 * start, start + _LEAF), end)
-            size = _size_at(sizes, stop)
-            high = run_of(law, lot_of(scale, size))
-            best = _try_lot(plant, high, size, runs, best)
-            _put(stack, depth, start, stop, _ceiling(plant, law, low, high, runs), low, high)
-            closed = _hopeless(_ceiling(plant, law, high, UNBOUNDED, runs), best, sizes)
-            depth, start, low = depth + 1, stop, high
-
-        while depth:
-            depth -= 1
-            if _hopeless(stack[depth, 2], best, sizes):
-                continue
-            start, stop = int(stack[depth, 0]), int(stack[depth, 1])
-            count = stop - start
-            if count <= _LEAF:
-                for j in range(count):
-                    lots[j] = lot_of(scale, _size_at(sizes, start + j))
-                moments_along(law, lots, count, mean, variance)
-                best = _scan(plant, lots, mean, variance, peaks, count, sizes, start, runs, best)
-                continue
-            low = Run(stack[depth, 3], stack[depth, 4], stack[depth, 5])
-            high = Run(stack[depth, 6], stack[depth, 7], stack[depth, 8])
-            split = start + count // 2
-            middle = run_of(law, lot_of(scale, _size_at(sizes, split)))
-            left = _ceiling(plant, law, low, middle, runs)
-            right = _ceiling(plant, law, middle, high, runs)
-            # The more promising half goes on top.
-            _put(stack, depth + (left >= right), start, split, left, low, middle)
-            _put(stack, depth + (left < right), split, stop, right, middle, high)
-            depth += 2
-
-        found[at, 0], found[at, 1], found[at, 2] = best
-        unproven[at] = not closed and sizes.size == 0
+        best, start = NO_POLICY, first_lot(plant, axes)
+        closed = start > final and (sizes.size > 0 or plant.spare_share <= 0)
+        while start <= final and not closed:  # reach ever further, until all beyond is ruled out
+            step = max(start, _LANES)
+            best, end = _search_from(plant, law, axes, lanes, cuts, start, step, best)
+            start += _PARTS * step
+            fewest = fewest_runs_between(plant, law, end, UNBOUNDED)
+            beyond = _peak(profit_ceiling(plant, end, UNBOUNDED, 0.0, 1.0), fewest, _limits(axes))
+            closed = beyond <= to_beat(best.profit, axes) or (start > final and sizes.size > 0)
+        found[0, at], found[1, at], found[2, at] = best
+        unproven[at] = not closed
 
 
 @kernel
@@ -181,12 +196,14 @@ def scan_given(
     found: OutMatrix,
 ) -> None:
     """As `search`, for moments of which nothing is known but their values: every lot is tried."""
-    peaks = np.empty(_LEAF)
+    axes, lanes = Axes(runs, sizes), _new_lanes()
     for at in range(table.shape[1]):
         plant, best = read_plant(table, at), NO_POLICY
         row = min(at, lots.shape[0] - 1)
-        for first in range(0, sizes.size, _LEAF):
-            run = lots[row, first:], mean[at, first:], variance[at, first:]
-            count = min(_LEAF, sizes.size - first)
-            best = _scan(plant, run[0], run[1], run[2], peaks, count, sizes, first, runs, best)
-        found[at, 0], found[at, 1], found[at, 2] = best
+        for first in range(0, sizes.size, _LANES):
+            for j in range(_LANES):
+                lanes.position[j] = k = min(first + j, sizes.size - 1)
+                lanes.lot[j], lanes.mean[j] = lots[row, k], mean[at, k]
+                lanes.variance[j] = variance[at, k]
+            best = _scan(plant, axes, lanes, best)
+        found[0, at], found[1, at], found[2, at] = best

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiler import FlagMatrix, Matrix, OutMatrix, Vector, formula, kernel
+from .axes import Axes
+from .compiler import FlagMatrix, Matrix, OutMatrix, Vector, comparing, formula, kernel
 
 TIE = 2.0**-46  # relative: profits of different n this close differ by rounding alone
 
@@ -24,6 +25,12 @@ def tie_width(profit: float) -> float:
 
 
 @formula
+def to_beat(profit: float, axes: Axes) -> float:
+    """What a ceiling must exceed. A given axis is searched for ties, which else may never end."""
+    return profit + (-4 if axes.sizes.size else 1) * tie_width(profit)
+
+
+@formula
 def better(new: Policy, old: Policy) -> Policy:
     """The more profitable. Ties go to the smaller n, then the smaller lot."""
     if new.runs == old.runs:
@@ -33,6 +40,19 @@ def better(new: Policy, old: Policy) -> Policy:
     else:
         wins = new.profit > old.profit
     return new if wins else old
+
+
+@comparing
+def highest(values: Vector, first: int, count: int) -> tuple[int, float]:
+    """Of `count` values from position `first` on, which is the highest, and that value."""
+    top, even, odd = count - 1, -np.inf, -np.inf
+    for j in range(0, count, 2):  # two chains of comparisons take half as long as one
+        even = max(even, values[np.uint64(first + j)])
+        odd = max(odd, values[np.uint64(first + j + 1)])
+    peak = max(even, odd)
+    for j in range(count - 1, -1, -1):
+        top = j if values[np.uint64(first + j)] == peak else top
+    return top, peak
 
 
 @kernel

@@ -1,12 +1,11 @@
 """The service rules that need only two moments."""
 
-import math
-
 import numpy as np
 
 from .compiler import formula
 from .economics import surplus
 from .fields import Plant
+from .series import half_erfc
 
 
 @formula
@@ -24,13 +23,19 @@ def fewest_runs(plant: Plant, lot: float, mean: float, variance: float) -> float
 
 
 @formula
-def shortage_probability(
-    plant: Plant, runs: float, lot: float, mean: float, variance: float
-) -> float:
-    """(4) by the normal approximation (5), or else by Cantelli's bound."""
+def safety_of(plant: Plant, lot: float, mean: float, variance: float) -> float:
+    """d / (σ √2). Times √n, it is all that either risk depends on."""
     left = surplus(plant, lot, mean)
-    if variance == 0:
-        return 0.0 if left >= 0 else 1.0
-    if plant.normal_tail:
-        return 0.5 * math.erfc(left * np.sqrt(0.5 * runs / variance))
-    return 1.0 if left <= 0 else variance / (variance + runs * left * left)
+    certain = np.inf if left >= 0 else -np.inf
+    return certain if variance == 0 else left * np.sqrt(0.5 / variance)
+
+
+@formula
+def normal_risk(safety: float, runs: float) -> float:
+    """(4), by the normal approximation (5)."""
+    return half_erfc(safety * np.sqrt(runs))
+
+
+@formula
+def cantelli_risk(safety: float, runs: float) -> float:
+    return 1.0 if safety <= 0 else 1 / (1 + 2 * runs * safety * safety)

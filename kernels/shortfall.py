@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiler import Floats, OutVector, Spectrum, formula, routine, summing
+from .compiler import Floats, OutVector, Spectrum, routine, summing
 from .grid import Tail, tail_of
 from .spectra import backward, constant, exponentiate, forward, minus_log, product
 from .walk import Walk
@@ -52,7 +52,7 @@ def _highest(walk: Walk, loss: Spectrum) -> tuple[Spectrum, float]:
     return exponentiate(exponent), max(mean, 0.0)
 
 
-@formula
+@routine
 def deficit_of(walk: Walk, runs: int, powers: Spectrum) -> tuple[Spectrum, float]:
     """D, which a cycle inherits, and its mean. `powers` is the sum of φ^k for k below `runs`."""
     if runs * walk.forgetting > _FORGOTTEN:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .axes import Axes, value_on
 from .bounds import Run, fewest_runs_between, most_surplus_share, profit_ceiling
-from .boxes import Axes, Box, middle_of, peak_of, run_at, value_on
+from .boxes import Box, middle_of, peak_of, run_at
 from .compiler import Floats, OutVector, formula, routine
 from .economics import Curve, profit, surplus, value_at
 from .fields import Law, Plant

@@ -2,19 +2,17 @@
 
 import numpy as np
 
+from .axes import Axes, at_least, value_on
 from .bounds import fewest_runs_between
 from .boxes import (
-    Axes,
     Box,
     all_policies,
-    at_least,
     middle_of,
     new_queue,
     pop,
     push,
     run_at,
     runs_reaching,
-    value_on,
     waiting,
     with_lots,
     with_runs,
@@ -165,11 +163,11 @@ def _search(plant: Plant, law: Law, axes: Axes, best: OutVector) -> bool:
 def search_stock(
     table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags
 ) -> None:
-    """Write each scenario's best `Policy` to a row of `found`, and mark searches cut short."""
+    """Write each scenario's best `Policy` to a column of `found`, and mark searches cut short."""
     best, axes = filled(6, 0.0), Axes(runs, sizes)
     for at in range(table.shape[1]):
         best[_PROFIT], best[_RUNS], best[_PLACE] = NO_POLICY
         best[_PAUSE] = 0
         unproven[at] = _search(read_plant(table, at), read_law(table, at), axes, best)
         size = value_on(sizes, best[_PLACE]) if best[_PROFIT] > -np.inf else np.nan
-        found[at, 0], found[at, 1], found[at, 2] = best[_PROFIT], best[_RUNS], size
+        found[0, at], found[1, at], found[2, at] = best[_PROFIT], best[_RUNS], size

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..errors import InputError, one_of
 from ..kernels.compiler import Floats
 from ..kernels.fields import ROW
-from ..kernels.lattice import LARGEST_N, fill_measure, fill_profit
+from ..kernels.lattice import LARGEST_N, fill_measure, fill_profit, fill_risk
 from ..kernels.measures import MEASURES
 from ..model.measures import MOMENTS
 from ..model.study import Study, require_study
@@ -68,7 +68,8 @@ class LatticeJob(Job):
         grid = {"n": self.runs.size, self.size_name: self.sizes.size}
         total = self.scenarios.count * self.runs.size * self.sizes.size
         cells = share_of(total, 1 << 18, BLOCK_CELLS) / (1 + len(self.measures))
-        cells = min(cells, self.rule.plan_lattice(self.runs, self.sizes))
+        self.rule.check_lattice(self.runs, self.sizes)
+        cells = min(cells, self.rule.cells_a_block)
         self.tiling = cut_lattice(self.scenarios.sizes, grid, cells)
 
     def fill(self, block: Block, out: Arrays) -> None:
@@ -86,8 +87,11 @@ class LatticeJob(Job):
         fill_profit(table, runs, lots, mean, variance, stride, *spans)
         for name in out.keys() & MEASURES:
             rows = runs if "n" in self.outputs[name].dimensions else runs[:1]
-            which = MEASURES.index(name)
-            fill_measure(table, rows, lots, mean, variance, stride, which, _span(out[name]))
+            part = table, rows, lots, mean, variance, stride
+            if name == "shortage_probability":
+                fill_risk(*part, _span(out[name]))
+            else:
+                fill_measure(*part, MEASURES.index(name), _span(out[name]))
         cells = {
             name: array.reshape(shape[0], runs.size, shape[1])
             for name, array in out.items()

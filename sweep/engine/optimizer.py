@@ -36,7 +36,7 @@ class OptimumJob(PolicyJob):
         super().__init__(Scenarios(study), "optimum", most)
         if columns:
             self.labels = self.labels.drop_vars(columns, errors="ignore").assign_coords(columns)
-        self.rule.check_search(self.runs, self.sizes)
+        self.rule.check_search(self.sizes)
 
     def choose(self, block: Block, table: Floats) -> Choice:
-        return self.rule.search(block, table, self.runs, self.sizes)
+        return self.rule.search(table, self.runs, self.sizes)

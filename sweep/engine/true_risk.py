@@ -23,9 +23,7 @@ def true_risks(study: Study, policy: xr.Dataset) -> dict[str, xr.DataArray]:
 
 def exact_risk(study: Study, policy: xr.Dataset) -> xr.DataArray:
     """(4) by the true distribution: the chance that a cycle ends short."""
-    runs, lots = policy["n"], policy["lot_size"]
-    cheap = (runs * lots * runs.size <= 2e7) & (runs <= MOST_RUNS)
-    return _risk(study, policy[["n", "lot_size"]].where(cheap), service="exact")
+    return _risk(study, policy[["n", "lot_size"]].where(policy["n"] <= MOST_RUNS), service="exact")
 
 
 def share_running_out(study: Study, policy: xr.Dataset) -> xr.DataArray:

@@ -68,6 +68,7 @@ class Interrupted:
             "in_control_rate": in_control_defect_rate,
             "out_of_control_rate": out_of_control_defect_rate,
             "hazard": -np.log1p(-min(shift_probability, 1 - 1e-15)),
+            "shift": min(shift_probability, 1 - 1e-15),
         }
         table = table_of(law)
         chances = np.empty(self.lots.size)

@@ -140,10 +140,13 @@ class InterruptedGeometric(YieldModel):
     def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
         before, after = (values[name] for name in RATES)
         _check_order(before, after)
-        stay = (
-            np.log(values["theta"]) if "theta" in values else np.log1p(-values["shift_probability"])
-        )
-        return {"in_control_rate": before, "out_of_control_rate": after, "hazard": -stay}
+        if "theta" in values:
+            stay, shift, hazard = values["theta"], 1 - values["theta"], -np.log(values["theta"])
+        else:
+            shift = values["shift_probability"]
+            stay, hazard = 1 - shift, -np.log1p(-shift)
+        rates = {"in_control_rate": before, "out_of_control_rate": after}
+        return rates | {"hazard": hazard, "stay": stay, "shift": shift}
 
 
 def _check_order(before: ArrayLike, after: ArrayLike) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..engine.job import Job
 from ..errors import InputError
-from ..kernels.compiler import source_digest
+from ..kernels.cache import source_digest
 from ..kernels.fields import table_of
 from .files import flush, replacing
 

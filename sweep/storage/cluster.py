@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
 from ..errors import InputError, cluster_module
-from ..kernels.compiler import source_digest
+from ..kernels.cache import source_digest
 from ..version import __version__
 from .store import Store
 

@@ -22,7 +22,7 @@ def numbers(result):
     return {name: value.item() for name, value in result.data_vars.items()}
 
 
-@pytest.mark.parametrize("row", ROWS.itertuples(), ids=ROWS.index)
+@pytest.mark.parametrize("row", list(ROWS.itertuples()), ids=ROWS.index)
 def test_the_independent_brute_force(row):
     yields = truth.PAPER_YIELDS[row.table - 1]
     name = "rho" if row.table == 1 else "shift_probability"

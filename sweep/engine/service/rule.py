@@ -12,6 +12,9 @@ from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block
 from ..scenarios import Scenarios, check_whole
 
 LEAST_RISK = 1e-9
+# Under a costly rule:
+_MOST_CELLS = 1e9  # several hours
+_MOST_SEARCHES = 1e7  # a day
 
 
 class Choice(NamedTuple):
@@ -38,6 +41,7 @@ class Rule(ABC):
     outputs: ClassVar[tuple[str, ...]] = ()  # that it adds beside profit
     measures: ClassVar[tuple[str, ...]] = ()  # that it adds to those a lattice may be asked for
     scenarios_a_block: ClassVar[tuple[int, int]] = (2048, BLOCK_SCENARIOS)  # fewest and most
+    cells_a_block: ClassVar[int] = BLOCK_CELLS  # of a lattice: under a second of work
     chosen_lots: ClassVar[int] = 2000  # a grid chosen for it is thinned to about so many
 
     def __init__(self, scenarios: Scenarios) -> None:
@@ -64,14 +68,22 @@ class Rule(ABC):
             for lots in self.scenarios.lots_at_each_rate(sizes):
                 self.check_lots(lots)
 
-    def plan_lattice(self, runs: Floats, sizes: Floats) -> float:
-        """Refuse a lattice that it cannot take, or give the most cells of a block."""
+    def check_lattice(self, runs: Floats, sizes: Floats) -> None:
+        """Refuse a lattice that it cannot take."""
+        self._check_count(self.scenarios.count * runs.size * sizes.size, "cells", _MOST_CELLS)
         self.check_axis(sizes)
-        return BLOCK_CELLS
 
-    def check_search(self, runs: Floats, sizes: Floats) -> None:
+    def check_search(self, sizes: Floats) -> None:
         """Refuse a search that it cannot take."""
+        self._check_count(self.scenarios.count, "scenarios", _MOST_SEARCHES)
         self.check_axis(sizes)
+
+    def _check_count(self, count: int, noun: str, limit: float) -> None:
+        if self.costly and count > limit:
+            raise InputError(
+                f'{count:,} {noun} are too many for service = "{self.scenarios.study.service}", '
+                f"which takes {limit:,.0f}. Make the study smaller."
+            )
 
     def check_policies(self, blocks: Iterable[tuple[Floats, Floats]]) -> None:
         """Refuse policies, given as n and lots, that it cannot measure."""
@@ -85,6 +97,12 @@ class Rule(ABC):
     def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:  # noqa: B027
         """Correct the `values` of one policy a scenario."""
 
-    @abstractmethod
-    def search(self, block: Block, table: Floats, runs: Floats, sizes: Floats) -> Choice:
+    def search(self, table: Floats, runs: Floats, sizes: Floats) -> Choice:
         """The optima. Axes are sorted, and an empty one stands for all whole numbers."""
+        found, unproven = np.empty((3, table.shape[1])), np.zeros(table.shape[1], bool)
+        self.find(table, runs, sizes, found, unproven)
+        return Choice(found[1], found[2], unproven)
+
+    @abstractmethod
+    def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
+        """Write each scenario's profit, n and size to `found`, and flag searches cut short."""

@@ -4,18 +4,14 @@ import warnings
 
 import numpy as np
 
-from ...errors import InputError
-from ...kernels.compiler import Floats
+from ...kernels.compiler import Flags, Floats
 from ...kernels.fields import ROW
 from ...kernels.stock import OUTCOME, measure_stock
 from ...kernels.stock_search import search_stock
-from ..blocks import Arrays, Block
+from ..blocks import Arrays
 from ..scenarios import Scenarios
-from .rule import Choice, Rule
+from .rule import Rule
 
-_MOST_CELLS = 1e9  # several hours
-_MOST_SEARCHES = 1e7  # a day
-_CELLS_A_BLOCK = 4000  # a fraction of a second
 # A deficit that grows without end.
 _UNSETTLED = {"backlog": np.inf, "fill_rate": 0.0, "risk": 1.0}
 
@@ -27,6 +23,7 @@ class StockRule(Rule):
     outputs = ("safety_stock",)
     measures = ("fill_rate", "backlog")
     scenarios_a_block = (1, 32)
+    cells_a_block = 4000
     chosen_lots = 400
 
     def __init__(self, scenarios: Scenarios) -> None:
@@ -38,19 +35,8 @@ class StockRule(Rule):
                 stacklevel=5,
             )
 
-    def plan_lattice(self, runs: Floats, sizes: Floats) -> float:
-        self._check_count(self.scenarios.count * runs.size * sizes.size, "cells", _MOST_CELLS)
-        self.check_axis(sizes)
-        return _CELLS_A_BLOCK
-
-    def check_search(self, runs: Floats, sizes: Floats) -> None:
-        self._check_count(self.scenarios.count, "scenarios", _MOST_SEARCHES)
-        self.check_axis(sizes)
-
-    def search(self, block: Block, table: Floats, runs: Floats, sizes: Floats) -> Choice:
-        found, unproven = np.empty((table.shape[1], 3)), np.empty(table.shape[1], bool)
-        search_stock(table, runs, sizes, found, unproven)
-        return Choice(found[:, 1], found[:, 2], unproven)
+    def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
+        search_stock(table, runs, sizes, found, flags)
 
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         order = np.argsort(runs)
@@ -89,13 +75,6 @@ class StockRule(Rule):
         columns, lots, runs, stocks = flat
         measure_stock(table, columns, lots, runs, stocks, with_risk, found.reshape(runs.size, -1))
         return found
-
-    def _check_count(self, count: int, noun: str, limit: float) -> None:
-        if count > limit:
-            raise InputError(
-                f'{count:,} {noun} are too many for service = "{self.scenarios.study.service}", '
-                f"which takes {limit:,.0f}. Make the study smaller."
-            )
 
 
 def _apply(found: Floats, backorder_cost: Floats, out: Arrays) -> None:

@@ -2,23 +2,23 @@
 
 import numpy as np
 
+from ...kernels.closed_form import solve_binomials
 from ...kernels.compiler import Flags, Floats
+from ...kernels.fields import ROW
 from ...kernels.search import scan_given, search
-from ..blocks import Block
-from .rule import Choice, Rule
+from .rule import Rule
 
 
 class TwoMoments(Rule):
-    def search(self, block: Block, table: Floats, runs: Floats, sizes: Floats) -> Choice:
-        found, unproven = self.best_policies(table, runs, sizes)
-        return Choice(found[:, 1], found[:, 2], unproven)
-
-    def best_policies(self, table: Floats, runs: Floats, sizes: Floats) -> tuple[Floats, Flags]:
-        """A `Policy` row for each scenario, and where the search was cut short."""
-        found, unproven = np.empty((table.shape[1], 3)), np.zeros(table.shape[1], bool)
-        if self.scenarios.study.yields.has_distribution:
-            search(table, runs, sizes, found, unproven)
-        else:
+    def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
+        if not self.scenarios.study.yields.has_distribution:
             lots = self.scenarios.lots(table, sizes[None])
             scan_given(table, runs, sizes, lots, *self.scenarios.moments(table, lots), found)
-        return found, unproven
+        elif table[ROW.hazard].any():
+            search(table, runs, sizes, found, flags)
+        else:
+            solve_binomials(table, runs, sizes, found, flags)
+            if (left := np.flatnonzero(flags)).size:
+                searched, still = np.empty((3, left.size)), np.empty(left.size, bool)
+                search(table.take(left, axis=1), runs, sizes, searched, still)
+                found[:, left], flags[left] = searched, still
