@@ -2,7 +2,8 @@
 
 The optima are the paper's 28 cases under exact inventory and exact service, with no grid. The peer
 tries policies with n ≤ 150 and lots ≤ 700 in order of profit, each by NumPy FFTs, and keeps each
-lot's distribution.
+lot's distribution. The large plants are those 28 with lots 1000 times as large. One core against
+two is on 200 values of ρ.
 """
 
 import functools
@@ -15,7 +16,7 @@ from scipy import fft, stats
 import epqsweep as eq
 
 from . import peers
-from .timing import duration, race, table, verdict
+from .timing import duration, on_one_core, race, table, verdict
 
 SHIFTS = np.arange(1, 10) / 1000
 EXAMPLES = (
@@ -67,40 +68,32 @@ def main() -> None:
     cases = [EXAMPLES[0].replace(rho=rho) for rho in np.arange(10) / 10]
     cases += [model.replace(shift_probability=x) for model in EXAMPLES[1:] for x in SHIFTS]
     dense = studies[0].replace(n=range(1, 41), lot_size=range(1, 401))
-    large = studies[0].replace(rho=0.3, production_rate=4e4, demand_rate=2.4e4)
+    large = [peers.enlarged(study, 1000) for study in studies]
+    many = studies[0].replace(rho=np.linspace(0, 0.9, 200))
     calls = {
         "ours": lambda: [eq.optimize(study) for study in studies],
         "peer": lambda: [in_order_of_profit(case) for case in cases],
         "dense": lambda: eq.evaluate(dense, measures=["shortage_probability"]),
-        "one": lambda: eq.assess(large, n=20, lot_size=1e5),
-        "large": lambda: eq.optimize(large.replace(setup_cost=1e5, maintenance_cost=1e4)),
+        "large": lambda: [eq.optimize(study) for study in large],
+        "two cores": lambda: eq.optimize(many),
+        "one core": lambda: on_one_core(lambda: eq.optimize(many)),
     }
     ours: list[xr.Dataset] = calls["ours"]()
     assert calls["peer"]() == [
         p for x in ours for p in zip(x["n"].values, x["lot_size"].values, strict=True)
     ]
-    times = race(calls, 3)
-    ratio = times["peer"] / times["ours"]
+    times = race(calls, 5)
+    quicker, dearer = times["peer"] / times["ours"], times["large"] / times["ours"]
+    gain = times["one core"] / times["two cores"]
     shown = {key: duration(seconds) for key, seconds in times.items()}
     table(
-        "Work | Time | Target",
+        "Work | Time | Ratio | Target",
         [
-            ("28 optima, epqsweep", shown["ours"], ""),
-            (
-                "28 optima, NumPy FFTs",
-                f"{shown['peer']}, {ratio:.1f} times ours",
-                verdict("≥ 10", ratio >= 10),
-            ),
-            (
-                "Lattice of 10 × 40 × 400, with probabilities",
-                shown["dense"],
-                verdict("seconds", times["dense"] < 10),
-            ),
-            (
-                "One policy, n = 20 and a lot of 100,000",
-                shown["one"],
-                verdict("< 1 s", times["one"] < 1),
-            ),
-            ("One optimum with large lots", shown["large"], ""),
+            ("28 optima, epqsweep", shown["ours"], "", ""),
+            ("... NumPy FFTs", shown["peer"], f"{quicker:.0f}", verdict("≥ 50", quicker >= 50)),
+            ("... large plants", shown["large"], f"{dearer:.1f}", verdict("≤ 10", dearer <= 10)),
+            ("200 optima, two cores", shown["two cores"], "", ""),
+            ("... one core", shown["one core"], f"{gain:.2f}", verdict("≥ 1.7", gain >= 1.7)),
+            ("Lattice of 10 × 40 × 400, with probabilities", shown["dense"], "", ""),
         ],
     )

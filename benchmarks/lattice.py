@@ -1,19 +1,20 @@
 """The lattice
 
 The public `evaluate`, allocation and labels included, on 500 ρ × 100 n × 1000 T. Every contender
-returns profit, feasibility and both moments. The fill allocates those four arrays and has each
-core write constants to its share. The last column is a separate process pinned to one core.
+returns profit, feasibility and both moments. The fill is a Numba `prange` loop that writes
+constants to fresh arrays of all the result's sizes. The last column is a separate process pinned to
+one core.
 """
 
 import functools
 import os
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from typing import Any
 
+import numba
 import numpy as np
 
 import epqsweep as eq
-from epqsweep.engine.blocks import cores
 
 from . import peers
 from .peers import MODELS, RUNS, TIMES
@@ -34,16 +35,17 @@ def study(shape: str, model: str = MODELS[0]) -> eq.Study:
     return peers.study(model, peers.sweep(model, count), n=runs, T=times)
 
 
-def fill(count: int, runs: int, lots: int) -> Any:
-    arrays = [np.empty(count * runs * lots, kind) for kind in (float, bool)]
+@numba.njit(parallel=True)
+def _write_constants(array: Any) -> None:
+    for i in numba.prange(array.size):
+        array[i] = 1
+
+
+def fill(count: int, runs: int, lots: int, measures: int = 0) -> Any:
+    arrays = [np.empty(count * runs * lots, kind) for kind in [bool] + [float] * (1 + measures)]
     arrays += [np.empty(count * lots) for _ in range(2)]
-
-    def write(share: int) -> None:
-        for array in arrays:
-            np.array_split(array, cores())[share].fill(1)
-
-    with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(write, range(cores())))
+    for array in arrays:
+        _write_constants(array)
     return arrays
 
 
@@ -73,7 +75,7 @@ def contest() -> tuple[dict[str, float], dict[str, float]]:
         FILL: lambda: fill(500, 100, 1000),
         GEOMETRIC: lambda: eq.evaluate(geometric),
     }
-    return race(own | rivals, 15), compiling
+    return race(own | rivals, 7), compiling
 
 
 def memory_over_result(shape: str) -> float:
@@ -95,19 +97,38 @@ def main() -> None:
     )
     plain = times["NumPy, as written"] / times[OURS]
     best = min(x for name, x in times.items() if name not in (OURS, FILL, GEOMETRIC)) / times[OURS]
-    floor, geometric = times[OURS] / times[FILL], times[GEOMETRIC] / times[OURS]
+    geometric = times[GEOMETRIC] / times[OURS]
     table(
         "Ratio | Measured | Target",
         [
             ("NumPy as written / ours", f"{plain:.1f}", verdict("≥ 12", plain >= 12)),
             ("Fastest peer / ours", f"{best:.1f}", verdict("≥ 3", best >= 3)),
-            ("Ours / fill", f"{floor:.2f}", verdict("≤ 1.25", floor <= 1.25)),
+            *_over_the_fill(),
             ("Geometric / binomial", f"{geometric:.2f}", verdict("≤ 1.5", geometric <= 1.5)),
         ],
     )
     print(f"\nJAX also compiles for {duration(min(compiling.values()))} for each new shape.")
     header = "Scenarios × n × T | Binomial | Geometric | Fill | Peak memory / result | Target"
     table(header, map(_shape_row, SHAPES))
+
+
+def _over_the_fill() -> Iterator[tuple[str, str, str]]:
+    """Each is a race of two, so that no peer's memory is in the way."""
+    usual, *_, narrow = SHAPES
+    for label, shape, model, measures, limit in (
+        ("Ours / fill", usual, MODELS[0], [], 1.15),
+        ("... with `holding_cost_rate`", usual, MODELS[0], ["holding_cost_rate"], 1.25),
+        ("... with `shortage_probability`", usual, MODELS[0], ["shortage_probability"], 2.5),
+        (f"... {narrow}, geometric", narrow, MODELS[1], [], 2),
+    ):
+        count, runs, times = SHAPES[shape]
+        calls = {
+            OURS: functools.partial(eq.evaluate, study(shape, model), measures=measures),
+            FILL: functools.partial(fill, count, runs.size, times.size, len(measures)),
+        }
+        found = race(calls, 15)
+        ratio = found[OURS] / found[FILL]
+        yield label, f"{ratio:.2f}", verdict(f"≤ {limit}", ratio <= limit)
 
 
 def _shape_row(shape: str) -> list[str]:

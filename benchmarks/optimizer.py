@@ -1,10 +1,10 @@
 """The optimiser
 
-Time per scenario through the public `optimize`, over the paper's range of ρ or θ. The grid is
-100 n × 1000 T. Brute force takes the A - B/n - Cn form, in batches, and returns the best cell.
-Large lots are the base case with its rates, set-up and maintenance costs times 1000, and 1-θ over
-1000. Differential evolution runs at SciPy's defaults, vectorised, on whole n and lots within the
-grid, with a penalty for infeasibility.
+Time per scenario through the public `optimize`, over the paper's range of ρ or θ, shuffled. The
+grid is 100 n × 1000 T. Brute force takes the A - B/n - Cn form, in batches, and returns the best
+cell. Large lots are the base case with its rates, set-up and maintenance costs times 1000, and 1-θ
+over 1000. Differential evolution runs at SciPy's defaults, vectorised, on whole n and lots within
+the grid, with a penalty for infeasibility.
 """
 
 import functools
@@ -39,13 +39,13 @@ def evolve(model: str, value: float, seed: int) -> float:
 
 
 def contest(model: str) -> dict[str, Any]:
-    jax, few = peers.jax_in_double_precision(), peers.sweep(model, FEW)
+    shuffled = np.random.default_rng(0).permutation
+    few, many = (shuffled(peers.sweep(model, count)) for count in (FEW, MANY))
+    jax = peers.jax_in_double_precision()
     jitted = jax.jit(functools.partial(brute_force, jax.numpy, model))
-    free = peers.study(model, peers.sweep(model, MANY))
+    free = peers.study(model, many)
     grid = free.replace(n=RUNS, T=TIMES)
-    large = peers.study(model, peers.sweep(model, 10 * FEW) / (1 if model == MODELS[0] else 1000))
-    scaled = ("production_rate", "demand_rate", "setup_cost", "maintenance_cost")
-    large = large.replace(**{name: 1000 * peers.BASE[name] for name in scaled})
+    large = peers.enlarged(free, 1000)
     rivals = {
         "numpy": lambda: np.concatenate([brute_force(np, model, x) for x in np.split(few, FEW)]),
         "jax": lambda: np.concatenate([jitted(x) for x in np.split(few, 20)]),
@@ -56,8 +56,7 @@ def contest(model: str) -> dict[str, Any]:
 
     studies = {"grid": grid, "free": free, "large": large}
     times = race({key: functools.partial(eq.optimize, x) for key, x in studies.items()} | rivals, 7)
-    counts = {"grid": MANY, "free": MANY, "large": 10 * FEW}
-    found = {key: seconds / counts.get(key, FEW) for key, seconds in times.items()}
+    found = {key: seconds / (MANY if key in studies else FEW) for key, seconds in times.items()}
     seconds, reached = timed(lambda: [evolve(model, x, seed) for seed, x in enumerate(few[::5])])
     missed = np.mean(np.array(reached) < ours["profit"].values[::5] - 1e-7)
     return found | {"evolution": seconds / len(reached), "missed": missed}
@@ -82,22 +81,18 @@ def main() -> None:
     }
     rows = [[label, *(duration(x[key]) for x in found), ""] for key, label in labels.items()]
     rows.append(["... misses the optimum in", *(f"{x['missed']:.0%}" for x in found), ""])
-    for label, ratios, target, met in (
-        (
+    quicker = [min(x["numpy"], x["jax"]) / x["grid"] for x in found]
+    met = quicker[0] >= 1000 and quicker[1] >= 500
+    rows.append(
+        [
             "Fastest brute force / grid",
-            [min(x["numpy"], x["jax"]) / x["grid"] for x in found],
-            "≥ 100",
-            lambda r: r >= 100,
-        ),
-        ("No grid / grid", [x["free"] / x["grid"] for x in found], "≤ 1", lambda r: r <= 1),
-        (
-            "Large lots / no grid",
-            [x["large"] / x["free"] for x in found],
-            "≤ 100",
-            lambda r: r <= 100,
-        ),
-    ):
-        rows.append([label, *(f"{r:.3g}" for r in ratios), verdict(target, all(map(met, ratios)))])
+            *(f"{x:.0f}" for x in quicker),
+            verdict("≥ 1000, ≥ 500", met),
+        ]
+    )
+    dearer = [x["large"] / x["free"] for x in found]
+    met = dearer[0] <= 2 and dearer[1] <= 10
+    rows.append(["Large lots / no grid", *(f"{x:.1f}" for x in dearer), verdict("≤ 2, ≤ 10", met)])
     table("Per scenario | Correlated binomial | Interrupted geometric | Target", rows)
     sizes = {count: in_fresh_process(scaling, count) for count in (10**5, 10**6, 4 * 10**6)}
     table(

@@ -27,11 +27,13 @@ def study(model: str, values: Any, **settings: Any) -> eq.Study:
     return eq.Study(eq.Plant(**BASE), eq.InterruptedGeometric(shift_probability=values), **settings)
 
 
-def scaled(model: str, values: Any, scale: float) -> eq.Study:
+def enlarged(case: eq.Study, scale: float) -> eq.Study:
     """A plant whose lots are so many times larger."""
-    case = study(model, values if model == MODELS[0] else values / scale)
     names = ("production_rate", "demand_rate", "setup_cost", "maintenance_cost")
-    return case.replace(**{name: scale * BASE[name] for name in names})
+    changes = {name: scale * BASE[name] for name in names}
+    if isinstance(case.yields, eq.InterruptedGeometric):
+        changes["shift_probability"] = case.yields.shift_probability / scale
+    return case.replace(**changes)
 
 
 def moments(model: str, value: Any, y: Any, p: Any = 0.15) -> tuple[Any, Any]:

@@ -1,6 +1,7 @@
 """Start-up and compiling
 
 Whole commands. A first run has an empty cache, and compiles only the kernels that it uses.
+`plant.toml` is from `init --plant`, and `exact.toml` is the same under exact service.
 """
 
 import functools
@@ -8,8 +9,11 @@ import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 from .timing import duration, race, table, timed, verdict
+
+COMMANDS = ("--help", "run study.toml", "paper", "optimize plant.toml", "optimize exact.toml")
 
 
 def main() -> None:
@@ -21,18 +25,15 @@ def main() -> None:
             subprocess.run(words, cwd=folder, env=environment, check=True, capture_output=True)
 
         run("init")
+        run("init --plant plant.toml")
+        plant = Path(folder, "plant.toml").read_text("utf-8")
+        Path(folder, "exact.toml").write_text(
+            plant.replace('= "safety-stock"', '= "exact"'), "utf-8"
+        )
         rows = []
-        for command, limit in (("--help", 0.5), ("run study.toml", None), ("paper", 3)):
-            call = functools.partial(run, command, command.split()[0])
-            first, later = timed(call)[0], race({command: call})[command]
-            rows.append(
-                (
-                    f"`epqsweep {command}`",
-                    f"{duration(first)}, {verdict('< 20 s', first < 20)}"
-                    if command != "--help"
-                    else "",
-                    duration(later)
-                    + (f", {verdict(f'< {limit} s', later < limit)}" if limit else ""),
-                )
-            )
-    table("Command | First run | Once compiled", rows)
+        for number, command in enumerate(COMMANDS):
+            call = functools.partial(run, command, str(number))
+            first, later = timed(call)[0], race({command: call}, 3)[command]
+            met = verdict("< 20 s", first < 20)
+            rows.append((f"`epqsweep {command}`", duration(first), met, duration(later)))
+    table("Command | First run | Target | Once compiled", rows)

@@ -8,7 +8,6 @@ maintenance costs times 1000, and 1-θ over 1000. The back-order cost is 1.
 """
 
 import functools
-import os
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ import epqsweep as eq
 from . import peers
 from .exact import distribution
 from .peers import MODELS
-from .timing import duration, in_fresh_process, race, table, timed, verdict
+from .timing import duration, on_one_core, race, table, timed, verdict
 
 COUNT, POINTS = 32, 1024
 RULES = ("safety-stock", "backorder")
@@ -61,13 +60,8 @@ def scan(rho: float) -> float:
 
 
 def study(model: str, service: str, scale: int = 1, count: int = COUNT) -> eq.Study:
-    case = peers.scaled(model, peers.sweep(model, count), scale)
+    case = peers.enlarged(peers.study(model, peers.sweep(model, count)), scale)
     return case.replace(inventory="exact", backorder_cost=1, service=service)
-
-
-def many_optima() -> float:
-    call = functools.partial(eq.optimize, study(MODELS[0], RULES[0], count=4 * COUNT))
-    return race({"ours": call}, 3)["ours"]
 
 
 def main() -> None:
@@ -86,18 +80,17 @@ def main() -> None:
     ours = eq.optimize(study(MODELS[0], RULES[0]).replace(rho=values))
     seconds, theirs = timed(lambda: [scan(rho) for rho in values])
     assert np.allclose(ours["profit"], theirs, rtol=0, atol=0.25)  # an item of stock costs 0.2
-    peer, both = seconds / len(values), many_optima() / (4 * COUNT)
+    many = functools.partial(eq.optimize, study(MODELS[0], RULES[0], count=4 * COUNT))
+    times = race({"both": many, "one": lambda: on_one_core(many)}, 3)
+    both, one = (seconds / (4 * COUNT) for seconds in times.values())
+    peer = seconds / len(values)
     dense = study(MODELS[0], RULES[0], count=10).replace(n=range(1, 41), lot_size=range(1, 401))
     lattice = race({"dense": lambda: eq.evaluate(dense)}, 1)["dense"]
     rows = [
         ("NumPy scan, per scenario", duration(peer), ""),
         ("... over ours", f"{peer / both:.0f}", verdict("≥ 100", peer >= 100 * both)),
+        ("... over ours on one core", f"{peer / one:.0f}", verdict("≥ 100", peer >= 100 * one)),
+        ("One core over two", f"{one / both:.2f}", verdict("≥ 1.7", one >= 1.7 * both)),
+        ("Lattice of 10 × 40 × 400", duration(lattice), verdict("seconds", lattice < 10)),
     ]
-    if hasattr(os, "sched_setaffinity"):
-        one = in_fresh_process(many_optima, one_core=True) / (4 * COUNT)
-        rows.append(
-            ("... over ours on one core", f"{peer / one:.0f}", verdict("≥ 100", peer >= 100 * one))
-        )
-        rows.append(("One core over two", f"{one / both:.2f}", verdict("≥ 1.7", one >= 1.7 * both)))
-    rows.append(("Lattice of 10 × 40 × 400", duration(lattice), verdict("seconds", lattice < 10)))
     table("Safety stock, correlated binomial | Measured | Target", rows)

@@ -1,7 +1,6 @@
 """Measuring and reporting."""
 
 import json
-import resource
 import statistics
 import subprocess
 import sys
@@ -9,6 +8,10 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from unittest import mock
+
+import numba
+import psutil
 
 
 def race(contenders: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
@@ -25,6 +28,11 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = call()
     return time.perf_counter() - start, result
+
+
+def on_one_core(call: Callable[[], object]) -> None:
+    with mock.patch.object(numba.config, "NUMBA_NUM_THREADS", 1):
+        call()
 
 
 def in_fresh_process(
@@ -44,6 +52,10 @@ def peak_memory() -> float:
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage would include the parent's
         return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 

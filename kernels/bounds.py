@@ -123,5 +123,5 @@ def chord_ceiling(plant: Plant, law: Law, end: Run, low: Run, high: Run) -> Curv
     # Good output bulges too, and spreads the costs thinner.
     thinner = min(sag * bend * frequency * plant.demand_time, 1.0)
     gross = max(plant.demand_rate * (plant.price - plant.salvage_price), curve.constant)
-    curve = plus(times(curve, 1 - thinner), Curve(gross * thinner, 0.0, 0.0))
-    return curve if curve.linear < 0 else Curve(np.inf, 0.0, 0.0)
+    thinned = plus(times(curve, 1 - thinner), Curve(gross * thinner, 0.0, 0.0))
+    return thinned if curve.linear <= 0 else Curve(np.inf, 0.0, 0.0)

@@ -4,6 +4,8 @@ A small lot's defects are convolved as they are. A large one's are first shared 
 a grid, whose size does not grow with the lot, and the risk is then bracketed.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .bounds import Run, most_surplus_share, run_of
@@ -26,6 +28,12 @@ _MARGIN = 1.004  # for that, and for the error of the cells
 _BERRY_ESSEEN = 0.4748  # Shevtsova (2011)
 
 
+class _Detail(NamedTuple):
+    step: float  # items from one node to the next
+    fineness: float  # of the cells that are shared among the nodes
+    slack: float  # of the convolution
+
+
 @routine
 def step_for(law: Law, run: Run, nodes: float) -> float:
     """The items from one node to the next."""
@@ -38,11 +46,9 @@ def step_for(law: Law, run: Run, nodes: float) -> float:
 
 
 @routine
-def _tails(
-    law: Law, run: Run, step: float, slack: float, runs: OutVector, tails: OutVector
-) -> float:
-    """As `sum_tails`, with the defects on nodes `step` apart."""
-    fineness = 1.0 if slack > _SLACK else 4.0
+def _tails(law: Law, run: Run, detail: _Detail, runs: OutVector, tails: OutVector) -> float:
+    """As `sum_tails`, with the defects on a grid."""
+    step, fineness, slack = detail
     centre, width, mass, _, _ = defects_of(law, run.lot, fineness if step > 1 else np.inf)
     low, high = np.inf, -np.inf
     for i in range(mass.size):
@@ -81,7 +87,7 @@ def risks_at(plant: Plant, law: Law, run: Run, runs: OutVector, risks: OutVector
     step = step_for(law, run, FINE)
     for i in range(runs.size):
         risks[i] = _allowed_defects(plant, run.lot, runs[i]) - _drift(step, runs[i], _MISSED)
-    work = _tails(law, run, step, _SLACK, runs, risks)
+    work = _tails(law, run, _Detail(step, 4.0, _SLACK), runs, risks)
     for i in range(runs.size if step > 1 else 0):
         risks[i] *= _MARGIN
     return work
@@ -103,7 +109,7 @@ def risk_floors(
         if high.lot < np.inf:
             floors[i] = min(floors[i], _allowed_defects(plant, high.lot, runs[i]))
         floors[i] += _drift(step, runs[i], slack)
-    work = _tails(law, low, step, 0.1 * slack, runs, floors)
+    work = _tails(law, low, _Detail(step, 1.0, 0.1 * slack), runs, floors)
     for i in range(runs.size):
         floors[i] = floors[i] * (0.99 if step > 1 else 1.0) - 2.5 * slack
     return work
@@ -124,7 +130,7 @@ def risk_estimates(
         for i in range(runs.size):
             risks[i] = _allowed_defects(plant, run.lot, runs[i]) + runs[i] * bulge
             risks[i] -= _drift(fine, runs[i], _MISSED)
-        work += _tails(law, run, step, 1e-4 * plant.shortage_risk, runs, risks)
+        work += _tails(law, run, _Detail(step, 1.0, 1e-4 * plant.shortage_risk), runs, risks)
         for i in range(runs.size):
             risk = risks[i] * (_MARGIN - 10 * (width / low.lot) ** 2)
             least[i] = risk if run.lot == low.lot else min(risk, least[i])

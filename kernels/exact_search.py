@@ -46,7 +46,7 @@ from .exact import (
 )
 from .fields import Law, Plant, read_law, read_plant
 from .moments import moments
-from .selection import Policy, better, to_beat
+from .selection import Policy, better, tie_width
 from .service import runs_for_service
 from .vectors import filled
 
@@ -79,7 +79,8 @@ def _ceilings(plant: Plant, law: Law, low: Run, high: Run) -> tuple[Curve, Curve
 def _in_question(plant: Plant, law: Law, axes: Axes, box: Box, state: OutVector) -> Box:
     """The box without the n that cannot win, cannot be feasible, or are safe at every lot."""
     low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
-    most, floor = most_runs(plant, law, low, high), to_beat(state[_PROFIT], axes)
+    most = most_runs(plant, law, low, high)
+    floor = state[_PROFIT] - 4 * tie_width(state[_PROFIT])  # a tie may have a smaller n
     if high.lot < np.inf:
         left = min(surplus(plant, low.lot, low.mean), surplus(plant, high.lot, high.mean))
         most = min(most, runs_for_service(plant, left, high.variance) - 1)
@@ -149,10 +150,13 @@ def _not_too_risky(plant: Plant, law: Law, axes: Axes, box: Box, state: OutVecto
 
 
 @routine
-def _search(plant: Plant, law: Law, axes: Axes, queue: OutMatrix, state: OutVector) -> None:
+def _search(
+    plant: Plant, law: Law, axes: Axes, hint: float, queue: OutMatrix, state: OutVector
+) -> None:
     every = all_policies(plant, axes)
-    if state[_PROFIT] > -np.inf:  # the optimum seldom lies far off, and a good start prunes most
-        _try(plant, law, axes, with_lots(every, state[_PLACE], state[_PLACE]), state)
+    if hint > 0:  # the optimum seldom lies far off, and a good start prunes most
+        place = at_least(axes.sizes, hint)
+        _try(plant, law, axes, with_lots(every, place, place), state)
     queue[0, 0] = 0
     if every.first <= every.last:
         push(queue, with_lots(every, every.first, every.last if axes.sizes.size else np.inf))
@@ -167,12 +171,12 @@ def _search(plant: Plant, law: Law, axes: Axes, queue: OutMatrix, state: OutVect
             continue
         # Halving a wide box is cheaper than listing many n.
         usual = 8 * state[_RUNS] + 64 if state[_PROFIT] > -np.inf else 4096.0
-        alike = high.lot <= 1.02 * low.lot
-        if alike or value_on(axes.runs, box.most) <= min(usual, MOST_RUNS):
+        width, most = high.lot / low.lot - 1, value_on(axes.runs, box.most)
+        if most <= min(usual, MOST_RUNS) or min(most, MOST_RUNS) * width <= 0.02 * usual:
             box = _not_too_risky(plant, law, axes, box, state)
         if box.fewest > box.most:
             continue
-        if box.first > every.last or (alike and value_on(axes.runs, box.fewest) > MOST_RUNS):
+        if box.first > every.last or (width < 0.02 and value_on(axes.runs, box.fewest) > MOST_RUNS):
             state[_SKIPPED] = max(state[_SKIPPED], box.ceiling)
             continue
         split = min(2 * box.first + 1, middle_of(box))
@@ -184,9 +188,12 @@ def _search(plant: Plant, law: Law, axes: Axes, queue: OutMatrix, state: OutVect
 
 @kernel
 def search_exact(
-    table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags
+    table: Matrix, runs: Vector, sizes: Vector, hints: Vector, found: OutMatrix, unproven: OutFlags
 ) -> None:
-    """Move the distribution-free optima in `found` to the exact ones. Mark searches cut short."""
+    """Move the distribution-free optima in `found` to the exact ones. Mark searches cut short.
+
+    `hints` has a size to try first for each scenario, or NaN.
+    """
     axes, queue, state = Axes(runs, sizes), new_queue(_MOST_BOXES + 2), filled(5, 0.0)
     for at in range(table.shape[1]):
         plant, law = read_plant(table, at), read_law(table, at)
@@ -195,7 +202,7 @@ def search_exact(
         state[_PROFIT], state[_RUNS] = found[0, at], found[1, at]
         state[_PLACE] = at_least(sizes, found[2, at]) if found[0, at] > -np.inf else np.nan
         state[_WORK], state[_SKIPPED] = 0.0, -np.inf
-        _search(plant, law, axes, queue, state)
+        _search(plant, law, axes, hints[at], queue, state)
         if state[_PROFIT] > -np.inf:
             found[0, at], found[1, at] = state[_PROFIT], state[_RUNS]
             found[2, at] = value_on(sizes, state[_PLACE])

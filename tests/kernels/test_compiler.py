@@ -16,7 +16,7 @@ import truth
 import xarray as xr
 
 import epqsweep as eq
-from epqsweep.kernels import compiler, lattice, moments, search
+from epqsweep.kernels import closed_form, compiler, lattice, moments, search
 
 PROFIT = """
 import epqsweep as eq
@@ -54,12 +54,49 @@ def test_child_processes(method):
             xr.testing.assert_identical(found, expected)
 
 
-def test_a_cold_cache_shared_by_several_processes(tmp_path):
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+@pytest.fixture(scope="module")
+def cold_cache(tmp_path_factory):
+    """A cache that several processes filled at once."""
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))}
     first = [process.communicate() for process in [start(**cache) for _ in range(3)]]
     assert [out for out, _ in first] == ["41.167\n"] * 3
     assert any("Compiling" in err for _, err in first)
-    assert start(**cache).communicate() == ("41.167\n", "")
+    return cache["NUMBA_CACHE_DIR"]
+
+
+def test_a_cold_cache_shared_by_several_processes(cold_cache):
+    assert start(NUMBA_CACHE_DIR=cold_cache).communicate() == ("41.167\n", "")
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_rebuilt(cold_cache, tmp_path, pattern):
+    copy = shutil.copytree(cold_cache, tmp_path / "cache")
+    file = next(copy.rglob(f"*fill_lots{pattern}"))
+    file.write_bytes(b"" if pattern == "*.nbi" else file.read_bytes()[::-1])
+    out, err = start(NUMBA_CACHE_DIR=str(copy)).communicate()
+    assert (out, "Compiling" in err) == ("41.167\n", True)
+    assert start(NUMBA_CACHE_DIR=str(copy)).communicate() == ("41.167\n", "")
+
+
+def test_without_the_compiler():
+    script = """
+import epqsweep as eq
+models = eq.CorrelatedBinomial(0.15, 0.3), eq.InterruptedGeometric(theta=0.995)
+for model in models:
+    for service in ("normal", "exact", "safety-stock"):
+        case = eq.Study(eq.paper.BASE_PLANT, model, n=[6, 14], lot_size=[27, 52, 79])
+        case = case.replace(inventory="exact", service=service)
+        for best in (eq.optimize(case), eq.optima(eq.evaluate(case))):
+            print(round(best["profit"].item(), 6))
+        print(round(eq.simulate(case, n=2, lot_size=50, cycles=200, seed=1)["n"].item()))
+"""
+    outputs = [
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"NUMBA_DISABLE_JIT": flag}
+        )
+        for flag in "01"
+    ]
+    assert outputs[0] == outputs[1]
 
 
 def test_nowhere_to_keep_a_cache(tmp_path):
@@ -88,6 +125,9 @@ def test_a_changed_callee_is_recompiled_and_the_install_is_never_written(tmp_pat
     ("kernel", "instruction"),
     [
         (lattice.fill_profit, "divpd"),
+        (lattice.fill_measure, "mulpd"),
+        (lattice.fill_risk, "divpd"),
+        (closed_form.solve_binomials, "sqrtpd"),
         (moments.fill_moments, "mulpd"),
         (search.scan_given, "sqrtpd"),
     ],

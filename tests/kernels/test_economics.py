@@ -3,7 +3,7 @@ import pytest
 import truth
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import epqsweep as eq
 
@@ -57,3 +57,15 @@ def test_less_than_one_item_is_no_policy(service):
     lattice = eq.evaluate(case.replace(n=[1], lot_size=[0, 0.5, 1]))
     assert lattice["feasible"].values.tolist() == [[False, False, True]]
     assert np.isnan(lattice["profit"]).values.tolist() == [[True, True, False]]
+
+
+def test_the_normal_risk_keeps_twelve_digits_far_into_its_tail():
+    case = truth.study(eq.Binomial(0.38), n=[1, 7, 50], lot_size=range(1, 15_000, 37))
+    lattice = eq.evaluate(case, measures=["shortage_probability"])
+    left = 0.4 * lattice["lot_size"] - 0.2 * 24 - lattice["defects_mean"]
+    score = left * np.sqrt(lattice["n"] / lattice["defects_variance"])
+    expected = special.ndtr(-score.transpose("n", "lot_size"))
+    assert expected.min() < 1e-200
+    # The score's own rounding is magnified by its square.
+    tolerance = 1e-12 + 1e-14 * score**2
+    assert (abs(lattice["shortage_probability"] / expected - 1) < tolerance).all()

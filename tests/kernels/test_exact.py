@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 import truth
@@ -7,8 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import epqsweep as eq
-from epqsweep.kernels import exact_search
-from epqsweep.kernels.exact import shortage_floors
+from epqsweep.kernels import bounds, exact, fields
 
 exact_studies = truth.studies(services=["exact"])
 
@@ -34,16 +34,22 @@ def test_the_common_shock_reference():
     assert risk(yields, 4, 83) == pytest.approx(0.064330, abs=5e-7)
 
 
-@pytest.mark.parametrize(("n", "lot"), [(20, 100_000), (90_000, 100), (1, 5_000_000)])
-@pytest.mark.parametrize("sigmas", [1, 4.7])
+def assert_a_close_ceiling(found, expected):
+    assert expected - 1e-10 <= found <= 1.05 * expected + 1e-10
+
+
+@pytest.mark.parametrize(("n", "lot"), [(20, 100_000), (90_000, 100), (1, 5e6), (3, 2e9)])
+@pytest.mark.parametrize("sigmas", [1, 2.3, 4.7])
 def test_large_sums_of_binomials(n, lot, sigmas):
     rate = 0.4 - sigmas * np.sqrt(0.24 / (n * lot))
-    expected = stats.binom.sf(round(0.4 * n * lot), n * lot, rate)
+    expected = stats.binom.sf(round(0.4 * n * lot), int(n * lot), rate)
     flat = eq.InterruptedGeometric(
         theta=0.9999, in_control_defect_rate=rate, out_of_control_defect_rate=rate
     )
     for yields in (eq.Binomial(rate), flat):
-        assert risk(yields, n, lot, maintenance_time=0) == pytest.approx(expected, abs=1e-10)
+        found = risk(yields, n, lot, maintenance_time=0)
+        assert_a_close_ceiling(found, expected)
+        assert lot > 1e5 or found == pytest.approx(expected, abs=1e-10)
 
 
 def test_one_long_interrupted_run():
@@ -52,16 +58,51 @@ def test_one_long_interrupted_run():
     chance = (1 - shift) ** good * np.where(good < lot, shift, 1)
     expected = chance @ stats.binom.sf(39_995, lot - good, 0.7)
     yields = eq.InterruptedGeometric(shift_probability=shift, out_of_control_defect_rate=0.7)
-    assert risk(yields, 1, lot) == pytest.approx(expected, abs=1e-10)
+    assert_a_close_ceiling(risk(yields, 1, lot), expected)
+
+
+@pytest.mark.parametrize("distribution", ["beta-binomial", "common-shock"])
+@pytest.mark.parametrize(("rho", "n"), [(0.02, 1), (0.1, 3), (0.3, 10), (0.9, 34)])
+def test_large_correlated_lots_against_a_full_transform(distribution, rho, n):
+    yields, lot = eq.CorrelatedBinomial(0.15, rho, distribution), 40_000
+    points = n * lot + 1
+    total = np.fft.irfft(np.fft.rfft(truth.distribution(yields, lot), points) ** n, points)
+    expected = total[int(n * (0.4 * lot - 4.8) + 1e-6) + 1 :].sum()
+    assert_a_close_ceiling(risk(yields, n, lot), expected)
+
+
+@numba.njit
+def floors_between(table, low, high, runs):
+    plant, law, floors = fields.read_plant(table, 0), fields.read_law(table, 0), 0 * runs
+    last = bounds.run_of(law, high) if high < np.inf else bounds.UNBOUNDED
+    exact.risk_floors(plant, law, bounds.run_of(law, low), last, runs, floors)
+    return floors
 
 
 @given(exact_studies, st.integers(1, 150), st.sampled_from([1, 7, 30, 400, np.inf]))
 def test_floors_hold_for_every_lot_of_their_interval(case, low, width):
     runs = np.arange(1.0, 9)
-    floors = shortage_floors(truth.table(case), 0, float(low), float(low + width), runs)
-    lots = np.unique(np.geomspace(low, low + min(width, 5000), 12).round())
+    floors = floors_between(truth.table(case), float(low), float(low + width), runs)
+    lots = np.unique(np.geomspace(low, low + min(width, 4000), 12).round())
     lattice = eq.evaluate(case.replace(n=runs, lot_size=lots), measures=["shortage_probability"])
     assert (floors <= lattice["shortage_probability"].min("lot_size") + 1e-11).all()
+
+
+@pytest.mark.parametrize("yields", truth.PAPER_YIELDS)
+def test_large_optima_are_proven_and_beat_a_lattice(yields):
+    case = truth.scaled(truth.study(yields, inventory="exact", service="exact"), 1000)
+    best = eq.optimize(case)
+    assert not best["on_boundary"].any()
+    assert (best["shortage_probability"] < 0.01).all()
+    grid = {"n": range(1, 46), "lot_size": np.geomspace(2e4, 3e5, 12).round()}
+    assert (best["profit"] >= eq.optima(eq.evaluate(case.replace(**grid)))["profit"]).all()
+
+
+def test_a_slack_rule_leaves_the_best_policy_of_all():
+    case = truth.scaled(truth.study(rho=1e-4, defect_rate=0.01), 3e5)
+    found, free = eq.optimize(case.replace(service="exact")), eq.optimize(case)
+    assert (found["n"], found["lot_size"], found["on_boundary"]) == (1, free["lot_size"], False)
+    assert found["lot_size"] > 5e7
 
 
 @given(exact_studies)
@@ -97,9 +138,8 @@ def test_an_optimum_far_from_the_normal_rules():
     assert (best["n"], best["lot_size"], best["on_boundary"]) == (10, 301, False)
 
 
-def test_a_search_that_runs_out_of_effort_says_so(monkeypatch):
-    monkeypatch.setattr(exact_search, "_MOST_EFFORT", 1e5)
-    best = eq.optimize(truth.study(service="exact"))
+def test_a_search_that_stops_short_says_so():
+    best = eq.optimize(truth.study(defect_rate=0.399, service="exact"))
     assert best["on_boundary"]
     assert best["shortage_probability"] < 0.01
 
@@ -116,12 +156,11 @@ def test_a_risk_of_exactly_the_limit_is_infeasible():
         (lambda s: eq.optimize(s.replace(lot_size=[10.5])), "whole lots"),
         (lambda s: eq.assess(s, n=2, lot_size=7.5), "whole lots"),
         (lambda s: s.replace(yields=eq.CustomYield(abs)), "only moments"),
-        (lambda s: eq.assess(s, n=100, lot_size=1e6), "30,000,000.*distribution-free"),
-        (lambda s: eq.optimize(s.replace(defect_rate=0.399)), "too large"),
-        (lambda s: eq.optimize(s.replace(price=np.arange(200_000))), "200,000 scenarios"),
+        (lambda s: eq.assess(s, n=1e6, lot_size=50), "100,000.*distribution-free"),
+        (lambda s: eq.optimize(s.replace(price=range(4000), unit_cost=range(4000))), "too many"),
         (
-            lambda s: eq.evaluate(s.replace(n=range(1, 900), lot_size=range(1, 9000))),
-            "times the most",
+            lambda s: eq.evaluate(s.replace(n=range(1, 9000), lot_size=range(1, 200_000))),
+            "too many",
         ),
         (lambda s: eq.optimize(s.replace(shortage_risk=1e-12)), "below 1e-09"),
     ],
@@ -129,3 +168,9 @@ def test_a_risk_of_exactly_the_limit_is_infeasible():
 def test_refusals(call, words):
     with pytest.raises(eq.InputError, match=words):
         call(truth.study(service="exact"))
+
+
+def test_ties_go_to_the_smaller_n():
+    free = {"maintenance_time": 0, "setup_cost": 0, "maintenance_cost": 0, "inventory": "exact"}
+    case = truth.study(eq.Binomial(0.02), **free, service="exact")
+    assert eq.optimize(case)["n"] == 1

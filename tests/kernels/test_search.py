@@ -138,3 +138,14 @@ def test_lots_past_the_limit_are_flagged():
     best = eq.optimize(truth.study(eq.Binomial(0), demand_rate=40, maintenance_time=0))
     assert best["on_boundary"]
     assert best["profit"].item() == pytest.approx(120)
+
+
+def test_a_wide_interval_whose_ceiling_rises_with_n():
+    """Defects that sell for more than good items, on an axis with wide gaps."""
+    yields = eq.InterruptedGeometric(
+        shift_probability=0.00097, in_control_defect_rate=0.0174, out_of_control_defect_rate=0.1086
+    )
+    plant = (5557, 1059.7, 0.12, 3.447, 4.642, 0.951, 0.0274, 4.66, 0, 0.0085)
+    case = truth.study(yields, **dict(zip(truth.BASE, plant, strict=True)), inventory="exact")
+    case = case.replace(n=[1, 2, 3], lot_size=np.unique(np.geomspace(1, 1e5, 300).round()))
+    assert eq.optimize(case)["profit"] == eq.optima(eq.evaluate(case))["profit"]

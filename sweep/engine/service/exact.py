@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...errors import InputError
 from ...kernels.compiler import Flags, Floats
@@ -55,8 +56,12 @@ class Exact(DistributionFree):
         values["feasible"] |= risks < table[ROW.shortage_risk] - ROUNDING
 
     def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
+        normal = table.copy()
+        normal[ROW.safety_factor] = -ndtri(table[ROW.shortage_risk])
+        super().find(normal, runs, sizes, found, flags)
+        hints = found[2].copy()
         super().find(table, runs, sizes, found, flags)
-        search_exact(table, runs, sizes, found, flags)
+        search_exact(table, runs, sizes, hints, found, flags)
 
 
 def _check_runs(runs: Floats) -> None:
