@@ -16,6 +16,7 @@ SECTIONS = (
     "simulation",
     "streaming",
     "analysis",
+    "tables",
     "startup",
 )
 

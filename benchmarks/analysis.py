@@ -1,24 +1,18 @@
-"""Sobol indices, fits and tables
+"""Sobol indices and fits
 
 Sobol indices are of the optimal profit, with ten parameters each within 10% of the base case at
 ρ = 0.3, and 2¹⁴ base samples. SALib drives a NumPy brute force over 60 n × 300 lots, which holds
 every optimum, and analyses that one output; `sobol` analyses three. Each runs once. The logs are
-simulated. The table has 100,000 rows and six columns, and is timed as a whole command.
+simulated.
 """
 
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from SALib.analyze import sobol as analyse
 from SALib.sample import sobol as sample
 
 import epqsweep as eq
-from epqsweep.inputs.starter import starter_study
 
 from . import peers
 from .timing import duration, table, timed
@@ -72,24 +66,5 @@ def fit_rows() -> list[tuple[str, str]]:
     return [*rows, ("Interrupted-geometric fit of 2000 runs, lots up to 300", duration(seconds))]
 
 
-def table_rows(folder: Path) -> list[tuple[str, str]]:
-    random, rows = np.random.default_rng(0), []
-    names = ("price", "setup_cost", "holding_cost", "demand_rate", "rho")
-    frame = pd.DataFrame({name: random.uniform(*RANGES[name], 100_000).round(4) for name in names})
-    frame.insert(0, "code", [f"{row:07}" for row in frame.index])
-    frame.to_csv(folder / "in.csv", index=False)
-    frame.to_excel(folder / "in.xlsx", index=False)
-    (folder / "study.toml").write_text(starter_study(), encoding="utf-8")
-    for source, output in (("csv", "csv"), ("xlsx", "csv"), ("csv", "xlsx")):
-        command = [sys.executable, "-m", "epqsweep", "optimize", "study.toml"]
-        command += ["--scenarios", f"in.{source}", "-o", f"out.{output}"]
-        seconds = timed(
-            lambda c=command: subprocess.run(c, cwd=folder, check=True, capture_output=True)
-        )[0]
-        rows.append((f"Scenario table, {source} to {output}", duration(seconds)))
-    return rows
-
-
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        table("Work | Time", [*sobol_rows(), *fit_rows(), *table_rows(Path(folder))])
+    table("Work | Time", [*sobol_rows(), *fit_rows()])

@@ -206,33 +206,12 @@ def less(defects: Defects, amount: float) -> Defects:
     )
 
 
-@routine
-def whole_distribution(law: Law, lot: int) -> Floats:
-    """P(X = 0), ..., P(X = lot)."""
-    edges = np.empty(lot + 2)
-    for k in range(lot + 2):
-        edges[k] = k
-    mass = _masses(edges, float(lot), law)
-    if law.common_shock:
-        for k in range(lot + 1):
-            mass[k] *= 1 - law.rho
-        mass[0] += law.rho * (1 - law.in_control_rate)
-        mass[lot] += law.rho * law.in_control_rate
-    return mass
-
-
 @kernel
-def observed_probabilities(table: Matrix, lots: Vector, defects: Vector, out: OutVector) -> None:
-    """P(X = defects), for runs sorted by lot."""
-    law = read_law(table, 0)
-    mass = np.empty(0)
-    for i in range(lots.size):
-        lot = int(lots[i])
-        if mass.size != lot + 1:
-            mass = whole_distribution(law, lot)
-        out[i] = mass[int(defects[i])]
-
-
-@kernel
-def defect_distribution(table: Matrix, at: int, lot: int) -> Floats:
-    return whole_distribution(read_law(table, at), lot)
+def share_up_to(table: Matrix, lot: float, counts: Vector, out: OutVector) -> None:
+    """The chance of at most each count of defects."""
+    centre, width, mass, _, _ = defects_of(read_law(table, 0), lot, 1.0)
+    for j in range(counts.size):
+        out[j] = 0.0
+        for i in range(mass.size):
+            part = (counts[j] + 0.5 - centre[i]) / max(width[i], 1.0) + 0.5
+            out[j] += mass[i] * min(max(part, 0.0), 1.0)

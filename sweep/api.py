@@ -7,7 +7,6 @@ import xarray as xr
 
 from .engine.lattice import LatticeJob
 from .engine.optimizer import OptimumJob
-from .inputs.scenario_table import with_scenarios
 from .model.study import Study
 from .storage.files import PathLike
 from .storage.lazy import as_lazy
@@ -31,9 +30,15 @@ def optimize(
     """The best feasible policy of each scenario, as `optima(evaluate(study))` would give it.
 
     An axis that the study leaves out means all whole values from 1 up, and the optimum is then
-    the global one. `scenarios` is a DataFrame, or a CSV or xlsx file, with a scenario in each row:
-    columns named for parameters override the study, and the others become labels along `row`.
+    the global one. `scenarios` is a DataFrame, or a CSV, xlsx or Parquet file, with a scenario
+    in each row: columns named for parameters override the study, and the others become labels
+    along `row`.
     With `lazy`, the variables are Dask arrays and nothing is computed yet.
     """
-    job = OptimumJob(study) if scenarios is None else OptimumJob(*with_scenarios(study, scenarios))
+    columns = None
+    if scenarios is not None:
+        from .inputs.scenario_table import with_scenarios  # Polars takes a while to load
+
+        study, columns = with_scenarios(study, scenarios)
+    job = OptimumJob(study, columns)
     return as_lazy(job) if lazy else job.collect()

@@ -45,8 +45,10 @@ def parser() -> argparse.ArgumentParser:
     _storage(run)
 
     optimize = command("optimize", "find each scenario's optimum without a lattice", "study")
-    _output(optimize, "OUT", ".csv, .xlsx, .nc or .zarr")
-    optimize.add_argument("--scenarios", metavar="TABLE", help="CSV or xlsx, a scenario a row")
+    _output(optimize, "OUT", ".csv, .xlsx, .parquet, .nc or .zarr")
+    optimize.add_argument(
+        "--scenarios", metavar="TABLE", help="CSV, xlsx or Parquet; a scenario a row"
+    )
     _reading(optimize)
     _storage(optimize)
 
@@ -85,7 +87,14 @@ def parser() -> argparse.ArgumentParser:
 _SOURCES = {
     "study": "a study file, or a result that carries its study",
     "result": "a .nc file or .zarr store from epqsweep",
-    "log": "CSV or xlsx, a run a row",
+    "log": "CSV, xlsx or Parquet, in the order of time",
+}
+_LOG_COLUMNS = {
+    "lot": "the items inspected, good and bad together",
+    "defects": "the defective items, their share, or each item's pass or fail",
+    "good": "the good items",
+    "run": "the name of the run, whose rows are then combined",
+    "frequency": "how many runs each row stands for",
 }
 _MEASURES = "also store these, such as shortage_probability cycle_time holding_cost_rate"
 
@@ -97,14 +106,25 @@ def _fit(fit: _Parser) -> None:
     for name in RATES:
         summary = f"fix the {PARAMETERS[name].meaning} (default: fit it)"
         fit.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="RATE", help=summary)
-    fit.add_argument("--lot-column", default="lot_size", metavar="COLUMN", help="default: lot_size")
-    fit.add_argument(
-        "--defects-column", default="defects", metavar="COLUMN", help="default: defects"
-    )
     fit.add_argument("--by", metavar="COLUMN", help="fit each machine or product apart")
+    fit.add_argument("--rows", metavar="FIRST:LAST", help="fit only these rows, such as 32:")
     fit.add_argument("--study", metavar="FILE", help="go on to policies for this study's plant")
-    fit.add_argument("--plot", metavar="FIGURE", help="draw observed against fitted counts")
+    fit.add_argument("--plot", metavar="FIGURE", help="draw the counts, and the rate by run")
     _reading(fit)
+    columns = fit.add_argument_group("columns, where the usual headers do not settle them")
+    for name, summary in _LOG_COLUMNS.items():
+        columns.add_argument(f"--{name}-column", metavar="COLUMN", help=summary)
+    columns.add_argument(
+        "--ignore-column", action="append", default=[], metavar="COLUMN", help="may be repeated"
+    )
+    columns.add_argument(
+        "--defects-as",
+        choices=("count", "percent", "fraction"),
+        help="what the defects column holds",
+    )
+    columns.add_argument(
+        "--lot-per", choices=("run", "row"), help="whether a run's rows repeat its items, or add up"
+    )
 
 
 def _output(command: _Parser, name: str, summary: str) -> None:

@@ -1,67 +1,85 @@
 """epqsweep fit"""
 
-import math
+import dataclasses
 from argparse import Namespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, printable, shown
-from ..fitting.advice import advise
-from ..fitting.fit import YieldFit, fit_yield
-from ..inputs.inspection_log import read_log
+from ..errors import InputError, shown
+from ..fitting.advice import advise, is_far
+from ..fitting.fit import YieldFit, fitted, unsteadiness
+from ..inputs.inspection_log import Runs, read_log
+from ..inputs.log_columns import LogOptions
 from ..inputs.study_file import read_study, yield_section
-from ..kernels.compiler import Floats
 from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import Binomial
 from ..storage.files import destination
-from .optima_table import broken_promises, policy_cells
-from .screen import cell, print_json, print_table, say
+from .fit_report import print_fit, print_policies
+from .optima_table import broken_promises
+from .screen import print_json, say
 
 MOST_GROUPS = 1000
 MOST_PANELS = 24
+_REPORTED = (
+    "model",
+    "estimates",
+    "intervals",
+    "unidentified",
+    "log_likelihood",
+    "rho_p_value",
+    "drift_p_value",
+    "serial_p_value",
+)
 
 
 def main(options: Namespace) -> None:
     study = _study(options.study) if options.study else None
-    columns = options.lot_column, options.defects_column, options.by
-    groups = read_log(options.log, *columns, options.sheet, options.decimal)
-    limit = MOST_PANELS if options.plot else MOST_GROUPS
-    if len(groups) > limit:
-        raise InputError(
-            f"--by {options.by} makes {len(groups):,} groups; the limit is {MOST_GROUPS:,}, or "
-            f"{MOST_PANELS} with --plot. Group by another column, or split the log."
-        )
+    groups = _groups(options)
     if options.plot:
         from ..plot.choice import figure_of_fits
         from ..plot.style import SUFFIXES, save_figure
 
         figure = destination(options.plot, SUFFIXES)
 
-    fits, documents = [], []
-    for group, counts in groups.items():
+    rates = [getattr(options, name) for name in RATES]
+    fits: list[tuple[str | None, YieldFit]] = []
+    documents, failures = [], []
+    for group, runs in groups.items():
+        where = f"{options.by} {shown(group)}: " if group else ""
         try:
-            fit, scores = _fit(*counts, options)
+            fit, profile = fitted(
+                runs.items, runs.defects, options.model, rates, runs.rows is not None
+            )
         except InputError as error:
-            raise InputError(f"{options.by} {shown(group)}: {error}" if group else error) from None
+            failures.append(f"{where}{error}")
+            continue
+        document = _document(group, fit)
+        notes = _doubts(fit, runs)
+        if not options.json:
+            print_fit(document, options.by, after_another=bool(fits))
         fits.append((group, fit))
-        documents.append(_document(group, fit, scores, study))
-    if options.json:
-        print_json({"fits": documents})
-    else:
-        for position, document in enumerate(documents):
-            if position:
-                print()
-            _print(document, options.by)
+        documents.append(document)
         if study:
-            policies = pd.DataFrame([row for fit in documents for row in fit["policies"]])
-            for note in broken_promises(policies, np.max(study.plant.shortage_risk)):
-                say(f"warning: {note}")
-    if options.plot:
+            try:
+                document["policies"] = advise(study, fit, profile, runs.lots)
+                notes += _doubts_of_advice(document["policies"], study, runs)
+            except InputError as error:
+                failures.append(f"{where}The fit stands, but it gives no policy. {error}")
+        if not options.json and document["policies"]:
+            print_policies(document)
+        for note in notes:
+            say(f"warning: {where}{note}")
+
+    if options.json and documents:
+        print_json({"fits": documents})
+    if options.plot and fits:
         save_figure(figure_of_fits(fits), figure)
         say(f"Wrote {options.plot}.")
+    if failures:
+        raise InputError(" ".join(failures[:3]))
 
 
 def _study(path: str) -> Study:
@@ -71,61 +89,54 @@ def _study(path: str) -> Study:
     return study
 
 
-def _fit(lots: Floats, defects: Floats, options: Namespace) -> tuple[YieldFit, dict[str, float]]:
-    """The chosen model's fit, and the AIC of it and of the models that suit any log."""
-    rates = {name: getattr(options, name) for name in RATES}
-    fit = fit_yield(lots, defects, model=options.model, **rates)
-    scores = {
-        model: (fit if model == fit.model else fit_yield(lots, defects, model=model)).aic
-        for model in ("binomial", "correlated-binomial", fit.model)
-    }
-    return fit, scores
+def _groups(options: Namespace) -> dict[str | None, Runs]:
+    said = {field.name: getattr(options, field.name) for field in dataclasses.fields(LogOptions)}
+    groups = read_log(options.log, LogOptions(**said))
+    if len(groups) > (MOST_PANELS if options.plot else MOST_GROUPS):
+        raise InputError(
+            f"--by {options.by} makes {len(groups):,} groups; the limit is {MOST_GROUPS:,}, or "
+            f"{MOST_PANELS} with --plot. Group by another column, or split the log."
+        )
+    sampled = any((runs.items < runs.lots).any() for runs in groups.values())
+    if sampled and options.model == "interrupted-geometric":
+        raise InputError(
+            f"{options.log} counts defects in samples, and the interrupted geometric needs whole "
+            "runs. Leave out --model."
+        )
+    return groups
 
 
-def _document(
-    group: str | None, fit: YieldFit, scores: dict[str, float], study: Study | None
-) -> dict[str, Any]:
-    names = ("model", "estimates", "intervals", "unidentified", "log_likelihood", "rho_p_value")
+def _document(group: str | None, fit: YieldFit) -> dict[str, Any]:
+    others = [model for model in ("binomial", "correlated-binomial") if model != fit.model]
+    scores = {x: fitted(fit.lot_size, fit.defects, x, in_order=False)[0].aic for x in others}
     return {
         "group": group,
         "runs": fit.defects.size,
         "items": int(fit.lot_size.sum()),
         "defects": int(fit.defects.sum()),
-        **{name: getattr(fit, name) for name in names},
-        "aic": scores,
+        **{name: getattr(fit, name) for name in _REPORTED},
+        "aic": scores | {fit.model: fit.aic},
         "yield_section": yield_section(fit.yields),
-        "policies": advise(study, fit).to_dict("records") if study else [],
+        "policies": [],
     }
 
 
-def _print(fit: dict[str, Any], by: str | None) -> None:
-    title = printable(f"{by} = {fit['group']}: ") if by else ""
-    print(f"{title}{fit['runs']:,} runs, {fit['items']:,} items, {fit['defects']:,} defects\n")
-    cells = {
-        "parameter": list(fit["estimates"]),
-        "estimate": [cell(value, ".5g") for value in fit["estimates"].values()],
-        "95% interval": [f"{low:.4g} to {high:.4g}" for low, high in fit["intervals"].values()],
-    }
-    print_table(cells, left=1)
-    print()
-    for name in fit["unidentified"]:
-        print(f"These data cannot identify {name}: nearly any value fits. Do not rely on it.")
-    if (p_value := fit["rho_p_value"]) is not None:
-        verdict = "defects are correlated" if p_value < 0.05 else "no evidence of correlation"
-        size = f"= {p_value:.2g}" if p_value > 1e-10 else "< 1e-10"
-        print(f"Test of rho = 0: p {size}, {verdict}.")
-    ranked = sorted(fit["aic"].items(), key=lambda item: item[1])
-    print("AIC, best first: " + ", ".join(f"{model} {score:.1f}" for model, score in ranked))
-    print(f"\n{fit['yield_section']}")
-    if policies := fit["policies"]:
-        print("\nPolicies, each measured under this fit:\n")
-        frame = pd.DataFrame(policies)
-        cells = {"policy": frame["policy"].tolist()} | policy_cells(frame, "safety_stock" in frame)
-        print_table(cells | {"": [_remark(row) for row in policies]}, left=1)
+def _doubts(fit: YieldFit, runs: Runs) -> list[str]:
+    if runs.rows is None or fit.step is None:
+        return []
+    row = runs.rows[fit.step]
+    way_out = f"To fit only the recent runs, add --rows {row}: (or :{row - 1} if they come first)."
+    problem = unsteadiness(fit, f"run {fit.step + 1}, in row {row}", way_out)
+    return [problem] if problem else []
 
 
-def _remark(policy: dict[str, Any]) -> str:
-    if math.isnan(policy["n"]):
-        return "none is feasible: too little good output, or too narrow a grid"
-    remarks = {"misses shortage_risk": not policy["keeps_promise"], "edge": policy["on_boundary"]}
-    return ", ".join(text for text, applies in remarks.items() if applies)
+def _doubts_of_advice(policies: list[dict[str, Any]], study: Study, runs: Runs) -> list[str]:
+    notes = broken_promises(pd.DataFrame(policies), np.max(study.plant.shortage_risk))
+    if far := [row["lot_size"] for row in policies[:2] if is_far(row["lot_size"], runs.lots)]:
+        notes.append(
+            f"A lot of {far[0]:,.0f} lies far outside the {runs.lots.min():,.0f} to "
+            f"{runs.lots.max():,.0f} logged. This log cannot tell correlation from wear at that "
+            "size, so its real risk may be many times the one shown. Run the policy within the "
+            "lots logged, or log some runs of that size first."
+        )
+    return notes

@@ -5,7 +5,6 @@ from argparse import Namespace
 
 from ..engine.optimizer import OptimumJob
 from ..errors import InputError
-from ..inputs.scenario_table import read_scenarios, with_scenarios
 from ..inputs.study_file import load_study
 from ..storage.result_files import open_result
 from ..storage.tables import SUFFIXES, check_fits
@@ -23,6 +22,8 @@ def main(options: Namespace) -> None:
         raise InputError("--scheduler and --compress need -o with a .zarr or .nc name. Add it.")
     columns = None
     if options.scenarios:
+        from ..inputs.scenario_table import read_scenarios, with_scenarios
+
         table = read_scenarios(options.scenarios, options.sheet, options.decimal)
         study, columns = with_scenarios(study, table)
     job = OptimumJob(study, columns)

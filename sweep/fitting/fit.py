@@ -1,8 +1,8 @@
 """Fits a yield model to inspection counts."""
 
-import itertools
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, one_of
 from ..inputs.counts import first_fault
 from ..kernels.compiler import Floats
+from ..kernels.fields import table_of
 from ..model.axes import as_numbers
 from ..model.parameters import RATES
 from ..model.yields import MODELS, InterruptedGeometric, YieldModel
 from .likelihood import BetaBinomial, Interrupted
 from .profile import Profile, Values
+from .steadiness import WARN_BELOW, Steadiness, steadiness_of
 
 _BELOW_ONE = ("defect_rate", "shift_probability", "in_control_defect_rate")
 
@@ -32,6 +34,9 @@ class YieldFit:
     rho_p_value: float | None  # of the test of ρ = 0; for the correlated binomial only
     lot_size: Floats = field(repr=False, compare=False)
     defects: Floats = field(repr=False, compare=False)
+    drift_p_value: float | None = None  # of the test that the defect rate never drifts or steps
+    serial_p_value: float | None = None  # of the test that consecutive runs are uncorrelated
+    step: int | None = None  # the position of the first run after the likeliest step
 
 
 def fit_yield(
@@ -46,35 +51,82 @@ def fit_yield(
 
     `model` is "binomial", "correlated-binomial" (as a beta-binomial) or "interrupted-geometric".
     The last needs counts of whole runs, and fits its two defect rates unless they are given.
+    Give the runs in the order of time: it warns if they are not steady and independent.
     """
+    rates = in_control_defect_rate, out_of_control_defect_rate
+    fit = fitted(lot_size, defects, model, rates)[0]
+    if problem := unsteadiness(fit, f"position {fit.step}", "Fit the recent runs alone."):
+        warnings.warn(problem, stacklevel=2)
+    return fit
+
+
+def unsteadiness(fit: YieldFit, where: str, way_out: str) -> str | None:
+    """The warning, if one is due. `where` names the run at the step."""
+    drifts, linked = (
+        p is not None and p < WARN_BELOW for p in (fit.drift_p_value, fit.serial_p_value)
+    )
+    if not (drifts or linked):
+        return None
+    rises = np.diff(fit.defects / fit.lot_size)
+    if (rises >= 0).all() or (rises <= 0).all():
+        return (
+            "The defect rate only moves one way. If the runs are sorted by it, their steadiness "
+            "cannot be judged; if they are in the order of time, the fit cannot be trusted."
+        )
+    if drifts:
+        sides = slice(fit.step), slice(fit.step, None)
+        before, after = (fit.defects[side].sum() / fit.lot_size[side].sum() for side in sides)
+        return (
+            f"The defect rate changed (p = {fit.drift_p_value:.1g}), by a drift or by a step near "
+            f"{where}: it is {100 * before:.3g}% before and {100 * after:.3g}% from there on. The "
+            f"model assumes a steady process, and takes the change for correlation. {way_out}"
+        )
+    return (
+        f"Consecutive runs are correlated (p = {fit.serial_p_value:.1g}), and the model assumes "
+        "that they are independent. If bad runs come in spells, the real risk of a cycle is higher "
+        "than it reports. If machines or products take turns, fit each apart."
+    )
+
+
+def fitted(
+    lot_size: ArrayLike,
+    defects: ArrayLike,
+    model: str,
+    rates: Sequence[float | None] = (None, None),
+    in_order: bool = True,
+) -> tuple[YieldFit, Profile]:
+    """As `fit_yield`, with its likelihood and without a warning."""
     one_of("model", model, MODELS)
     lots, counts = _checked(lot_size, defects)
-    fixed = _fixed(model, in_control_defect_rate, out_of_control_defect_rate)
+    fixed = _fixed(model, *rates)
     pooled = float(counts.sum() / lots.sum())
     likelihood: Callable[..., float]
     if model == "interrupted-geometric":
-        likelihood, starts = Interrupted(lots, counts), _shift_starts(lots, counts, pooled)
+        likelihood, slices = Interrupted(lots, counts), _shift_slices(lots, counts, pooled)
     else:
-        likelihood, starts = BetaBinomial(lots, counts), [{"defect_rate": pooled}]
+        likelihood, slices = BetaBinomial(lots, counts), [[{"defect_rate": pooled}]]
         if model == "correlated-binomial":
-            starts = [starts[0] | {"rho": rho} for rho in (0, 0.5, *np.logspace(-7, -1, 7))]
-    profile = Profile(likelihood, fixed, starts, noise=1e-12 + 1e-14 * lots.sum())
+            guesses = (0, 0.5, *np.logspace(-7, -1, 7))
+            slices = [[{"defect_rate": pooled, "rho": rho} for rho in guesses]]
+    profile = Profile(likelihood, fixed, slices, noise=1e-12 + 1e-14 * lots.sum())
 
     best = {
         name: min(x, 1 - 1e-12) if name in _BELOW_ONE else x for name, x in profile.best.items()
     }
     if model != "interrupted-geometric" and not best.get("rho"):
         best["defect_rate"] = pooled  # known exactly
-    estimates = {name: best[name] for name in starts[0] if name not in fixed}
+    estimates = {name: best[name] for name in profile.free}
     intervals = {name: profile.interval(name) for name in estimates}
     p_value = None
     if "rho" in estimates:
         # On the boundary the statistic is 0 half the time, and χ² with one degree otherwise.
         gain = max(profile.peak - BetaBinomial(lots, counts)(pooled), 0)
         p_value = 0.5 * math.erfc(math.sqrt(gain)) if estimates["rho"] else 1.0
-    return YieldFit(
+    yields = MODELS[model](**best)
+    steadiness = steadiness_of(counts, *moments_of(yields, lots)) if in_order else Steadiness()
+    fit = YieldFit(
         model=model,
-        yields=MODELS[model](**best),
+        yields=yields,
         estimates=estimates,
         intervals=intervals,
         unidentified=tuple(name for name, (low, high) in intervals.items() if high - low > 0.75),
@@ -83,7 +135,15 @@ def fit_yield(
         rho_p_value=p_value,
         lot_size=lots,
         defects=counts,
+        **steadiness._asdict(),
     )
+    return fit, profile
+
+
+def moments_of(yields: YieldModel, lots: Floats) -> tuple[Floats, Floats]:
+    mean, variance = np.empty((2, 1, lots.size))
+    yields.fill_moments(table_of(yields.law(yields.parameters)), lots[None], mean, variance)
+    return mean[0], variance[0]
 
 
 def _checked(lot_size: ArrayLike, defects: ArrayLike) -> tuple[Floats, Floats]:
@@ -114,13 +174,18 @@ def _fixed(model: str, *rates: float | None) -> Values:
     return {name: float(checked[name]) for name in fixed}
 
 
-def _shift_starts(lots: Floats, counts: Floats, pooled: float) -> list[Values]:
-    """First the three ways to be a plain binomial, then a spread of real shifts."""
+def _shift_slices(lots: Floats, counts: Floats, pooled: float) -> list[list[Values]]:
+    """Guesses at each shift, from none through a rare one to one at the first item."""
     shares, typical = counts / lots, lots.mean()
-    triples = [(0.0, pooled, 1.0), (1.0, 0.0, pooled), (0.5 / typical, pooled, pooled)]
-    triples += itertools.product(
-        np.minimum(np.array([0.03, 0.3, 1, 3]) / typical, 0.9),
-        (np.quantile(shares, 0.1), np.quantile(shares, 0.4), pooled / 2),
-        (np.quantile(shares, 0.95), shares.max(), 0.95),
-    )
-    return [dict(zip(("shift_probability", *RATES), map(float, x), strict=True)) for x in triples]
+    rarest = 0.01 / lots.sum()
+    slices = []
+    for shift in (0.0, *np.geomspace(rarest, 0.5, int(1.5 * np.log(0.5 / rarest))), 1.0):
+        reach = max(shift * typical, 1e-6)
+        late = 1 + np.expm1(-reach) / reach  # about the share of items made out of control
+        pairs = [(pooled, pooled)]
+        for before in (0.0, *np.quantile(shares, [0, 0.1, 0.4]), pooled):
+            balancing = np.clip(before + (pooled - before) / late, before, 1)
+            pairs += [(before, after) for after in (balancing, shares.max(), 0.95)]
+        names = ("shift_probability", *RATES)
+        slices.append([dict(zip(names, map(float, (shift, *x)), strict=True)) for x in pairs])
+    return slices

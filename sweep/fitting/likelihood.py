@@ -3,12 +3,15 @@
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from ..errors import InputError
 from ..kernels.compiler import Floats
-from ..kernels.distributions import observed_probabilities
-from ..kernels.fields import table_of
+from ..kernels.likelihood import log_chances
 
-MOST_DISTINCT_ITEMS = 2_000_000
+_NEARLY_ONE = 1 - 1e-9
+_IMPOSSIBLE = -1e15  # for a run; a search cannot compare infinities
+
+
+def _log_choices(lots: Floats, defects: Floats) -> Floats:
+    return gammaln(lots + 1) - gammaln(defects + 1) - gammaln(lots - defects + 1)
 
 
 class BetaBinomial:
@@ -19,9 +22,7 @@ class BetaBinomial:
         self.counts = [
             np.unique(part, return_counts=True) for part in (defects, lots - defects, lots)
         ]
-        self.choices = np.sum(
-            gammaln(lots + 1) - gammaln(defects + 1) - gammaln(lots - defects + 1)
-        )
+        self.choices = _log_choices(lots, defects).sum()
 
     def __call__(self, defect_rate: float, rho: float = 0.0) -> float:
         step = rho / max(1 - rho, 1e-15)
@@ -50,13 +51,9 @@ class Interrupted:
     """The interrupted geometric, whose counts must be of whole runs."""
 
     def __init__(self, lots: Floats, defects: Floats) -> None:
-        if (items := np.unique(lots).sum()) > MOST_DISTINCT_ITEMS:
-            raise InputError(
-                f"The distinct lot sizes add up to {items:,.0f} items, and an interrupted-"
-                f"geometric fit takes {MOST_DISTINCT_ITEMS:,}. Fit the runs of the commonest sizes."
-            )
         runs, self.times = np.unique([lots, defects], axis=1, return_counts=True)
         self.lots, self.defects = np.ascontiguousarray(runs)
+        self.choices = _log_choices(*runs)
 
     def __call__(
         self,
@@ -64,13 +61,8 @@ class Interrupted:
         in_control_defect_rate: float,
         out_of_control_defect_rate: float,
     ) -> float:
-        law = {
-            "in_control_rate": in_control_defect_rate,
-            "out_of_control_rate": out_of_control_defect_rate,
-            "hazard": -np.log1p(-min(shift_probability, 1 - 1e-15)),
-            "shift": min(shift_probability, 1 - 1e-15),
-        }
-        table = table_of(law)
-        chances = np.empty(self.lots.size)
-        observed_probabilities(table, self.lots, self.defects, chances)
-        return float(np.log(np.maximum(chances, 1e-300)) @ self.times)
+        shift, before = (min(x, _NEARLY_ONE) for x in (shift_probability, in_control_defect_rate))
+        logs = np.empty(self.lots.size)
+        runs = self.lots, self.defects, self.choices
+        log_chances(shift, before, out_of_control_defect_rate, *runs, logs)
+        return float(np.maximum(logs, _IMPOSSIBLE) @ self.times)

@@ -7,24 +7,38 @@ themselves, where these estimates often lie.
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import optimize
+from scipy.special import chdtri
 
 from ..model.parameters import RATES
 
 Values: TypeAlias = dict[str, float]
-CUTOFF = 3.841458820694124 / 2  # half the 95% point of χ² with one degree of freedom
 _BEFORE, _AFTER = RATES
+_FAR_BELOW = 12  # a ridge this far under the peak leads nowhere near it
 
 
-def _angle(value: float) -> float:
+class Point(NamedTuple):
+    height: float
+    values: Values
+
+
+def cutoff(parameters: int) -> float:
+    """How far under the peak the 95% region of so many parameters reaches."""
+    return chdtri(parameters, 0.05) / 2
+
+
+def angle_of(value: float) -> float:
     return math.asin(math.sqrt(value))
 
 
 class Profile:
-    """`starts` are rough guesses, each with every free parameter. `noise` is the
+    """`starts` are rough guesses, each with every free parameter.
+
+    Where the likelihood may have several ridges, they come in `slices` that share their first
+    parameter, and the best point of each is an anchor for later climbs. `noise` is the
     likelihood's rounding error, below which climbing is futile.
     """
 
@@ -32,73 +46,107 @@ class Profile:
         self,
         likelihood: Callable[..., float],
         fixed: Values,
-        starts: Sequence[Values],
+        slices: Sequence[Sequence[Values]],
         noise: float,
     ) -> None:
-        self.likelihood, self.fixed, self.starts = likelihood, fixed, starts
-        self.noise = noise
-        ranked = sorted(starts, key=lambda start: -self._at(start, fixed)[0])
-        climbed = (self._climb(start, fixed, 1e-3) for start in ranked[:4])
-        self.peak, self.best = max(climbed, key=lambda found: found[0])
-        self.peak, self.best = self._climb(self.best, fixed, 0)
-        for name in reversed(starts[0]):  # prefer an end of the range that does as well
+        self.likelihood, self.fixed, self.noise = likelihood, fixed, noise
+        self.free = [name for name in slices[0][0] if name not in fixed]
+        ridge: list[Point] = []
+        for starts in slices:
+            held = fixed | {self.free[0]: starts[0][self.free[0]]} if len(slices) > 1 else fixed
+            ranked = sorted(starts, key=lambda start: -self.at(start, held).height)
+            tried = [*ranked[:2], *(point.values for point in ridge[-1:])]
+            ridge.append(_highest([self._climb(start, held, 1e-3) for start in tried]))
+        heights = [-np.inf, *(point.height for point in ridge), -np.inf]
+        summits = [x for i, x in enumerate(ridge) if x.height >= max(heights[i], heights[i + 2])]
+        summits = [self._climb(summit.values, fixed, 1e-4) for summit in summits]
+        self.peak, self.best = self._climb(_highest(summits).values, fixed, 0)
+        for name in reversed(self.free):  # prefer an end of the range that does as well
             for end in (0.0, 1.0):
-                height, values = self._at(self.best | {name: end}, fixed)
-                if height >= self.peak - 1e-9 - noise:
-                    self.peak, self.best = height, values
+                point = self.at(self.best | {name: end}, fixed)
+                if point.height >= self.peak - 1e-9 - noise:
+                    self.peak, self.best = point
                     break
+        self.anchors = [x for x in ridge + summits if x.height > self.peak - _FAR_BELOW]
 
     def interval(self, name: str) -> tuple[float, float]:
         """The 95% profile-likelihood interval."""
+        low, high = self.extremes(name, cutoff(1))
+        return low[name], high[name]
+
+    def extremes(self, name: str, depth: float) -> tuple[Values, Values]:
+        """Of the points within `depth` of the peak, those with the least and most of `name`."""
         low = self.fixed.get(_BEFORE, 0.0) if name == _AFTER else 0.0
         high = self.fixed.get(_AFTER, 1.0) if name == _BEFORE else 1.0
-        return self._limit(name, low), self._limit(name, high)
+        return self._extreme(name, low, depth), self._extreme(name, high, depth)
 
-    def _limit(self, name: str, end: float) -> float:
-        path = [self.best]
+    def _extreme(self, name: str, end: float, depth: float) -> Values:
+        inside = [x.values for x in self.anchors if x.height > self.peak - depth]
+        start = min([self.best, *inside], key=lambda values: abs(values[name] - end))
+        while True:
+            edge = self._walk(name, start, end, depth)
+            if edge[name] == end:
+                return edge
+            # Another ridge may go on where this one ends.
+            step = 0.01 * abs(edge[name] - self.best[name]) + 1e-6 * edge[name] + 1e-15
+            held = self.fixed | {name: edge[name] + np.clip(end - edge[name], -step, step)}
+            beyond = _highest([self._climb(x.values, held, 1e-3) for x in self.anchors])
+            if beyond.height <= self.peak - depth:
+                return edge
+            start = beyond.values
+
+    def _walk(self, name: str, start: Values, end: float, depth: float) -> Values:
+        """Along one ridge, until it falls to `depth` or reaches the end."""
+        path = [start]
 
         @functools.cache
-        def excess(angle: float) -> float:
-            held = self.fixed | {name: math.sin(angle) ** 2}
-            start = max((path[-1], self.best, *self.starts[:3]), key=lambda x: self._at(x, held)[0])
-            height, values = self._climb(start, held, 1e-5)
-            path.append(values)
-            return math.sqrt(max(self.peak - height, 0)) - math.sqrt(CUTOFF)  # nearly linear
+        def climbed(angle: float) -> Point:
+            held = self.fixed | {name: end if angle == last else math.sin(angle) ** 2}
+            near = _highest([self.at(values, held) for values in (*path[-6:], start)])
+            point = self._climb(near.values, held, 1e-5)
+            path.append(point.values)
+            return point
 
-        inner, last = _angle(self.best[name]), _angle(end)
-        centre, step = inner, math.copysign(max(0.05 * inner, 1e-4), last - inner)
-        while inner != last:
+        def excess(angle: float) -> float:  # nearly linear
+            return math.sqrt(max(self.peak - climbed(angle).height, 0)) - math.sqrt(depth)
+
+        inner, last = angle_of(start[name]), angle_of(end)
+        centre, step = inner, math.copysign(max(0.05 * inner, 1e-6), last - inner)
+        while inner != last and excess(inner) < 0:
             outer = centre + step if abs(step) < abs(last - centre) else last
             if excess(outer) > 0:
-                return math.sin(optimize.brentq(excess, inner, outer, xtol=1e-4 * abs(step))) ** 2
+                return climbed(optimize.brentq(excess, inner, outer, xtol=1e-6 * abs(step))).values
             inner, step = outer, 3 * step
-        return end
+        return climbed(inner).values
 
-    def _at(self, values: Values, held: Values) -> tuple[float, Values]:
+    def at(self, values: Values, held: Values) -> Point:
         values = values | held
         if _BEFORE in values and values[_BEFORE] > values[_AFTER]:
             moved, anchor = (_BEFORE, _AFTER) if _AFTER in held else (_AFTER, _BEFORE)
             values[moved] = values[anchor]
-        return self.likelihood(**values), values
+        return Point(self.likelihood(**values), values)
 
-    def _climb(self, start: Values, held: Values, tolerance: float) -> tuple[float, Values]:
+    def _climb(self, start: Values, held: Values, tolerance: float) -> Point:
         free = [name for name in start if name not in held]
         if not free:
-            return self._at(start, held)
+            return self.at(start, held)
 
-        def at(angles: np.ndarray) -> tuple[float, Values]:
-            return self._at(dict(zip(free, (np.sin(angles) ** 2).tolist(), strict=True)), held)
+        def at(angles: np.ndarray) -> Point:
+            return self.at(dict(zip(free, (np.sin(angles) ** 2).tolist(), strict=True)), held)
 
-        origin = np.array([_angle(start[name]) for name in free])
+        origin = np.array([angle_of(start[name]) for name in free])
         steps = np.diag(np.where(origin > 1e-5, 0.07 * origin, 1e-3))
-        simplex = np.vstack([origin, origin + steps])
         options = {
-            "initial_simplex": simplex,
+            "initial_simplex": np.vstack([origin, origin + steps]),
             "fatol": tolerance + self.noise,
             "xatol": np.inf,
             "maxfev": 600,
         }
         found = optimize.minimize(
-            lambda x: -at(x)[0], origin, method="Nelder-Mead", options=options
+            lambda x: -at(x).height, origin, method="Nelder-Mead", options=options
         )
         return at(found.x)
+
+
+def _highest(points: Sequence[Point]) -> Point:
+    return max(points, key=lambda point: point.height)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..kernels.compiler import Floats
 
-LARGEST_LOT = 100_000_000
+LARGEST_LOT = 10_000_000_000  # past this, rounding in a log-likelihood would move the intervals
 
 
 def first_fault(lots: Floats, defects: Floats) -> tuple[int, int, str] | None:

@@ -1,15 +1,16 @@
 """A table of scenarios: parameter columns override a study, and the others ride along."""
 
 import datetime
+import logging
 import re
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import xarray as xr
 
-from ..errors import InputError, nearest, shown
+from ..errors import InputError, counted, nearest, shown
 from ..kernels.compiler import Floats
 from ..model.parameters import (
     OPTIONAL,
@@ -25,11 +26,17 @@ from ..model.parameters import (
 from ..model.study import Study, require_study
 from ..results.attributes import labels_of
 from ..storage.files import PathLike
-from .table import Table
+from .number_columns import numbers_in
+from .table import Table, column_of
 from .table_reader import read_table
 
 ROW = "row"
-_SYNONYMS = {"correlation": "rho", "defects": "defect_rate", "scrap_rate": "defect_rate"}
+_SYNONYMS = {
+    "correlation": "rho",
+    "defects": "defect_rate",
+    "scrap_rate": "defect_rate",
+    "changeover_cost": "setup_cost",
+}
 
 
 def parameter_in(header: str) -> str | None:
@@ -55,7 +62,7 @@ def with_scenarios(
     table.refuse_totals()
     names = _parameter_columns(study, table)
     shares = [column for column, name in names.items() if PARAMETERS[name].unit == "1"]
-    numbers = table.numbers(names, shares)
+    numbers = numbers_in(table, names, shares)
     if (idle := np.isnan(list(numbers.values())).all(axis=0)).any():
         where = f"{table.source}, row {table.row_names[int(idle.argmax())]}"
         count = f" (the first of {idle.sum():,})" if idle.sum() > 1 else ""
@@ -69,6 +76,7 @@ def with_scenarios(
     }
     _check_rates(study, table, names, changes)
     study = study.replace(**changes)
+    logging.getLogger("epqsweep").info("%s", _understanding(table, names, numbers))
 
     labels = labels_of(study)
     taken = {str(name).lower() for name in (ROW, *study.reserved, *YIELD, *labels.variables)}
@@ -82,8 +90,23 @@ def with_scenarios(
             details = {"long_name": header, "column": header, **unit}
             columns[_free_name(header, taken)] = xr.Variable(ROW, cells, details)
     if isinstance(source, pd.DataFrame) and source.index.nlevels == 1:
-        columns[ROW] = xr.Variable(ROW, _carried(source.index.tolist()))
+        columns[ROW] = xr.Variable(ROW, _carried(column_of(source.index.tolist())))
     return study, columns
+
+
+def _understanding(table: Table, names: dict[int, str], numbers: dict[int, Floats]) -> str:
+    used = [
+        name if table.headers[column] == name else f"{shown(table.headers[column])} as {name}"
+        for column, name in names.items()
+    ]
+    parts = [
+        f"Read {table.source}: {counted(table.row_names.size, 'row')}. Used {', '.join(used)}."
+    ]
+    if copied := [header for column, header in enumerate(table.headers) if column not in names]:
+        parts.append(f"Only copied {', '.join(map(shown, copied))}.")
+    if empty := sum(int(np.isnan(values).sum()) for values in numbers.values()):
+        parts.append(f"The study fills {counted(empty, 'empty cell')}.")
+    return " ".join([*parts, *table.notes])
 
 
 def _parameter_columns(study: Study, table: Table) -> dict[int, str]:
@@ -175,8 +198,11 @@ def _free_name(header: str, taken: set[str]) -> str:
     return name
 
 
-def _carried(cells: list[Any]) -> np.ndarray:
+def _carried(column: pl.Series) -> np.ndarray:
     """Cells as an array that netCDF can hold: of one plain type if they have one, else text."""
+    if column.dtype == pl.String:
+        return column.fill_null("").to_numpy()
+    cells = column.to_list()
     kinds = {type(cell) for cell in cells}
     if kinds in ({bool}, {int}) and np.array(cells).dtype != object:
         return np.array(cells)

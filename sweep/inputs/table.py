@@ -1,23 +1,20 @@
-"""A table's cells, and their meaning as numbers."""
+"""A table's cells, and what was noticed in reading them."""
 
-import functools
-import numbers
-import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
-from ..errors import InputError, one_of, shown
-from ..kernels.compiler import Floats
+from ..errors import InputError, counted, shown
 from ..model.axes import as_written
-from .numbers import Readings, either, readings
 
 MOST_ROWS = 2_000_000
-_TOTAL = re.compile(
-    r"\s*(grand |sub-?)?(totals?|sum|summe|gesamt|totale|average|overall)\s*(\(.*\))?:?\s*", re.I
+MOST_COLUMNS = 1000
+_TOTAL = (
+    r"(?i)^\s*(grand |sub-?)?(totals?|sum|summe|gesamt|totale|average|overall)\s*(\(.*\))?:?\s*$"
 )
 
 
@@ -25,23 +22,35 @@ _TOTAL = re.compile(
 class Table:
     source: str
     headers: list[str]
-    columns: list[list[Any]]
-    row_names: Sequence[Any]  # as the user's program shows them
+    columns: list[pl.Series]  # with nulls in the empty cells
+    row_names: np.ndarray  # as the user's program shows them
     decimal: str | None = None  # "point" or "comma", if the user has said
     european: bool = False  # a hint that commas are decimal, so that 1.200 is in doubt too
+    notes: tuple[str, ...] = ()  # on rows that were skipped, hidden or filled
+    merged: set[str] = field(default_factory=set)  # headers over merged cells
+    percent: set[str] = field(default_factory=set)  # and over cells formatted as percentages
 
     @classmethod
-    def of_frame(cls, frame: pd.DataFrame) -> "Table":
-        if not 0 < len(frame) <= MOST_ROWS:
-            raise InputError(f"The table has {len(frame):,} rows. Give 1 to {MOST_ROWS:,}.")
+    def of_frame(cls, frame: pd.DataFrame) -> Self:
+        check_height("The table", len(frame))
         rows = frame.index
         if rows.nlevels > 1 or rows.name is not None:  # a named index is data, perhaps a parameter
             frame = frame.reset_index(allow_duplicates=True)
         columns = []
         for _, part in frame.items():
-            cells = as_written(part.to_numpy()) if part.dtype == np.float32 else part
-            columns.append(pd.Series(cells, part.index, object).where(part.notna(), None).tolist())
-        return cls("The table", [str(name) for name in frame.columns], columns, rows)
+            if part.dtype in (np.float32, np.float64):
+                columns.append(pl.Series(as_written(part.to_numpy()), nan_to_null=True))
+            else:
+                columns.append(column_of(part.astype(object).where(part.notna(), None).tolist()))
+        return cls("The table", [str(name) for name in frame.columns], columns, rows.to_numpy())
+
+    def keep(self, rows: np.ndarray, note: str) -> Self:
+        """Only the rows that a mask marks, with a note on the others."""
+        if rows.all():
+            return self
+        columns = [column.filter(rows) for column in self.columns]
+        notes = (*self.notes, note.format(listed(self.row_names[~rows])))
+        return replace(self, columns=columns, row_names=self.row_names[rows], notes=notes)
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         where = f"row {self.row_names[row]}, column {shown(self.headers[column])}"
@@ -49,86 +58,60 @@ class Table:
 
     def refuse_totals(self) -> None:
         """A totals row is labelled in its first filled cell."""
-        for row, cells in enumerate(zip(*self.columns, strict=True)):
-            for column, cell in enumerate(cells):
-                if isinstance(cell, str) and _TOTAL.fullmatch(cell):
-                    raise self.error(row, column, f"{shown(cell)} marks a totals row. Delete it.")
-                if cell is not None and cell != "":
-                    break
+        unfilled = np.ones(self.row_names.size, bool)
+        for column, cells in enumerate(self.columns):
+            totals = texts_of(cells).str.contains(_TOTAL).fill_null(False).to_numpy()
+            for row in np.flatnonzero(totals & unfilled).tolist():
+                raise self.error(row, column, f"{shown(cells[row])} marks a totals row. Delete it.")
+            unfilled &= blanks_in(cells)
+            if not unfilled.any():
+                break
 
-    def numbers(
-        self, columns: Collection[int], shares: Collection[int] = (), whole: bool = False
-    ) -> dict[int, Floats]:
-        """The columns as numbers, NaN where empty. Only `shares` may be in percent.
 
-        Whether 1,200 is twelve hundred is settled by the other cells of its column, or else by
-        those of the other columns.
-        """
-        if self.decimal is not None:
-            one_of("decimal", self.decimal, Readings._fields)
-        read = functools.cache(readings)
-        texts = {
-            column: {cell: read(cell) for cell in self.columns[column] if isinstance(cell, str)}
-            for column in columns
-        }
-        styles = {column: _styles(found.values(), whole) for column, found in texts.items()}
-        everywhere = set().union(*styles.values())
-        return {
-            column: self._column(
-                column, texts[column], styles[column] or everywhere, column in shares
-            )
-            for column in columns
-        }
+def column_of(cells: list[Any]) -> pl.Series:
+    """Cells of one plain type get that type. A mixture stays as it is."""
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds <= {str}:
+        return pl.Series(cells, dtype=pl.String)
+    if kinds == {int} and all(abs(cell or 0) < 2**63 for cell in cells):
+        return pl.Series(cells, dtype=pl.Int64)
+    if kinds in ({float}, {int, float}):
+        return pl.Series(np.array(cells, float), nan_to_null=True)
+    return pl.Series(cells, dtype=pl.Object)
 
-    def _column(
-        self, column: int, texts: dict[str, Readings], styles: set[str], share: bool
-    ) -> Floats:
-        cells = self.columns[column]
-        values: dict[Any, float] = {None: np.nan}
-        for text, found in texts.items():
-            try:
-                values[text] = self._meaning(text, found, styles, share)
-            except InputError as problem:
-                raise self.error(cells.index(text), column, str(problem)) from None
-        for row, cell in enumerate(cells):
-            if not isinstance(cell, str | float | None | numbers.Real) or isinstance(cell, bool):
-                raise self.error(row, column, f"{shown(cell)} is not a number. Type one.")
-        return np.array([values.get(cell, cell) for cell in cells], float)
 
-    def _meaning(self, text: str, found: Readings, styles: set[str], share: bool) -> float:
-        if not text.strip():
-            return np.nan
-        if text.startswith("="):
-            raise InputError(
-                f"{shown(text)} is a formula with no saved result. Open the file in a spreadsheet "
-                "program and save it, or type the number."
-            )
-        value = getattr(found, self.decimal) if self.decimal else found.only
-        if value is None:
-            raise InputError(f"{shown(text)} is not a number. Type one, such as 0.15.")
-        if "%" in text and not share:
-            raise InputError(f"{shown(text)} is a percentage, and this is no share. Type a number.")
-        if self.decimal or not found.ambiguous:
-            return value
-        if len(styles) == 1:
-            return getattr(found, min(styles))
-        if not styles and not self.european and "," not in text:
-            return value
+def texts_of(cells: pl.Series) -> pl.Series:
+    """Null where a cell is no text."""
+    if cells.dtype == pl.Object:
+        return pl.Series([x if isinstance(x, str) else None for x in cells], dtype=pl.String)
+    return (
+        cells
+        if cells.dtype == pl.String
+        else pl.repeat(None, len(cells), dtype=pl.String, eager=True)
+    )
+
+
+def blanks_in(cells: pl.Series) -> np.ndarray:
+    return (cells.is_null() | texts_of(cells).str.strip_chars().eq_missing("")).to_numpy()
+
+
+def listed(rows: Sequence[Any] | np.ndarray) -> str:
+    """As in "3 rows (5, 6, 9)"."""
+    if len(rows) == 1:
+        return f"row {rows[0]}"
+    more = ", ..." if len(rows) > 5 else ""
+    return f"{counted(len(rows), 'row')} ({', '.join(map(str, rows[:5]))}{more})"
+
+
+def check_height(source: object, rows: int) -> None:
+    if not rows:
+        raise InputError(f"{source} has no rows of data. It needs a header and a row under it.")
+    if rows > MOST_ROWS:
+        raise InputError(f"{source} has {rows:,} rows; the limit is {MOST_ROWS:,} rows. Split it.")
+
+
+def check_width(source: object, columns: int) -> None:
+    if columns > MOST_COLUMNS:
         raise InputError(
-            f"{shown(text)} could be {either(found)}. Write it without the thousands separator, "
-            "or say which mark is decimal with --decimal point or --decimal comma."
+            f"{source} has {columns:,} columns; the limit is {MOST_COLUMNS:,}. Drop some."
         )
-
-
-def _styles(found: Collection[Readings], whole: bool) -> set[str]:
-    """The decimal marks that some cell cannot be read without."""
-    styles = set()
-    for both in found:
-        possible = [
-            style
-            for style, value in zip(Readings._fields, both, strict=True)
-            if value is not None and (value.is_integer() or not whole)
-        ]
-        if len(possible) == 1:
-            styles.add(possible[0])
-    return styles

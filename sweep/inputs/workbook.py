@@ -1,68 +1,100 @@
-"""The cells of an xlsx workbook, as its author sees them."""
+"""The table in an xlsx workbook, as its author sees it."""
 
-import functools
+import datetime
 import io
-import re
 import warnings
-import zipfile
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
-import openpyxl
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from ..errors import InputError, in_bytes
+from ..errors import InputError, one_of, shown
+from .header import PREAMBLE, Recognise, Row, columns_under, header_of, headers_in, table_under
+from .sheet_markup import Markup, Package
+from .table import Table, listed
 
-LARGEST_UNPACKED = 1_000_000_000
 
-
-def read_sheets(content: bytes, file: Path) -> dict[str, Iterator[list[Any]]]:
-    """The rows of each visible sheet, read as they are asked for."""
-
-    @functools.cache
-    def load(computed: bool) -> Any:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not used
-            return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
-
+def read_workbook(content: bytes, source: str, recognise: Recognise, wanted: str | None) -> Table:
     try:
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        sheets = load(False).worksheets if size <= LARGEST_UNPACKED else None
-    except Exception as error:  # openpyxl raises whatever its parsers do
-        raise _damaged(file, error) from None
-    if sheets is None:
+        package = Package(content, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheet = _choose_sheet(book, package, recognise, wanted)
+        rows = [list(map(_plain, row)) for row in sheet.to_python(skip_empty_area=False)]
+        markup = package.markup(sheet.name)
+    except InputError:
+        raise
+    except Exception as error:  # the parsers raise all kinds
         raise InputError(
-            f"{file} unpacks to {in_bytes(size)}; the limit is {in_bytes(LARGEST_UNPACKED)}. "
-            "Split it, or save it as CSV."
+            f"{source} cannot be read as xlsx ({error}). Save it again as xlsx or CSV."
+        ) from None
+    if len(book.sheet_names) > 1:
+        source += f", sheet {shown(sheet.name)}"
+    _write_in(markup, rows)
+    at = header_of(rows, recognise)[1]
+    headers = dict(enumerate(headers_in(source, rows, at)))
+    merged = _fill_merged(sheet, rows, at)
+    table = table_under(source, rows, at, columns_under(source, rows, at))
+
+    notes = table.notes + (("Merged cells count in each of their rows.",) if merged else ())
+    if hidden := sorted(markup.hidden_rows.intersection(table.row_names.tolist())):
+        warnings.warn(
+            f"{source} hides {listed(hidden)}. All rows count, hidden or not. To leave some out, "
+            "delete them, or copy the visible ones to a sheet of their own.",
+            stacklevel=2,
         )
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    return {sheet.title: _rows(load, sheet.title, file) for sheet in visible}
+        notes += (f"Included {listed(hidden)}: hidden.",)
+    return replace(
+        table,
+        notes=notes,
+        merged={headers[column] for column in merged & headers.keys()},
+        percent={headers[column] for column in markup.percent_columns & headers.keys()},
+    )
 
 
-def _rows(load: Callable[[bool], Any], title: str, file: Path) -> Iterator[list[Any]]:
-    def cells(computed: bool, first: int) -> Any:
-        sheet = load(computed)[title]
-        sheet.reset_dimensions()  # some programs record a wrong extent
-        return sheet.iter_rows(min_row=first)
-
-    results = None  # a second pass over the sheet, begun at its first formula
-    try:
-        for number, row in enumerate(cells(False, 1), 1):
-            if results is None and any(cell.data_type == "f" for cell in row):
-                results = cells(True, number)
-            computed = row if results is None else next(results)
-            yield [_value(*pair) for pair in zip(row, computed, strict=True)]
-    except Exception as error:
-        raise _damaged(file, error) from None
-
-
-def _value(cell: Any, computed: Any) -> Any:
-    value = computed.value
-    if value is None and cell.data_type == "f" and computed.data_type == "n":
-        return str(cell.value)  # never calculated: it must not pass for an empty cell
-    if type(value) is int and re.fullmatch("00+", cell.number_format):
-        return str(value).zfill(len(cell.number_format))  # a code shown with leading zeros
-    return value
+def _choose_sheet(
+    book: CalamineWorkbook, package: Package, recognise: Recognise, wanted: str | None
+) -> CalamineSheet:
+    names = [x.name for x in book.sheets_metadata if x.visible == SheetVisibleEnum.Visible]
+    if wanted is not None:
+        names = [one_of("sheet", wanted, book.sheet_names)]
+    sheets = []
+    for name in names or book.sheet_names:
+        package.check_extent(name)
+        sheets.append(book.get_sheet_by_name(name))
+    fitting = [x for x in sheets if header_of(x.to_python(nrows=PREAMBLE), recognise)[0]]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{package.source} has tables on the sheets "
+            f"{', '.join(shown(sheet.name) for sheet in fitting)}. Choose one with --sheet NAME."
+        )
+    return (fitting or sheets)[0]
 
 
-def _damaged(file: Path, error: Exception) -> InputError:
-    return InputError(f"{file} cannot be read as xlsx ({error}). Save it again as xlsx or CSV.")
+def _plain(cell: Any) -> Any:
+    if type(cell) is float:
+        return int(cell) if cell.is_integer() and abs(cell) < 1e16 else cell
+    if type(cell) is datetime.date:
+        return datetime.datetime.combine(cell, datetime.time())
+    return cell
+
+
+def _write_in(markup: Markup, rows: list[Row]) -> None:
+    for (row, column), text in markup.texts.items():
+        rows += [[] for _ in range(len(rows), row + 1)]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = text
+
+
+def _fill_merged(sheet: CalamineSheet, rows: list[Row], header: int) -> set[int]:
+    """Repeat the value of each merged cell under the header. Gives the columns that have some."""
+    columns: set[int] = set()
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if not (header < top < len(rows) and left < len(rows[top])):
+            continue
+        value = rows[top][left]
+        # Text across columns is a note, and no value for each of them.
+        span = range(left, left + 1 if isinstance(value, str) else min(right + 1, len(rows[top])))
+        for row in rows[top : bottom + 1]:
+            row[span.start : span.stop] = [value] * len(span)
+        columns.update(span)
+    return columns

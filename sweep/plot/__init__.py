@@ -1,9 +1,18 @@
 """Pictures of results. Each function draws on the given Axes, or a new one, and returns it."""
 
-from .fit import fitted_counts
+from .fit import defect_rates, fitted_counts
 from .optima import curve, heatmap
 from .policy_surface import surface
 from .sensitivity import sobol, tornado
 from .stock import stock_path
 
-__all__ = ["curve", "fitted_counts", "heatmap", "sobol", "stock_path", "surface", "tornado"]
+__all__ = [
+    "curve",
+    "defect_rates",
+    "fitted_counts",
+    "heatmap",
+    "sobol",
+    "stock_path",
+    "surface",
+    "tornado",
+]

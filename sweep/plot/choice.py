@@ -1,6 +1,6 @@
 """Picks the picture that fits a result."""
 
-import math
+import itertools
 from collections.abc import Callable, Sequence
 
 import xarray as xr
@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..fitting.fit import YieldFit
 from ..model.parameters import POLICY
 from ..results.attributes import content_of, require
-from .fit import fitted_counts
+from .fit import defect_rates, fitted_counts
 from .optima import curve, heatmap
 from .policy_surface import surface
 from .sensitivity import sobol, tornado
@@ -52,15 +52,15 @@ def figure_of(result: xr.Dataset, kind: str | None = None) -> Figure:
 
 
 def figure_of_fits(fits: Sequence[tuple[str | None, YieldFit]]) -> Figure:
-    columns = min(len(fits), 2 if len(fits) < 5 else 4)
-    rows = math.ceil(len(fits) / columns)
-    figure, panels = new_figure(rows, columns, (1.5 + 5 * columns, 0.6 + 3.6 * rows))
-    for ax, (group, fit) in zip(panels, fits, strict=False):
-        fitted_counts(fit, ax)
+    """A row for each group. Runs that are in no order get no chart of their rates."""
+    charts: list[Callable[[YieldFit, Axes], Axes]] = [fitted_counts]
+    if any(fit.drift_p_value is not None for _, fit in fits):
+        charts.append(defect_rates)
+    figure, panels = new_figure(len(fits), len(charts), (1 + 5 * len(charts), 4 * len(fits)))
+    for ax, ((group, fit), chart) in zip(panels, itertools.product(fits, charts), strict=True):
+        chart(fit, ax)
         if group is not None:
-            ax.set_title(literal(group))
-    for ax in panels[len(fits) :]:
-        ax.remove()
+            ax.set_title(f"{literal(group)}: {ax.get_title().lower()}")
     return figure
 
 

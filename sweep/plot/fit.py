@@ -1,4 +1,4 @@
-"""Observed against fitted counts."""
+"""An inspection log beside its fit."""
 
 import math
 
@@ -6,11 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..fitting.fit import YieldFit
+from ..fitting.steadiness import WARN_BELOW
 from ..kernels.compiler import Floats
-from ..kernels.distributions import defect_distribution
+from ..kernels.distributions import share_up_to
 from ..kernels.fields import table_of
 from ..model.yields import Binomial, YieldModel
-from .style import COLOURS, GREY, axes_or_new, tidy_axes, whole_ticks
+from .style import COLOURS, GREY, axes_or_new, legend_below, tidy_axes, whole_ticks
+
+_MOST_LOTS = 1000
 
 
 def fitted_counts(fit: YieldFit, ax: Axes | None = None) -> Axes:
@@ -33,20 +36,36 @@ def fitted_counts(fit: YieldFit, ax: Axes | None = None) -> Axes:
     for (name, yields), colour, style in zip(models.items(), COLOURS, ("o-", "s--"), strict=False):
         expected = _expected(yields, fit.lot_size, borders)
         ax.plot(middles, expected, style, color=colour, markersize=3.5, label=f"fitted {name}")
-    ax.legend(frameon=False)
+    legend_below(ax)
     ax.xaxis.set_major_locator(whole_ticks())
     return tidy_axes(ax, "Defects in a run [items]", "Runs", "Observed and fitted counts")
+
+
+def defect_rates(fit: YieldFit, ax: Axes | None = None) -> Axes:
+    """Each run's defect rate in the log's order, with the rates on either side of any step."""
+    runs = np.arange(1, fit.defects.size + 1)
+    ax = axes_or_new(ax)
+    style = "o-" if runs.size <= 200 else "."
+    rates = 100 * fit.defects / fit.lot_size
+    ax.plot(runs, rates, style, color=COLOURS[0], markersize=3, linewidth=0.6, label="each run")
+    stepped = fit.drift_p_value is not None and fit.drift_p_value < WARN_BELOW
+    sides = [slice(fit.step), slice(fit.step, None)] if stepped else [slice(None)]
+    levels = [100 * fit.defects[side].sum() / fit.lot_size[side].sum() for side in sides]
+    ends = [runs[side][0] - 0.5 for side in sides], [runs[side][-1] + 0.5 for side in sides]
+    label = "before and after the likeliest step" if stepped else "all runs together"
+    ax.hlines(levels, *ends, color=COLOURS[3], linewidth=2, label=label, zorder=3)
+    legend_below(ax)
+    ax.xaxis.set_major_locator(whole_ticks())
+    return tidy_axes(ax, "Run, in the log's order", "Defect rate [%]", "Defect rate by run")
 
 
 def _expected(yields: YieldModel, lots: Floats, borders: np.ndarray) -> Floats:
     table = table_of(yields.law(yields.parameters))
     sizes, times = np.unique(lots, return_counts=True)
-    if sizes.sum() > 1e8:  # quantiles of the lots stand in for them all
-        count = max(int(1e8 / sizes[-1]), 5)
-        sizes = np.quantile(lots, (np.arange(count) + 0.5) / count, method="nearest")
-        times = np.full(count, lots.size / count)
-    expected = np.zeros(borders.size - 1)
-    for lot, weight in zip(sizes.astype(int), times, strict=True):
-        below = np.append(0, np.cumsum(defect_distribution(table, 0, lot)))
-        expected += weight * np.diff(below[np.minimum(borders, lot + 1)])
-    return expected
+    if sizes.size > _MOST_LOTS:  # quantiles of the lots stand in for them all
+        sizes = np.quantile(lots, (np.arange(_MOST_LOTS) + 0.5) / _MOST_LOTS, method="nearest")
+        times = np.full(_MOST_LOTS, lots.size / _MOST_LOTS)
+    below = np.empty((sizes.size, borders.size))
+    for lot, row in zip(sizes, below, strict=True):
+        share_up_to(table, lot, borders - 1.0, row)
+    return times @ np.diff(below)

@@ -60,6 +60,10 @@ def tidy_axes(ax: Axes, x: str, y: str, title: str = "") -> Axes:
     return ax
 
 
+def legend_below(ax: Axes) -> None:
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, frameon=False)
+
+
 def whole_ticks() -> MaxNLocator:
     return MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
 

@@ -1,14 +1,11 @@
-"""Tidy tables of results, as CSV or xlsx. Text stays text in both."""
+"""Tidy tables of results, as CSV, xlsx or Parquet. Text stays text in all."""
 
 import io
 import itertools
 import math
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,10 +14,8 @@ from ..model.measures import RESERVED
 from ..model.parameters import SCENARIO
 from .files import replacing
 
-SUFFIXES = (".csv", ".xlsx")
+SUFFIXES = (".csv", ".xlsx", ".parquet")
 _SHEET_ROWS = 1_048_575
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"[+-]\d+([.,]\d+)?([eE][+-]?\d+)?%?")
 
 
 def as_frame(result: xr.Dataset) -> pd.DataFrame:
@@ -43,35 +38,17 @@ def check_fits(path: Path | None, rows: int) -> None:
     if path and path.suffix.lower() == ".xlsx" and rows > _SHEET_ROWS:
         raise InputError(
             f"{path.name} would have {rows:,} rows, and a sheet holds {_SHEET_ROWS:,}. "
-            "Write .csv or .nc."
+            "Write .csv, .parquet or .nc."
         )
 
 
 def write_table(frames: Iterable[pd.DataFrame], path: Path) -> None:
     """Write frames with the same columns, one under the other."""
+    from .columnar import write_csv, write_parquet  # Polars takes a while to load
+
+    writers = {".csv": write_csv, ".xlsx": _write_xlsx, ".parquet": write_parquet}
     with replacing(path) as temporary:
-        (_write_xlsx if path.suffix.lower() == ".xlsx" else _write_csv)(iter(frames), temporary)
-
-
-def _defused(cell: Any) -> Any:
-    """A leading apostrophe is how a CSV tells a spreadsheet that this is no formula."""
-    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
-    return f"'{cell}" if risky else cell
-
-
-def _write_csv(frames: Iterator[pd.DataFrame], path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        for position, frame in enumerate(frames):
-            cells = {_defused(name): _for_csv(column) for name, column in frame.items()}
-            pd.DataFrame(cells).to_csv(file, header=not position, index=False)
-
-
-def _for_csv(column: pd.Series) -> pd.Series:
-    if column.dtype.kind == "f":
-        known = column.dropna()
-        whole = ((known == np.rint(known)) & (known.abs() < 2**53)).all()
-        return column.astype("Int64") if whole else column
-    return column.map(_defused) if column.dtype.kind == "O" else column
+        writers[path.suffix.lower()](iter(frames), temporary)
 
 
 def _write_xlsx(frames: Iterator[pd.DataFrame], path: Path) -> None:

@@ -9,7 +9,6 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import epqsweep as eq
-from epqsweep.kernels.distributions import defect_distribution
 
 ROWS = pd.read_csv(truth.DATA / "stock-values.csv")
 
@@ -96,7 +95,7 @@ def test_small_random_plants(case, rate, backorder_cost, n, lot):
 )
 def test_lots_in_wide_cells_and_long_cycles(yields, n, lot, service):
     case = stocked(yields, service, backorder_cost=2)
-    assert_matches_the_chain(case, n, lot, defect_distribution(truth.table(case), 0, lot))
+    assert_matches_the_chain(case, n, lot, truth.distribution(yields, lot))
 
 
 def test_the_share_that_runs_out_under_exact_service():

@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 import truth
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import epqsweep as eq
+from epqsweep.fitting.likelihood import Interrupted
 
+pytestmark = pytest.mark.filterwarnings("ignore:The defect rate|Consecutive runs")
 INTERRUPTED = {"model": "interrupted-geometric"}
 
 
@@ -99,6 +103,40 @@ def test_interrupted_intervals_cover():
     assert 0.89 <= np.mean((limits[:, 0] < 0.01) & (limits[:, 1] > 0.01)) < 1
 
 
+@given(truth.YIELD_MODELS["interrupted"], st.integers(1, 60))
+def test_the_interrupted_likelihood_against_direct_convolution(yields, lot):
+    for count, chance in enumerate(truth.distribution(yields, lot)):
+        found = Interrupted(np.array([float(lot)]), np.array([float(count)]))(**yields.parameters)
+        assert np.exp(found) == pytest.approx(chance, rel=1e-8, abs=1e-290)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_interrupted_intervals_hold_every_ridge(seed):
+    """A shift this early looks much like none."""
+    log = interrupted_log(seed, 15, shift=0.1, before=0.02, after=0.55)
+    fit, likelihood = eq.fit_yield(*log, **INTERRUPTED), Interrupted(*np.array(log, float))
+    random = np.random.default_rng(0)
+    rates = np.sort(
+        [random.uniform(0, 0.6, 20_000), random.uniform(0.45, 1, 20_000) ** 2 + 0.25], 0
+    )
+    points = np.column_stack([10 ** random.uniform(-5, 0, 20_000), *rates.clip(0, 1)])
+    heights = np.array([likelihood(*point) for point in points]) - fit.log_likelihood
+    assert heights.max() < 1e-6
+    inside, (low, high) = points[heights > -1.92], np.transpose(list(fit.intervals.values()))
+    assert len(inside) > 10
+    assert ((inside >= low) & (inside <= high)).all()
+
+
+def test_interrupted_lots_of_any_size():
+    random = np.random.default_rng(3)
+    lots = random.integers(2e8, 4e8, 80)
+    good = np.minimum(random.geometric(4e-9, 80) - 1, lots)
+    defects = random.binomial(good, 0.002) + random.binomial(lots - good, 0.03)
+    fit = eq.fit_yield(lots, defects, **INTERRUPTED)
+    for (low, high), value in zip(fit.intervals.values(), (4e-9, 0.002, 0.03), strict=True):
+        assert 0.5 * value < low < value < high < 1.5 * value
+
+
 def test_porteus_case_has_a_closed_form():
     lots, defects = interrupted_log(2, 300, before=0, after=1)
     shifts = (defects > 0).sum()
@@ -133,7 +171,6 @@ def test_a_shift_cannot_be_identified_in_binomial_counts():
             INTERRUPTED | {"in_control_defect_rate": 0.6, "out_of_control_defect_rate": 0.5},
             "above",
         ),
-        ([2e6, 3e6], [1, 1], INTERRUPTED, "distinct lot sizes"),
     ],
 )
 def test_refusals(lots, defects, options, words):

@@ -1,16 +1,23 @@
 import csv
 import datetime
+import io
+import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pytest
 import truth
 import xarray as xr
+import xlsxwriter
+from hypothesis import given
+from hypothesis import strategies as st
 
 import epqsweep as eq
+from epqsweep.inputs import delimited, header, table
 from epqsweep.inputs import table_reader as reader
-from epqsweep.inputs.inspection_log import read_log
+from epqsweep.storage.tables import write_table
 
 CLEAN = "code,setup_cost,maintenance_cost,defect_rate\n007,1200,10.5,0.15\nGröße,100,,0.07\n"
 
@@ -114,12 +121,12 @@ def test_either_name_of_the_shift_overrides_the_other():
 
 
 @pytest.mark.parametrize(
-    "header",
+    "name",
     ["prise", "Holding cost ($)", "unit_price", "T", "setup", "ρ (%)", "service", "Correlation"],
 )
-def test_near_misses_are_pointed_out(tmp_path, header):
+def test_near_misses_are_pointed_out(tmp_path, name):
     with pytest.warns(UserWarning, match="only copied"):
-        found = solve(tmp_path / "t.csv", f"t,{header}\n0.2,3\n")
+        found = solve(tmp_path / "t.csv", f"t,{name}\n0.2,3\n")
     assert found["profit"].item() == pytest.approx(41.166964)
 
 
@@ -173,7 +180,7 @@ def test_the_ways_out_of_doubt_work(cli, folder):
 
 
 def test_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "MOST_ROWS", 3)
+    monkeypatch.setattr(table, "MOST_ROWS", 3)
     with pytest.raises(eq.InputError, match="limit is 3 rows"):
         solve(tmp_path / "t.csv", "K\n" + "1\n" * 4)
     with (tmp_path / "t.csv").open("wb") as file:
@@ -210,26 +217,89 @@ def test_dates_stay_dates(cli, edit, folder):
     assert xr.load_dataset("o.nc")["since"].values[0] == np.datetime64(day)
 
 
-def test_logs(tmp_path):
-    path = tmp_path / "log.csv"
-    path.write_text('Week 12\nMachine,Lot Size,Bad\nB,"1,200",3\nA,50,0\nB,70,9\n')
-    groups = read_log(path, defects_column="bad", by="machine")
-    assert {name: np.array(counts).tolist() for name, counts in groups.items()} == {
-        "B": [[1200, 70], [3, 9]],
-        "A": [[50], [0]],
+def test_merged_cells_hold_for_each_of_their_rows(tmp_path):
+    rows = [["Plan"], ["code", "price"], ["A", 8], ["B", None], ["C", None], ["D", 6]]
+    book = openpyxl.load_workbook(workbook(tmp_path / "t.xlsx", rows))
+    book.active.merge_cells("A1:B1")
+    book.active.merge_cells("B3:B5")
+    book.save(tmp_path / "t.xlsx")
+    assert solve(tmp_path / "t.xlsx")["price"].values.tolist() == [8, 8, 8, 6]
+
+
+def test_formulas_count_only_with_a_real_result(tmp_path):
+    def saved(result):
+        with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
+            sheet = book.add_worksheet()
+            sheet.write_column(0, 0, ["K", 7])
+            sheet.write_formula(2, 0, "=50*2", None, result)
+        return tmp_path / "t.xlsx"
+
+    assert solve(saved(100))["setup_cost"].values.tolist() == [7, 100]
+    with pytest.raises(eq.InputError, match=r"row 3.*no saved result"):
+        solve(saved(0))
+
+
+def test_strict_open_xml(tmp_path):
+    usual = zipfile.ZipFile(workbook(tmp_path / "t.xlsx", [["price"], [5], [6]]))
+    spaces = {
+        b"schemas.openxmlformats.org/spreadsheetml/2006": b"purl.oclc.org/ooxml/spreadsheetml",
+        b"schemas.openxmlformats.org/officeDocument/2006": b"purl.oclc.org/ooxml/officeDocument",
     }
+    with usual, zipfile.ZipFile(tmp_path / "s.xlsx", "w") as strict:
+        for name in usual.namelist():
+            content = usual.read(name)
+            for old, new in spaces.items():
+                content = content.replace(old, new)
+            strict.writestr(name, content)
+    assert solve(tmp_path / "s.xlsx")["price"].values.tolist() == [5, 6]
 
 
-@pytest.mark.parametrize(
-    ("rows", "words"),
-    [
-        ("a,50,51", "row 2, column 'defects': 51 defects in 50"),
-        ("a,50,", "row 2, column 'defects': the count is missing"),
-        ("a,50,1\nTOTAL,50,1", "row 3.*totals"),
-        ("a,50,1\nb,50,2\nc,50,3\n,150,6", "row 5.*sum of the rows above"),
-    ],
-)
-def test_wrong_logs(tmp_path, rows, words):
-    (tmp_path / "log.csv").write_text(f"run,lot_size,defects\n{rows}\n")
-    with pytest.raises(eq.InputError, match=words):
-        read_log(tmp_path / "log.csv")
+def test_a_stray_cell_far_away_is_refused_before_it_fills_memory(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "t.xlsx", [["price"], [5]]))
+    book.active["XFD1048576"] = 1
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(eq.InputError, match="as far as row 1,048,576"):
+        solve(tmp_path / "t.xlsx")
+
+
+def test_the_reading_is_always_said(cli, folder):
+    (folder / "t.csv").write_text("Plan\npart,K,Tooling\nA,5,1\n\nB,7,2\n")
+    assert cli("optimize", "study.toml", "--scenarios", "t.csv").err.startswith(
+        "Read t.csv: 2 rows. Used 'K' as setup_cost. Only copied 'part', 'Tooling'. "
+        "Skipped 1 row above the header. Skipped row 4: blank.\n"
+    )
+
+
+def test_parquet_in_and_out(cli, edit, folder):
+    edit(rho="0.3")
+    columns = {"code": ["007", "é"], "p": np.float32([0.15, 0.07]), "K": [100, None]}
+    pl.DataFrame(columns).write_parquet("t.parquet")
+    cli("optimize", "study.toml", "--scenarios", "t.parquet", "-o", "o.parquet")
+    found = pl.read_parquet("o.parquet")
+    assert found["code", "defect_rate", "setup_cost"].rows() == [
+        ("007", 0.15, 100),
+        ("é", 0.07, 100),
+    ]
+    assert found["profit"][0] == pytest.approx(41.166964)
+    assert "xlsx" in cli("optimize", "study.toml", "--scenarios", "t.parquet", "-o", "o.csv").err
+
+
+@given(st.lists(st.tuples(st.floats(), st.booleans(), st.text('ab, "\né')), min_size=1))
+def test_csv_is_spelt_as_pandas_spells_it(tmp_path_factory, rows):
+    frame = pd.DataFrame([*rows, (1.5e-5, True, "x"), (1e-7, False, "")], columns=["x", "b", "t"])
+    path = tmp_path_factory.mktemp("csv") / "t.csv"
+    write_table([frame], path)
+    assert path.read_bytes() == frame.to_csv(index=False).encode()
+
+
+@given(st.lists(st.lists(st.text('a1, "\n'), max_size=3), min_size=1), st.booleans())
+def test_polars_splits_as_the_csv_module_does(rows, quoted):
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    text = "Title\n\nx,y,z\n" + (text.getvalue() if quoted else "\n".join(map(",".join, rows)))
+    top = [["Title"], [], ["x", "y", "z"]]
+    if (fast := delimited._regular_columns(text, ",", top)) is not None:
+        slow = header.columns_under("t", delimited._all_rows(text, ",", "t"), 2)
+        for ours, theirs in zip(fast, slow, strict=True):
+            assert ours.to_list() == theirs.to_list()[: len(ours)]
+            assert theirs[len(ours) :].is_null().all()

@@ -1,0 +1,60 @@
+"""A fit and its policies on the screen."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from ..errors import counted, printable
+from ..fitting.steadiness import WARN_BELOW
+from .optima_table import policy_cells
+from .screen import cell, column, print_table
+
+
+def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
+    if after_another:
+        print()
+    title = printable(f"{by} = {fit['group']}: ") if by else ""
+    print(title + ", ".join(counted(fit[f"{x}s"], x) for x in ("run", "item", "defect")) + "\n")
+    cells = {
+        "parameter": list(fit["estimates"]),
+        "estimate": [cell(value, ".5g") for value in fit["estimates"].values()],
+        "95% interval": [f"{low:.4g} to {high:.4g}" for low, high in fit["intervals"].values()],
+    }
+    print_table(cells, left=1)
+    print()
+    for name in fit["unidentified"]:
+        print(f"These data cannot identify {name}: nearly any value fits. Do not rely on it.")
+    drift, serial = fit["drift_p_value"], fit["serial_p_value"]
+    if drift is None:
+        print("Steadiness is not tested: that takes five runs or more, in order.")
+    else:
+        print(f"Test of a steady rate: {_p(drift)}. Test of independent runs: {_p(serial)}.")
+    if (p_value := fit["rho_p_value"]) is not None:
+        verdict = "defects are correlated" if p_value < 0.05 else "no evidence of correlation"
+        if p_value < 0.05 and drift is not None and drift < WARN_BELOW:
+            verdict = "but the change in the defect rate may be all that it shows"
+        print(f"Test of rho = 0: {_p(p_value)}, {verdict}.")
+    ranked = sorted(fit["aic"].items(), key=lambda item: item[1])
+    print("AIC, best first: " + ", ".join(f"{model} {score:.1f}" for model, score in ranked))
+    print(f"\n{fit['yield_section']}", flush=True)
+
+
+def print_policies(fit: dict[str, Any]) -> None:
+    print("\nPolicies under this fit, and the worst risk in its joint 95% confidence region:\n")
+    frame, worst = pd.DataFrame(fit["policies"]), "worst_shortage_probability"
+    cells = {"policy": [name.partition(" over ")[0] for name in frame["policy"]]}
+    cells |= policy_cells(frame, "safety_stock" in frame)
+    cells["worst risk"] = column(worst, frame[worst])
+    print_table(cells | {"": [_remark(row) for row in fit["policies"]]}, left=1)
+
+
+def _p(value: float) -> str:
+    return f"p = {value:.2g}" if value > 1e-10 else "p < 1e-10"
+
+
+def _remark(policy: dict[str, Any]) -> str:
+    if math.isnan(policy["n"]):
+        return "none is feasible: too little good output, or too narrow a grid"
+    remarks = {"misses shortage_risk": not policy["keeps_promise"], "edge": policy["on_boundary"]}
+    return ", ".join(text for text, applies in remarks.items() if applies)

@@ -1,0 +1,130 @@
+import logging
+
+import openpyxl
+import pytest
+
+import epqsweep as eq
+from epqsweep.inputs.inspection_log import read_log
+from epqsweep.inputs.log_columns import LogOptions
+
+RUNS = [(200, 3), (50, 0), (400, 18)]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def runs(text, **options):
+        path = text
+        if isinstance(text, str):
+            path = tmp_path / "log.csv"
+            path.write_text(text.replace("/", "\n"), encoding="utf-8")
+        groups = read_log(path, LogOptions(**options))
+        found = {name: list(zip(x.items, x.defects, strict=True)) for name, x in groups.items()}
+        return found.get(None, found)
+
+    return runs
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("lot_size,defects/200,3/50,0/400,18", {}),
+        ("Lot size,Sample size,Rejects/9000,200,3/9000,50,0/8000,400,18", {}),
+        ("Qty inspected;No. defective/200;3/50;0/400;18", {}),
+        ("Date,Good,Scrap/a,197,3/b,50,0/c,382,18", {}),
+        ("Produced,Good/200,197/50,50/400,382", {}),
+        ("Produced,Good,Scrap,Scrap %/200,197,3,2/50,50,0,0/400,382,18,4", {}),
+        ("Produced,Good,Scrap/900,197,3/900,50,0/900,382,18", {"good_column": "good"}),
+        ("lot_size,% defective/200,1.5/50,0/400,4.5", {}),
+        ("lot_size;defects/200;1,5%/50;0/400;4,5 %", {}),
+        ("lot_size,fraction defective/200,0.015/50,0/400,0.045", {}),
+        ("lot_size,x/200,0.015/50,0/400,0.045", {"defects_column": "x", "defects_as": "fraction"}),
+        (" size  bad line/  200    3    1/   50    0    1/  400   18    2", {"lot_column": "size"}),
+        ("Lot size   Defects/--------   -------/200  3/50   0/400   18", {}),
+        ("day,lot_size,defects/a,200,3/b,0,0/c,,//d,50,0/e,400,18", {}),
+        ("lot_size,defects/9,9/200,3/50,0/400,18/9,9", {"rows": "3:5"}),
+        ("batch,lot_size,defects/A,200,3/A,50,0/B,400,18", {"ignore_column": ["batch"]}),
+        (
+            "batch,lot_size,reason,defects/A,200,x,1/B,50,x,0/a,200,y,2/C,400,x,18",
+            {"run_column": "batch"},
+        ),
+        ("batch,lot_size,defects/A,200,1/A,,2/B,50,0/C,400,18", {"run_column": "batch"}),
+        ("batch,inspected,defects/A,120,1/A,80,2/B,50,0/C,400,18", {"run_column": "batch"}),
+        (
+            "run,inspected,defects/A,100,1/A,100,2/B,50,0/C,400,18",
+            {"run_column": "run", "lot_per": "row"},
+        ),
+    ],
+)
+def test_however_it_is_kept(read, text, options):
+    assert read(text, **options) == RUNS
+
+
+@pytest.mark.parametrize(
+    ("header", "bad", "good"),
+    [("result", "FAIL", "Pass"), ("defective", 1, 0), ("status", "NOK", "ok")],
+)
+def test_one_row_an_item(read, header, bad, good):
+    text = f"run,{header}/1,{good}/1,{bad}/1,{good}/2,{good}/2,{good}"
+    assert read(text, run_column="run") == [(3, 1), (2, 0)]
+
+
+def test_frequencies(read):
+    text = "lot_size,defects,Freq/10,0,2/10,4,0/10,1,1"
+    assert read(text, frequency_column="freq") == [(10, 0), (10, 0), (10, 1)]
+
+
+def test_groups_and_the_line_that_says_it_all(read, caplog):
+    text = 'Week 12/Machine,Lot Size,Bad/Press B,"1,200",3/A,50,0/A,0,0/ press\xa0 b,70,9'
+    with caplog.at_level(logging.INFO, "epqsweep"):
+        assert read(text, by="machine") == {"Press B": [(1200, 3), (70, 9)], "A": [(50, 0)]}
+    assert caplog.messages[0].endswith(
+        "3 runs. Items are 'Lot Size'; defects are 'Bad'. Skipped 1 row above the header. "
+        "Skipped row 5: idle. The 3 spellings under 'Machine' are 2 names, "
+        "apart from case and spaces."
+    )
+
+
+def test_what_a_workbook_hides_merges_and_formats(read, tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "log.xlsx"
+    for row in (
+        ["job", "lot_size", "scrap rate"],
+        ["A", 200, 0.005],
+        ["A", None, 0.01],
+        ["B", 50, 0],
+    ):
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 3).number_format = "0.0%"
+    book.active.merge_cells("B2:B3")
+    book.active.row_dimensions[4].hidden = True
+    book.save(path)
+    with pytest.warns(UserWarning, match="hides row 4. All rows count"):
+        assert read(path, run_column="job") == RUNS[:2]
+    with pytest.warns(UserWarning, match="hides"), pytest.raises(eq.InputError, match="merged"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("lot_size,defects/50,51", {}, "row 2, column 'defects': 51 defects in 50"),
+        ("lot_size,defects/50,", {}, "row 2, column 'defects': the count is missing"),
+        ("day,lot_size,defects/a,50,1/TOTAL,50,1", {}, "row 3.*totals"),
+        ("lot_size,defects/50,1/50,2/50,3/150,6", {}, "row 5.*sum of the rows above"),
+        ("Good,Scrap/5,1", {"lot_column": "Good"}, "only good items.*--good-column"),
+        ("lot_size,Scrap,Rejects/50,1,2", {}, "'Scrap' and 'Rejects'.*--defects-column"),
+        ("lot_size,Good,Scrap/500,47,3", {}, "make 50, in a lot of 500"),
+        ("lot_size,scrap rate/50,0.4", {}, "could be 0.4% or 40%"),
+        ("batch,lot_size,defects/A,50,1/A,50,2", {}, "'A' has several rows.*--run-column"),
+        ("batch,lot_size,defects/A,50,1/A,50,2", {"run_column": "batch"}, "--lot-per"),
+        ("batch,lot_size,defects/A,50,-1/A,60,2", {"run_column": "batch"}, "negative"),
+        ("lot_size,defects,Freq/10,0,40", {}, "--frequency-column 'Freq'"),
+        ("serial,result/1,PASS/2,FAIL", {}, "row for each item"),
+        ("run,result/1,PASS/1,later", {"run_column": "run"}, "neither pass nor fail"),
+        ("lot_size  defects/50  1/60  2/70", {}, "row 4 has 1 cells"),
+        ("size,bad/50,1", {}, "items inspected.*--lot-column"),
+        ("lot_size,defects/50,1", {"rows": "9:"}, "leaves nothing"),
+    ],
+)
+def test_doubts_are_asked_about(read, text, options, words):
+    with pytest.raises(eq.InputError, match=words):
+        read(text, **options)
