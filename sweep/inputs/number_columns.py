@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from ..engine.blocks import in_parallel
 from ..errors import one_of, shown
 from ..kernels.compiler import Flags, Floats
 from .numbers import Readings, either, readings
@@ -33,7 +34,8 @@ def numbers_in(
     """
     if table.decimal is not None:
         one_of("decimal", table.decimal, Readings._fields)
-    found = {column: _read(table, column, column in shares) for column in columns}
+    read = in_parallel(lambda column: _read(table, column, column in shares), columns)
+    found = dict(zip(columns, read, strict=True))
     marks = {column: _marks(found[column], whole and column not in shares) for column in columns}
     everywhere = set().union(*marks.values())
     return {
@@ -68,12 +70,13 @@ def _read(table: Table, column: int, share: bool) -> _Column:
 
 def _plain_readings(texts: pl.Series) -> tuple[Floats, Floats]:
     """Of the texts that are digits and at most one mark, which are nearly all."""
-    values = texts.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
-    values = np.where(np.abs(values) < 1e300, values, np.nan)
-    grouped, with_comma, with_point = (
-        texts.str.contains(pattern).fill_null(False).to_numpy()
-        for pattern in (_GROUPED, ",", "[.]")
+    with_comma, with_point, grouped = (
+        texts.str.contains(pattern, literal=len(pattern) == 1).fill_null(False).to_numpy()
+        for pattern in (",", ".", _GROUPED)
     )
+    pointed = texts.str.replace(",", ".", literal=True) if with_comma.any() else texts
+    values = pointed.cast(pl.Float64, strict=False).to_numpy()
+    values = np.where(np.abs(values) < 1e300, values, np.nan)
     thousands = np.where(grouped, np.rint(1000 * values), np.nan)
     return np.where(with_comma, thousands, values), np.where(with_point, thousands, values)
 

@@ -10,7 +10,7 @@ from ..errors import InputError, in_bytes
 
 LARGEST_UNPACKED = 1_000_000_000
 _MOST_CELLS = 100_000_000  # in the rectangle around a sheet's values
-_MARKED = re.compile(rb"""[<:]f[ >/]|t=["']e["']|hidden=["'][1t]""")
+_MARKS = (b"<f", b":f>", b":f ", b'"e"', b"'e'", b"hidden")  # without these, values say it all
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 
 
@@ -56,7 +56,7 @@ class Package:
     def markup(self, name: str) -> Markup:
         found, formats = Markup(), self._formats()
         content = self.archive.read(self.parts[name])
-        if not formats and not _MARKED.search(content):
+        if not formats and not any(mark in content for mark in _MARKS):
             return found
         number = 0
         for _, row in ElementTree.iterparse(io.BytesIO(content)):

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
+from ..engine.blocks import in_parallel
+
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _NUMBER = r"^[+-]\d+([.,]\d+)?([eE][+-]?\d+)?%?$"
 
@@ -18,15 +20,9 @@ _NUMBER = r"^[+-]\d+([.,]\d+)?([eE][+-]?\d+)?%?$"
 def write_csv(frames: Iterator[pd.DataFrame], path: Path) -> None:
     ascii_only = True
     with path.open("wb") as file:
-        for position, frame in enumerate(frames):
-            names = _defused(pl.Series(list(frame.columns)))
-            cells = pl.DataFrame(
-                dict(zip(names, (_for_csv(x) for _, x in frame.items()), strict=True))
-            )
-            text = io.BytesIO()
-            cells.write_csv(text, include_header=not position, line_terminator=os.linesep)
-            ascii_only &= text.getvalue().isascii()
-            file.write(text.getbuffer())
+        for text in in_parallel(lambda item: _as_csv(item[1], not item[0]), enumerate(frames)):
+            ascii_only &= text.isascii()
+            file.write(text)
     if not ascii_only:
         logging.getLogger("epqsweep").info(
             "The CSV holds letters that Excel on Windows garbles. For Excel, write .xlsx."
@@ -41,6 +37,14 @@ def write_parquet(frames: Iterator[pd.DataFrame], path: Path) -> None:
             parts.append(Path(folder, str(position)))
             pl.DataFrame({name: _column(x) for name, x in frame.items()}).write_ipc(parts[-1])
         pl.scan_ipc(parts, glob=False).sink_parquet(path)
+
+
+def _as_csv(frame: pd.DataFrame, header: bool) -> bytes:
+    names = _defused(pl.Series(list(frame.columns)))
+    cells = pl.DataFrame(dict(zip(names, (_for_csv(x) for _, x in frame.items()), strict=True)))
+    text = io.BytesIO()
+    cells.write_csv(text, include_header=header, line_terminator=os.linesep)
+    return text.getvalue()
 
 
 def _column(column: pd.Series) -> pl.Series:

@@ -133,8 +133,10 @@ def test_interrupted_lots_of_any_size():
     good = np.minimum(random.geometric(4e-9, 80) - 1, lots)
     defects = random.binomial(good, 0.002) + random.binomial(lots - good, 0.03)
     fit = eq.fit_yield(lots, defects, **INTERRUPTED)
-    for (low, high), value in zip(fit.intervals.values(), (4e-9, 0.002, 0.03), strict=True):
-        assert 0.5 * value < low < value < high < 1.5 * value
+    low, high = fit.intervals["shift_probability"]
+    assert 2e-9 < low < 4e-9 < high < 6e-9
+    assert fit.yields.in_control_defect_rate == pytest.approx(0.002, rel=1e-3)
+    assert fit.yields.out_of_control_defect_rate == pytest.approx(0.03, rel=0.05)
 
 
 def test_porteus_case_has_a_closed_form():
