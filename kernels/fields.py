@@ -22,6 +22,7 @@ class Fields(NamedTuple):
     maintenance_cost: int
     shortage_risk: int
     backorder_cost: int
+    service: int  # the rule's position in the list of rules; no kernel reads it
     safety_factor: int  # z of the service rule
     normal_tail: int  # 1 if the rule takes the risk from a normal law, 0 if from Cantelli's bound
     exact_inventory: int  # 0 or 1

@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the wording its messages share."""
+"""The errors, and the wording that their messages share."""
 
 import difflib
 import importlib
@@ -10,6 +10,10 @@ from types import ModuleType
 
 class InputError(ValueError):
     """Input that cannot be used. The message gives the name, the value and the fix."""
+
+
+class OutputInUse(PermissionError):
+    """A finished result could not take its name. The message says where it is."""
 
 
 def printable(text: str) -> str:

@@ -12,7 +12,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from types import FrameType
 
-from ..errors import InputError
+from ..errors import InputError, OutputInUse
+from ..progress import bars
 from .arguments import parser
 from .screen import say
 
@@ -23,12 +24,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     resumable = options.command == "run" or output.endswith((".nc", ".zarr"))
     onward = " The same command goes on from the finished blocks." if resumable else ""
     try:
-        with _messages(), _prompt_interrupts(f"Interrupted.{onward}"):
+        with _messages(), _prompt_interrupts(f"Interrupted.{onward}"), bars(sys.stderr.isatty()):
             importlib.import_module(f".{options.command}", __name__).main(options)
             sys.stdout.flush()
     except InputError as error:
         say(f"error: {error}")
         return 2
+    except OutputInUse as error:
+        say(f"error: {error}")
+        return 1
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import argparse
+import re
 from typing import NoReturn
 
 from ..errors import printable
@@ -58,6 +59,7 @@ def parser() -> argparse.ArgumentParser:
 
     paper = command("paper", "compute the paper's tables and figures")
     _output(paper, "DIR", "folder for the tables as CSV, and the figures")
+    _figures(paper)
 
     simulate = command("simulate", "check a policy, or the optimum, by Monte Carlo", "study")
     simulate.add_argument("-n", "--n", type=float, help="runs per cycle (default: the optimum's)")
@@ -73,12 +75,20 @@ def parser() -> argparse.ArgumentParser:
     sensitivity = command("sensitivity", "rank the parameters by their effect", "study")
     _output(sensitivity, "DIR", "folder for data and figures (default: STUDY-sensitivity)")
     _select(sensitivity)
+    _figures(sensitivity)
 
     plot = command("plot", "draw the picture that fits a result", "result", json=False)
     _output(plot, "FIGURE", ".png, .svg or .pdf (default: the result's name with .png)")
     kinds = ("surface", "curves", "profit-map", "n-map", "stock")
     plot.add_argument("--kind", choices=kinds, help="default: by the swept dimensions left")
+    plot.add_argument("--hue", metavar="NAME", help="a curve for each value of this dimension")
+    plot.add_argument("--col", metavar="NAME", help="a panel for each value of this dimension")
+    plot.add_argument(
+        "--variables", nargs="+", default=(), metavar="NAME", help="of curves, such as profit n"
+    )
+    plot.add_argument("--title", metavar="TEXT", help='in place of the usual one; "" for none')
     _select(plot)
+    _figures(plot)
 
     _fit(command("fit", "estimate a yield model from an inspection log", "log"))
     return root
@@ -109,7 +119,8 @@ def _fit(fit: _Parser) -> None:
     fit.add_argument("--by", metavar="COLUMN", help="fit each machine or product apart")
     fit.add_argument("--rows", metavar="FIRST:LAST", help="fit only these rows, such as 32:")
     fit.add_argument("--study", metavar="FILE", help="go on to policies for this study's plant")
-    fit.add_argument("--plot", metavar="FIGURE", help="draw the counts, and the rate by run")
+    fit.add_argument("--plot", metavar="FIGURE", help="draw the fit to .png, .svg or .pdf")
+    _figures(fit, named=True)
     _reading(fit)
     columns = fit.add_argument_group("columns, where the usual headers do not settle them")
     for name, summary in _LOG_COLUMNS.items():
@@ -131,12 +142,34 @@ def _output(command: _Parser, name: str, summary: str) -> None:
     command.add_argument("-o", "--output", metavar=name, help=summary)
 
 
+def _figures(command: _Parser, named: bool = False) -> None:
+    """The format of a figure that is always `named` goes by that name."""
+    command.add_argument("--size", type=_size, metavar="WxH", help="in inches, such as 7x4.5")
+    command.add_argument("--dpi", type=_dpi, default=150, help="dots an inch (default: 150)")
+    if not named:
+        command.add_argument("--format", choices=("png", "svg", "pdf"), help="default: png")
+
+
+def _size(text: str) -> tuple[float, float]:
+    number = r"\s*(\d+\.?\d*)\s*"
+    found = re.fullmatch(f"{number}[xX×]{number}", text.replace(",", "."))
+    if not found or not all(2 <= float(inches) <= 100 for inches in found.groups()):
+        raise argparse.ArgumentTypeError(f"{text!r} must be inches from 2 to 100, such as 7x4.5")
+    return float(found[1]), float(found[2])
+
+
+def _dpi(text: str) -> int:
+    if not (text.isdecimal() and 30 <= int(text) <= 1200):
+        raise argparse.ArgumentTypeError(f"{text!r} must be a whole number from 30 to 1200")
+    return int(text)
+
+
 def _csv(command: _Parser) -> None:
     command.add_argument("--csv", metavar="FILE", help="also write the optima as a tidy table")
 
 
 def _select(command: _Parser) -> None:
-    summary = "keep one value of a swept parameter, such as rho=0.3; may be repeated"
+    summary = "keep one value of a sweep, such as rho=0.3 or service=exact; may be repeated"
     command.add_argument(
         "--select", action="append", default=[], metavar="NAME=VALUE", help=summary
     )

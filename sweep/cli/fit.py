@@ -16,6 +16,7 @@ from ..inputs.study_file import read_study, yield_section
 from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import Binomial
+from ..progress import tracked
 from ..storage.files import destination
 from .fit_report import print_fit, print_policies
 from .optima_table import broken_promises
@@ -39,15 +40,15 @@ def main(options: Namespace) -> None:
     study = _study(options.study) if options.study else None
     groups = _groups(options)
     if options.plot:
-        from ..plot.choice import figure_of_fits
-        from ..plot.style import SUFFIXES, save_figure
+        from ..plot.figures import figure_of_fits
+        from ..plot.page import SUFFIXES, finished, save_figure
 
         figure = destination(options.plot, SUFFIXES)
 
     rates = [getattr(options, name) for name in RATES]
     fits: list[tuple[str | None, YieldFit]] = []
     documents, failures = [], []
-    for group, runs in groups.items():
+    for group, runs in tracked(groups.items(), len(groups), "Fitting"):
         where = f"{options.by} {shown(group)}: " if group else ""
         try:
             fit, profile = fitted(
@@ -68,15 +69,15 @@ def main(options: Namespace) -> None:
                 notes += _doubts_of_advice(document["policies"], study, runs)
             except InputError as error:
                 failures.append(f"{where}The fit stands, but it gives no policy. {error}")
-        if not options.json and document["policies"]:
-            print_policies(document)
+        if study and document["policies"] and not options.json:
+            print_policies(document, study.units)
         for note in notes:
             say(f"warning: {where}{note}")
 
     if options.json and documents:
         print_json({"fits": documents})
     if options.plot and fits:
-        save_figure(figure_of_fits(fits), figure)
+        save_figure(finished(figure_of_fits(fits), options.size), figure, options.dpi)
         say(f"Wrote {options.plot}.")
     if failures:
         raise InputError(" ".join(failures[:3]))

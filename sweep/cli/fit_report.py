@@ -1,6 +1,7 @@
 """A fit and its policies on the screen."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -40,11 +41,11 @@ def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
     print(f"\n{fit['yield_section']}", flush=True)
 
 
-def print_policies(fit: dict[str, Any]) -> None:
+def print_policies(fit: dict[str, Any], units: Mapping[str, str]) -> None:
     print("\nPolicies under this fit, and the worst risk in its joint 95% confidence region:\n")
     frame, worst = pd.DataFrame(fit["policies"]), "worst_shortage_probability"
     cells = {"policy": [name.partition(" over ")[0] for name in frame["policy"]]}
-    cells |= policy_cells(frame, "safety_stock" in frame)
+    cells |= policy_cells(frame, "safety_stock" in frame, units)
     cells["worst risk"] = column(worst, frame[worst])
     print_table(cells | {"": [_remark(row) for row in fit["policies"]]}, left=1)
 

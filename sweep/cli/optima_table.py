@@ -7,9 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from ..engine.true_risk import true_risks
+from ..model.options import holds_stock
 from ..model.parameters import SCENARIO
-from ..results.recorded_study import study_of
-from .screen import column, label, print_table
+from ..results.recorded_study import Record
+from .screen import column, label, print_table, with_unit
 
 _LABELS = 6
 _WITHOUT_STOCK = {
@@ -30,15 +31,21 @@ _WITH_STOCK = {
 
 def add_true_risks(frame: pd.DataFrame, pieces: Sequence[xr.Dataset]) -> list[str]:
     """Add them to the frame of these results. Gives a warning if they break the promise."""
-    risks, promises = [], []
+    parts = []
     for piece in pieces:
         # The grid plays no part, and a long one is costly to rebuild.
-        risks.append(true_risks(study_of(piece.assign_attrs(policy_grid="{}")), piece))
-        promises.append(_flat(piece["shortage_risk"], piece))
-    for name in risks[0]:
-        parts = [_flat(risk[name], piece) for risk, piece in zip(risks, pieces, strict=True)]
-        frame[name] = np.concatenate(parts)
-    return broken_promises(frame, np.concatenate(promises))
+        record = Record(piece.assign_attrs(policy_grid="{}"))
+        risks = {} if record.gaps else true_risks(record.study, piece)
+        risks |= {"promised": piece["shortage_risk"], "stocked": holds_stock(record.study.service)}
+        parts.append(pd.DataFrame({name: _flat(x, piece) for name, x in risks.items()}))
+    found = pd.concat(parts, ignore_index=True)
+    if "stockout_probability" not in found:
+        return []
+    own = frame["shortage_probability"]  # under a rule with a stock, the share that runs out
+    frame["stockout_probability"] = found["stockout_probability"].mask(found["stocked"], own)
+    frame["exact_shortage_probability"] = found["exact_shortage_probability"]
+    frame["shortage_probability"] = own.mask(found["stocked"])
+    return broken_promises(found, found["promised"].to_numpy())
 
 
 def broken_promises(frame: pd.DataFrame, promised: np.ndarray | float) -> list[str]:
@@ -47,17 +54,23 @@ def broken_promises(frame: pd.DataFrame, promised: np.ndarray | float) -> list[s
         return []
     return [
         f"{broken} of {shares.count()} policies checked run out of stock more often than "
-        f"shortage_risk, in up to {shares.max():.1%} of cycles. This rule checks only the end of a "
-        'cycle. Set service = "safety-stock" to keep the promise throughout.'
+        f"shortage_risk, in up to {shares.max():.1%} of cycles. Their rule checks only the end of "
+        'a cycle. Set service = "safety-stock" to keep the promise throughout.'
     ]
 
 
-def policy_cells(frame: pd.DataFrame, with_stock: bool) -> dict[str, list[str]]:
+def policy_cells(
+    frame: pd.DataFrame, with_stock: bool, units: Mapping[str, str]
+) -> dict[str, list[str]]:
     """The columns of a policy and its measures, by header."""
     headers = {name: name for name in ("n", "T", "lot_size")}
-    headers |= _WITH_STOCK if with_stock else _WITHOUT_STOCK
+    if with_stock and "stockout_probability" in frame:  # some scenarios have no stock
+        headers |= {"safety_stock": "safety_stock"} | _WITHOUT_STOCK
+        del headers["cycle_quantity"]
+    else:
+        headers |= _WITH_STOCK if with_stock else _WITHOUT_STOCK
     cells = {
-        header: column(name, frame[name].tolist())
+        with_unit(header, units): column(name, frame[name].tolist())
         for name, header in headers.items()
         if name in frame and (frame[name].notna().any() or "probability" not in name)
     }
@@ -66,14 +79,17 @@ def policy_cells(frame: pd.DataFrame, with_stock: bool) -> dict[str, list[str]]:
     return cells
 
 
-def print_optima(frame: pd.DataFrame) -> None:
+def print_optima(frame: pd.DataFrame, units: Mapping[str, str]) -> None:
     first = frame.columns.get_loc("n")
     labels = list(frame.columns[:first])
     if len(labels) > _LABELS:  # a screen is only so wide: keep the first, then parameters
         kept = [labels[0], *sorted(labels[1:], key=lambda name: name not in SCENARIO)][:_LABELS]
         labels = [name for name in labels if name in kept]
-    results = policy_cells(frame, "safety_stock" in frame.columns[first:])
-    cells = {_apart(name, results): [label(x) for x in frame[name].tolist()] for name in labels}
+    results = policy_cells(frame, "safety_stock" in frame.columns[first:], units)
+    cells = {
+        with_unit(_apart(name, results), units): [label(x) for x in frame[name].tolist()]
+        for name in labels
+    }
     notes = np.select([~frame["feasible"], frame["on_boundary"]], ["infeasible", "edge"], "")
     print_table(cells | results | {"": notes.tolist()})
 

@@ -1,6 +1,5 @@
 """epqsweep optimize"""
 
-import sys
 from argparse import Namespace
 
 from ..engine.optimizer import OptimumJob
@@ -35,7 +34,7 @@ def main(options: Namespace) -> None:
 
     from ..storage.streaming import Stream
 
-    Stream(job, options.output, options.compress, options.scheduler).run(sys.stderr.isatty())
+    Stream(job, options.output, options.compress, options.scheduler).run()
     say(f"Wrote {options.output}.")
     with open_result(options.output) as result:
         report(pieces_of(result), count, {}, options.json)

@@ -52,7 +52,7 @@ def main(options: Namespace) -> None:
     else:
         _print(cases)
     if folder:
-        _write(cases, folder)
+        _write(cases, folder, options)
 
 
 def _print(cases: pd.DataFrame) -> None:
@@ -83,12 +83,13 @@ def _print(cases: pd.DataFrame) -> None:
     )
 
 
-def _write(cases: pd.DataFrame, folder: Path) -> None:
+def _write(cases: pd.DataFrame, folder: Path, options: Namespace) -> None:
     from ..paper.figures import figures
-    from ..plot.style import save_figure
+    from ..plot.page import finished, save_figure
 
     for number, rows in cases.groupby("table"):
         write_table([rows.dropna(axis="columns", how="all")], folder / f"table{number}.csv")
     for name, figure in figures(cases).items():
-        save_figure(figure, folder / f"{name}.png")
+        path = folder / f"{name}.{options.format or 'png'}"
+        save_figure(finished(figure, options.size), path, options.dpi)
     say(f"Wrote three tables and three figures to {folder}.")

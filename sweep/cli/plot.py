@@ -3,8 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..plot.choice import figure_of
-from ..plot.style import SUFFIXES, save_figure
+from ..plot import figure
+from ..plot.page import SUFFIXES, save_figure
 from ..storage.files import destination
 from ..storage.result_files import open_result
 from .screen import say
@@ -13,7 +13,12 @@ from .selection import selected
 
 def main(options: Namespace) -> None:
     with open_result(options.result) as result:
-        name = options.output or Path(options.result).with_suffix(".png")
-        path = destination(name, SUFFIXES)
-        save_figure(figure_of(selected(result, options.select), options.kind), path)
+        name = options.output or Path(options.result).with_suffix(f".{options.format or 'png'}")
+        path = destination(name, [f".{options.format}"] if options.format else SUFFIXES)
+        wishes = {
+            key: getattr(options, key) for key in ("hue", "col", "variables", "title", "size")
+        }
+        save_figure(
+            figure(selected(result, options.select), options.kind, **wishes), path, options.dpi
+        )
     say(f"Wrote {name}.")

@@ -11,7 +11,8 @@ import xarray as xr
 
 from ..engine.blocks import BLOCK_SCENARIOS, cut
 from ..engine.infeasibility import why_infeasible
-from ..results.recorded_study import recorded_axes, study_of
+from ..results.attributes import units_of
+from ..results.recorded_study import Record, recorded_axes
 from ..storage.tables import as_frame, write_table
 from .optima_table import add_true_risks, print_optima
 from .screen import as_json, label, say
@@ -33,12 +34,16 @@ def report(
     summary: Mapping[str, Any],
     json: bool,
     export: Path | None = None,
+    searched: bool = True,
 ) -> None:
-    """Print `count` optima, and export them if asked. `summary` heads the JSON."""
+    """Print `count` optima, and export them if asked. `summary` heads the JSON.
+
+    Optima that were not `searched` for are those of a stored lattice.
+    """
     pieces = iter(pieces)
     short = count <= _SHORT
     first = list(pieces if short else itertools.islice(pieces, 1))
-    tally = _Tally(json, {**summary, **first[0].attrs})
+    tally = _Tally(json, searched, {**summary, **first[0].attrs})
     frames = map(tally.add, itertools.chain(first, pieces))
     if export:
         write_table(frames, export)
@@ -52,7 +57,7 @@ def report(
     else:
         if short:
             notes += add_true_risks(head, first)
-        print_optima(head if short else head[:_FIRST])
+        print_optima(head if short else head[:_FIRST], units_of(first[0]))
         if not short:
             print(f"... and {count - _FIRST:,} more scenarios. Export them all as CSV or JSON.")
     for note in notes + tally.warnings(count):
@@ -62,8 +67,8 @@ def report(
 
 
 class _Tally:
-    def __init__(self, json: bool, summary: Mapping[str, Any]) -> None:
-        self.json = json
+    def __init__(self, json: bool, searched: bool, summary: Mapping[str, Any]) -> None:
+        self.json, self.searched = json, searched
         self.head: list[pd.DataFrame] = []
         self.reasons: list[str] = []
         self.rows = self.infeasible = self.edges = self.unproven = self.endless = 0
@@ -71,6 +76,8 @@ class _Tally:
 
     def add(self, piece: xr.Dataset) -> pd.DataFrame:
         frame = as_frame(piece)
+        for name in ("feasible", "on_boundary"):  # masking a stored optimum makes them floats
+            frame[name] = frame[name] == 1
         if self.rows < _SHORT:
             self.head.append(frame[:_SHORT])
         if self.json:
@@ -80,7 +87,7 @@ class _Tally:
             self.reasons.append(_reason(piece, int(row)))
         endless = np.isinf(frame["n"])
         flagged = frame[frame["on_boundary"] & ~endless]
-        edges = _count_on_edge(piece, flagged)
+        edges = _count_on_edge(piece, flagged) if self.searched else len(flagged)
         self.rows += len(frame)
         self.infeasible += int((~frame["feasible"]).sum())
         self.edges += edges
@@ -107,7 +114,10 @@ def _count_on_edge(piece: xr.Dataset, flagged: pd.DataFrame) -> int:
         return 0
     edge = np.zeros(len(flagged), bool)
     for name, axis in recorded_axes(piece).items():
-        edge |= flagged[name].isin([np.min(axis), np.max(axis)]).to_numpy()
+        half = 0.5 * flagged["T"] / flagged["lot_size"] if name == "T" else 0  # T may be rounded
+        edge |= (
+            (flagged[name] - half <= np.min(axis)) | (flagged[name] + half >= np.max(axis))
+        ).to_numpy()
     return int(edge.sum())
 
 
@@ -115,5 +125,6 @@ def _reason(piece: xr.Dataset, row: int) -> str:
     profit = piece["profit"]
     one = piece.isel(dict(zip(profit.dims, np.unravel_index(row, profit.shape), strict=True)))
     labels = ", ".join(f"{name} = {label(one[name].item())}" for name in list(one.coords)[:3])
-    reason = why_infeasible(study_of(one))
+    record = Record(one)
+    reason = "the scenario is masked." if record.gaps else why_infeasible(record.study)
     return f"at {labels}, {reason}" if labels else reason

@@ -1,6 +1,5 @@
 """epqsweep run"""
 
-import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -33,7 +32,7 @@ def main(options: Namespace) -> None:
         _dry_run(stream, summary, options.json)
         return
 
-    stream.run(progress=sys.stderr.isatty())
+    stream.run()
     say(f"Wrote {name}: {job.extent()}.")
     if job.rule.costly:
         with open_result(name) as lattice:

@@ -7,11 +7,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..errors import printable
+from ..model.measures import POLICY_RESULTS
+from ..model.parameters import PARAMETERS
+from ..model.units import named
+from ..progress import make_room
 
 _WHOLE = ("n", "lot_size", "cycle_quantity", "safety_stock")
 
 
 def say(message: str) -> None:
+    make_room()
     print(printable(message), file=sys.stderr, flush=True)
 
 
@@ -63,6 +68,13 @@ def column(name: str, values: Iterable[Any]) -> list[str]:
     else:
         return [label(value) for value in values]
     return [cell(value, form) for value in values]
+
+
+def with_unit(name: str, units: Mapping[str, str]) -> str:
+    """A header, over its unit if the study has named that."""
+    meant = PARAMETERS[name].unit if name in PARAMETERS else POLICY_RESULTS.get(name, ("", ""))[1]
+    unit = named(meant, units)
+    return name if unit == meant else f"{name}\n[{unit}]"
 
 
 def print_table(columns: Mapping[str, Sequence[str]], left: int = 0) -> None:

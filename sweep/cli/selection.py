@@ -7,7 +7,8 @@ import xarray as xr
 
 from ..errors import InputError, shown
 from ..inputs.numbers import readings
-from ..model.parameters import check_keys
+from ..model.measures import OPTION_CODES
+from ..model.parameters import OPTIONS, check_keys
 from ..model.study import Study
 from ..results.attributes import labels_of
 
@@ -31,13 +32,18 @@ def one_scenario(study: Study, choices: Iterable[str], middle: bool = False) -> 
     labels = selected(labels_of(study), choices)
     if middle:
         labels = labels.isel({name: (size - 1) // 2 for name, size in labels.sizes.items()})
-    return study.replace(**{name: labels[name] for name in study.parameters})
+    options = {
+        name: labels[code].copy(data=np.array(OPTIONS[name], object)[labels[code].values, ...])
+        for name, code in OPTION_CODES.items()
+        if name in OPTIONS and code in labels
+    }
+    return study.replace(**{name: labels[name] for name in study.parameters}, **options)
 
 
 def _position(name: str, labels: np.ndarray, text: str) -> int:
     if labels.dtype.kind not in "iuf":
         matches = np.flatnonzero(labels.astype(str) == text)
-        hint = f"Choose one such as {shown(str(labels[0]))}."
+        hint = f"Choose one such as {', '.join(map(shown, dict.fromkeys(labels[:5].tolist())))}."
     elif (value := readings(text).only) is None:
         raise InputError(f"--select {name}={text} is not a number. Try {name}={labels[0]}.")
     else:

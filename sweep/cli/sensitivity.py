@@ -9,13 +9,14 @@ import xarray as xr
 
 from ..api import evaluate
 from ..engine.grid import choose_grid
-from ..errors import InputError, one_of
+from ..errors import InputError, one_of, printable
 from ..inputs.study_file import read_study, section, unquoted
-from ..model.parameters import SCENARIO
+from ..model.parameters import OPTIONS, SCENARIO
 from ..model.study import Study
-from ..plot.choice import figure_of
-from ..plot.style import save_figure
-from ..results.attributes import labels_of
+from ..model.units import named
+from ..plot import figure
+from ..plot.page import save_figure
+from ..results.attributes import labels_of, units_of
 from ..sensitivity.robust import CRITERIA, robust_policy
 from ..sensitivity.sobol import sobol
 from ..sensitivity.tornado import check_change, ranking, tornado
@@ -57,7 +58,9 @@ def main(options: Namespace) -> None:
         results["sobol"] = sobol(single, settings["ranges"], **sampling)
     if settings["robust_over"]:
         over, criterion = settings["robust_over"], settings["criterion"]
-        uncertain = single.replace(**{name: swept.parameters[name] for name in over})
+        uncertain = single.replace(
+            **{name: (swept.parameters | swept.options)[name] for name in over}
+        )
         results["robust"] = robust_policy(
             evaluate(choose_grid(uncertain)), over=over, criterion=criterion
         )
@@ -67,7 +70,8 @@ def main(options: Namespace) -> None:
         save(result, folder / f"{name}.nc")
         write_table([frames[name]], folder / f"{name}.csv")
         if name != "robust":
-            save_figure(figure_of(result), folder / f"{name}.png")
+            path = folder / f"{name}.{options.format or 'png'}"
+            save_figure(figure(result, size=options.size), path, options.dpi)
     if options.json:
         print_json({name: frame.to_dict("records") for name, frame in frames.items()})
     else:
@@ -90,7 +94,7 @@ def _settings(given: object, study: Study) -> dict[str, Any]:
         ranges = {name: unquoted(name, ends) for name, ends in ranges.items()}
     if not isinstance(over, list):
         over = [over] if over else []
-    over = list(section("robust_over", dict.fromkeys(map(str, over)), SCENARIO))
+    over = list(section("robust_over", dict.fromkeys(map(str, over)), (*SCENARIO, *OPTIONS)))
     if fixed := [name for name in over if name not in study.space.sizes]:
         raise InputError(
             f"robust_over names {fixed[0]}, which is not swept. Give it a list or range."
@@ -101,10 +105,12 @@ def _settings(given: object, study: Study) -> dict[str, Any]:
 def _print_tornado(result: xr.Dataset) -> None:
     result = result.isel(parameter=ranking(result))
     base, change = column("profit", [result["base_profit"].item()])[0], result.attrs["change"]
+    if units := units_of(result):
+        base += f" {named('money/time', units)}"
     verdict = (
         "No policy is feasible" if result["base_profit"].isnull() else f"Optimal profit is {base}"
     )
-    print(f"{verdict}. With each parameter moved by {100 * change:g}%:\n")
+    print(f"{printable(verdict)}. With each parameter moved by {100 * change:g}%:\n")
     names = result["parameter"].values.tolist()
     cells = {"parameter": ["1 - theta" if name == "theta" else name for name in names]}
     shown = [
@@ -146,7 +152,9 @@ def _print_robust(result: xr.Dataset) -> None:
     frame = as_frame(result)
     notes = add_true_risks(frame, [result])
     cells = {name: column(name, frame[name].tolist()) for name in over}
-    cells |= policy_cells(frame.drop(columns=_LEFT_OUT), "safety_stock" in result.data_vars)
+    cells |= policy_cells(
+        frame.drop(columns=_LEFT_OUT), "safety_stock" in result.data_vars, units_of(result)
+    )
     print_table(cells | {name: column(name, frame[name]) for name in ("best_profit", "regret")})
     for note in notes:
         say(f"warning: {note}")

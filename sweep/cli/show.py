@@ -5,12 +5,14 @@ import textwrap
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from ..engine.reduction import ReductionJob
 from ..errors import printable
+from ..model.measures import OPTION_CODES
 from ..model.parameters import SCENARIO
-from ..results.attributes import content_of
+from ..results.attributes import CHOICES, content_of, units_of
 from ..storage.checkpoint import progress_of
 from ..storage.files import as_path
 from ..storage.result_files import open_result
@@ -53,21 +55,28 @@ def main(options: Namespace) -> None:
         else:
             return _print_rows(result, options, export)
         check_fits(export, count)
-        return report(pieces, count, summary, options.json, export)
+        return report(pieces, count, summary, options.json, export, content == "optimum")
 
 
 def _describe(result: xr.Dataset) -> None:
     attributes = result.attrs
-    options = [f"{key} {attributes.get(key)}" for key in ("inventory", "service")]
+    options = [f"{key} {_choices(result, key)}" for key in ("inventory", "service")]
+    settings = (*SCENARIO, *OPTION_CODES.values())
     fixed = [name for name in SCENARIO if name in result.variables and not result[name].ndim]
     lines = [
         f"{attributes['content']}, from epqsweep {attributes['epqsweep_version']}",
-        f"model      {attributes.get('yield_model')}, {', '.join(options)}",
+        f"model      {_choices(result, 'yield_model')}, {', '.join(options)}",
         *(f"dimension  {name}: {_span(result[name])}" for name in result.sizes),
-        *_wrapped("variables", [str(name) for name in result.data_vars if name not in fixed]),
+        *_wrapped("variables", [str(name) for name in result.data_vars if name not in settings]),
         *_wrapped("fixed", [f"{name}={label(result[name].item())}" for name in fixed]),
+        *_wrapped("units", [f"{kind} {name}" for kind, name in units_of(result).items()]),
     ]
     print("\n".join(map(printable, lines)), end="\n\n")
+
+
+def _choices(result: xr.Dataset, name: str) -> str:
+    codes = np.unique(result.get(OPTION_CODES[name], np.nan))
+    return " and ".join(x for code, x in enumerate(CHOICES[name]) if code in codes) or "unknown"
 
 
 def _span(labels: xr.DataArray) -> str:

@@ -11,9 +11,10 @@ from ..api import optimize
 from ..engine.assessment import assess
 from ..engine.estimates import CONSECUTIVE, INDEPENDENT
 from ..engine.simulation import simulate
-from ..engine.true_risk import exact_risk
+from ..engine.true_risk import exact_risk, under_any_options
 from ..errors import InputError
 from ..inputs.study_file import load_study
+from ..model.options import holds_stock
 from ..model.parameters import OPTIONS
 from ..model.study import Study
 from ..storage.tables import as_frame
@@ -42,19 +43,21 @@ def main(options: Namespace) -> None:
     policy = _policy(study, options) | {"safety_stock": options.safety_stock}
     result = simulate(study, **policy, cycles=options.cycles, seed=options.seed)
     titles = [*map(str, result.coords), "n", "T", "lot_size"]
-    names: Sequence[str]
-    if "safety_stock" in result.data_vars:
-        names, beside = CONSECUTIVE, _BESIDE_CONSECUTIVE
+    stocked = holds_stock(study.service)
+    plain = {name: under_any_options(result[name]) for name in ("n", "lot_size")}
+    if stocked.any():
         titles.append("safety_stock")
-        analytic = assess(study.replace(inventory="exact"), **policy)
-        result = result.assign({f"computed_{name}": analytic[name] for name in names})
-    else:
-        names, beside = INDEPENDENT, _BESIDE_INDEPENDENT
+        stock = under_any_options(result["safety_stock"])
+        analytic = assess(study.replace(inventory="exact"), **plain, safety_stock=stock)
+        result = result.assign(
+            {f"computed_{name}": analytic[name].variable for name in CONSECUTIVE}
+        )
+    if not stocked.all():
         for inventory in OPTIONS["inventory"]:
-            analytic = assess(study.replace(inventory=inventory, service="normal"), **policy)
-            result[f"{inventory}_inventory_profit"] = analytic["profit"]
-        result["normal_shortage_probability"] = analytic["shortage_probability"]
-        result["exact_shortage_probability"] = exact_risk(study, analytic)
+            analytic = assess(study.replace(inventory=inventory, service="normal"), **plain)
+            result[f"{inventory}_inventory_profit"] = analytic["profit"].variable
+        result["normal_shortage_probability"] = analytic["shortage_probability"].variable
+        result["exact_shortage_probability"] = exact_risk(study, analytic).variable
 
     rows = as_frame(result).to_dict("records")
     details = {key: result.attrs[key] for key in ("cycles", "seed")}
@@ -65,8 +68,10 @@ def main(options: Namespace) -> None:
         print("\n" + ", ".join(f"{cell(key)} = {cell(row[key], '.12g')}" for key in titles))
         if math.isnan(row["shortage_probability"]):
             print("There is no feasible policy to simulate.")
+        elif math.isnan(row.get("fill_rate", math.nan)):
+            _print(row, INDEPENDENT, _BESIDE_INDEPENDENT)
         else:
-            _print(row, names, beside)
+            _print(row, CONSECUTIVE, _BESIDE_CONSECUTIVE)
     return None
 
 

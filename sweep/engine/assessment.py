@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..kernels.compiler import Floats
 from ..model.axes import Given, as_numbers, check_range
 from ..model.labels import relabelled
+from ..model.options import is_axis_of
 from ..model.parameters import PARAMETERS
 from ..model.study import Study, require_study
 from .blocks import BLOCK_SCENARIOS, Block, cut
@@ -50,21 +51,17 @@ class AssessmentJob(PolicyJob):
         super().__init__(Scenarios(study, name, policy), "assessment")
         if safety_stock is not None and not self.rule.holds_stock:
             raise InputError(
-                f'safety_stock is given, and service = "{study.service}" holds none. '
+                f'safety_stock is given, and service = "{self.rule.name}" holds none. '
                 'Set service = "safety-stock" or "backorder", or leave it out.'
             )
         self.policy = [self.scenarios.space.spread(array) for array in policy.values()]
-        blocks = cut(self.scenarios.sizes, BLOCK_SCENARIOS)
-        self.rule.check_policies(map(self._runs_and_lots, blocks))
+        for block in cut(self.scenarios.sizes, BLOCK_SCENARIOS) if self.rule.whole_lots else ():
+            table = self.rule.table(block)
+            self.rule.check_policies(table, *self.choose(block, table)[:2])
 
     def choose(self, block: Block, table: Floats) -> Choice:
         runs, sizes, *stocks = (self.scenarios.take(values, block) for values in self.policy)
         return Choice(runs, sizes, stocks=stocks[0] if stocks else None)
-
-    def _runs_and_lots(self, block: Block) -> tuple[Floats, Floats]:
-        table = self.rule.table(block)
-        runs, sizes, *_ = self.choose(block, table)
-        return runs, self.scenarios.lots(table, sizes[:, None])[:, 0]
 
 
 def _as_policy(study: Study, name: str, given: Given | None) -> xr.DataArray:
@@ -80,5 +77,8 @@ def _as_policy(study: Study, name: str, given: Given | None) -> xr.DataArray:
     # An optimum holds NaN where nothing is feasible, and n = inf where cycles never end.
     check_range(name, numbers[~(np.isnan(numbers) | (np.isposinf(numbers) & (name == "n")))])
     # The optima over ρ, tried at one true ρ, need their dimension under another name.
-    taken = [key for key in given.dims if key in PARAMETERS and key not in study.space.sizes]
-    return relabelled(given, numbers).rename({key: f"policy_{key}" for key in taken})
+    policy = relabelled(given, numbers)
+    chosen_under = [key for key in policy.coords if is_axis_of(key, policy[key])]
+    names = [*(key for key in policy.dims if key in PARAMETERS), *chosen_under]
+    swept = {*study.space.sizes, *(key for key, x in study.space.options.items() if x.ndim)}
+    return policy.rename({key: f"policy_{key}" for key in names if key not in swept})

@@ -1,4 +1,4 @@
-"""Estimates from simulated cycles, each followed by its standard error."""
+"""Estimates from simulated cycles, each with its standard error."""
 
 import math
 import warnings
@@ -6,18 +6,21 @@ import warnings
 import numpy as np
 
 from ..kernels.compiler import Floats
+from ..kernels.fields import ROW
 from ..kernels.simulation import simulate_consecutive, simulate_cycles
+from ..progress import tracked
 from .blocks import in_parallel
 
 INDEPENDENT = ("profit", "shortage_probability", "early_stockout_probability")
 CONSECUTIVE = ("profit", "shortage_probability", "fill_rate", "backlog")
 _RUNS_A_BATCH = 1 << 17
 _FEWEST_TOURS = 30
+_FEWEST_EVENTS = 10
 
 
 def of_independent_cycles(
     table: Floats, runs: int, lot: int, cycles: int, seed: int
-) -> list[float]:
+) -> dict[str, float]:
     """Of the `INDEPENDENT` names. Every cycle starts with no stock."""
     size = max(_RUNS_A_BATCH // (runs + 3), 1)
 
@@ -31,7 +34,10 @@ def of_independent_cycles(
         return out.shape[1], mean, np.einsum("ik,jk->ij", centred, centred)
 
     count, mean, scatter = 0, np.zeros(4), np.zeros((2, 2))
-    for more, its_mean, its_scatter in in_parallel(draw, range(0, cycles, size)):
+    starts = range(0, cycles, size)
+    for more, its_mean, its_scatter in tracked(
+        in_parallel(draw, starts), len(starts), "Simulating"
+    ):
         shift, count = its_mean - mean, count + more
         scatter += its_scatter + np.outer(shift[:2], shift[:2]) * (more * (count - more) / count)
         mean += shift * (more / count)
@@ -43,12 +49,12 @@ def of_independent_cycles(
     estimates = [profit, spread / length if length > 0 else math.nan]
     for share in shares:
         estimates += [share, math.sqrt(max(share * (1 - share), 0) / (cycles - 1))]
-    return estimates
+    return _by_name(INDEPENDENT, estimates)
 
 
 def of_consecutive_cycles(
     table: Floats, runs: int, lot: int, cycles: int, seed: int, stock: float
-) -> list[float]:
+) -> dict[str, float]:
     """Of the `CONSECUTIVE` names.
 
     A cycle depends on those before it only through its deficit. So the tours from one cycle without
@@ -58,7 +64,8 @@ def of_consecutive_cycles(
     size = max(_RUNS_A_BATCH // (runs + 3), 1)
     totals, squares, unfinished = np.zeros((2, 4)), np.zeros((3, 4)), np.zeros((2, 4))
     guess = None
-    for start in range(0, cycles, size):
+    starts = range(0, cycles, size)
+    for start in tracked(starts, len(starts), "Simulating"):
         out = np.empty((6, min(size, cycles - start)))
         net = simulate_consecutive(table, runs, lot, stock, net, random, out)
         amounts, lengths, renewed = out[:4], out[4], out[5]
@@ -84,4 +91,29 @@ def of_consecutive_cycles(
             stacklevel=2,
         )
     errors = np.sqrt(scatter.clip(0)) / totals[1]
-    return np.column_stack([guess + shift, errors]).ravel().tolist()
+    return _by_name(CONSECUTIVE, np.column_stack([guess + shift, errors]).ravel().tolist())
+
+
+def allow_for_the_unseen(
+    found: dict[str, float], table: Floats, runs: float, lot: float, cycles: int
+) -> None:
+    """What never happened may yet happen, and the spread of the draws says nothing of it."""
+    for name in found.keys() & {*INDEPENDENT[1:], "fill_rate"}:
+        if min(found[name], 1 - found[name]) < 1e-15:
+            found[f"{name}_stderr"] = 1.5 / cycles  # two of them make the 95% "rule of three"
+
+    field = table[:, 0]
+    shock = field[ROW.common_shock] * field[ROW.rho] * field[ROW.in_control_rate]
+    event = "A shock that spoils a whole run" if shock else "A shift out of control"
+    expected = cycles * runs * (shock or -math.expm1(-field[ROW.hazard] * lot))
+    if 0 < expected < _FEWEST_EVENTS:
+        warnings.warn(
+            f"{event} is expected only {expected:.2g} times in {cycles:,} cycles, so it may never "
+            "have been drawn. The estimates and errors then leave it out. Simulate more cycles.",
+            stacklevel=2,
+        )
+
+
+def _by_name(names: tuple[str, ...], values: list[float]) -> dict[str, float]:
+    keys = [name + suffix for name in names for suffix in ("", "_stderr")]
+    return dict(zip(keys, values, strict=True))

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..kernels.compiler import Floats
 from ..model.study import Study
-from .blocks import in_parallel
 from .optimizer import OptimumJob
 
 
@@ -21,7 +20,7 @@ def choose_grid(study: Study) -> Study:
     found = {name: np.empty(0) for name in missing}
     endless = 0
     lengths = {"n": 200, "lot_size": job.rule.chosen_lots}  # longer axes are thinned
-    for best in in_parallel(job.compute, job.tiling):
+    for best in job.blocks():
         endless += np.isinf(best["n"]).sum()
         for name in missing:
             found[name] = np.union1d(found[name], best[name][np.isfinite(best[name])])

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..errors import counted
+from ..errors import InputError, counted
+from ..progress import tracked
 from ..results.descriptions import described
 from .blocks import Arrays, Block, Tiling, cores, in_parallel, shape_of
 from .memory import require_memory
 from .scenarios import Scenarios
 from .service import rule_for
+
+MOST_SCENARIOS = 1e10  # their optima take about an hour, and over a terabyte
 
 
 class Output(NamedTuple):
@@ -30,6 +33,12 @@ class Job(ABC):
 
     def __init__(self, scenarios: Scenarios) -> None:
         self.scenarios, self.study = scenarios, scenarios.study
+        if scenarios.count > MOST_SCENARIOS:
+            axes = " x ".join(f"{size:,} {name}" for name, size in scenarios.sizes.items())
+            raise InputError(
+                f"{axes} = {scenarios.count:.3g} scenarios, and the limit is {MOST_SCENARIOS:g}. "
+                "Sweep fewer values, or sample many parameters at once with sobol."
+            )
         self.rule = rule_for(scenarios)
 
     @abstractmethod
@@ -94,14 +103,18 @@ class Job(ABC):
 
         # Threads start far apart: two that touch one fresh page both pay to clear it.
         share = math.ceil(len(self.tiling) / cores())
-        for _ in in_parallel(fill, sorted(range(len(self.tiling)), key=lambda i: i % share)):
+        order = sorted(range(len(self.tiling)), key=lambda index: index % share)
+        for _ in tracked(in_parallel(fill, order), len(order), "Computing"):
             pass
         return self.label(arrays)
 
     def pieces(self) -> Iterator[xr.Dataset]:
         """The result in order, a block at a time."""
-        for block, arrays in zip(self.tiling, in_parallel(self.compute, self.tiling), strict=True):
+        for block, arrays in zip(self.tiling, self.blocks(), strict=True):
             yield self.label(arrays, block)
+
+    def blocks(self) -> Iterator[Arrays]:
+        return tracked(in_parallel(self.compute, self.tiling), len(self.tiling), "Computing")
 
     def label(self, arrays: Mapping[str, Any], block: Block | None = None) -> xr.Dataset:
         labels = self.labels.isel(block, missing_dims="ignore") if block else self.labels
@@ -110,7 +123,8 @@ class Job(ABC):
         attached: dict[Hashable, xr.Variable] = {}
         for name, data in arrays.items():
             dimensions, _, coordinate = self.outputs[name]
-            (attached if coordinate else outputs)[name] = described(name, dimensions, data)
+            variable = described(name, dimensions, data, self.study.units)
+            (attached if coordinate else outputs)[name] = variable
         coordinates = xr.Coordinates({**labels.coords.variables, **attached}, labels.xindexes)
         return xr.Dataset(outputs | variables, coordinates, labels.attrs)
 

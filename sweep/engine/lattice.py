@@ -1,6 +1,6 @@
 """The dense lattice: every scenario × n × lot."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,9 @@ from ..model.study import Study, require_study
 from ..results.descriptions import described
 from .blocks import BLOCK_CELLS, Arrays, Block, cut_lattice, share_of
 from .job import Job, Output
-from .scenarios import Scenarios
+from .scenarios import Scenarios, fractions_in
+
+MOST_CELLS = 1e14  # about a petabyte
 
 
 class LatticeJob(Job):
@@ -48,7 +50,9 @@ class LatticeJob(Job):
             .assign_coords(
                 {
                     "n": described("n", ["n"], self.runs.astype(np.int64)),
-                    self.size_name: described(self.size_name, [self.size_name], shared),
+                    self.size_name: described(
+                        self.size_name, [self.size_name], shared, study.units
+                    ),
                 }
             )
             .assign_attrs(content="lattice", sized_by=self.size_name)
@@ -62,11 +66,16 @@ class LatticeJob(Job):
         self.outputs |= dict.fromkeys(MOMENTS, run)
         self.outputs |= {name: run if "equivalent" in name else cell for name in self.measures}
         self.attached = "T" if study.T is None else "lot_size"
-        moving = [name for name in outer if name in self.labels["production_rate"].dims]
+        moving = [name for name in outer if name in self._moving_lots()]
         self.outputs[self.attached] = Output((*moving, self.size_name), coordinate=True)
 
         grid = {"n": self.runs.size, self.size_name: self.sizes.size}
         total = self.scenarios.count * self.runs.size * self.sizes.size
+        if total > MOST_CELLS:
+            raise InputError(
+                f"The lattice has {total:.3g} cells, and the limit is {MOST_CELLS:g}. Make the "
+                "grid smaller, or get only the optima from optimize."
+            )
         cells = share_of(total, 1 << 18, BLOCK_CELLS) / (1 + len(self.measures))
         self.rule.check_lattice(self.runs, self.sizes)
         cells = min(cells, self.rule.cells_a_block)
@@ -100,6 +109,14 @@ class LatticeJob(Job):
         self.rule.settle(table, runs, np.broadcast_to(lots, shape), cells)
         if self.attached in out:
             out[self.attached][...] = self._attached(table, lots, out["profit"].shape[:-2])
+
+    def _moving_lots(self) -> set[Hashable]:
+        """The dimensions along which one size is not always the same T and lot."""
+        moving = set(self.labels["production_rate"].dims)
+        lots = self.scenarios.lots_at_each_rate(self.sizes)
+        if self.scenarios.rounds and any(fractions_in(x).size for x in lots):
+            moving.update(self.scenarios.space.options["service"].dims)
+        return moving
 
     def _attached(self, table: Floats, lots: Floats, outer: tuple[int, ...]) -> Floats:
         """T for a lattice over lots, or the lots for one over T, where the rate varies."""

@@ -1,8 +1,6 @@
 """Results with one policy a scenario: what `assess`, `optima` and `optimize` share."""
 
-import warnings
 from abc import abstractmethod
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -44,56 +42,54 @@ class PolicyJob(Job):
     def choose(self, block: Block, table: Floats) -> Choice:
         """The policy of each scenario in the block."""
 
+    def review(self, block: Block, table: Floats, choice: Choice, values: Arrays) -> None:
+        """Correct the values of the chosen policies, by what else the job knows."""
+
     def fill(self, block: Block, out: Arrays) -> None:
         table = self.rule.table(block)
-        runs, sizes, unproven, stored_profit, stocks = self.choose(block, table)
-        runs = np.minimum(runs, ENDLESS)
-        lots = self.scenarios.lots(table, sizes[:, None])
+        choice = self.choose(block, table)
+        runs, rates = np.minimum(choice.runs, ENDLESS), table[ROW.production_rate]
+        lots = self.scenarios.lots(table, choice.sizes[:, None])
         mean, variance = (part[:, 0] for part in self.scenarios.moments(table, lots))
         lots = lots[:, 0]
 
-        measured, feasible = np.empty((len(MEASURES) + 1, runs.size)), np.empty(runs.size, bool)
-        describe_policies(table, runs, lots, mean, variance, measured, feasible)
-        values: Arrays = dict(zip((*MEASURES, "profit"), measured, strict=True))
-        values |= {"n": runs, "lot_size": lots, "feasible": feasible}
-        values |= {"defects_mean": mean, "defects_variance": variance}
-        self.rule.measure(table, values, stocks)
+        values = _described(table, runs, lots, mean, variance)
+        if (endless := runs == ENDLESS).any():
+            _take_limits(values, _described(table, runs / 2, lots, mean, variance), endless)
+        self.rule.measure(table, values, choice.stocks)
+        runs[endless] = np.inf
 
-        endless = runs == ENDLESS
-        runs[endless] = values["cycle_time"][endless] = np.inf
-        values["T"] = sizes if self.scenarios.by_time else lots / table[ROW.production_rate]
+        as_given = self.scenarios.by_time and np.abs(rates * choice.sizes - lots) <= 1e-12 * lots
+        values["T"] = np.where(as_given, choice.sizes, lots / rates)
         values["cycle_quantity"] = runs * lots
-        values["on_boundary"] = self.on_edge(runs, sizes, lots) | endless | unproven
-        if stored_profit is not None:
-            _defer_to_lattice(values, stored_profit, (*self.rule.outputs, *self.measures))
+        values["on_boundary"] = self.on_edge(table, runs, lots) | endless | choice.unproven
+        self.review(block, table, choice, values)
         for name, target in out.items():
             target[...] = values[name].reshape(target.shape)
 
-    def on_edge(self, runs: Floats, sizes: Floats, lots: Floats) -> Flags:
+    def on_edge(self, table: Floats, runs: Floats, lots: Floats) -> Flags:
         """Whether each policy lies on an edge of the study's grid that has policies beyond it."""
         edge = np.zeros(runs.shape, bool)
-        for values, amounts, axis in (
-            (runs, runs, self.study.n),
-            (sizes, lots, self.study.size_axis),
-        ):
-            if axis is not None:
-                edge |= (values == axis.max()) | ((values == axis.min()) & (amounts > 1))
+        if (axis := self.study.n) is not None:
+            edge |= (runs == axis.max()) | ((runs == axis.min()) & (runs > 1))
+        if (axis := self.study.size_axis) is not None:
+            least, most = self.scenarios.lots(table, np.array([[axis.min(), axis.max()]])).T
+            edge |= (lots == most) | ((lots == least) & (lots > 1))
         return edge
 
 
-def _defer_to_lattice(values: Arrays, stored_profit: Floats, measures: Iterable[str]) -> None:
-    """A lattice that was edited, or joined from several studies, overrules its own parameters."""
-    values["feasible"] = stored_profit > -np.inf
-    with np.errstate(over="ignore"):
-        rounded = values["profit"].astype(np.float32) == stored_profit
-    same = rounded | np.isclose(values["profit"], stored_profit, 1e-9, 1e-12)
-    foreign = values["feasible"] & ~same
-    if foreign.any():
-        warnings.warn(
-            "The lattice's profit differs from that of the study it records. Its optima follow the "
-            "stored profit, and their other measures are NaN.",
-            stacklevel=2,
-        )
-        values["profit"][foreign] = stored_profit[foreign]
-        for name in measures:
-            values[name][foreign] = np.nan
+def _described(table: Floats, runs: Floats, lots: Floats, mean: Floats, variance: Floats) -> Arrays:
+    measured, feasible = np.empty((len(MEASURES) + 1, runs.size)), np.empty(runs.size, bool)
+    describe_policies(table, runs, lots, mean, variance, measured, feasible)
+    values: Arrays = dict(zip((*MEASURES, "profit"), measured, strict=True))
+    values |= {"n": runs, "lot_size": lots, "feasible": feasible}
+    return values | {"defects_mean": mean, "defects_variance": variance}
+
+
+def _take_limits(values: Arrays, halfway: Arrays, endless: Flags) -> None:
+    """In a cycle that never ends, a cost that still grows with n has no bound."""
+    holding = values["holding_cost_rate"]
+    growing = endless & (np.abs(holding) > 1.5 * np.abs(halfway["holding_cost_rate"]))
+    holding[growing] = np.where(holding[growing] > 0, np.inf, np.nan)  # below 0, stock is owed
+    values["profit"][growing] = -holding[growing]
+    values["cycle_time"][endless] = np.inf

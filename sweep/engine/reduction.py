@@ -1,28 +1,32 @@
 """The optima of a lattice, read a block at a time."""
 
-from collections.abc import Iterator
+import math
 
 import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..kernels.compiler import Flags, Floats
-from ..kernels.lattice import fill_profit
+from ..kernels.compiler import Floats
 from ..kernels.selection import NO_POLICY, improve
 from ..model.labels import relabelled
-from ..results.attributes import content_of, require
-from ..results.recorded_study import WHOLE, study_of
-from .blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Block, cut_lattice, shape_of, share_of
+from ..model.parameters import OPTIONAL
+from ..results.attributes import WHOLE, content_of, require
+from ..results.policy_axes import with_policy_axes
+from ..results.recorded_study import Record
+from .blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, share_of
+from .disagreement import defer_to_lattice
 from .policy_job import PolicyJob
 from .scenarios import Scenarios
 from .service.rule import Choice
+from .stored_lattice import StoredLattice
 
 
 def optima(lattice: xr.Dataset) -> xr.Dataset:
     """The best feasible policy in each scenario of a lattice, a slice of one, or an opened file.
 
     Ties go to the smaller n, then the smaller lot. Where nothing is feasible, `feasible` is False
-    and the rest is NaN.
+    and the rest is NaN. Where the lattice no longer follows from the study that it records, a
+    warning says so, and what is then unknown is NaN.
     """
     job = ReductionJob(lattice)
     return job.collect().transpose(*job.order)
@@ -35,34 +39,46 @@ class ReductionJob(PolicyJob):
         if (content := content_of(lattice)) != "lattice":
             raise InputError(f"This result is a finished {content}. Pass a lattice from evaluate.")
         require(lattice, ("profit", "feasible"), WHOLE)
-        study = study_of(lattice)
-        assert study.n is not None
-        assert study.size_axis is not None
-        self.runs, self.sizes = study.n, study.size_axis
-        self.grid = {"n": self.runs.size, study.size_name: self.sizes.size}
-        self.profit, self.feasible = lattice["profit"].variable, lattice["feasible"].variable
-        self.order = [str(name) for name in self.profit.dims if name not in self.grid]
-
+        lattice = with_policy_axes(lattice)
+        record = Record(lattice)
+        study = record.study
+        self.order = [str(name) for name in lattice["profit"].dims if name not in study.axes]
         scenarios = Scenarios(study, study.size_name, {"the lattice": self._frame(lattice)})
-        each = self.runs.size * self.sizes.size
-        self.cells_a_block = share_of(scenarios.count * each, 1 << 18, BLOCK_CELLS)
-        super().__init__(scenarios, "optimum", min(self.cells_a_block / each, BLOCK_SCENARIOS))
+        each = math.prod(axis.size for axis in study.axes.values())
+        cells = share_of(scenarios.count * each, 1 << 18, BLOCK_CELLS)
+        super().__init__(scenarios, "optimum", min(cells / each, BLOCK_SCENARIOS))
+        self.stored = StoredLattice(lattice, self.rule, cells)
+
+        self.unknown = np.zeros((1,) * len(scenarios.sizes))
+        for name, gaps in record.gaps.items():
+            self.labels[name] = gaps.variable
+            if name not in OPTIONAL:  # where that counts, the profit shows it
+                self.unknown = self.unknown + scenarios.space.spread(gaps.isnull())
 
     def choose(self, block: Block, table: Floats) -> Choice:
-        best = np.tile(NO_POLICY, (table.shape[1], 1))
-        for tile, profit, feasible in self.tiles(block, table):
-            runs, sizes = (tile[name] for name in self.grid)
-            improve(profit, feasible, self.runs[runs], self.sizes[sizes], best)
-        return Choice(best[:, 1], best[:, 2], stored_profit=best[:, 0])
+        stored, count = self.stored, table.shape[1]
+        best, hiding = np.tile(NO_POLICY, (count, 1)), np.zeros(count, bool)
+        for tile, profit, feasible in stored.tiles(block, table):
+            runs, sizes = (tile[name] for name in stored.grid)
+            improve(profit, feasible, stored.runs[runs], stored.sizes[sizes], best)
+            if stored.feasible.dtype != bool or np.isnan(profit.max()):
+                hiding |= stored.hides_policies(table, tile, profit)
+        choice = Choice(best[:, 1], best[:, 2], stored_profit=best[:, 0])
+        hiding &= ~np.isnan(choice.runs)
+        if hiding.any():
+            return choice._replace(unproven=hiding & stored.at_mask(block, table, choice))
+        return choice
 
-    def tiles(self, block: Block, table: Floats) -> Iterator[tuple[Block, Floats, Flags]]:
-        """Profit in float64 and feasibility, with a row per (scenario, n), tile by tile."""
-        for part in cut_lattice({}, self.grid, self.cells_a_block):
-            tile = {**block, **part}
-            profit, feasible = self.read(self.profit, tile), self.read(self.feasible, tile)
-            if profit.dtype != float:
-                profit = self._in_full(profit, table, tile)
-            yield tile, profit, feasible if feasible.dtype == bool else feasible == 1
+    def review(self, block: Block, table: Floats, choice: Choice, values: Arrays) -> None:
+        def stored(name: str) -> Floats:
+            if name not in self.stored.variables:
+                return values[name]
+            return self.stored.near(self.stored.variables[name], block, choice)
+
+        assert choice.stored_profit is not None
+        unknown = self.scenarios.take(self.unknown, block) > 0
+        measures = (*self.rule.outputs, *self.measures)
+        defer_to_lattice(values, choice.stored_profit, stored, unknown, measures)
 
     def _frame(self, lattice: xr.Dataset) -> xr.DataArray:
         """An empty array with the scenario dimensions and their labels."""
@@ -70,25 +86,6 @@ class ReductionJob(PolicyJob):
         if 0 in sizes:
             raise InputError(f"The lattice has no {self.order[sizes.index(0)]}. Select some.")
         empty = np.broadcast_to(0.0, sizes)
-        policies = dict.fromkeys(self.grid, 0)
+        policies = {name: 0 for name in lattice["profit"].dims if name not in self.order}
         first = lattice["profit"].isel(policies, missing_dims="ignore", drop=True)
         return relabelled(first, empty)
-
-    def read(self, variable: xr.Variable, tile: Block) -> np.ndarray:
-        """A tile of a variable, with a row per (scenario, n)."""
-        names = [*self.scenarios.sizes, *self.grid]
-        shape = shape_of(tile, names)
-        part = variable.isel(tile, missing_dims="ignore").compute()
-        values = part.set_dims(dict(zip(names, shape, strict=True))).values
-        return np.ascontiguousarray(values).reshape(-1, shape[-1])
-
-    def _in_full(self, stored: np.ndarray, table: Floats, tile: Block) -> Floats:
-        """Single precision cannot tell neighbouring policies apart, so work their profit out."""
-        runs, sizes = (tile[name] for name in self.grid)
-        lots = self.scenarios.lots(table, self.sizes[None, sizes])
-        profit, unused = np.empty(stored.size), np.empty(stored.size, bool)
-        moments = self.scenarios.moments(table, lots)
-        fill_profit(table, self.runs[runs], lots, *moments, lots.shape[1], profit, unused)
-        full = profit.reshape(stored.shape)
-        with np.errstate(over="ignore"):  # cells that the user masked or changed keep their value
-            return np.where(full.astype(stored.dtype) == stored, full, stored)

@@ -10,10 +10,14 @@ from ..errors import InputError, shown
 from ..kernels.compiler import Floats
 from ..kernels.fields import FIELDS, ROW
 from ..kernels.moments import fill_lots
+from ..model.options import choices_in, numbered
+from ..model.services import SERVICES
 from ..model.space import Space
 from ..model.study import Study
 from ..results.attributes import labels_of
 from .blocks import Block, shape_of
+
+_TAKES_WHOLE = np.array([service.needs_distribution for service in SERVICES.values()])
 
 
 class Scenarios:
@@ -26,15 +30,23 @@ class Scenarios:
         extras: Mapping[str, xr.DataArray] | None = None,
     ) -> None:
         self.study, self.by_time = study, (size_name or study.size_name) == "T"
-        self.space = Space(study.parameters, study.reserved, extras) if extras else study.space
+        self.space = (
+            Space(study.parameters, study.options, study.reserved, extras)
+            if extras
+            else study.space
+        )
         self.sizes, self.count = self.space.sizes, self.space.count
         values = self.space.values()
         self.fields: dict[str, Floats | float] = {
             **{name: values[name] for name in study.plant.parameters},
             **study.yields.law(values),
-            "exact_inventory": float(study.inventory == "exact"),
+            "exact_inventory": 1.0 * (values["inventory"] == "exact"),
+            "service": 1.0 * numbered(values["service"], list(SERVICES)),
             "items_per_size": values["production_rate"] if self.by_time else 1.0,
         }
+        # Whether some scenario takes the whole lot nearest to αT.
+        whole = any(SERVICES[name].needs_distribution for name in choices_in(study.service))
+        self.rounds = self.by_time and whole
 
     def labels(self) -> xr.Dataset:
         return labels_of(self.study, self.space)
@@ -65,12 +77,16 @@ class Scenarios:
     def lots(self, table: Floats, sizes: Floats) -> Floats:
         """Lots for a matrix of sizes: one row if all scenarios share them, else one each."""
         shared = len(sizes) == 1 and np.size(self.fields["items_per_size"]) == 1
+        shared &= not self.rounds or np.size(self.fields["service"]) == 1
         lots = np.empty((1 if shared else table.shape[1], sizes.shape[1]))
         fill_lots(table[ROW.items_per_size], np.ascontiguousarray(sizes), lots)
+        if self.rounds:
+            rows = _TAKES_WHOLE[table[ROW.service, : len(lots)].astype(int)]
+            lots[rows] = made_whole(lots[rows])
         return lots
 
     def lots_at_each_rate(self, sizes: Floats) -> Iterator[Floats]:
-        """The lots of an axis, for each production rate that gives other ones, ascending."""
+        """The lots of an axis before any rounding, for each rate that gives other ones."""
         for scale in np.unique(self.fields["items_per_size"]):
             lots = np.empty((1, sizes.size))
             fill_lots(np.array([scale]), sizes[None], lots)
@@ -82,10 +98,18 @@ class Scenarios:
         return mean, variance
 
 
+def made_whole(lots: Floats) -> Floats:
+    """Less than one item is no lot, and stays none."""
+    return np.where(lots >= 1, np.rint(lots), lots)
+
+
+def fractions_in(lots: Floats) -> Floats:
+    return lots[(lots >= 1) & (lots != np.rint(lots))]
+
+
 def check_whole(lots: Floats, purpose: str) -> None:
-    fractional = lots[(lots >= 1) & (lots != np.rint(lots))]
-    if fractional.size:
+    if (fractional := fractions_in(lots)).size:
         raise InputError(
             f"{purpose} needs whole lots, and one is {shown(float(fractional[0]))} items. "
-            "Give lot_size in whole numbers, or T in multiples of 1 / production_rate."
+            "Give lot_size in whole numbers."
         )

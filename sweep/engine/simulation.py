@@ -6,13 +6,15 @@ import xarray as xr
 from ..errors import InputError, checked_seed, whole_number
 from ..kernels.compiler import Floats
 from ..model.axes import Given
+from ..model.options import holds_stock
 from ..model.study import Study, require_study
+from ..progress import tracked
+from ..results.attributes import grid_attribute, labels_of
 from ..results.descriptions import described
 from . import estimates
 from .assessment import AssessmentJob
 from .blocks import Block, cut, in_parallel
-from .scenarios import Scenarios, check_whole
-from .service import rule_for
+from .scenarios import check_whole
 
 MOST_DRAWS = 1e11  # in all scenarios together: an hour or two
 MOST_RUNS_A_CYCLE = 10_000_000
@@ -38,36 +40,46 @@ def simulate(
     study.yields.require_distribution("simulate", "Use a built-in yield model.")
     cycles = whole_number("cycles", cycles, 2, 10**11)
     root = checked_seed(seed)
-    holds_stock = rule_for(Scenarios(study)).holds_stock
+    stocked = holds_stock(study.service)
     # Only a rule with a stock has a part in what is simulated; another's limits must not apply.
-    plain = study if holds_stock or safety_stock is not None else study.replace(service="normal")
-    job = AssessmentJob(plain, n, lot_size, T, safety_stock)
+    plain = not (stocked.ndim or stocked or safety_stock is not None)
+    job = AssessmentJob(
+        study.replace(service="normal") if plain else study, n, lot_size, T, safety_stock
+    )
     policy = job.collect()
     _check(policy["n"].values, policy["lot_size"].values, cycles)
 
-    estimated = estimates.CONSECUTIVE if holds_stock else estimates.INDEPENDENT
-    names = [name + suffix for name in estimated for suffix in ("", "_stderr")]
+    estimated = [] if stocked.all() else list(estimates.INDEPENDENT)
+    estimated += estimates.CONSECUTIVE if stocked.any() else ()
+    names = [name + suffix for name in dict.fromkeys(estimated) for suffix in ("", "_stderr")]
     chosen = ["n", "T", "lot_size", *job.rule.outputs]
 
     def estimate(block: Block) -> list[float]:
         runs, _, lot, *stock = (policy[name].isel(block).item() for name in chosen)
         if not lot >= 1 or np.isnan([runs, *stock]).any():
             return [np.nan] * len(names)
-        walk = job.rule.table(block), int(runs), int(lot), cycles, root
-        if holds_stock:
-            return estimates.of_consecutive_cycles(*walk, *stock)
-        return estimates.of_independent_cycles(*walk)
+        table = job.rule.table(block)
+        walk = table, int(runs), int(lot), cycles, root
+        if job.rule.at(table).holds_stock:
+            found = estimates.of_consecutive_cycles(*walk, *stock)
+        else:
+            found = estimates.of_independent_cycles(*walk)
+        if policy["defects_variance"].isel(block) > 0:
+            estimates.allow_for_the_unseen(found, table, runs, lot, cycles)
+        return [found.get(name, np.nan) for name in names]
 
     # Independent cycles are spread over the cores themselves.
-    rows = in_parallel(estimate, cut(job.scenarios.sizes, 1), None if holds_stock else 1)
-    columns = np.transpose(list(rows)).reshape(len(names), *policy["n"].shape)
+    scenarios = cut(job.scenarios.sizes, 1)
+    rows = in_parallel(estimate, scenarios, None if stocked.any() else 1)
+    columns = np.transpose(list(tracked(rows, len(scenarios), "Simulating")))
     variables = {
-        name: described(name, policy["n"].dims, column)
+        name: described(name, policy["n"].dims, column.reshape(policy["n"].shape), study.units)
         for name, column in zip(names, columns, strict=True)
     }
-    result = job.labels.assign(variables | {name: policy[name] for name in chosen})
+    result = labels_of(study, job.scenarios.space).assign(variables)
+    result = result.assign({name: policy[name].variable for name in chosen})
     return result.assign_attrs(
-        content="simulation", service=study.service, cycles=cycles, seed=root
+        content="simulation", cycles=cycles, seed=root, **grid_attribute(study)
     )
 
 

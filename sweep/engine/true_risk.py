@@ -4,21 +4,27 @@ import numpy as np
 import xarray as xr
 
 from ..kernels.exact import MOST_RUNS
+from ..model.options import holds_stock
+from ..model.parameters import OPTIONS
 from ..model.study import Study
 from .assessment import assess
-from .scenarios import Scenarios
-from .service import rule_for
 from .service.rule import LEAST_RISK
 
 
 def true_risks(study: Study, policy: xr.Dataset) -> dict[str, xr.DataArray]:
     """Both, by name. A rule with a stock needs neither: it reports the share that runs out."""
-    if rule_for(Scenarios(study)).holds_stock:
+    if (stocked := holds_stock(study.service)).all():
         return {}
+    policy = policy[["n", "lot_size"]].where(~stocked.variable)
     return {
         "exact_shortage_probability": exact_risk(study, policy),
         "stockout_probability": share_running_out(study, policy),
     }
+
+
+def under_any_options(policy: xr.DataArray) -> xr.DataArray:
+    """A policy without the labels of the options it was chosen under, so others may apply."""
+    return policy.drop_vars(OPTIONS, errors="ignore")
 
 
 def exact_risk(study: Study, policy: xr.Dataset) -> xr.DataArray:
@@ -37,5 +43,5 @@ def _risk(study: Study, policy: xr.Dataset, service: str, **stock: float) -> xr.
     if not (study.yields.has_distribution and resolved and whole.any()):
         return policy["n"] * np.nan
     true = study.replace(service=service, inventory="exact")
-    runs, lots = policy["n"].where(whole), policy["lot_size"].where(whole)
+    runs, lots = (under_any_options(policy[name].where(whole)) for name in ("n", "lot_size"))
     return assess(true, n=runs, lot_size=lots, **stock)["shortage_probability"]

@@ -15,6 +15,7 @@ from ..kernels.fields import table_of
 from ..model.axes import as_numbers
 from ..model.parameters import RATES
 from ..model.yields import MODELS, InterruptedGeometric, YieldModel
+from ..progress import tracked
 from .likelihood import BetaBinomial, Interrupted
 from .profile import Profile, Values
 from .steadiness import WARN_BELOW, Steadiness, steadiness_of
@@ -116,7 +117,9 @@ def fitted(
     if model != "interrupted-geometric" and not best.get("rho"):
         best["defect_rate"] = pooled  # known exactly
     estimates = {name: best[name] for name in profile.free}
-    intervals = {name: profile.interval(name) for name in estimates}
+    intervals = {
+        name: profile.interval(name) for name in tracked(estimates, len(estimates), "Fitting")
+    }
     p_value = None
     if "rho" in estimates:
         # On the boundary the statistic is 0 half the time, and χ² with one degree otherwise.

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from ..kernels.compiler import Floats
+from ..progress import tracked
 from .profile import Profile, Values, angle_of, cutoff
 
 _RAYS = {1: 0, 2: 96, 3: 192}  # by the number of parameters
@@ -31,8 +32,8 @@ def outline(profile: Profile) -> list[Values]:
     turns, tilts = np.pi * (3 - 5**0.5) * np.arange(count), np.linspace(-1, 1, count)
     circle = np.array([np.cos(turns), np.sin(turns)])
     unit = circle if len(names) == 2 else np.array([*circle * np.sqrt(1 - tilts**2), tilts])
-    edge = []
-    for ray, direction in enumerate((unit[: len(names)].T * shape.S) @ shape.Vh):
+    directions, edge = (unit[: len(names)].T * shape.S) @ shape.Vh, []
+    for ray, direction in enumerate(tracked(directions, count, "Outlining")):
         centre, reach = angles(inside[ray % len(inside)]), 3.0
         if margin(reach, centre, direction) < 0 < margin(0, centre, direction):
             reach = optimize.brentq(margin, 0, reach, (centre, direction), xtol=1e-4)

@@ -10,44 +10,37 @@ import pandas as pd
 import polars as pl
 import xarray as xr
 
-from ..errors import InputError, counted, nearest, shown
+from ..errors import InputError, counted, shown
 from ..kernels.compiler import Floats
 from ..model.parameters import (
-    OPTIONAL,
     OPTIONS,
     PARAMETERS,
-    POLICY,
     RATES,
     SCENARIO,
     YIELD,
-    named_by_symbol,
-    plain,
 )
 from ..model.study import Study, require_study
 from ..results.attributes import labels_of
 from ..storage.files import PathLike
 from .number_columns import numbers_in
-from .table import Table, column_of
+from .scenario_columns import (
+    option_columns,
+    option_in,
+    parameter_columns,
+    parameter_in,
+    spelt_as_options,
+)
+from .table import Table, blanks_in, column_of
 from .table_reader import read_table
 
 ROW = "row"
-_SYNONYMS = {
-    "correlation": "rho",
-    "defects": "defect_rate",
-    "scrap_rate": "defect_rate",
-    "changeover_cost": "setup_cost",
-}
-
-
-def parameter_in(header: str) -> str | None:
-    if symbol := named_by_symbol(header.strip()):
-        return symbol
-    squeezed = plain(header).replace("_", "")
-    return next((name for name in PARAMETERS if name.replace("_", "") == squeezed), None)
 
 
 def read_scenarios(path: PathLike, sheet: str | None = None, decimal: str | None = None) -> Table:
-    return read_table(path, lambda cell: parameter_in(cell) in SCENARIO, sheet, decimal)
+    def recognise(cell: str) -> bool:
+        return parameter_in(cell) in SCENARIO or option_in(cell) is not None
+
+    return read_table(path, recognise, sheet, decimal)
 
 
 def with_scenarios(
@@ -60,10 +53,11 @@ def with_scenarios(
     else:
         table = source if isinstance(source, Table) else read_scenarios(source)
     table.refuse_totals()
-    names = _parameter_columns(study, table)
+    options = option_columns(study, table)
+    names = parameter_columns(study, table, options)
     shares = [column for column, name in names.items() if PARAMETERS[name].unit == "1"]
     numbers = numbers_in(table, names, shares)
-    if (idle := np.isnan(list(numbers.values())).all(axis=0)).any():
+    if not options and (idle := np.isnan(list(numbers.values())).all(axis=0)).any():
         where = f"{table.source}, row {table.row_names[int(idle.argmax())]}"
         count = f" (the first of {idle.sum():,})" if idle.sum() > 1 else ""
         advice = "If it is a note and no scenario, delete it."
@@ -75,7 +69,9 @@ def with_scenarios(
         for column, values in numbers.items()
     }
     _check_rates(study, table, names, changes)
+    changes |= {name: _choices(study, table, column, name) for column, name in options.items()}
     study = study.replace(**changes)
+    names = dict(sorted((names | options).items()))
     logging.getLogger("epqsweep").info("%s", _understanding(table, names, numbers))
 
     labels = labels_of(study)
@@ -109,55 +105,28 @@ def _understanding(table: Table, names: dict[int, str], numbers: dict[int, Float
     return " ".join([*parts, *table.notes])
 
 
-def _parameter_columns(study: Study, table: Table) -> dict[int, str]:
-    usable = study.parameter_names
-    names: dict[int, str] = {}
-    doubts = []
-    for column, header in enumerate(table.headers):
-        name, where = parameter_in(header), f"{table.source}: the column {shown(header)}"
-        if name in OPTIONAL and name not in usable:
-            if len(header) > 1:  # a lone letter is more likely the user's own
-                doubts.append(f"{where} is only copied, as the study's plant has no {name}.")
-            continue
-        if name in names.values():
-            raise InputError(f"{where} gives {name} a second time. Delete or rename one of them.")
-        if name in usable:
-            names[column] = name
-        elif name in SCENARIO:
-            raise InputError(
-                f"{where} is {name}, which the study's {study.yields.name} model does not have. "
-                "Change the model, or rename the column."
-            )
-        elif name in POLICY:
-            doubts.append(f"{where} is a policy, which optimize chooses. It is only copied.")
-        elif plain(header) in (*OPTIONS, "model"):
-            doubts.append(f"{where} is only copied. A study has one {plain(header)}: set it there.")
-        elif header not in study.reserved and (guess := _resembled(header, usable)):
-            doubts.append(f"{where} is only copied. If it is {guess}, name it {guess}.")
-    if not names:
-        raise InputError(
-            f"{table.source} has no column named for a parameter; its header is "
-            f"{shown(table.headers)}. Name some of: {', '.join(usable)}. {' '.join(doubts)}".strip()
+def _choices(study: Study, table: Table, column: int, name: str) -> xr.DataArray:
+    """The column, checked, with the study's choice in its empty cells."""
+    words, empty, usual = (
+        spelt_as_options(table, column),
+        blanks_in(table.columns[column]),
+        study.options[name],
+    )
+    for row in np.flatnonzero(~(words.is_in(OPTIONS[name]).to_numpy() | empty))[:1].tolist():
+        known = ", ".join(OPTIONS[name])
+        raise table.error(
+            row, column, f"{shown(table.columns[column][row])} is not one of: {known}."
         )
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=4)
-    return names
+    if not empty.any():
+        return xr.DataArray(words.to_numpy(), dims=ROW)
+    if not isinstance(usual, str):
+        raise _swept_and_empty(table, column, name, empty)
+    return xr.DataArray(np.where(empty, usual, words.to_numpy()), dims=ROW)
 
 
-def _resembled(header: str, usable: list[str]) -> str | None:
-    bare = re.sub(r"[(\[].*?[)\]]|[%$€£#*:]", "", header)
-    words = f"_{re.sub(r'[^a-z0-9]+', '_', plain(header))}_"
-    within = [name for name in usable if f"_{name}_" in words]
-    short = [name for name in usable if len(bare) > 3 and f"_{plain(bare)}_" in f"_{name}_"]
-    spelt = nearest(plain(bare), [*usable, "alpha", "beta", "epsilon"], 0.75)
-    guesses = [
-        parameter_in(bare),
-        _SYNONYMS.get(plain(bare)),
-        spelt and parameter_in(spelt),
-        *within,
-        *short,
-    ]
-    return next((name for name in guesses if name in usable), None)
+def _swept_and_empty(table: Table, column: int, name: str, empty: np.ndarray) -> InputError:
+    problem = f"the cell is empty, and the study sweeps {name}. Fill it, or fix {name} there."
+    return table.error(int(empty.argmax()), column, problem)
 
 
 def _completed(study: Study, table: Table, column: int, name: str, values: Floats) -> Floats:
@@ -170,8 +139,7 @@ def _completed(study: Study, table: Table, column: int, name: str, values: Float
         return values
     usual = getattr(study.yields if name in YIELD else study.plant, name)
     if np.ndim(usual):
-        problem = f"the cell is empty, and the study sweeps {name}. Fill it, or fix {name} there."
-        raise table.error(int(empty.argmax()), column, problem)
+        raise _swept_and_empty(table, column, name, empty)
     return np.where(empty, usual, values)
 
 

@@ -35,6 +35,7 @@ T = {{ start = 0.025, stop = 10, step = 0.025 }}
 # stock area overstates holding cost, and the normal rule can let half of all cycles run out.
 inventory = "published"  # or "exact"
 service = "normal"       # or "safety-stock", "backorder", "exact" or "distribution-free"
+# A list, such as service = ["normal", "exact"], compares them side by side.
 
 # [sensitivity]          # for `epqsweep sensitivity`
 # change = 0.1           # the tornado moves each parameter by this share
@@ -67,6 +68,10 @@ inventory = "exact"
 # "safety-stock" holds enough that under shortage_risk of all cycles ever run out.
 # "backorder" lets customers wait, at backorder_cost, wherever that earns more.
 service = "safety-stock"
+
+# [units]                # these only label the results
+# time = "hour"
+# money = "EUR"
 """
 
 

@@ -10,6 +10,7 @@ from ..model.parameters import OPTIONAL, PARAMETERS, PLANT, POLICY, YIELD, check
 from ..model.plant import Plant
 from ..model.ranges import expand
 from ..model.study import Study
+from ..model.units import KINDS
 from ..model.yields import MODELS, YieldModel
 from ..results.recorded_study import study_of
 from ..storage.files import PathLike, as_path
@@ -18,7 +19,7 @@ from .numbers import either, readings
 from .text import decode, read_bytes
 
 LARGEST_FILE = 10_000_000
-_SECTIONS = ("plant", "yield", "policy", "options", "sensitivity")
+_SECTIONS = ("plant", "yield", "policy", "options", "units", "sensitivity")
 
 _HOMES = {
     **dict.fromkeys(PLANT | OPTIONAL, "[plant]"),
@@ -40,7 +41,7 @@ def read_study(path: PathLike, yields: YieldModel | None = None) -> tuple[Study,
         with open_result(file) as result:
             study = study_of(result)
         return study.replace(yields=yields or study.yields), {}
-    # Only comments hold letters beyond ASCII, so a wrong guess at the encoding does no harm.
+    # Only comments and units hold letters beyond ASCII, so a wrong encoding changes no number.
     text = decode(read_bytes(file, LARGEST_FILE), file)[0].replace("\xa0", " ")
     try:
         sections = _sections(text, needs_yield=yields is None)
@@ -49,7 +50,9 @@ def read_study(path: PathLike, yields: YieldModel | None = None) -> tuple[Study,
         options = _values(
             section("[options]", sections.get("options", {}), ("inventory", "service"))
         )
-        study = Study(plant, yields or _yields(sections["yield"]), **policy, **options)
+        units = section("[units]", sections.get("units", {}), KINDS)
+        yields = yields or _yields(sections["yield"])
+        study = Study(plant, yields, **policy, **options, units=units)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     return study, sections.get("sensitivity", {})

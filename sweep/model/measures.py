@@ -1,6 +1,6 @@
 """What the model says about a policy. No dimension of a study may take one of these names."""
 
-from .parameters import POLICY
+from .parameters import OPTIONS, POLICY
 
 POLICY_RESULTS = {  # meaning and unit
     "cycle_quantity": ("items made per cycle", "items"),
@@ -27,4 +27,5 @@ STOCK_RESULTS = {
     "backlog": ("average items owed", "items"),
 }
 MOMENTS = ("defects_mean", "defects_variance")
-RESERVED = (*POLICY, *POLICY_RESULTS)
+OPTION_CODES = {name: f"option_{name}" for name in ("yield_model", *OPTIONS)}
+RESERVED = (*POLICY, *POLICY_RESULTS, *OPTION_CODES.values())

@@ -1,6 +1,7 @@
 """Axes written as { start, stop, step } or { start, stop, num, scale }."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -58,11 +59,21 @@ def _stepped(name: str, start: float, stop: float, step: float) -> Floats:
     return tidy(axis)
 
 
-def _geometric(name: str, start: float, stop: float, count: int) -> Floats:
-    if min(start, stop) <= 0:
+def check_logarithmic(name: str, *ends: float) -> None:
+    if min(ends) <= 0:
         raise InputError(
-            f'{name}: scale = "log" cannot reach {min(start, stop):g}. Keep start and stop above 0.'
+            f'{name}: scale = "log" cannot reach {min(ends):g}. Keep start and stop above 0.'
         )
+    if name == "theta" and min(ends) > 0.5:
+        warnings.warn(
+            'This near 1, scale = "log" spaces theta almost evenly. For steps of ratio in '
+            "1 - theta, give shift_probability that scale instead.",
+            stacklevel=2,
+        )
+
+
+def _geometric(name: str, start: float, stop: float, count: int) -> Floats:
+    check_logarithmic(name, start, stop)
     axis = tidy(np.geomspace(start, stop, count))
     if name in _COUNTS:
         axis = np.unique(np.rint(axis))[:: 1 if start < stop else -1]

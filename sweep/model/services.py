@@ -6,7 +6,7 @@ from typing import NamedTuple
 class Service(NamedTuple):
     """What a rule needs of a study."""
 
-    needs_distribution: bool = False  # two moments are not enough
+    needs_distribution: bool = False  # two moments are not enough, and lots must be whole
     needs: tuple[str, ...] = ()  # of the plant's optional parameters
     results: tuple[str, ...] = ()  # that it adds, and whose names a study must then leave free
 

@@ -10,6 +10,7 @@ import xarray as xr
 from ..errors import InputError, shown
 from ..kernels.compiler import Floats
 from .axes import Value
+from .options import Option, as_array
 
 
 class Space:
@@ -18,11 +19,13 @@ class Space:
     def __init__(
         self,
         parameters: Mapping[str, Value],
+        options: Mapping[str, Option],
         reserved: Collection[str],
         extras: Mapping[str, xr.DataArray] | None = None,
     ) -> None:
         self.parameters = {name: labelled(name, value) for name, value in parameters.items()}
-        self.sizes, self.coordinates = _align(self.parameters | dict(extras or {}))
+        self.options = {name: as_array(name, option) for name, option in options.items()}
+        self.sizes, self.coordinates = _align(self.parameters | self.options | dict(extras or {}))
         _check_names({*self.sizes, *self.coordinates}, self.parameters, reserved)
         for name in self.coordinates:
             if " " in name and name not in self.sizes:
@@ -38,9 +41,9 @@ class Space:
             return array.values.reshape((1,) * len(self.sizes))
         return array.variable.set_dims(list(self.sizes)).values
 
-    def values(self) -> dict[str, Floats]:
-        """Every parameter, spread."""
-        return {name: self.spread(array) for name, array in self.parameters.items()}
+    def values(self) -> dict[str, np.ndarray]:
+        """Every parameter and option, spread."""
+        return {name: self.spread(x) for name, x in (self.parameters | self.options).items()}
 
 
 def labelled(name: str, value: Value) -> xr.DataArray:

@@ -1,19 +1,22 @@
 """A study: what to compute, as immutable and validated data."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
-from ..errors import InputError, one_of, shown
+from ..errors import InputError, shown
 from ..kernels.compiler import Floats
 from .axes import Given, Value, as_axis
 from .frozen import Frozen, explains_keys
 from .measures import RESERVED
-from .parameters import OPTIONAL, OPTIONS, PLANT, POLICY, YIELD, check_keys
+from .options import GivenOption, Option, as_option, choices_in
+from .parameters import OPTIONAL, PLANT, POLICY, YIELD, check_keys
 from .plant import Plant
 from .services import SERVICES
 from .space import Space
+from .units import as_units
 from .yields import YieldModel
 
-_KEYS = ("plant", "yields", *POLICY, "inventory", "service")
+_KEYS = ("plant", "yields", *POLICY, "inventory", "service", "units")
 
 
 class Study(Frozen):
@@ -22,6 +25,8 @@ class Study(Frozen):
     Size the runs by `T` or by `lot_size`. `inventory` is "published" (the paper's stock area) or
     "exact". `service` is "safety-stock" or "backorder", which hold a stock between cycles, or
     "normal" (the paper's), "exact" or "distribution-free", which check only a cycle's end.
+    A list of either makes it a dimension. `units`, such as {"time": "hour", "money": "EUR"},
+    only labels the results.
     """
 
     plant: Plant
@@ -29,8 +34,9 @@ class Study(Frozen):
     n: Floats | None
     T: Floats | None
     lot_size: Floats | None
-    inventory: str
-    service: str
+    inventory: Option
+    service: Option
+    units: dict[str, str]
     space: Space
 
     @explains_keys("Study")
@@ -42,8 +48,9 @@ class Study(Frozen):
         n: Given | None = None,
         T: Given | None = None,
         lot_size: Given | None = None,
-        inventory: str = "published",
-        service: str = "normal",
+        inventory: GivenOption = "published",
+        service: GivenOption = "normal",
+        units: Mapping[str, str] | None = None,
     ) -> None:
         if not isinstance(plant, Plant):
             raise InputError(f"plant = {shown(plant)} is not a Plant. Pass Plant(...) first.")
@@ -54,24 +61,17 @@ class Study(Frozen):
             )
         if T is not None and lot_size is not None:
             raise InputError("T and lot_size are both given. Keep one; the other follows from it.")
-        one_of("inventory", inventory, OPTIONS["inventory"])
-        one_of("service", service, OPTIONS["service"])
-        if SERVICES[service].needs_distribution:
-            way_out = 'Use "distribution-free", which holds for any.'
-            yields.require_distribution(f'service = "{service}"', way_out)
-        for name in SERVICES[service].needs:
-            if name not in plant.parameters:
-                item = OPTIONAL[name]
-                raise InputError(
-                    f'service = "{service}" needs {name}, the {item.meaning} [{item.unit}]. '
-                    f"Add it to the plant, for example {name} = {item.example:g}."
-                )
+        options = as_option("inventory", inventory), as_option("service", service)
+        for name in choices_in(options[1]):
+            _check_needs(name, plant, yields)
         axes = [
             None if axis is None else as_axis(name, axis)
             for name, axis in zip(POLICY, (n, T, lot_size), strict=True)
         ]
-        self._freeze(dict(zip(_KEYS, (plant, yields, *axes, inventory, service), strict=True)))
-        self.__dict__["space"] = Space(self.parameters, self.reserved)
+        self._freeze(
+            dict(zip(_KEYS, (plant, yields, *axes, *options, as_units(units)), strict=True))
+        )
+        self.__dict__["space"] = Space(self.parameters, self.options, self.reserved)
         yields.law(self.space.values())  # refuses values that only clash once they are lined up
 
     def replace(self, **changes: Any) -> Self:
@@ -95,14 +95,17 @@ class Study(Frozen):
         return [*self.plant.parameters, *(name for name in self.yields.keys if name in YIELD)]
 
     @property
-    def options(self) -> dict[str, str]:
+    def options(self) -> dict[str, Option]:
         """Its choices that are no numbers, as a result records them."""
         return self.yields.options | {"inventory": self.inventory, "service": self.service}
 
     @property
     def reserved(self) -> tuple[str, ...]:
         """The names that its results use."""
-        return (*RESERVED, *SERVICES[self.service].results)
+        return (
+            *RESERVED,
+            *(name for x in choices_in(self.service) for name in SERVICES[x].results),
+        )
 
     @property
     def axes(self) -> dict[str, Floats]:
@@ -117,6 +120,19 @@ class Study(Frozen):
     @property
     def size_axis(self) -> Floats | None:
         return self.lot_size if self.T is None else self.T
+
+
+def _check_needs(service: str, plant: Plant, yields: YieldModel) -> None:
+    if SERVICES[service].needs_distribution:
+        way_out = 'Use "distribution-free", which holds for any.'
+        yields.require_distribution(f'service = "{service}"', way_out)
+    for name in SERVICES[service].needs:
+        if name not in plant.parameters:
+            item = OPTIONAL[name]
+            raise InputError(
+                f'service = "{service}" needs {name}, the {item.meaning} [{item.unit}]. '
+                f"Add it to the plant, for example {name} = {item.example:g}."
+            )
 
 
 def require_study(study: object) -> None:

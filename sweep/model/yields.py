@@ -6,12 +6,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, one_of, shown
+from ..errors import InputError, shown
 from ..kernels.compiler import Floats
 from ..kernels.moments import fill_moments
 from .axes import Given, Value
 from .frozen import ParameterSet, explains_keys
-from .parameters import OPTIONS, RATES
+from .options import GivenOption, Option, as_option
+from .parameters import RATES
 
 
 class YieldModel(ParameterSet):
@@ -22,7 +23,7 @@ class YieldModel(ParameterSet):
     has_distribution: ClassVar[bool] = True
 
     @property
-    def options(self) -> dict[str, str]:
+    def options(self) -> dict[str, Option]:
         """Its choices that are no numbers, as a result records them."""
         return {"yield_model": self.name}
 
@@ -68,22 +69,24 @@ class CorrelatedBinomial(YieldModel):
     keys = ("defect_rate", "rho", "distribution")
     defect_rate: Value
     rho: Value
-    distribution: str
+    distribution: Option
 
     @explains_keys(f"The {name} model")
-    def __init__(self, defect_rate: Given, rho: Given, distribution: str = "beta-binomial") -> None:
-        one_of("distribution", distribution, OPTIONS["distribution"])
-        self._set({"defect_rate": defect_rate, "rho": rho}, distribution=distribution)
+    def __init__(
+        self, defect_rate: Given, rho: Given, distribution: GivenOption = "beta-binomial"
+    ) -> None:
+        option = as_option("distribution", distribution)
+        self._set({"defect_rate": defect_rate, "rho": rho}, distribution=option)
 
     @property
-    def options(self) -> dict[str, str]:
+    def options(self) -> dict[str, Option]:
         return super().options | {"distribution": self.distribution}
 
     def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
         return {
             "in_control_rate": values["defect_rate"],
             "rho": values["rho"],
-            "common_shock": float(self.distribution == "common-shock"),
+            "common_shock": 1.0 * (values.get("distribution", self.distribution) == "common-shock"),
         }
 
 

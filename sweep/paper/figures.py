@@ -7,7 +7,8 @@ from ..engine.assessment import assess
 from ..model.study import Study
 from ..model.yields import CorrelatedBinomial
 from ..plot import stock_path
-from ..plot.style import COLOURS, axis_label, new_figure, tidy_axes
+from ..plot.page import new_figure
+from ..plot.style import COLOURS, axis_label, legend_below, tidy_axes
 from .base_case import BASE_PLANT
 
 
@@ -31,7 +32,7 @@ def _correlation(cases: pd.DataFrame) -> Figure:
     for (name, label), colour, marker in zip(lines.items(), COLOURS, "os", strict=False):
         axes.plot(rows["rho"], rows[f"best_{name}"], color=colour, marker=marker, label=label)
     axes.set_ylim(bottom=0)
-    axes.legend(frameon=False)
+    legend_below(axes)
     tidy_axes(axes, axis_label("rho"), "Quantity [items]", "Optimal quantities in Example 1")
     return figure
 
@@ -46,6 +47,6 @@ def _shifts(cases: pd.DataFrame) -> Figure:
             axes.plot(*points, color=colour, marker=marker, label=label)
         axes.set_ylim(bottom=0)
         tidy_axes(axes, axis_label("shift_probability"), axis_label(name))
-    panels[0].legend(frameon=False)
+    legend_below(panels[0])
     figure.suptitle("Optimal policies in Examples 2 and 3")
     return figure

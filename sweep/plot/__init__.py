@@ -1,7 +1,9 @@
-"""Pictures of results. Each function draws on the given Axes, or a new one, and returns it."""
+"""Pictures of results. `figure` makes a whole one; the others draw on an Axes, and return it."""
 
+from .curves import curve
+from .figures import figure
 from .fit import defect_rates, fitted_counts
-from .optima import curve, heatmap
+from .maps import heatmap
 from .policy_surface import surface
 from .sensitivity import sobol, tornado
 from .stock import stock_path
@@ -9,6 +11,7 @@ from .stock import stock_path
 __all__ = [
     "curve",
     "defect_rates",
+    "figure",
     "fitted_counts",
     "heatmap",
     "sobol",

@@ -11,7 +11,8 @@ from ..kernels.compiler import Floats
 from ..kernels.distributions import share_up_to
 from ..kernels.fields import table_of
 from ..model.yields import Binomial, YieldModel
-from .style import COLOURS, GREY, axes_or_new, legend_below, tidy_axes, whole_ticks
+from .numbers import whole_ticks
+from .style import COLOURS, GREY, axes_or_new, legend_below, tidy_axes
 
 _MOST_LOTS = 1000
 
@@ -35,7 +36,14 @@ def fitted_counts(fit: YieldFit, ax: Axes | None = None) -> Axes:
     models.setdefault("binomial", Binomial(fit.defects.sum() / fit.lot_size.sum()))
     for (name, yields), colour, style in zip(models.items(), COLOURS, ("o-", "s--"), strict=False):
         expected = _expected(yields, fit.lot_size, borders)
-        ax.plot(middles, expected, style, color=colour, markersize=3.5, label=f"fitted {name}")
+        ax.plot(
+            middles,
+            expected,
+            style,
+            color=colour,
+            markersize=3.5,
+            label=f"fitted {name.replace('-', ' ')}",
+        )
     legend_below(ax)
     ax.xaxis.set_major_locator(whole_ticks())
     return tidy_axes(ax, "Defects in a run [items]", "Runs", "Observed and fitted counts")

@@ -1,65 +1,78 @@
 """Profit over the policies of one scenario."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.patches import Patch
 
 from ..engine.reduction import optima
+from ..errors import counted
 from ..results.attributes import require
 from ..results.recorded_study import size_name_of
-from .style import (
-    COLOURS,
-    GREY,
-    axes_or_new,
-    axis_label,
-    edges,
-    require_dimensions,
-    showing,
-    tidy_axes,
-    titled,
-    whole_ticks,
-)
+from .dimensions import require_dimensions, showing
+from .maps import add_colour_bar, shade
+from .numbers import readable, whole_ticks
+from .scales import place
+from .style import COLOURS, GREY, axes_or_new, axis_label, legend_below, tidy_axes, titled
 
-_MOST_CELLS = {"n": 500, "T": 1200, "lot_size": 1200}  # about what a figure has pixels for
+_MOST_CELLS = 600  # along an axis: about what a figure has pixels for
 
 
 def surface(lattice: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Profit over n × T for one scenario, with the infeasible greyed and the optimum marked."""
-    require(lattice, ("profit", "feasible"), "a lattice from evaluate")
-    size = size_name_of(lattice)
-    require_dimensions(lattice, "n", size)
-    lattice, _ = showing(lattice, "profit", 0, ("n", size))
-    best = optima(lattice)
-    thinned = {
-        name: slice(0, None, math.ceil(lattice.sizes[name] / _MOST_CELLS[name]))
-        for name in ("n", size)
-    }
-    grid = lattice[["profit", "feasible"]].isel(thinned).compute().sortby(["n", size])
-    profit = grid["profit"].where(grid["feasible"] == 1).transpose("n", size)
-
+    """Profit over n × T around one scenario's optimum, which is marked. The infeasible is grey."""
+    lattice = one_grid(lattice)
     ax = axes_or_new(ax)
-    ax.set_facecolor(GREY)
-    handles: list[object] = [Patch(color=GREY, label="infeasible")]
-    top, corner = best["profit"].item(), "upper right"
-    borders = edges(profit[size].values, ax.set_xscale), edges(profit["n"].values, ax.set_yscale)
-    mesh = ax.pcolormesh(*borders, profit.values, cmap="viridis", rasterized=True)
-    if best["feasible"]:
-        # Tiny lots lose thousands, which would leave the whole region of interest one colour.
-        n, amount = best["n"].item(), best[size].item()
-        near = profit.sel({"n": slice(None, 2 * n + 2), size: slice(amount / 2, 2 * amount)})
-        bottom = np.nanquantile(np.append(near.values, top), 0.05)
-        mesh.set_clim(min(bottom, top - 1e-3 * abs(top) - 1e-12), top)
-        label = f"optimum: n = {n:g}, {size} = {amount:g}, profit {top:.5g}"
-        style = {"color": COLOURS[3], "markeredgecolor": "white", "markersize": 15}
-        handles += ax.plot(amount, n, "*", label=label, clip_on=False, **style)  # type: ignore[arg-type]
-        corner = "lower right" if n > np.median(profit["n"]) else corner
-        ax.figure.colorbar(mesh, ax=ax, label=axis_label("profit"), extend="min")
-    ax.legend(handles=handles, loc=corner, framealpha=0.95)  # type: ignore[call-overload]
-    if ax.get_yscale() == "linear":
-        ax.yaxis.set_major_locator(whole_ticks())
-    return tidy_axes(
-        ax, axis_label(size), axis_label("n"), titled("Profit of each policy", lattice)
-    )
+    draw_surfaces([(ax, lattice)])
+    return ax
+
+
+def one_grid(lattice: xr.Dataset) -> xr.Dataset:
+    require(lattice, ("profit", "feasible"), "a lattice from evaluate")
+    require_dimensions(lattice, "n", size_name_of(lattice))
+    return showing(lattice, "profit", 0, ("n", size_name_of(lattice)))[0]
+
+
+def draw_surfaces(panels: Sequence[tuple[Axes, xr.Dataset]]) -> None:
+    """Over one window and on one scale for all the panels."""
+    size, bests = size_name_of(panels[0][1]), [optima(lattice) for _, lattice in panels]
+    window = {
+        name: _window(panels[0][1][name].values, np.array([best[name] for best in bests]), spare)
+        for name, spare in (("n", 4), (size, 0))
+    }
+    grids = [lattice[["profit", "feasible"]].isel(window).compute() for _, lattice in panels]
+    profits = [x["profit"].where(x["feasible"] == 1).transpose("n", size).values for x in grids]
+    known = np.append(profits, [best["profit"] for best in bests])
+    known = known[np.isfinite(known)]
+    top, bottom = (known.max(), np.quantile(known, 0.1)) if known.size else (1, 0)
+    colours = ScalarMappable(Normalize(min(bottom, top - 1e-9 * abs(top) - 1e-12), top), "viridis")
+
+    for (ax, lattice), best, grid, profit in zip(panels, bests, grids, profits, strict=True):
+        across, down = place(grid, size, ax.xaxis), place(grid, "n", ax.yaxis)
+        shade(ax, across, down, profit, colours, lines=True)
+        if best["feasible"]:
+            runs, lot = counted(int(best["n"]), "run"), readable(best["lot_size"].item())
+            label = f"optimum: {runs} of {lot} items, profit {readable(best['profit'].item())}"
+            style = {"color": COLOURS[3], "markeredgecolor": "white", "markersize": 15}
+            label = label if len(panels) == 1 else "optimum"
+            ax.plot(best[size], best["n"], "*", label=label, clip_on=False, zorder=5, **style)  # type: ignore[arg-type]
+        if ax.get_yscale() == "linear":
+            ax.yaxis.set_major_locator(whole_ticks())
+        tidy_axes(ax, across.label, down.label, titled("Profit of each policy", lattice))
+        legend_below(ax, [Patch(color=GREY, label="infeasible")] if np.isnan(profit).any() else [])
+    if known.size:
+        add_colour_bar([ax for ax, _ in panels], colours, axis_label("profit", bests[0]), "min")
+
+
+def _window(axis: np.ndarray, optimal: np.ndarray, spare: int) -> np.ndarray:
+    """Positions, in ascending order, from under half the optima to twice them."""
+    order, optimal = axis.argsort(), optimal[np.isfinite(optimal)]
+    if optimal.size:
+        first = axis[order].searchsorted(0.4 * optimal.min() - spare)
+        last = axis[order].searchsorted(2 * optimal.max() + spare, "right")
+        order = order[max(first - 1, 0) : last + 1]
+    return order[:: math.ceil(order.size / _MOST_CELLS)]

@@ -7,18 +7,33 @@ from matplotlib.axes import Axes
 from ..errors import one_of
 from ..results.attributes import require
 from ..sensitivity.tornado import ranking
-from .style import COLOURS, axes_or_new, axis_label, require_dimensions, showing, tidy_axes, titled
+from .dimensions import require_dimensions, showing
+from .numbers import readable
+from .style import COLOURS, axes_or_new, axis_label, in_words, legend_below, tidy_axes, titled
+
+_OUTPUTS = {"n": "number of runs", "lot_size": "lot", "safety_stock": "safety stock"}
 
 
 def tornado(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Optimal profit with each parameter moved down and up, the weightiest at the top."""
+    result = one_tornado(result)
+    return draw_tornado(axes_or_new(ax), result.isel(parameter=ranking(result)))
+
+
+def one_tornado(result: xr.Dataset) -> xr.Dataset:
     require(result, ("elasticity", "base_profit"), "a result of tornado")
     require_dimensions(result, "parameter", "direction")
-    result, _ = showing(result, "profit", 0, ("parameter", "direction"))
-    result = result.isel(parameter=ranking(result)[::-1])
-    base, rows = np.nan_to_num(result["base_profit"].item()), np.arange(result.sizes["parameter"])
+    return showing(result, "profit", 0, ("parameter", "direction"))[0]
 
-    ax = axes_or_new(ax)
+
+def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:
+    """With the parameters in the result's order, from the top."""
+    result = result.isel(parameter=slice(None, None, -1))
+    base, rows = np.nan_to_num(result["base_profit"].item()), np.arange(result.sizes["parameter"])
+    # Enough digits to tell the larger moves from the base.
+    swing = np.nan_to_num(np.abs(result["profit"].values - base)).max()
+    digits = 3 + int(np.log10(max(abs(base) / swing, 1)) + 0.7) if swing else 4
+
     for direction, colour, sign, offset in (
         ("down", COLOURS[1], "−", 0.19),
         ("up", COLOURS[0], "+", -0.19),
@@ -28,20 +43,21 @@ def tornado(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         move = result.sel(direction=direction)
         label = f"{sign}{100 * result.attrs['change']:g}%"
         change = np.nan_to_num(move["profit"].values - base)
-        ax.barh(rows + offset, change, 0.38, left=base, color=colour, label=label)
-        for row, status in zip(rows, move["status"].values, strict=True):
-            if status != "ok":
-                ax.text(base, row + offset, f" {label}: {status}", va="center", fontsize=8)
+        bars = ax.barh(rows + offset, change, 0.38, left=base, color=colour, label=label)
+        ends = zip(move["profit"].values, move["status"].values, strict=True)
+        texts = [readable(profit, digits) if status == "ok" else status for profit, status in ends]
+        ax.bar_label(bars, texts, padding=3, fontsize=7.5)
     ax.axvline(base, color="black", linewidth=0.8)
-    names = [str(name) for name in result["parameter"].values]
-    ax.set_yticks(rows, ["1 - theta" if name == "theta" else name for name in names])
+    names = ["shift_probability" if x == "theta" else x for x in result["parameter"].values]
+    ax.set_yticks(rows, [in_words(name) for name in names])
     ax.use_sticky_edges = False
+    ax.margins(x=0.14, y=0.02)  # room for the values
+    title = f"What moves the optimal profit of {readable(base)}"
     if result["base_profit"].isnull():
-        ax.text(
-            0.02, 0.98, "no policy is feasible before any move", transform=ax.transAxes, va="top"
-        )
-    ax.legend(loc="lower right", title="parameter moved by", frameon=False)
-    return tidy_axes(ax, axis_label("profit"), "", titled("What moves the optimal profit", result))
+        title = "No policy is feasible before any move"
+    tidy_axes(ax, axis_label("profit", result), "", titled(title, result))
+    legend_below(ax, title="Each parameter moved by")
+    return ax
 
 
 def sobol(result: xr.Dataset, output: str = "profit", ax: Axes | None = None) -> Axes:
@@ -49,8 +65,11 @@ def sobol(result: xr.Dataset, output: str = "profit", ax: Axes | None = None) ->
     require(result, ("first_order", "total_order"), "a result of sobol")
     require_dimensions(result, "parameter")
     if "output" in result.dims:
+        # Every output has the parameters in the same order, so that panels can share their names.
+        result = result.sortby(result["total_order"].isel(output=0, drop=True))
         result = result.sel(output=one_of("output", output, result["output"].values.tolist()))
-    result = result.sortby("total_order")
+    else:
+        result = result.sortby("total_order")
     rows = np.arange(result.sizes["parameter"])
 
     ax = axes_or_new(ax)
@@ -63,8 +82,7 @@ def sobol(result: xr.Dataset, output: str = "profit", ax: Axes | None = None) ->
     if result["constant"]:
         ax.text(0.5, 0.5, "constant in every sample", ha="center", transform=ax.transAxes)
         ax.set_xlim(0, 1)
-    else:
-        ax.legend(loc="lower right", frameon=False, ncols=2)
-    ax.set_yticks(rows, result["parameter"].values)
-    ax.set_ylim(-1.1, rows.size - 0.4)  # room for the legend
-    return tidy_axes(ax, "Share of the variance", "", f"Optimal {result['output'].item()}")
+    ax.set_yticks(rows, [in_words(name) for name in result["parameter"].values])
+    legend_below(ax)
+    output = result["output"].item()
+    return tidy_axes(ax, "Share of the variance", "", f"Optimal {_OUTPUTS.get(output, output)}")

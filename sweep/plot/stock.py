@@ -4,13 +4,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..errors import InputError, whole_number
+from ..errors import InputError, counted, whole_number
 from ..kernels.compiler import Floats
 from ..kernels.fields import table_of
 from ..kernels.simulation import draw_defects
+from ..model.options import holds_stock
+from ..model.yields import YieldModel
 from ..results.attributes import require
 from ..results.recorded_study import study_of
-from .style import COLOURS, GREY, axes_or_new, showing, tidy_axes, titled
+from .dimensions import showing
+from .numbers import readable
+from .style import COLOURS, GREY, axes_or_new, legend_below, tidy_axes, titled, unit_of
 
 _LONGEST_PATH = 100_000
 
@@ -27,7 +31,8 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
         policy[name].item()
         for name in ("n", "T", "lot_size", "defects_mean", "demand_rate", "maintenance_time")
     )
-    held = "safety_stock" in policy.data_vars
+    study = study_of(policy)
+    held = bool(holds_stock(study.service))
     start = policy["safety_stock"].item() if held else 0.0
     if not (n <= _LONGEST_PATH and lot >= 1 and np.isfinite(start)):
         raise InputError(
@@ -51,13 +56,15 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
     ax.plot(*path, color=COLOURS[1], label="with defects, until removed")
     ax.plot(mean_time, mean, color=COLOURS[0], linewidth=2, label="good items, on average")
     first = start
-    for number, bad in enumerate(_drawn(policy, cycles)):
+    for number, bad in enumerate(_drawn(policy, study.yields, cycles)):
         moments, net = good_items(first, bad)
         label = "_" if number else "good items, simulated"
         ax.plot(moments, net, color=COLOURS[0], linewidth=0.7, alpha=0.45, label=label, zorder=1)
         first = net[-1] if held else start
     if held:
-        ax.axhline(start, color=COLOURS[2], linestyle="--", label=f"safety stock, {start:,.0f}")
+        ax.axhline(
+            start, color=COLOURS[2], linestyle="--", label=f"safety stock of {readable(start)}"
+        )
     ax.axhline(0, color="black", linewidth=0.8)
     if stop > 0:
         stops = [(moment, stop) for moment in time[1::2]]
@@ -65,18 +72,19 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
         ax.broken_barh(
             stops, (0, 1), transform=across, color=GREY, zorder=0, linewidth=0, label="maintenance"
         )
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, frameon=False, fontsize=9)
+    legend_below(ax)
     ax.margins(x=0)
-    title = titled(f"One cycle of n = {n:g}, T = {run:.4g} (lot {lot:,.10g})", policy)
-    return tidy_axes(ax, "Time in the cycle [time]", "Stock, less what is owed [items]", title)
+    title = titled(f"One cycle: {counted(int(n), 'run')} of {readable(lot)} items", policy)
+    across_label = f"Time in the cycle [{unit_of('time', policy)}]"
+    return tidy_axes(ax, across_label, "Stock, less what is owed [items]", title)
 
 
-def _drawn(policy: xr.Dataset, cycles: int) -> Floats:
+def _drawn(policy: xr.Dataset, yields: YieldModel, cycles: int) -> Floats:
     """Each run's defects, a row a cycle. There are none to draw for part of an item."""
-    yields, lot = study_of(policy).yields, policy["lot_size"].item()
+    lot = policy["lot_size"].item()
     drawable = yields.has_distribution and lot == round(lot) and policy["defects_variance"] > 0
     defects = np.empty((cycles if drawable else 0, int(policy["n"].item())))
     if defects.size:
         table = table_of(yields.law(yields.parameters))
-        draw_defects(table, int(lot), np.random.default_rng(0), defects.reshape(-1))
+        draw_defects(table, int(lot), np.random.default_rng(1), defects.reshape(-1))
     return defects

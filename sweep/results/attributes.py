@@ -9,13 +9,21 @@ import xarray as xr
 
 from ..errors import InputError
 from ..kernels.compiler import Floats
+from ..model.measures import OPTION_CODES
+from ..model.options import is_axis_of, numbered
+from ..model.parameters import OPTIONS
 from ..model.ranges import expand
 from ..model.space import Space
 from ..model.study import Study
+from ..model.units import KINDS
+from ..model.yields import MODELS, CustomYield
 from ..version import __version__
 from .descriptions import described
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+WHOLE = "the whole result, or a slice made with sel or isel"
+# A result holds a choice as its position here, so new ones go at the end.
+CHOICES = OPTIONS | {"yield_model": (*MODELS, CustomYield.name)}
 
 
 def labels_of(study: Study, space: Space | None = None) -> xr.Dataset:
@@ -25,9 +33,35 @@ def labels_of(study: Study, space: Space | None = None) -> xr.Dataset:
     coordinates = dict(space.coordinates)
     # An axis is its own coordinate; parameters that move along other dimensions join those.
     for name, array in space.parameters.items():
-        (coordinates if array.ndim else fixed)[name] = described(name, array.dims, array.values)
-    versions = {"epqsweep_version": __version__, "format_version": FORMAT_VERSION}
-    return xr.Dataset(_copied(fixed), _copied(coordinates), study.options | versions)
+        variable = described(name, array.dims, array.values, study.units)
+        (coordinates if array.ndim else fixed)[name] = variable
+    for name, array in study.space.options.items():
+        fixed[OPTION_CODES[name]] = code_of(name, array)
+        theirs = name in space.coordinates and not is_axis_of(name, space.coordinates[name])
+        if array.ndim and not theirs and (name not in space.sizes or array.dims == (name,)):
+            coordinates[name] = described(name, array.dims, array.values)
+    attributes: dict[str, Any] = {k: x for k, x in study.options.items() if isinstance(x, str)}
+    attributes |= {f"{kind}_unit": name for kind, name in study.units.items()}
+    attributes |= {"epqsweep_version": __version__, "format_version": FORMAT_VERSION}
+    return xr.Dataset(_copied(fixed), _copied(coordinates), attributes)
+
+
+def code_of(name: str, option: xr.DataArray) -> xr.Variable:
+    """An option as a number. Unlike an attribute or a text, that survives joins and masks."""
+    variable = described(name, option.dims, numbered(option.values, CHOICES[name]))
+    variable.attrs["codes"] = ", ".join(f"{i} {x}" for i, x in enumerate(CHOICES[name]))
+    return variable
+
+
+def units_of(result: xr.Dataset) -> dict[str, str]:
+    return {x: result.attrs[f"{x}_unit"] for x in KINDS if f"{x}_unit" in result.attrs}
+
+
+def migrate(result: xr.Dataset) -> None:
+    """Format 1 had its options as attributes alone."""
+    for name, code in OPTION_CODES.items():
+        if code not in result.variables and result.attrs.get(name) in CHOICES[name]:
+            result[code] = code_of(name, xr.DataArray(result.attrs[name]))
 
 
 def _copied(variables: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
@@ -57,10 +91,10 @@ def content_of(result: object, where: str = "The dataset") -> str:
             "Make one with `epqsweep run` or evaluate()."
         )
     version = result.attrs["format_version"]
-    if not np.array_equal(version, FORMAT_VERSION):
+    if np.ndim(version) or version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{where} has format version {version}, and this epqsweep reads {FORMAT_VERSION}. "
-            "Upgrade epqsweep."
+            f"{where} has format version {version}, and this epqsweep reads up to "
+            f"{FORMAT_VERSION}. Upgrade epqsweep."
         )
     return str(result.attrs["content"])
 

@@ -1,12 +1,13 @@
 """The meaning and unit of every variable of a result."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import xarray as xr
 
 from ..model.measures import POLICY_RESULTS, STOCK_RESULTS
 from ..model.parameters import PARAMETERS
+from ..model.units import named
 
 _SENSITIVITY_RESULTS = {
     "parameter": ("parameter varied", "1"),
@@ -20,6 +21,12 @@ _SENSITIVITY_RESULTS = {
     "total_order": ("total Sobol index", "1"),
     "constant": ("the output is the same in every sample", "1"),
 }
+_OPTIONS = {
+    "service": ("service rule", "1"),
+    "inventory": ("form of the stock area", "1"),
+    "distribution": ("distribution of defects", "1"),
+    "yield_model": ("yield model", "1"),
+}
 _SUFFIXES = {
     "_stderr": "standard error of",
     "_low": "lower 95% limit of",
@@ -30,16 +37,19 @@ DESCRIPTIONS = (
     | POLICY_RESULTS
     | STOCK_RESULTS
     | _SENSITIVITY_RESULTS
+    | _OPTIONS
 )
 
 
-def description(name: str) -> dict[str, str]:
-    for suffix, words in _SUFFIXES.items():
-        if name.endswith(suffix):
-            meaning, unit = DESCRIPTIONS[name.removesuffix(suffix)]
-            return {"long_name": f"{words} {meaning}", "units": unit}
-    return dict(zip(("long_name", "units"), DESCRIPTIONS[name], strict=True))
+def description(name: str, units: Mapping[str, str]) -> dict[str, str]:
+    suffix = next(filter(name.endswith, _SUFFIXES), "")
+    meaning, unit = DESCRIPTIONS[name.removesuffix(suffix)]
+    words = f"{_SUFFIXES[suffix]} {meaning}" if suffix else meaning
+    return {"long_name": words, "units": named(unit, units) if units else unit}
 
 
-def described(name: str, dimensions: Iterable[Hashable], data: Any) -> xr.Variable:
-    return xr.Variable(tuple(dimensions), data, description(name))
+def described(
+    name: str, dimensions: Iterable[Hashable], data: Any, units: Mapping[str, str] | None = None
+) -> xr.Variable:
+    """`units` are the study's names for time and money."""
+    return xr.Variable(tuple(dimensions), data, description(name, units or {}))

@@ -1,42 +1,115 @@
-"""Recovers the study from a result, or from any slice of one."""
+"""Recovers the study from a result, however it was sliced, joined or masked."""
 
 import json
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..errors import InputError, one_of
-from ..kernels.compiler import Floats
-from ..model.parameters import OPTIONAL, PLANT, POLICY
+from ..model.measures import OPTION_CODES
+from ..model.options import is_axis_of
+from ..model.parameters import OPTIONAL, PARAMETERS, PLANT, POLICY
 from ..model.plant import Plant
 from ..model.ranges import expand
 from ..model.study import Study
 from ..model.yields import MODELS, CustomYield, YieldModel
-from .attributes import content_of, require
-
-WHOLE = "the whole result, or a slice made with sel or isel"
+from .attributes import CHOICES, WHOLE, content_of, require, units_of
+from .recorded_moments import RecordedMoments
 
 
 def study_of(result: xr.Dataset) -> Study:
-    require(result, PLANT, WHOLE)
-    # A label of the user's own may have the name of a parameter that the study does without.
-    optional = [
-        name
-        for name, item in OPTIONAL.items()
-        if name in result.variables and result[name].attrs.get("units", item.unit) == item.unit
-    ]
-    plant = Plant(**{name: _parameter(result[name]) for name in (*PLANT, *optional)})
-    options: dict[str, Any] = {key: result.attrs.get(key) for key in ("inventory", "service")}
-    return Study(plant, _yields(result), **recorded_axes(result), **options)
+    record = Record(result)
+    for name in record.gaps:
+        raise InputError(
+            f"This result has no single {name.removeprefix('option_')} for some scenarios: they "
+            "were masked, or joined from different studies. Select the others first."
+        )
+    return record.study
+
+
+class Record:
+    """A result's study. Where that is unknown in a scenario, a stand-in keeps it valid.
+
+    `gaps` holds the variables concerned, with NaN there.
+    """
+
+    def __init__(self, result: xr.Dataset) -> None:
+        require(result, PLANT, WHOLE)
+        self.result = result
+        self.gaps: dict[str, xr.DataArray] = {}
+        # A label of the user's own may have the name of a parameter that the study does without.
+        optional = [x for x in OPTIONAL if x in result and result[x].attrs.get("units") != "1"]
+        plant = Plant(**{name: self._parameter(name) for name in (*PLANT, *optional)})
+        options = {name: self._option(name) for name in ("inventory", "service")}
+        axes = recorded_axes(result)
+        self.study = Study(plant, self._yields(), **axes, **options, units=units_of(result))
+
+    def _parameter(self, name: str) -> xr.DataArray:
+        return self._filled(name, self._by_scenario(name), PARAMETERS[name].example)
+
+    def _by_scenario(self, name: str) -> xr.DataArray:
+        """`where` spreads even the fixed parameters over the policies, and blanks some copies."""
+        array = self.result[name].compute()
+        if spread := [key for key in array.dims if key in POLICY]:
+            top = array.max(spread)
+            return top.where(top == array.min(spread))
+        return array
+
+    def _filled(self, name: str, array: xr.DataArray, usual: float) -> xr.DataArray:
+        if array.dtype.kind != "f" or not np.isnan(array.values).any():
+            return array
+        stored = self.result[name].values
+        known = np.unique(stored[~np.isnan(stored)])
+        if known.size != 1:
+            self.gaps[name] = array
+        # The least rate in control and the most out of it are never in the wrong order.
+        end = 0 if name == "in_control_defect_rate" else -1
+        return array.fillna(known[end] if known.size else usual)
+
+    def _option(self, name: str) -> Any:
+        code, choices = OPTION_CODES[name], CHOICES[name]
+        if code not in self.result.variables:
+            labelled = name in self.result.coords and is_axis_of(name, self.result[name])
+            return (
+                self.result[name]
+                if labelled
+                else one_of(name, self.result.attrs.get(name), choices)
+            )
+        codes = self._by_scenario(code)
+        if codes.dtype.kind == "f" and (codes % 1 > 0).any():  # an average of several
+            self.gaps[code] = codes = codes.where(codes % 1 == 0)
+        usual = self.result.attrs.get(name)
+        codes = self._filled(code, codes, choices.index(usual) if usual in choices else 0)
+        words = np.array(choices, object)[codes.values.astype(int)]
+        if name not in codes.dims and np.ptp(codes.values) == 0:
+            return np.ravel(words)[0]
+        return codes.copy(data=words)
+
+    def _yields(self) -> YieldModel:
+        name = self._option("yield_model")
+        if not isinstance(name, str):  # a study has only one
+            code, models = OPTION_CODES["yield_model"], name
+            name = models.values.flat[0]
+            self.gaps[code] = self._by_scenario(code).where(models == name)
+        if name == CustomYield.name:
+            return CustomYield(RecordedMoments.of(self.result))
+        other = "shift_probability" if "theta" in self.result.variables else "theta"
+        numbers = [key for key in MODELS[name].keys if key in PARAMETERS and key != other]
+        require(self.result, numbers, WHOLE)
+        given = {key: self._parameter(key) for key in numbers}
+        options = {key: self._option(key) for key in MODELS[name].keys if key in CHOICES}
+        return MODELS[name](**given, **options)
 
 
 def recorded_axes(result: xr.Dataset) -> dict[str, Any]:
     if content_of(result) == "lattice":
-        name = size_name_of(result)
-        require(result, ("n", name), WHOLE)
-        return {key: result[key].values for key in ("n", name)}
+        names = "n", size_name_of(result)
+        require(result, names, WHOLE)
+        return {
+            key: result[key].values if key in result.dims else np.unique(result[key])
+            for key in names
+        }
     spans = json.loads(result.attrs.get("policy_grid", "{}")).items()
     return {key: expand(key, span) if isinstance(span, dict) else span for key, span in spans}
 
@@ -45,55 +118,3 @@ def size_name_of(lattice: xr.Dataset) -> str:
     """T or lot_size: the one that a lattice runs along."""
     along = [name for name in ("T", "lot_size") if name in lattice.dims]
     return along[0] if along else str(lattice.attrs.get("sized_by"))
-
-
-def _parameter(array: xr.DataArray) -> xr.DataArray:
-    # `where` spreads even the fixed parameters over the policies, and blanks some copies.
-    if spread := [name for name in array.dims if name in POLICY]:
-        array = array.max(spread)
-    return array.fillna(array.max()) if array.ndim and np.isnan(array.values).any() else array
-
-
-def _yields(result: xr.Dataset) -> YieldModel:
-    name = one_of("yield_model", result.attrs.get("yield_model"), (*MODELS, CustomYield.name))
-    if name == CustomYield.name:
-        return CustomYield(_RecordedMoments.of(result))
-    keys = MODELS[name].keys
-    other = "shift_probability" if "theta" in result.variables else "theta"
-    require(result, [key for key in keys if key not in (other, "distribution")], WHOLE)
-    given: dict[str, Any] = {
-        key: _parameter(result[key]) for key in keys if key in result.variables
-    }
-    return MODELS[name](**given | {key: result.attrs[key] for key in keys if key in result.attrs})
-
-
-@dataclass(frozen=True, eq=False)
-class _RecordedMoments:
-    """A file cannot hold a CustomYield's function, but it holds the values that it gave."""
-
-    lots: Floats
-    mean: Floats
-    variance: Floats
-
-    @classmethod
-    def of(cls, result: xr.Dataset) -> "_RecordedMoments":
-        names = ["lot_size", "defects_mean", "defects_variance"]
-        require(result, names, WHOLE)
-        arrays = [result[name] for name in names]
-        if "n" not in arrays[1].dims:  # the moments then depend on the lot alone
-            same = {name: 0 for name in arrays[1].dims if name not in arrays[0].dims}
-            masked = (arrays[1].isel(same).isnull() & (arrays[0] >= 1)).any()
-            arrays[1:] = [x.max(list(same)) if masked else x.isel(same) for x in arrays[1:]]
-        lots, mean, variance = (array.values.ravel() for array in xr.broadcast(*arrays))
-        known = np.flatnonzero(~np.isnan(mean))
-        known = known[np.unique(lots[known], return_index=True)[1]]
-        return cls(np.append(lots[known], np.inf), mean[known], variance[known])
-
-    def __call__(self, lots: Floats) -> tuple[Floats, Floats]:
-        at = self.lots.searchsorted(lots)
-        if (unknown := lots[self.lots[at] != lots]).size:
-            raise InputError(
-                f"This study came from a result that holds no CustomYield moments for a lot of "
-                f"{unknown[0]:g}. Restore the function: study.replace(yields=CustomYield(...))."
-            )
-        return self.mean[at], self.variance[at]

@@ -7,7 +7,6 @@ tried in the order of those, until none is left that could win.
 import math
 
 import numpy as np
-import xarray as xr
 
 from ..engine.blocks import Block, cut, in_parallel
 from ..engine.memory import require_memory
@@ -16,37 +15,51 @@ from ..engine.service.stock import StockRule
 from ..kernels.compiler import Floats
 from ..kernels.fields import ROW
 from ..kernels.stock import OUTCOME
+from ..progress import tracked
 
 _BATCH = 8  # policies tried at a time
 _TRIALS = np.linspace(0, 1, 9)  # across the stocks still in question
 
 
 def best_with_one_stock(
-    job: ReductionJob, stocks: xr.Variable, kept: list[str], criterion: str
+    job: ReductionJob, plain: Floats, kept: list[str], criterion: str
 ) -> Floats:
-    """A row of score, n, size and stock for each scenario along the `kept` dimensions."""
-    sizes = job.scenarios.sizes | job.grid
+    """A row of score, n, size and stock for each scenario along the `kept` dimensions.
+
+    Where a scenario's rule holds no stock, that is its row of `plain` and a stock of 0.
+    """
+    sizes = job.scenarios.sizes | job.stored.grid
     whole = {name: slice(0, size) for name, size in sizes.items() if name not in kept}
     cells = math.prod(sizes[name] for name in whole)
     require_memory(50 * cells, "Comparing the policies", "Select fewer scenarios.")
     apart = cut({name: sizes[name] for name in kept}, 1)
-    return np.array([_Contest(job, stocks, {**whole, **one}, criterion).best() for one in apart])
+    best = np.column_stack([plain, 0 * plain[:, 1]])
+    for row, one in enumerate(tracked(apart, len(apart), "Comparing")):
+        tile = {**whole, **one}
+        if isinstance(rule := job.rule.at(job.rule.table(tile)), StockRule):
+            best[row] = _Contest(job, rule, tile, criterion).best()
+    return best
 
 
 class _Contest:
     """Arrays lie on (scenario, policy)."""
 
-    def __init__(self, job: ReductionJob, stocks: xr.Variable, tile: Block, criterion: str) -> None:
-        assert isinstance(job.rule, StockRule)
-        self.rule, self.table = job.rule, job.rule.table(tile)
+    def __init__(self, job: ReductionJob, rule: StockRule, tile: Block, criterion: str) -> None:
+        self.rule, self.table = rule, rule.table(tile)
         self.combine = np.mean if criterion == "mean" else np.min
         count = self.table.shape[1]
         self.profit, feasible, self.stocks = (
-            job.read(variable, tile).reshape(count, -1).astype(float)
-            for variable in (job.profit, job.feasible, stocks)
+            job.stored.read(variable, tile).reshape(count, -1).astype(float)
+            for variable in (
+                job.stored.profit,
+                job.stored.feasible,
+                job.stored.variables["safety_stock"],
+            )
         )
         self.usable = ((feasible == 1) & ~np.isnan(self.profit + self.stocks)).all(axis=0)
-        self.runs, self.sizes = (x.ravel() for x in np.meshgrid(job.runs, job.sizes, indexing="ij"))
+        self.runs, self.sizes = (
+            x.ravel() for x in np.meshgrid(job.stored.runs, job.stored.sizes, indexing="ij")
+        )
         lots = job.scenarios.lots(self.table, self.sizes[None])
         self.lots = np.broadcast_to(lots, self.profit.shape)
         # A promise of service takes the largest stock. With back orders, any may be best.

@@ -13,9 +13,9 @@ from ..engine.reduction import ReductionJob
 from ..errors import InputError, one_of
 from ..kernels.compiler import Floats
 from ..kernels.selection import NO_POLICY, improve
-from ..results.attributes import grid_attribute, require
+from ..progress import tracked
+from ..results.attributes import WHOLE, grid_attribute, require
 from ..results.descriptions import described
-from ..results.recorded_study import WHOLE
 from .common_stock import best_with_one_stock
 
 CRITERIA = ("mean", "worst")
@@ -40,48 +40,53 @@ def robust_policy(
     kept = [name for name in job.scenarios.sizes if name not in across]
 
     own = job.collect()
-    if (own["feasible"] & own["cycle_time"].isnull()).any():
+    if (own["n"].notnull() & own["cycle_time"].isnull()).any():
         raise InputError("The lattice's profit was changed. Pass it as evaluate made it.")
+    score = _scores(job, across, criterion)
+    best = np.tile(NO_POLICY, (math.prod(score.shape[:-2]), 1))
+    rows = score.reshape(-1, job.stored.sizes.size)
+    improve(rows, rows > -np.inf, job.stored.runs, job.stored.sizes, best)
     if job.rule.holds_stock:
         require(lattice, job.rule.outputs, WHOLE)
-        best = best_with_one_stock(job, lattice["safety_stock"].variable, kept, criterion)
-    else:
-        score = _scores(job, across, criterion)
-        best = np.tile(NO_POLICY, (math.prod(score.shape[:-2]), 1))
-        rows = score.reshape(-1, job.sizes.size)
-        improve(rows, rows > -np.inf, job.runs, job.sizes, best)
+        best = best_with_one_stock(job, best, kept, criterion)
     best[best[:, 0] == -np.inf, 0] = np.nan
     shape = [job.scenarios.sizes[name] for name in kept]
     value, *policy = (xr.DataArray(column.reshape(shape), dims=kept) for column in best.T)
 
     spread = zip(("n", job.study.size_name, *job.rule.outputs), policy, strict=True)
     result = assess(job.study, **{key: x.broadcast_like(own["n"]) for key, x in spread})
-    result["best_profit"] = described("best_profit", own["profit"].dims, own["profit"].values)
+    units = job.study.units
+    result["best_profit"] = described(
+        "best_profit", own["profit"].dims, own["profit"].values, units
+    )
     regret = (result["best_profit"] - result["profit"]).clip(0)
-    result["regret"] = described("regret", regret.dims, regret.values)
+    result["regret"] = described("regret", regret.dims, regret.values, units)
     first = dict.fromkeys(across, 0)
     for name in ("n", "T", "lot_size", "cycle_quantity", *job.rule.outputs, "feasible"):
         one = result[name].variable.isel(first)
         if ((result[name].variable == one) | one.isnull()).all():  # not so if α is uncertain
             result[name] = one
     lots = result["lot_size"].variable.isel(first, missing_dims="ignore").values.ravel()
-    edge = job.on_edge(best[:, 1], best[:, 2], lots)
+    firsts = {
+        name: slice(0, 1 if name in across else size) for name, size in job.scenarios.sizes.items()
+    }
+    edge = job.on_edge(job.rule.table(firsts), best[:, 1], lots)
     result["on_boundary"] = described("on_boundary", kept, edge.reshape(shape))
-    result["robust_profit"] = described("robust_profit", kept, value.values)
+    result["robust_profit"] = described("robust_profit", kept, value.values, units)
     details = {"content": "robust policy", "criterion": criterion, "over": " ".join(sorted(across))}
     return result.assign_attrs(details | grid_attribute(job.study))
 
 
 def _scores(job: ReductionJob, across: set[str], criterion: str) -> Floats:
     """Each policy's mean or worst profit, and -inf if it is infeasible anywhere."""
-    sizes = job.scenarios.sizes | job.grid
+    sizes = job.scenarios.sizes | job.stored.grid
     shape = [1 if name in across else size for name, size in sizes.items()]
     require_memory(9 * math.prod(shape), "Comparing the policies", "Select fewer scenarios.")
     combine, start = (np.add, 0.0) if criterion == "mean" else (np.minimum, np.inf)
     score = np.full(shape, start)
     axes = tuple(at for at, name in enumerate(sizes) if name in across)
-    for block in job.tiling:
-        for tile, profit, feasible in job.tiles(block, job.rule.table(block)):
+    for block in tracked(job.tiling, len(job.tiling), "Comparing"):
+        for tile, profit, feasible in job.stored.tiles(block, job.rule.table(block)):
             usable = np.where(feasible & ~np.isnan(profit), profit, -np.inf)
             reduced = combine.reduce(usable.reshape(shape_of(tile, sizes)), axes, keepdims=True)
             target = score[tuple(slice(None) if name in across else tile[name] for name in sizes)]

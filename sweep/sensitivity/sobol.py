@@ -1,5 +1,6 @@
 """Variance-based sensitivity of the optimum."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,11 +10,13 @@ from scipy import stats
 
 from ..engine.memory import require_memory
 from ..engine.optimizer import OptimumJob
-from ..errors import InputError, checked_seed, shown, whole_number
+from ..errors import InputError, checked_seed, one_of, shown, whole_number
 from ..kernels.compiler import Floats
 from ..model.axes import as_numbers, check_range
 from ..model.parameters import check_keys
+from ..model.ranges import check_logarithmic
 from ..model.study import Study, require_study
+from ..progress import tracked
 from ..results.attributes import grid_attribute, labels_of
 from ..results.descriptions import described
 from .whole_lots import with_rate_free
@@ -27,7 +30,8 @@ def sobol(
 ) -> xr.Dataset:
     """First-order and total Sobol indices of the optimal profit, n and lot, with 95% intervals.
 
-    `ranges` maps parameters to (low, high), for a uniform law, or to SciPy distributions.
+    `ranges` maps parameters to (low, high), for a uniform law, to SciPy distributions, or to
+    {"start": low, "stop": high, "scale": "log"}, for one that is uniform in the logarithm.
     `samples` is a power of two. An output that never varies is flagged `constant`, and its
     indices are NaN. Without a seed, a fresh one is drawn and recorded in the attributes.
     """
@@ -61,6 +65,13 @@ def sobol(
     best, names = job.collect(), (*_OUTPUTS, *job.rule.outputs)
     _refuse_gaps(design, ~best["feasible"].values, "have no feasible policy")
     _refuse_gaps(design, np.isinf(best["n"].values), "are best with endless cycles (n = inf)")
+    if edge := best["on_boundary"].values.mean():
+        warnings.warn(
+            f"In {100 * edge:.3g}% of the samples the optimum is on the edge of the policies "
+            "searched, so the indices describe the grid as much as the plant. Widen it, "
+            "or leave it out.",
+            stacklevel=2,
+        )
 
     outputs = np.stack([best[name].values.reshape(count + 2, samples) for name in names], axis=1)
     constant = np.ptp(outputs, axis=(0, 2)) <= 1e-12 * np.abs(outputs).max(axis=(0, 2))
@@ -76,7 +87,9 @@ def sobol(
     labels = {"output": list(names), "parameter": list(laws)}
     result = labels_of(sampled).drop_dims("sample").assign(variables)
     # The ranged parameters are recorded at their medians, so that the result holds a whole study.
-    result = result.assign({name: described(name, [], law(0.5)) for name, law in laws.items()})
+    result = result.assign(
+        {name: described(name, [], law(0.5), study.units) for name, law in laws.items()}
+    )
     result = result.assign_coords({name: described(name, [name], x) for name, x in labels.items()})
     return result.assign_attrs(content="sobol", samples=samples, seed=seed, **grid_attribute(study))
 
@@ -91,13 +104,21 @@ def _laws(study: Study, ranges: Mapping[str, Any]) -> dict[str, Any]:
         if quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None):
             laws[name] = quantile
             continue
+        scale = "linear"
+        if isinstance(given, Mapping):
+            check_keys(given, ("start", "stop", "scale"), f"The range of {name}")
+            scale = one_of(f"{name}: scale", given.get("scale", scale), ("linear", "log"))
+            given = [given[key] for key in ("start", "stop") if key in given]
         ends = check_range(name, as_numbers(name, given))
         if ends.shape != (2,) or not ends[0] < ends[1]:
             raise InputError(
                 f"The range of {name}, {shown(given)}, must be (low, high) with low below high, "
                 "or a SciPy distribution."
             )
-        laws[name] = stats.uniform(ends[0], ends[1] - ends[0]).ppf
+        if scale == "log":
+            check_logarithmic(name, *ends)
+        law = stats.loguniform(*ends) if scale == "log" else stats.uniform(ends[0], np.ptp(ends))
+        laws[name] = law.ppf
     return laws
 
 
@@ -141,8 +162,8 @@ def _indices(outputs: Floats, random: np.random.Generator) -> tuple[Floats, Floa
         return np.reshape([found.first_order, found.total_order], (2, kept, count - 2))
 
     # SciPy's own interval is BCa, whose jackknife is quadratic in the samples.
-    rows = np.arange(samples)
-    errors = stats.bootstrap(
-        [rows], estimate, n_resamples=_RESAMPLES, vectorized=False, method="percentile", rng=random
-    ).standard_error
-    return estimate(rows), stats.norm.ppf(0.975) * errors
+    draws = tracked(range(_RESAMPLES), _RESAMPLES, "Resampling")
+    errors = np.std(
+        [estimate(random.integers(samples, size=(samples,))) for _ in draws], axis=0, ddof=1
+    )
+    return estimate(np.arange(samples)), stats.norm.ppf(0.975) * errors

@@ -37,6 +37,10 @@ def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
 
     # All moves are one study, whose scenarios are numbered so that no axis name gets in the way.
     flat = {name: xr.DataArray(values.ravel(), dims="move") for name, values in moves.items()}
+    for name, option in study.space.options.items():
+        if option.ndim:
+            choices = np.broadcast_to(option.variable.set_dims(dict(base["profit"].sizes)), shape)
+            flat[name] = xr.DataArray(choices.ravel(), dims="move")
     job = OptimumJob(study.replace(**flat))
     best, kept = job.collect(), (*_KEPT, *job.rule.outputs)
     found = {name: best[name].values.reshape(shape) for name in kept}
@@ -49,9 +53,11 @@ def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
     with np.errstate(divide="ignore", invalid="ignore"):
         elasticity = (up - down) / np.abs(up + down) / change
     dimensions = ["parameter", "direction", *outer]
-    variables = {name: described(name, dimensions, values) for name, values in found.items()}
+    variables = {
+        name: described(name, dimensions, values, study.units) for name, values in found.items()
+    }
     variables["elasticity"] = described("elasticity", ["parameter", *outer], elasticity)
-    variables["base_profit"] = described("base_profit", outer, base["profit"].values)
+    variables["base_profit"] = described("base_profit", outer, base["profit"].values, study.units)
     labels = {"parameter": names, "direction": ["down", "up"]}
     result = (
         labels_of(study)

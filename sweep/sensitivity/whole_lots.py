@@ -13,5 +13,5 @@ def with_rate_free(study: Study) -> Study:
     if not rule.whole_lots or study.T is None or np.ndim(study.plant.production_rate):
         return study
     (lots,) = rule.scenarios.lots_at_each_rate(study.T)
-    rule.check_lots(lots)
-    return study.replace(lot_size=np.unique(lots[lots >= 1]))
+    rule.check_axis(study.T)
+    return study.replace(lot_size=np.unique(lots[lots >= 1].round()))

@@ -2,6 +2,8 @@
 
 import contextlib
 import itertools
+import logging
+import queue
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
@@ -42,23 +44,49 @@ def connected(scheduler: str) -> Iterator[Any]:
 
 def write_blocks(client: Any, store: Store, blocks: Iterable[int]) -> Generator[int, None, None]:
     """Yield blocks as they reach the disk. The scheduler repeats those of a worker that dies."""
-    from distributed import as_completed
+    from distributed import KilledWorker
 
     # A task, unlike scattered data, can be run again if its worker is lost.
     shared = client.submit(_itself, store, pure=False)
-    waiting = iter(blocks)
-    running = as_completed(loop=client.loop)
+    waiting, running = iter(blocks), set()
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(count: int) -> None:
         for index in itertools.islice(waiting, count):
-            running.add(client.submit(Store.compute_and_write, shared, index, pure=False))
+            future = client.submit(Store.compute_and_write, shared, index, pure=False)
+            running.add(future)
+            future.add_done_callback(ended.put)
 
     submit(max(4 * sum(client.nthreads().values()), 256))
-    for future in running:
+    while running:
+        future = _next_ended(client, ended)
+        running.remove(future)
         if future.status == "cancelled":
             raise ConnectionError("The scheduler went away")
-        yield future.result()
+        try:
+            yield future.result()
+        except KilledWorker:
+            raise ConnectionError(
+                "Workers keep dying on one block, often for lack of memory. Look at their logs, "
+                "and give them more memory or fewer threads"
+            ) from None
         submit(1)
+
+
+def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]") -> Any:
+    said = False
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return ended.get(timeout=_PATIENCE)
+        if client.status != "running":
+            raise ConnectionError("The scheduler went away")
+        if not said and not client.nthreads():
+            said = True
+            logging.getLogger("epqsweep").warning(
+                "No worker is left; waiting for one. Start `dask worker %s`, or stop now and "
+                "resume later.",
+                client.scheduler.address,
+            )
 
 
 def _itself(store: Store) -> Store:

@@ -1,13 +1,15 @@
 """Writing a file so that whatever was there stays whole until the new one is."""
 
 import contextlib
+import itertools
 import os
 import secrets
+import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from ..errors import InputError, shown
+from ..errors import InputError, OutputInUse, shown
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -46,16 +48,45 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def publish(finished: Path, path: Path) -> None:
     flush(finished)
-    finished.replace(path)
+    with keeping(finished, path):
+        finished.replace(path)
     flush(path.parent)
+
+
+@contextlib.contextmanager
+def keeping(finished: Path, path: Path) -> Iterator[None]:
+    """Windows cannot replace what a program has open. The finished work then goes beside it."""
+    try:
+        yield
+    except PermissionError as error:
+        names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+        spare = next(name for name in names if not name.exists())
+        finished.rename(spare)
+        raise OutputInUse(
+            f"Cannot replace {path}, which is probably open in Excel or a notebook. The finished "
+            f"result is {spare}. Close the old one there, then rename this."
+        ) from error
 
 
 def flush(path: Path) -> None:
     """Wait until a file, or a folder's list of names, is on the disk."""
-    if os.name == "nt" and path.is_dir():
+    if not path.is_dir():
+        with path.open("r+b") as file:
+            sync(file.fileno())
         return
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    with contextlib.suppress(OSError):  # Windows and some network drives cannot sync a folder
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def sync(descriptor: int) -> None:
+    if sys.platform == "darwin":  # where fsync stops at the drive's cache
+        import fcntl
+
+        with contextlib.suppress(OSError):  # not every drive has it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)

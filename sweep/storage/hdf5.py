@@ -1,11 +1,17 @@
-"""Keeps threads out of each other's way in HDF5, where two at once crash even on separate files."""
+"""The ways of HDF5: two threads in it crash, its errors say nothing, and paths may not open."""
 
 import contextlib
 import errno
 import os
+import shutil
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal
+
+from ..errors import in_bytes
+
+_FULL = 10_000_000  # bytes
 
 
 class _Lock:
@@ -39,6 +45,16 @@ def writing_hdf5(path: Path) -> Iterator[None]:
     try:
         with HDF5_LOCK:
             yield
+    except NotImplementedError:  # xarray's, and a kind of RuntimeError
+        raise
     except RuntimeError as error:
-        reason = f"{error}; the disk is probably full"
+        free = shutil.disk_usage(path.parent).free
+        if free < _FULL:
+            raise OSError(errno.ENOSPC, "The disk is full", str(path.parent)) from error
+        reason = f"HDF5 could not write ({error}), with {in_bytes(free)} of disk free"
         raise OSError(errno.EIO, reason, str(path.parent)) from error
+
+
+def engine_for(path: Path) -> Literal["netcdf4", "h5netcdf"]:
+    """On Windows the netCDF library cannot open a path such as José's. h5netcdf can, anywhere."""
+    return "netcdf4" if str(path.resolve()).isascii() else "h5netcdf"

@@ -4,20 +4,24 @@ HDF5 lays the file out once, and no block goes through it: a writer killed insid
 leave a file that will not open, or that opens with wrong data.
 """
 
+import errno
 import itertools
 import operator
 import os
 import zlib
 from pathlib import Path
+from typing import Any
 
+import h5netcdf.legacyapi
 import h5py
 import netCDF4
 import numpy as np
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ..engine.blocks import Arrays
-from .files import publish
-from .hdf5 import writing_hdf5
+from ..progress import tracked
+from .files import publish, sync
+from .hdf5 import engine_for, writing_hdf5
 from .result_files import write_netcdf
 from .store import Store
 
@@ -30,8 +34,12 @@ class PlainNetcdf(Store):
     def create(self) -> None:
         _lay_out(self, compress=False)
         if hasattr(os, "posix_fallocate"):  # reserves the disk, and makes each block's sync cheaper
-            with self.path.open("r+b") as file:
-                os.posix_fallocate(file.fileno(), 0, self.path.stat().st_size)
+            try:
+                with self.path.open("r+b") as file:
+                    os.posix_fallocate(file.fileno(), 0, self.path.stat().st_size)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # as on network drives
+                    raise
 
     def open(self) -> None:
         with writing_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path) as file:
@@ -51,7 +59,7 @@ class PlainNetcdf(Store):
                     position = file.seek(self.offsets[name] + start * values.itemsize)
                     written.append((position, file.write(values[leading].data)))
             file.flush()
-            getattr(os, "fdatasync", os.fsync)(file.fileno())
+            sync(file.fileno())
             if hasattr(os, "posix_fadvise") and self.job.nbytes > 1e9:
                 # So much would only push everything else out of the system's cache.
                 for start, length in written:
@@ -79,15 +87,16 @@ class CompressedNetcdf(Store):
         with self._piece(index).open("wb") as file:
             np.savez(file, allow_pickle=False, **chunks)
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
 
     def holds(self, index: int) -> bool:
         return self._piece(index).exists()
 
     def finish(self, output: Path) -> None:
         _lay_out(self, compress=True)
+        tiling = self.job.tiling
         with writing_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path, "r+") as file:
-            for index, block in enumerate(self.job.tiling):
+            for index, block in enumerate(tracked(tiling, len(tiling), "Gathering")):
                 with np.load(self._piece(index)) as chunks:
                     for name, region in self.job.regions(block).items():
                         corner = tuple(part.start for part in region)
@@ -101,23 +110,19 @@ class CompressedNetcdf(Store):
 def _lay_out(store: Store, compress: bool) -> None:
     job = store.job
     write_netcdf(job.labels, store.path)
-    with writing_hdf5(store.path), NETCDF4_PYTHON_LOCK, netCDF4.Dataset(store.path, "a") as file:
+    library: Any = netCDF4 if engine_for(store.path) == "netcdf4" else h5netcdf.legacyapi
+    with writing_hdf5(store.path), NETCDF4_PYTHON_LOCK, library.Dataset(store.path, "a") as file:
         for name, size in job.tiling.sizes.items():
             if name not in file.dimensions:
                 file.createDimension(name, size)
         for name, (dimensions, dtype, _) in job.outputs.items():
+            layout = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": job.chunk(name)}
+            unfilled = {"fill_value": False} if library is netCDF4 else {}
+            stored = "int8" if dtype == "bool" else dtype
             variable = file.createVariable(
-                name,
-                "int8" if dtype == "bool" else dtype,
-                dimensions,
-                compression="zlib" if compress else None,
-                complevel=1,
-                shuffle=compress,
-                contiguous=not compress,
-                chunksizes=job.chunk(name) if compress else None,
-                fill_value=False,
+                name, stored, dimensions, **unfilled, **(layout if compress else {})
             )
-            flag = {"dtype": "bool"} if dtype == "bool" else {}  # xarray's convention
-            variable.setncatts(store.attributes(name) | flag)
+            for key, text in store.attributes(name).items():
+                variable.setncattr(key, text)
             if not compress:
                 variable[(-1,) * len(dimensions)] = 0  # makes HDF5 place the whole array now

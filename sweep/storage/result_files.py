@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..engine.memory import require_memory
 from ..errors import InputError, cluster_module
-from ..results.attributes import content_of
+from ..results.attributes import content_of, migrate
 from .files import PathLike, as_path, destination, replacing
-from .hdf5 import HDF5_LOCK, writing_hdf5
+from .hdf5 import engine_for, writing_hdf5
+from .readers import open_netcdf, open_zarr
 
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -24,7 +27,26 @@ def save(result: xr.Dataset, path: PathLike) -> None:
         require_memory(result.nbytes, "Saving this result", "Select less, or use write_lattice.")
     with replacing(file) as temporary:
         # Computed first: Dask's threads could not read from a file while this one is written.
-        write_netcdf(result.compute(), temporary)
+        computed = _storable(result).compute()
+        try:
+            write_netcdf(computed, temporary)
+        except (TypeError, ValueError, NotImplementedError) as error:
+            raise InputError(
+                f"netCDF cannot hold this result ({error}). Turn the variable or attribute named "
+                "into numbers or text, or drop it."
+            ) from None
+
+
+def _storable(result: xr.Dataset) -> xr.Dataset:
+    """A stacked dimension keeps its levels as labels, and bins become text."""
+    stacked = [x for x in result.dims if isinstance(result.indexes.get(x), pd.MultiIndex)]
+    result = result.reset_index(stacked) if stacked else result
+    texts = {
+        name: (labels.dims, np.vectorize(str, [object])(labels.values), labels.attrs)
+        for name, labels in result.coords.items()
+        if labels.size and isinstance(labels.values.flat[0], pd.Interval | pd.Period)
+    }
+    return result.assign_coords(texts)
 
 
 def open_result(path: PathLike) -> xr.Dataset:
@@ -37,10 +59,7 @@ def open_result(path: PathLike) -> xr.Dataset:
     try:
         if file.is_dir():
             cluster_module("zarr", "Reading Zarr")
-            result = xr.open_dataset(file, engine="zarr", cache=False)
-        else:
-            with HDF5_LOCK:
-                result = xr.open_dataset(file, engine="netcdf4", cache=False, lock=HDF5_LOCK)
+        result = (open_zarr if file.is_dir() else open_netcdf)(file.resolve())
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError) as error:
@@ -50,6 +69,7 @@ def open_result(path: PathLike) -> xr.Dataset:
     except InputError:
         result.close()
         raise
+    migrate(result)
     return result
 
 
@@ -63,4 +83,4 @@ def is_result_file(path: Path) -> bool:
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     with writing_hdf5(path):
-        dataset.drop_encoding().to_netcdf(path, engine="netcdf4")
+        dataset.drop_encoding().to_netcdf(path, engine=engine_for(path))

@@ -39,11 +39,13 @@ class Store(ABC):
 
     def attributes(self, name: str) -> dict[str, str]:
         """An output's attributes, with the CF list of the coordinates that label it."""
-        job, attributes = self.job, description(name)
+        job, attributes = self.job, description(name, self.job.study.units)
         labels = {key: value.dims for key, value in job.labels.coords.items()}
         labels |= {key: out.dimensions for key, out in job.outputs.items() if out.coordinate}
         within = set(job.outputs[name].dimensions)
         names = [str(key) for key in labels if key not in within and within >= set(labels[key])]
         if names and name not in names:
             attributes["coordinates"] = " ".join(names)
+        if job.outputs[name].dtype == "bool":  # stored as bytes, by xarray's convention
+            attributes["dtype"] = "bool"
         return attributes

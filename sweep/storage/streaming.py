@@ -6,16 +6,15 @@ import math
 import shutil
 from collections.abc import Iterable
 
-from tqdm.auto import tqdm
-
 from ..engine.blocks import cores, in_parallel
 from ..engine.job import Job
 from ..engine.lattice import LatticeJob
 from ..engine.optimizer import OptimumJob
-from ..errors import InputError, in_bytes
+from ..errors import InputError, OutputInUse, in_bytes
 from ..model.study import Study
+from ..progress import bars, tracked
 from . import cluster
-from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint, progress_of
 from .files import PathLike, destination
 from .netcdf import CompressedNetcdf, PlainNetcdf
 from .result_files import is_result_file, save
@@ -42,7 +41,8 @@ def write_lattice(
     "float32", and `compress` applies zlib. With `scheduler`, the address of a Dask scheduler,
     its workers write the Zarr store.
     """
-    Stream(LatticeJob(study, measures, dtype), path, compress, scheduler).run(progress)
+    with bars(progress):
+        Stream(LatticeJob(study, measures, dtype), path, compress, scheduler).run()
 
 
 def write_optima(
@@ -54,7 +54,8 @@ def write_optima(
     progress: bool = False,
 ) -> None:
     """Write what `optimize` would return, as `write_lattice` does for the lattice."""
-    Stream(OptimumJob(study), path, compress, scheduler).run(progress)
+    with bars(progress):
+        Stream(OptimumJob(study), path, compress, scheduler).run()
 
 
 class Stream:
@@ -97,7 +98,7 @@ class Stream:
                 "or keep only the optima with optimize."
             )
 
-    def run(self, progress: bool) -> None:
+    def run(self) -> None:
         self.check_disk()
         if not self.job.tiling.sizes and not isinstance(self.store, Zarr):
             save(self.job.collect(), self.output)  # HDF5 treats lone numbers differently
@@ -111,24 +112,23 @@ class Stream:
             else:
                 written = in_parallel(self.store.compute_and_write, blocks, self.threads)
             stack.enter_context(contextlib.closing(written))  # writers stop before the claim ends
-            bar = tqdm(
-                total=total,
-                initial=total - len(blocks),
-                disable=not progress,
-                leave=False,
-                desc="Writing",
-                bar_format="{l_bar}{bar}| {n_fmt}/{total_fmt} blocks, {remaining} left",
-            )
-            with bar:
-                for index in written:
-                    self.checkpoint.mark(index)
-                    bar.update()
-            self.store.finish(self.output)
+            for index in tracked(written, total, "Writing", total - len(blocks), at_once=True):
+                self.checkpoint.mark(index)
+            try:
+                self.store.finish(self.output)
+            except OutputInUse:
+                self.checkpoint.clear()  # the whole result has left it
+                raise
             self.checkpoint.clear()
 
     def _unwritten(self) -> list[int]:
         finished, total = self.checkpoint.finished(), len(self.job.tiling)
         if finished is None:
+            if (earlier := progress_of(self.output)) and earlier[0]:
+                message = (
+                    "Discarding an unfinished run of another study or version: %d of %d blocks."
+                )
+                logging.getLogger("epqsweep").warning(message, *earlier)
             self.checkpoint.clear()
             self.checkpoint.folder.mkdir(exist_ok=True)
             try:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
-from ..model.measures import RESERVED
+from ..model.measures import OPTION_CODES, RESERVED
 from ..model.parameters import SCENARIO
 from .files import replacing
 
@@ -21,7 +21,7 @@ _SHEET_ROWS = 1_048_575
 def as_frame(result: xr.Dataset) -> pd.DataFrame:
     """A row a scenario: its labels, then its results. Fixed parameters are left out."""
     labels = list(result.coords)
-    outputs = [name for name in result.data_vars if name not in SCENARIO]
+    outputs = [name for name in result.data_vars if name not in (*SCENARIO, *OPTION_CODES.values())]
     largest = max((result[name].variable for name in outputs), key=lambda array: array.ndim)
     sizes = dict(largest.sizes) | dict(result.sizes)
     columns = {}

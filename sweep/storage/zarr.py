@@ -7,7 +7,7 @@ import numpy as np
 from ..engine.blocks import Arrays
 from ..engine.job import Job
 from ..errors import InputError, cluster_module
-from .files import flush
+from .files import flush, keeping
 from .store import Store
 
 
@@ -29,7 +29,7 @@ class Zarr(Store):
                 name,
                 shape=self.job.shape(name),
                 chunks=self.job.chunk(name),
-                dtype=dtype,
+                dtype="int8" if dtype == "bool" else dtype,  # ncdump crashes on Zarr's own flags
                 fill_value=None if dtype == "bool" else np.nan,
                 filters=[Shuffle(np.dtype(dtype).itemsize)] if self.compress else None,
                 compressors=Zlib(1) if self.compress else None,
@@ -61,9 +61,10 @@ class Zarr(Store):
         for stray in self.path.glob("*/*.partial"):  # left by a killed writer
             stray.unlink(missing_ok=True)
         # A folder cannot replace another in one step, so the old one steps aside first.
-        if output.exists():
-            output.replace(self.path.with_name("replaced"))
-        self.path.replace(output)
+        with keeping(self.path, output):
+            if output.exists():
+                output.replace(self.path.with_name("replaced"))
+            self.path.replace(output)
         flush(output.parent)
 
     def _chunks(self, index: int) -> list[Path]:

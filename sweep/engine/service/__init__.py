@@ -2,10 +2,13 @@
 
 import importlib
 
+from ...model.options import choices_in
 from ..scenarios import Scenarios
 from .rule import Rule
+from .several import Several
 
 
 def rule_for(scenarios: Scenarios) -> Rule:
-    file = scenarios.study.service.replace("-", "_")
-    return importlib.import_module(f".{file}", __name__).RULE(scenarios)
+    files = (name.replace("-", "_") for name in choices_in(scenarios.study.service))
+    rules = [importlib.import_module(f".{file}", __name__).RULE(scenarios) for file in files]
+    return rules[0] if len(rules) == 1 else Several(scenarios, rules)

@@ -7,6 +7,8 @@ from .two_moments import TwoMoments
 
 
 class DistributionFree(TwoMoments):
+    name = "distribution-free"
+
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
         self.fields = {"safety_factor": np.sqrt(1 / scenarios.fields["shortage_risk"] - 1)}

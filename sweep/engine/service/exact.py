@@ -1,7 +1,5 @@
 """(4) by the true distribution of a cycle's defects. What Cantelli's bound clears needs no more."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -16,7 +14,8 @@ from .distribution_free import DistributionFree
 
 
 class Exact(DistributionFree):
-    whole_lots = costly = True
+    name = "exact"
+    costly = True
     scenarios_a_block = (1, 64)
     cells_a_block = 20_000
 
@@ -28,10 +27,9 @@ class Exact(DistributionFree):
         super().check_lattice(runs, sizes)
         _check_runs(runs)
 
-    def check_policies(self, blocks: Iterable[tuple[Floats, Floats]]) -> None:
-        for runs, lots in blocks:
-            self.check_lots(lots)
-            _check_runs(runs[np.isfinite(runs)])  # only a plant without defects runs endlessly
+    def check_policies(self, table: Floats, runs: Floats, sizes: Floats) -> None:
+        super().check_policies(table, runs, sizes)
+        _check_runs(runs[np.isfinite(runs)])  # only a plant without defects runs endlessly
 
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         feasible, risks = out["feasible"], out.get("shortage_probability")

@@ -7,7 +7,7 @@ from .two_moments import TwoMoments
 
 
 class Normal(TwoMoments):
-    approximate = True
+    name = "normal"
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)

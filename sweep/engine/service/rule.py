@@ -1,15 +1,16 @@
 """All that a job may ask of a service rule."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import ClassVar, NamedTuple
+import warnings
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...kernels.compiler import Flags, Floats
+from ...kernels.fields import ROW
+from ...model.services import SERVICES
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block
-from ..scenarios import Scenarios, check_whole
+from ..scenarios import Scenarios, check_whole, fractions_in
 
 LEAST_RISK = 1e-9
 # Under a costly rule:
@@ -22,27 +23,26 @@ class Choice(NamedTuple):
 
     runs: Floats  # NaN where there is no policy
     sizes: Floats  # T or the lot
-    unproven: Flags | bool = False  # the search was cut short
+    unproven: Flags | bool = False  # the search was cut short, or stopped at a mask
     stored_profit: Floats | None = None  # what a lattice holds for it, or -inf
     stocks: Floats | None = None  # None or NaN for the rule's own
 
 
-class Rule(ABC):
+class Rule:
     """A rule, for the scenarios of one job.
 
     The kernels first judge every policy by its two moments, with the rule's `fields`. A rule that
     knows more then corrects their answer in `settle` and `measure`.
     """
 
-    whole_lots: ClassVar[bool] = False  # it takes no other
-    approximate: ClassVar[bool] = False  # the true risk may be above the one it reports
-    costly: ClassVar[bool] = False  # reading a stored lattice beats searching again
-    holds_stock: ClassVar[bool] = False  # a policy has a safety stock, and cycles are linked
-    outputs: ClassVar[tuple[str, ...]] = ()  # that it adds beside profit
-    measures: ClassVar[tuple[str, ...]] = ()  # that it adds to those a lattice may be asked for
-    scenarios_a_block: ClassVar[tuple[int, int]] = (2048, BLOCK_SCENARIOS)  # fewest and most
-    cells_a_block: ClassVar[int] = BLOCK_CELLS  # of a lattice: under a second of work
-    chosen_lots: ClassVar[int] = 2000  # a grid chosen for it is thinned to about so many
+    name: str
+    costly: bool = False  # reading a stored lattice beats searching again
+    holds_stock: bool = False  # a policy has a safety stock, and cycles are linked
+    outputs: tuple[str, ...] = ()  # that it adds beside profit
+    measures: tuple[str, ...] = ()  # that it adds to those a lattice may be asked for
+    scenarios_a_block: tuple[int, int] = (2048, BLOCK_SCENARIOS)  # fewest and most
+    cells_a_block: int = BLOCK_CELLS  # of a lattice: under a second of work
+    chosen_lots: int = 2000  # a grid chosen for it is thinned to about so many
 
     def __init__(self, scenarios: Scenarios) -> None:
         self.scenarios = scenarios
@@ -56,17 +56,29 @@ class Rule(ABC):
         if (risk := np.min(self.scenarios.fields["shortage_risk"])) < LEAST_RISK:
             raise InputError(
                 f"shortage_risk = {risk:g} is below {LEAST_RISK:g}, the least that service = "
-                f'"{self.scenarios.study.service}" resolves. Raise it, or use "distribution-free".'
+                f'"{self.name}" resolves. Raise it, or use "distribution-free".'
             )
 
-    def check_lots(self, lots: Floats) -> None:
-        if self.whole_lots:
-            check_whole(lots, f'service = "{self.scenarios.study.service}"')
+    @property
+    def whole_lots(self) -> bool:
+        return SERVICES[self.name].needs_distribution
+
+    def at(self, table: Floats) -> "Rule":
+        """The one rule of the scenarios in a table."""
+        return self
 
     def check_axis(self, sizes: Floats) -> None:
-        if self.whole_lots:
+        if self.whole_lots and not self.scenarios.by_time:
+            check_whole(sizes, f'service = "{self.name}"')
+        elif self.whole_lots:
             for lots in self.scenarios.lots_at_each_rate(sizes):
-                self.check_lots(lots)
+                if (fractional := fractions_in(lots)).size:
+                    warnings.warn(
+                        f'service = "{self.name}" needs whole lots, so each T is rounded to one: '
+                        f"{fractional[0]:.6g} items to {fractional[0].round():.0f}, for example.",
+                        stacklevel=2,
+                    )
+                    break
 
     def check_lattice(self, runs: Floats, sizes: Floats) -> None:
         """Refuse a lattice that it cannot take."""
@@ -81,28 +93,45 @@ class Rule(ABC):
     def _check_count(self, count: int, noun: str, limit: float) -> None:
         if self.costly and count > limit:
             raise InputError(
-                f'{count:,} {noun} are too many for service = "{self.scenarios.study.service}", '
+                f'{count:,} {noun} are too many for service = "{self.name}", '
                 f"which takes {limit:,.0f}. Make the study smaller."
             )
 
-    def check_policies(self, blocks: Iterable[tuple[Floats, Floats]]) -> None:
-        """Refuse policies, given as n and lots, that it cannot measure."""
-        if self.whole_lots:
-            for _, lots in blocks:
-                self.check_lots(lots)
+    def check_policies(self, table: Floats, runs: Floats, sizes: Floats) -> None:
+        """Refuse policies, one a scenario, that it cannot measure."""
+        if self.whole_lots and not self.scenarios.by_time:
+            check_whole(sizes, f'service = "{self.name}"')
+        elif self.whole_lots and fractions_in((table[ROW.production_rate] * sizes).round(6)).size:
+            warnings.warn(
+                f'service = "{self.name}" needs whole lots, so T is rounded to one.', stacklevel=2
+            )
 
-    def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:  # noqa: B027
+    def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         """Correct a block of a lattice. `lots` lie on (scenario, lot), `out` on those and n."""
 
-    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:  # noqa: B027
+    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         """Correct the `values` of one policy a scenario."""
 
     def search(self, table: Floats, runs: Floats, sizes: Floats) -> Choice:
         """The optima. Axes are sorted, and an empty one stands for all whole numbers."""
         found, unproven = np.empty((3, table.shape[1])), np.zeros(table.shape[1], bool)
-        self.find(table, runs, sizes, found, unproven)
+        if not (self.scenarios.by_time and self.whole_lots):
+            self.find(table, runs, sizes, found, unproven)
+            return Choice(found[1], found[2], unproven)
+
+        # Each production rate rounds T to lots of its own. The first T stands for each lot.
+        rates = table[ROW.production_rate]
+        for rate in np.unique(rates):
+            at = np.flatnonzero(rates == rate)
+            part = table.take(at, axis=1)
+            lots, first = np.unique(self.scenarios.lots(part[:, :1].copy(), sizes[None]), True)
+            part[ROW.items_per_size] = 1
+            best, flags = np.empty((3, at.size)), np.zeros(at.size, bool)
+            self.find(part, runs, lots, best, flags)
+            times = np.append(sizes[first], np.nan)[lots.searchsorted(best[2])]
+            found[1, at], found[2, at], unproven[at] = best[1], times, flags
         return Choice(found[1], found[2], unproven)
 
-    @abstractmethod
     def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
         """Write each scenario's profit, n and size to `found`, and flag searches cut short."""
+        raise NotImplementedError

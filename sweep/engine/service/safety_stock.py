@@ -8,6 +8,8 @@ from .stock import StockRule
 
 
 class SafetyStock(StockRule):
+    name = "safety-stock"
+
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
         self.check_risk()

@@ -8,6 +8,7 @@ from ...kernels.compiler import Flags, Floats
 from ...kernels.fields import ROW
 from ...kernels.stock import OUTCOME, measure_stock
 from ...kernels.stock_search import search_stock
+from ...model.options import choices_in
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .rule import Rule
@@ -19,7 +20,7 @@ _UNSETTLED = {"backlog": np.inf, "fill_rate": 0.0, "risk": 1.0}
 class StockRule(Rule):
     """With no safety factor, the kernels call a policy feasible when its deficit settles."""
 
-    whole_lots = costly = holds_stock = True
+    costly = holds_stock = True
     outputs = ("safety_stock",)
     measures = ("fill_rate", "backlog")
     scenarios_a_block = (1, 32)
@@ -28,7 +29,7 @@ class StockRule(Rule):
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
-        if scenarios.study.inventory == "published":
+        if "published" in choices_in(scenarios.study.inventory):
             warnings.warn(
                 'inventory = "published" overstates the stock of every cycle with several runs, so '
                 'profit is too low and n too small. Set inventory = "exact" for a real plant.',

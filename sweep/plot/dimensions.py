@@ -1,0 +1,77 @@
+"""Checks that a result has the dimensions that a picture shows."""
+
+from collections.abc import Collection
+
+import xarray as xr
+
+from ..engine.reduction import optima
+from ..errors import InputError, counted, one_of
+from ..model.measures import RESERVED, STOCK_RESULTS
+from ..model.parameters import POLICY
+from ..results.attributes import content_of, require
+
+
+def showing(
+    result: xr.Dataset, variable: str, count: int, own: Collection[str] = ()
+) -> tuple[xr.Dataset, list[str]]:
+    """The result without its dimensions of length 1, and the `count` swept ones that remain."""
+    names = [str(name) for name in result[variable].dims if name not in own]
+    swept = [name for name in names if result.sizes[name] > 1]
+    if len(swept) > count:
+        examples = [(name, _middle(result[name])) for name in swept[count:]]
+        raise InputError(
+            f"This plot shows {counted(count, 'swept dimension')}, and the result "
+            f"has {', '.join(swept)}. Select with "
+            + " ".join(f"--select {name}={value}" for name, value in examples)
+            + f", or in Python .sel({', '.join(f'{name}={value!r}' for name, value in examples)})"
+            + f", or compare them with --col {swept[-1]}."
+        )
+    if len(swept) < count:
+        raise InputError(
+            f"This plot needs {counted(count, 'swept dimension')}, and the result has "
+            f"{len(swept)}. Sweep more parameters, or choose another plot."
+        )
+    return result.isel({name: 0 for name in names if name not in swept}), swept
+
+
+def require_dimensions(result: xr.Dataset, *names: str) -> None:
+    if missing := [name for name in names if name not in result.dims]:
+        raise InputError(
+            f"This plot needs the dimension {missing[0]}. Select a list of it, or none."
+        )
+
+
+def check_comparable(result: xr.Dataset, option: str, name: str, most: int) -> None:
+    """For a dimension whose values each get a curve or a panel."""
+    swept = [str(x) for x in result["profit"].dims if x not in (*POLICY, "parameter", "direction")]
+    if not swept:
+        raise InputError(f"{option} = {name!r}, and nothing is swept any more. Leave it out.")
+    if result.sizes[one_of(option, name, swept)] > most:
+        raise InputError(
+            f"{option} = {name!r} has {result.sizes[name]:,} values, and a figure shows {most}. "
+            "Sweep or select fewer."
+        )
+
+
+def optima_over(
+    result: xr.Dataset, count: int, apart: Collection[str] = ()
+) -> tuple[xr.Dataset, list[str]]:
+    """The optima, sorted along the `count` swept dimensions beside those kept `apart`."""
+    require(result, ("profit", "feasible"), "a result of evaluate, optima or optimize")
+    result, swept = showing(result, "profit", count, (*POLICY, *apart))
+    best = result
+    if content_of(result) == "lattice":
+        chosen = {name: x for name, x in result.coords.items() if not x.ndim and name not in POLICY}
+        best = optima(result).drop_vars(chosen, errors="ignore").assign_coords(chosen)
+    numbers = [name for name in (*swept, *apart) if best[name].dtype.kind == "f"]
+    return best.sortby(numbers), swept
+
+
+def values_of(best: xr.Dataset, variable: str) -> xr.DataArray:
+    """In every scenario, though a robust policy is one for them all."""
+    one_of("variable", variable, [name for name in (*RESERVED, *STOCK_RESULTS) if name in best])
+    return best[variable].broadcast_like(best["profit"]).compute().astype(float)
+
+
+def _middle(labels: xr.DataArray) -> object:
+    return labels.values[labels.size // 2 :][:1].tolist()[0]

@@ -1,0 +1,181 @@
+"""Picks the picture that fits a result, and lays out its panels."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..errors import InputError, one_of
+from ..fitting.fit import YieldFit
+from ..model.parameters import OPTIONS, POLICY
+from ..results.attributes import content_of, require
+from ..sensitivity.tornado import ranking
+from .curves import MOST_CURVES, draw_curves
+from .dimensions import check_comparable, optima_over, require_dimensions
+from .fit import defect_rates, fitted_counts
+from .maps import draw_maps
+from .page import check_size, finished, new_figure
+from .policy_surface import draw_surfaces, one_grid
+from .sensitivity import draw_tornado, one_tornado, sobol
+from .stock import stock_path
+from .style import SIZE, literal, setting, titled
+
+KINDS = ("surface", "curves", "profit-map", "n-map", "stock", "tornado")
+_MOST_PANELS = 12
+_TITLES = {
+    "surface": "Profit of each policy",
+    "profit-map": "Optimal profit",
+    "n-map": "Optimal n",
+    "stock": "One cycle",
+    "tornado": "What moves the optimal profit",
+}
+
+
+def figure(
+    result: xr.Dataset,
+    kind: str | None = None,
+    *,
+    hue: str | None = None,
+    col: str | None = None,
+    variables: Sequence[str] = (),
+    title: str | None = None,
+    size: tuple[float, float] | None = None,
+) -> Figure:
+    """The whole figure that `epqsweep plot` draws. `size` is in inches.
+
+    Each value of the dimension `hue` gets a curve, and each of `col` a panel, on shared scales.
+    `variables` are those that "curves" shows.
+    """
+    content = content_of(result)
+    check_size(size)
+    if content == "sobol" and not (hue or col):
+        return finished(_sobol(result), size, title)
+    if content not in ("lattice", "optimum", "assessment", "tornado") and not kind:
+        raise InputError(f"There is no such plot of a {content}. Print it with `epqsweep show`.")
+    require(result, ("profit", "feasible"), "a lattice or an optimum")
+    for option, name, most in (("hue", hue, MOST_CURVES), ("col", col, _MOST_PANELS)):
+        if name:
+            check_comparable(result, option, name, most)
+    if hue and hue == col:
+        raise InputError(f"hue and col are both {hue}. Give each its own dimension.")
+    if kind is None:
+        kind, hue = _fitting_kind(result, hue, col)
+    if one_of("kind", kind, KINDS) == "curves":
+        names = [variables] if isinstance(variables, str) else variables
+        return finished(_curves(result, hue, col, names), size, title)
+    if hue or variables:
+        raise InputError(
+            f"hue and variables are for curves, and this is a {kind}. Try col instead."
+        )
+    return finished(_panels(result, kind, col), size, title)
+
+
+def figure_of_fits(fits: Sequence[tuple[str | None, YieldFit]]) -> Figure:
+    """A row for each group. Runs that are in no order get no chart of their rates."""
+    charts: list[Callable[[YieldFit, Axes], Axes]] = [fitted_counts]
+    if any(fit.drift_p_value is not None for _, fit in fits):
+        charts.append(defect_rates)
+    page, panels = new_figure(len(fits), len(charts), (1 + 5 * len(charts), 0.6 + 3.4 * len(fits)))
+    for ax, ((group, fit), chart) in zip(panels, itertools.product(fits, charts), strict=True):
+        chart(fit, ax)
+        if group is not None:
+            ax.set_title(f"{literal(group)}: {ax.get_title().lower()}")
+    return page
+
+
+def _fitting_kind(result: xr.Dataset, hue: str | None, col: str | None) -> tuple[str, str | None]:
+    """With a hue: a few options are better compared by curves than on a map."""
+    if content_of(result) == "tornado":
+        return "tornado", hue
+    sizes = result["profit"].sizes
+    swept = [str(x) for x in sizes if sizes[x] > 1 and x not in (*POLICY, hue, col)]
+    if hue or len(swept) == 1:
+        return "curves", hue
+    if not swept:
+        return "surface" if content_of(result) == "lattice" else "stock", None
+    return ("curves", swept[1]) if swept[1] in OPTIONS else ("profit-map", None)
+
+
+def _apart(result: xr.Dataset, col: str | None) -> list[xr.Dataset]:
+    return [result.isel({col: at}) for at in range(result.sizes[col])] if col else [result]
+
+
+def _name_panels(panels: Sequence[Axes], result: xr.Dataset, col: str) -> None:
+    for ax, value in zip(panels, result[col].values.tolist(), strict=False):
+        ax.set_title(setting(col, value))
+
+
+def _curves(
+    result: xr.Dataset, hue: str | None, col: str | None, variables: Sequence[str]
+) -> Figure:
+    best, (name,) = optima_over(result, 1, [x for x in (hue, col) if x])
+    third = "safety_stock" if "safety_stock" in best.data_vars else "cycle_quantity"
+    variables, parts = variables or ("n", "lot_size", third, "profit"), _apart(best, col)
+    if col:
+        size = 1.5 + 2.8 * len(parts), 1.2 + 2.2 * len(variables)
+        page, panels = new_figure(len(variables), len(parts), size, sharex=True, sharey="row")
+    else:
+        columns = 2 if len(variables) == 4 else min(len(variables), 3)
+        rows = math.ceil(len(variables) / columns)
+        page, panels = new_figure(rows, columns, (2 + 3.7 * columns, 1.4 + 2.7 * rows))
+    for at, variable in enumerate(variables):
+        row = panels[at * len(parts) : (at + 1) * len(parts)]
+        draw_curves(list(zip(row, parts, strict=True)), name, variable, hue)
+    for ax in panels[len(variables) * len(parts) :]:
+        ax.remove()
+    if col:
+        _name_panels(panels, best, col)
+        for ax in panels:
+            ax.label_outer()
+    page.suptitle(titled("The optimal policy", best))
+    return page
+
+
+def _panels(result: xr.Dataset, kind: str, col: str | None) -> Figure:
+    swept: list[str] = []
+    if kind not in ("surface", "tornado"):
+        result, swept = optima_over(result, 0 if kind == "stock" else 2, [col] if col else [])
+    parts = _apart(result, col)
+    columns = min(len(parts), 2 if len(parts) == 4 else 3)
+    rows = math.ceil(len(parts) / columns)
+    height = 4.4 if kind == "tornado" else 3.0
+    size = (2.6 + 3 * columns, 1.4 + height * rows) if col else (SIZE[0], height + 1.8)
+    page, panels = new_figure(rows, columns, size, sharex=True, sharey=True)
+    pairs = list(zip(panels, parts, strict=False))
+    if kind == "surface":
+        draw_surfaces([(ax, one_grid(part)) for ax, part in pairs])
+    elif kind == "stock":
+        for ax, part in pairs:
+            stock_path(part, ax)
+    elif kind == "tornado":
+        order = ranking(one_tornado(parts[0]))  # of the names that they share
+        for ax, part in pairs:
+            draw_tornado(ax, one_tornado(part).isel(parameter=order))
+    else:
+        draw_maps(pairs, swept, kind.removesuffix("-map"))
+    if col:
+        _name_panels(panels, result, col)
+        page.suptitle(titled(_TITLES[kind], result))
+        for at, ax in enumerate(panels):
+            lowest = at + columns >= len(parts)
+            ax.set(
+                xlabel=ax.get_xlabel() if lowest else "",
+                ylabel="" if at % columns else ax.get_ylabel(),
+            )
+            ax.tick_params(labelbottom=lowest)
+            ax.set_visible(at < len(parts))
+    return page
+
+
+def _sobol(result: xr.Dataset) -> Figure:
+    require(result, ["total_order"], "a result of sobol")
+    require_dimensions(result, "parameter")
+    outputs = result["output"].values.ravel().tolist()
+    size = 2.6 + 2.6 * len(outputs), 2.1 + 0.35 * result.sizes["parameter"]
+    page, panels = new_figure(1, len(outputs), size, sharex=True, sharey=True)
+    for ax, output in zip(panels, outputs, strict=True):
+        sobol(result, output, ax)
+    return page

@@ -1,0 +1,80 @@
+"""Where values go on an axis, so that the bulk of them can be told apart."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axis import Axis
+
+from .style import axis_label, literal
+
+_FENCE = 3  # widths of the middle half, beyond which a value is off the scale
+_MOST_NAMES = 12
+
+
+class Placed(NamedTuple):
+    positions: np.ndarray
+    label: str
+    numeric: bool
+
+
+def place(result: xr.Dataset, name: str, axis: Axis) -> Placed:
+    """Sets the axis up for a dimension. Numbers stand where they are; names are spaced evenly."""
+    labels = result[name]
+    if labels.dtype.kind != "f" and name != "n":
+        if name not in labels.indexes:  # the rows of a table go by their first text column
+            texts = (x for x in labels.coords.values() if x.ndim == 1 and x.dtype.kind in "OU")
+            labels = next(texts, labels)
+        positions = np.arange(labels.size)
+        every = slice(None, None, math.ceil(labels.size / _MOST_NAMES))
+        axis.set_ticks(positions[every], [literal(label) for label in labels.values[every]])
+        return Placed(positions, axis_label(name, result), False)
+
+    positions, near_one = labels.values, False
+    if name == "theta" and (positions.min() >= 0.9 or _is_logarithmic(1 - positions)):
+        positions, name, near_one = 1 - positions, "shift_probability", True
+    if near_one or _is_logarithmic(positions):
+        set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
+        if positions.min() > 0:
+            set_scale("log")
+        else:  # 0 gets a place of its own before the logarithms
+            set_scale("symlog", linthresh=positions[positions > 0].min(), linscale=0.7)
+    return Placed(positions, axis_label(name, result), True)
+
+
+def _is_logarithmic(values: np.ndarray) -> bool:
+    """Whether labels are spaced by ratio rather than by step."""
+    positive = values[values > 0]
+    if positive.size < 3 or values.min() < 0 or positive.max() < 20 * positive.min():
+        return False
+    return bool(np.median(positive) < 0.2 * positive.max())
+
+
+def borders(centres: np.ndarray, axis: Axis) -> np.ndarray:
+    """Of the cells around sorted centres, on the axis's scale."""
+    scale = axis.get_transform()
+    points = scale.transform(centres.astype(float))
+    gaps = np.diff(points) if points.size > 1 else np.ones(1)
+    middles = points[:-1] + gaps[: points.size - 1] / 2
+    return scale.inverted().transform(
+        np.r_[points[0] - gaps[0] / 2, middles, points[-1] + gaps[-1] / 2]
+    )
+
+
+def spans_decades(values: np.ndarray) -> bool:
+    """Whether amounts such as n or the lot need a logarithmic scale."""
+    known = values[np.isfinite(values)]
+    return bool(known.size and known.min() > 0 and known.max() > 50 * known.min())
+
+
+def bulk_of(values: np.ndarray) -> tuple[float, float]:
+    """The range of the values, without any few that would squeeze the rest into a third of it."""
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return 0.0, 1.0
+    lower, upper = np.quantile(known, [0.25, 0.75], method="nearest")
+    reach = _FENCE * (upper - lower)
+    bulk = known[(known >= lower - reach) & (known <= upper + reach)]
+    kept = bulk if 1e-12 * np.abs(bulk).max() < np.ptp(bulk) < np.ptp(known) / 3 else known
+    return float(kept.min()), float(kept.max())

@@ -1,0 +1,54 @@
+"""Opens stored results lazily, such that a file written anew never passes for the old one."""
+
+import errno
+import functools
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import netCDF4
+import xarray as xr
+from xarray import backends
+
+from .hdf5 import HDF5_LOCK, engine_for
+
+_AS_STORED: dict[str, Any] = {"cache": False, "decode_timedelta": False}  # "hours" is only a label
+
+
+def open_netcdf(path: Path) -> xr.Dataset:
+    engine = engine_for(path)
+    # xarray closes idle files, and opens them again by name.
+    manager = backends.CachingFileManager(_same_file, path, _stamp(path), engine, mode="r")
+    with HDF5_LOCK:
+        kind = backends.NetCDF4DataStore if engine == "netcdf4" else backends.H5NetCDFStore
+        result = xr.open_dataset(kind(manager, mode="r", lock=HDF5_LOCK), **_AS_STORED)
+    result.encoding["source"] = str(path)
+    return result
+
+
+def open_zarr(path: Path) -> xr.Dataset:
+    from .zarr_reader import UnchangedStore
+
+    metadata = next(x for x in (path / ".zgroup", path / "zarr.json") if x.exists())
+    store = UnchangedStore(path, functools.partial(_check_same, metadata, _stamp(metadata)))
+    result = xr.open_dataset(store, engine="zarr", **_AS_STORED)  # type: ignore[arg-type]
+    result.encoding["source"] = str(path)
+    return result
+
+
+def _same_file(path: Path, stamp: tuple[int, int], engine: str, mode: str) -> Any:
+    _check_same(path, stamp)
+    if engine == "netcdf4":
+        return netCDF4.Dataset(path, "r")
+    return h5netcdf.File(path, "r", decode_vlen_strings=True)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _check_same(path: Path, stamp: tuple[int, int]) -> None:
+    if not path.exists() or _stamp(path) != stamp:
+        reason = "The result was rewritten or moved after it was opened. Open it again"
+        raise OSError(errno.ESTALE, reason, str(path))
