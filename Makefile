@@ -5,7 +5,7 @@ BIN := $(abspath $(VENV))/bin
 SOURCE_FOLDERS := sweep kernels $(patsubst %/__init__.py,%,$(wildcard sweep/*/__init__.py sweep/*/*/__init__.py))
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint floors bench clean
 
 demo: $(VENV)/with-core
 	rm -rf build/demo && mkdir -p build/demo
@@ -19,6 +19,19 @@ lint: $(VENV)/with-test $(VENV)/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The tests on the lowest versions allowed, after checking that laptops have wheels for it all.
+LAPTOPS := x86_64-pc-windows-msvc x86_64-apple-darwin aarch64-apple-darwin
+floors: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	for platform in $(LAPTOPS); do for resolution in highest lowest-direct; do \
+		MACOSX_DEPLOYMENT_TARGET=14.0 $(BIN)/uv pip compile --quiet pyproject.toml --extra cluster \
+			--python-version 3.11 --python-platform $$platform --resolution $$resolution \
+			--only-binary :all: > /dev/null || exit 1; \
+	done; done
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/floors
+	$(BIN)/uv pip install --quiet --python build/floors --resolution lowest-direct ".[test]"
+	build/floors/bin/pytest -n 2
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks > build/performance.md

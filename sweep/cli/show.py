@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..engine.reduction import ReductionJob
 from ..errors import printable
-from ..model.measures import OPTION_CODES
+from ..model.measures import CHECKSUM, OPTION_CODES
 from ..model.parameters import SCENARIO
 from ..results.attributes import CHOICES, content_of, units_of
 from ..storage.checkpoint import progress_of
@@ -61,11 +61,11 @@ def main(options: Namespace) -> None:
 def _describe(result: xr.Dataset) -> None:
     attributes = result.attrs
     options = [f"{key} {_choices(result, key)}" for key in ("inventory", "service")]
-    settings = (*SCENARIO, *OPTION_CODES.values())
+    settings = (*SCENARIO, *OPTION_CODES.values(), CHECKSUM)
     fixed = [name for name in SCENARIO if name in result.variables and not result[name].ndim]
     lines = [
         f"{attributes['content']}, from epqsweep {attributes['epqsweep_version']}",
-        f"model      {_choices(result, 'yield_model')}, {', '.join(options)}",
+        *_wrapped("model", [_choices(result, "yield_model"), *options]),
         *(f"dimension  {name}: {_span(result[name])}" for name in result.sizes),
         *_wrapped("variables", [str(name) for name in result.data_vars if name not in settings]),
         *_wrapped("fixed", [f"{name}={label(result[name].item())}" for name in fixed]),
@@ -76,7 +76,7 @@ def _describe(result: xr.Dataset) -> None:
 
 def _choices(result: xr.Dataset, name: str) -> str:
     codes = np.unique(result.get(OPTION_CODES[name], np.nan))
-    return " and ".join(x for code, x in enumerate(CHOICES[name]) if code in codes) or "unknown"
+    return " or ".join(x for code, x in enumerate(CHOICES[name]) if code in codes) or "unknown"
 
 
 def _span(labels: xr.DataArray) -> str:

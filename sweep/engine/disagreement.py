@@ -1,12 +1,11 @@
 """What to report where a lattice no longer follows from the study that it records."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..kernels.compiler import Flags, Floats
-from ..model.measures import MOMENTS
 from .blocks import Arrays
 
 _UNKNOWN = (
@@ -14,52 +13,41 @@ _UNKNOWN = (
     "models. Their optima follow the stored profit, and their other measures are NaN."
 )
 _EDITED = (
-    "The lattice's profit differs from that of the study it records: it was edited, interpolated "
-    "or joined. Its optima follow the stored profit, and their other measures are NaN."
+    "The lattice's profit differs from that of the study it records. Its optima follow the stored "
+    "profit, and their other measures are NaN."
 )
-_RELABELLED = (
-    "The lattice's defects do not belong to its labels, as after interpolating. The profit and "
-    "measures of its optima are NaN. Evaluate a study at these values instead."
+_MOVED = (
+    "The lattice was not evaluated at its present labels: it was interpolated, relabelled, or "
+    "joined without data_vars='all'. Those optima are not called feasible, and their profit and "
+    "measures are NaN. Evaluate a study at these values instead."
 )
 _INFEASIBLE = (
-    "The lattice calls policies feasible that are not, as after interpolating or editing. Optima "
-    "among them are marked infeasible. Evaluate a study at these values instead."
+    "The lattice calls policies feasible that are not, as after editing or interpolating it. "
+    "Optima among them are marked infeasible."
 )
 
 
 def defer_to_lattice(
-    values: Arrays,
-    stored_profit: Floats,
-    stored: Callable[[str], Floats],
-    unknown: Flags,
-    measures: Iterable[str],
+    values: Arrays, stored_profit: Floats, unknown: Flags, moved: Flags, measures: Iterable[str]
 ) -> None:
-    """`stored` reads a variable at the chosen policies. `unknown` scenarios have no known study."""
+    """`unknown` scenarios have no known study, and `moved` ones were evaluated for another."""
     found = stored_profit > -np.inf
-    unknown = unknown & found
-    known = found & ~unknown
-    differs = known & ~_same(values["profit"], stored_profit)
-    relabelled = differs.copy()
-    if differs.any():
-        relabelled &= ~np.all([_same(values[name], stored(name)) for name in MOMENTS], axis=0)
-    infeasible = known & ~values["feasible"]
-    for cause, where in (
-        (_UNKNOWN, unknown),
-        (_EDITED, differs & ~relabelled),
-        (_RELABELLED, relabelled),
-        (_INFEASIBLE, infeasible),
-    ):
-        if where.any():
+    unknown, moved = found & unknown, found & moved & ~unknown
+    known = found & ~unknown & ~moved
+    edited, infeasible = known & ~same(values["profit"], stored_profit), known & ~values["feasible"]
+    causes = {_UNKNOWN: unknown, _MOVED: moved, _EDITED: edited, _INFEASIBLE: infeasible}
+    for cause, scenarios in causes.items():
+        if scenarios.any():
             warnings.warn(cause, stacklevel=2)
 
-    values["feasible"] = found & ~infeasible
-    if (foreign := unknown | differs).any():
-        values["profit"][foreign] = np.where(relabelled, np.nan, stored_profit)[foreign]
+    values["feasible"] = found & ~infeasible & ~moved
+    if (foreign := unknown | moved | edited).any():
+        values["profit"][foreign] = np.where(moved, np.nan, stored_profit)[foreign]
         for name in measures:
             values[name][foreign] = np.nan
 
 
-def _same(computed: Floats, stored: Floats) -> Flags:
+def same(computed: Floats, stored: Floats) -> Flags:
     """But for rounding, to single precision too."""
     with np.errstate(over="ignore"):
         return (computed.astype(np.float32) == stored) | np.isclose(computed, stored, 1e-9, 1e-12)

@@ -12,7 +12,7 @@ from ..kernels.compiler import Floats
 from ..kernels.fields import ROW
 from ..kernels.lattice import LARGEST_N, fill_measure, fill_profit, fill_risk
 from ..kernels.measures import MEASURES
-from ..model.measures import MOMENTS
+from ..model.measures import CHECKSUM, MOMENTS
 from ..model.study import Study, require_study
 from ..results.descriptions import described
 from .blocks import BLOCK_CELLS, Arrays, Block, cut_lattice, share_of
@@ -65,6 +65,10 @@ class LatticeJob(Job):
         self.outputs |= dict.fromkeys(self.rule.outputs, cell._replace(dtype="float64"))
         self.outputs |= dict.fromkeys(MOMENTS, run)
         self.outputs |= {name: run if "equivalent" in name else cell for name in self.measures}
+        if outer:
+            self.outputs[CHECKSUM] = Output(outer)
+        else:  # a file's lone numbers are written with its labels
+            self.labels[CHECKSUM] = described(CHECKSUM, [], self.scenarios.checksum({}).copy())
         self.attached = "T" if study.T is None else "lot_size"
         moving = [name for name in outer if name in self._moving_lots()]
         self.outputs[self.attached] = Output((*moving, self.size_name), coordinate=True)
@@ -107,6 +111,8 @@ class LatticeJob(Job):
             if "n" in self.outputs[name].dimensions
         }
         self.rule.settle(table, runs, np.broadcast_to(lots, shape), cells)
+        if CHECKSUM in out:
+            out[CHECKSUM][...] = self.scenarios.checksum(block)
         if self.attached in out:
             out[self.attached][...] = self._attached(table, lots, out["profit"].shape[:-2])
 

@@ -9,12 +9,13 @@ from ..errors import InputError
 from ..kernels.compiler import Floats
 from ..kernels.selection import NO_POLICY, improve
 from ..model.labels import relabelled
+from ..model.measures import CHECKSUM
 from ..model.parameters import OPTIONAL
 from ..results.attributes import WHOLE, content_of, require
 from ..results.policy_axes import with_policy_axes
 from ..results.recorded_study import Record
 from .blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, share_of
-from .disagreement import defer_to_lattice
+from .disagreement import defer_to_lattice, same
 from .policy_job import PolicyJob
 from .scenarios import Scenarios
 from .service.rule import Choice
@@ -70,15 +71,14 @@ class ReductionJob(PolicyJob):
         return choice
 
     def review(self, block: Block, table: Floats, choice: Choice, values: Arrays) -> None:
-        def stored(name: str) -> Floats:
-            if name not in self.stored.variables:
-                return values[name]
-            return self.stored.near(self.stored.variables[name], block, choice)
-
         assert choice.stored_profit is not None
         unknown = self.scenarios.take(self.unknown, block) > 0
+        moved = np.zeros(unknown.size, bool)
+        if CHECKSUM in self.stored.variables:  # format 1 has none
+            stored = self.stored.near(self.stored.variables[CHECKSUM], block, choice)
+            moved = ~(same(self.scenarios.checksum(block).ravel(), stored) | np.isnan(stored))
         measures = (*self.rule.outputs, *self.measures)
-        defer_to_lattice(values, choice.stored_profit, stored, unknown, measures)
+        defer_to_lattice(values, choice.stored_profit, unknown, moved, measures)
 
     def _frame(self, lattice: xr.Dataset) -> xr.DataArray:
         """An empty array with the scenario dimensions and their labels."""

@@ -11,12 +11,24 @@ from ..kernels.compiler import Floats
 from ..kernels.fields import FIELDS, ROW
 from ..kernels.moments import fill_lots
 from ..model.options import choices_in, numbered
+from ..model.parameters import PLANT
 from ..model.services import SERVICES
 from ..model.space import Space
 from ..model.study import Study
 from ..results.attributes import labels_of
 from .blocks import Block, shape_of
 
+# Stored lattices hold a checksum of these, so new ones go at the end.
+_CHECKED = (
+    *PLANT,
+    "exact_inventory",
+    "service",
+    "in_control_rate",
+    "out_of_control_rate",
+    "hazard",
+    "rho",
+    "common_shock",
+)
 _TAKES_WHOLE = np.array([service.needs_distribution for service in SERVICES.values()])
 
 
@@ -55,10 +67,24 @@ class Scenarios:
         """The block's part of a spread array, with one value a scenario."""
         shape = shape_of(block, self.sizes)
         out = np.empty(math.prod(shape)) if out is None else out
-        lengths = zip(self.sizes, np.shape(values), strict=True)
-        region = tuple(block[name] if length > 1 else slice(None) for name, length in lengths)
-        out.reshape(shape)[...] = np.asarray(values)[region]
+        out.reshape(shape)[...] = self._part(values, block)
         return out
+
+    def _part(self, values: Floats | float, block: Block) -> Floats:
+        lengths = zip(self.sizes, np.shape(values), strict=False)
+        region = tuple(block[name] if length > 1 else slice(None) for name, length in lengths)
+        return np.asarray(values)[region]
+
+    def checksum(self, block: Block) -> Floats:
+        """It is linear in no parameter, so interpolating or relabelling a lattice breaks it."""
+        terms = [
+            math.sqrt(weight) * np.log(np.abs(self._part(self.fields[name], block)) + 1e-15)
+            for weight, name in enumerate(_CHECKED, 1)
+            if name in self.fields
+        ]
+        # Whole numbers add up to the same in any order, and the small arrays go first.
+        total = sum(np.rint(1e9 * term) for term in sorted(terms, key=np.size))
+        return np.broadcast_to(total, shape_of(block, self.sizes))
 
     def table(self, block: Block, more: Mapping[str, Floats | float]) -> Floats:
         """The kernels' table, with `more` fields than the study's own."""

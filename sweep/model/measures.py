@@ -28,4 +28,5 @@ STOCK_RESULTS = {
 }
 MOMENTS = ("defects_mean", "defects_variance")
 OPTION_CODES = {name: f"option_{name}" for name in ("yield_model", *OPTIONS)}
-RESERVED = (*POLICY, *POLICY_RESULTS, *OPTION_CODES.values())
+CHECKSUM = "study_checksum"
+RESERVED = (*POLICY, *POLICY_RESULTS, *OPTION_CODES.values(), CHECKSUM)

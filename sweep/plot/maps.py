@@ -18,7 +18,7 @@ from .numbers import readable, use_readable_ticks, whole_ticks
 from .scales import Placed, borders, bulk_of, place, spans_decades
 from .style import COLOURS, GREY, axes_or_new, axis_label, legend_below, tidy_axes, titled
 
-_BELOW, _ABOVE = "#000000", COLOURS[3]
+_BELOW, _ABOVE = COLOURS[4], COLOURS[3]
 
 
 def heatmap(result: xr.Dataset, variable: str = "profit", ax: Axes | None = None) -> Axes:

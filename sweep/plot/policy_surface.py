@@ -48,7 +48,8 @@ def draw_surfaces(panels: Sequence[tuple[Axes, xr.Dataset]]) -> None:
     profits = [x["profit"].where(x["feasible"] == 1).transpose("n", size).values for x in grids]
     known = np.append(profits, [best["profit"] for best in bests])
     known = known[np.isfinite(known)]
-    top, bottom = (known.max(), np.quantile(known, 0.1)) if known.size else (1, 0)
+    darkest = 0.1 if len(panels) == 1 else 0.4  # a shared window is mostly far from each optimum
+    top, bottom = (known.max(), np.quantile(known, darkest)) if known.size else (1, 0)
     colours = ScalarMappable(Normalize(min(bottom, top - 1e-9 * abs(top) - 1e-12), top), "viridis")
 
     for (ax, lattice), best, grid, profit in zip(panels, bests, grids, profits, strict=True):

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 
 from .style import axis_label, literal
 
-_FENCE = 3  # widths of the middle half, beyond which a value is off the scale
+_FENCE = 2  # widths of the middle half, beyond which a value is off the scale
 _MOST_NAMES = 12
 
 
@@ -39,7 +39,8 @@ def place(result: xr.Dataset, name: str, axis: Axis) -> Placed:
         if positions.min() > 0:
             set_scale("log")
         else:  # 0 gets a place of its own before the logarithms
-            set_scale("symlog", linthresh=positions[positions > 0].min(), linscale=0.7)
+            first = 10 ** np.floor(np.log10(positions[positions > 0].min()) + 1e-3)
+            set_scale("symlog", linthresh=first, linscale=0.7)
     return Placed(positions, axis_label(name, result), True)
 
 

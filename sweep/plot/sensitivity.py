@@ -51,7 +51,7 @@ def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:
     names = ["shift_probability" if x == "theta" else x for x in result["parameter"].values]
     ax.set_yticks(rows, [in_words(name) for name in names])
     ax.use_sticky_edges = False
-    ax.margins(x=0.14, y=0.02)  # room for the values
+    ax.margins(x=0.2, y=0.02)  # room for the values
     title = f"What moves the optimal profit of {readable(base)}"
     if result["base_profit"].isnull():
         title = "No policy is feasible before any move"

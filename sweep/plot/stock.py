@@ -62,9 +62,7 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
         ax.plot(moments, net, color=COLOURS[0], linewidth=0.7, alpha=0.45, label=label, zorder=1)
         first = net[-1] if held else start
     if held:
-        ax.axhline(
-            start, color=COLOURS[2], linestyle="--", label=f"safety stock of {readable(start)}"
-        )
+        ax.axhline(start, color=COLOURS[2], linestyle="--", label="safety stock")
     ax.axhline(0, color="black", linewidth=0.8)
     if stop > 0:
         stops = [(moment, stop) for moment in time[1::2]]
@@ -74,7 +72,8 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
         )
     legend_below(ax)
     ax.margins(x=0)
-    title = titled(f"One cycle: {counted(int(n), 'run')} of {readable(lot)} items", policy)
+    title = f"One cycle: {counted(int(n), 'run')} of {readable(lot)} items"
+    title = titled(f"{title}, safety stock {readable(start)}" if held else title, policy)
     across_label = f"Time in the cycle [{unit_of('time', policy)}]"
     return tidy_axes(ax, across_label, "Stock, less what is owed [items]", title)
 

@@ -38,7 +38,7 @@ def in_words(name: object) -> str:
         return literal(name)
     meaning = DESCRIPTIONS[str(name)][0]
     symbol = f", {PARAMETERS[str(name)].symbols[0]}" if name in PARAMETERS else ""
-    return meaning[0].upper() + meaning[1:] + symbol
+    return meaning[0].upper() + meaning[1:] + symbol.replace("_s", "ₛ")
 
 
 def axis_label(name: object, result: xr.Dataset | None = None) -> str:

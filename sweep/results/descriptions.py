@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..model.measures import POLICY_RESULTS, STOCK_RESULTS
+from ..model.measures import CHECKSUM, POLICY_RESULTS, STOCK_RESULTS
 from ..model.parameters import PARAMETERS
 from ..model.units import named
 
@@ -21,11 +21,12 @@ _SENSITIVITY_RESULTS = {
     "total_order": ("total Sobol index", "1"),
     "constant": ("the output is the same in every sample", "1"),
 }
-_OPTIONS = {
+_RECORDS = {
     "service": ("service rule", "1"),
     "inventory": ("form of the stock area", "1"),
     "distribution": ("distribution of defects", "1"),
     "yield_model": ("yield model", "1"),
+    CHECKSUM: ("checksum of the scenario that was evaluated", "1"),
 }
 _SUFFIXES = {
     "_stderr": "standard error of",
@@ -37,7 +38,7 @@ DESCRIPTIONS = (
     | POLICY_RESULTS
     | STOCK_RESULTS
     | _SENSITIVITY_RESULTS
-    | _OPTIONS
+    | _RECORDS
 )
 
 

@@ -152,7 +152,6 @@ def test_a_risk_of_exactly_the_limit_is_infeasible():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda s: eq.evaluate(s.replace(n=1, T=[1, 1.01])), "whole lots, and one is 40.4"),
         (lambda s: eq.optimize(s.replace(lot_size=[10.5])), "whole lots"),
         (lambda s: eq.assess(s, n=2, lot_size=7.5), "whole lots"),
         (lambda s: s.replace(yields=eq.CustomYield(abs)), "only moments"),

@@ -9,6 +9,7 @@ import truth
 import xarray as xr
 
 import epqsweep as eq
+from epqsweep import progress
 
 
 def test_help_loads_nothing_heavy():
@@ -80,7 +81,7 @@ def test_long_results_are_cut_on_screen_and_whole_in_exports(cli, edit):
     edit(price="{ start = 4, stop = 6, num = 700 }")
     assert "6,980 more" in cli("optimize", "study.toml", "-o", "x.csv").out
     expected = eq.optimize(eq.load_study("study.toml"))["profit"].values.ravel()
-    written = pd.read_csv("x.csv", float_precision="round_trip")
+    written = pd.read_csv("x.csv", converters={"profit": float})
     np.testing.assert_array_equal(written["profit"], expected)
     assert len(json.loads(cli("optimize", "study.toml", "--json").out)["optima"]) == 7000
 
@@ -213,7 +214,7 @@ def test_a_plant_from_its_starter_to_a_figure(cli, folder):
     assert "35.647" in cli("run", "plant.toml").out
     assert "safety_stock = 30" in cli("simulate", "plant.toml", "--safety-stock", 30).out
     cli("plot", "best.nc", "-o", "stock.svg")
-    assert "safety stock, 42" in (folder / "stock.svg").read_text(encoding="utf-8")
+    assert "safety stock 42" in (folder / "stock.svg").read_text(encoding="utf-8")
 
     defects = np.random.default_rng(0).binomial(60, np.random.default_rng(1).beta(1, 9, 300))
     pd.DataFrame({"lot_size": 60, "defects": defects}).to_csv("log.csv", index=False)
@@ -234,3 +235,23 @@ def test_a_plant_from_its_starter_to_a_figure(cli, folder):
 def test_an_infeasible_scenario_says_why(cli, edit, changes, words):
     edit(rho="0.3", **changes)
     assert words in cli("optimize", "study.toml").err
+
+
+@pytest.mark.parametrize("command", ["run", "run --dry-run", "optimize"])
+def test_too_many_scenarios_are_refused_at_once(cli, edit, command):
+    sweep = "{ start = 0.1, stop = 0.2, num = 1000 }"
+    edit(price=sweep, unit_cost=sweep, holding_cost=sweep, rho=sweep, n=None, T=None)
+    assert "1e+12 scenarios, and the limit is" in cli(*command.split(), "study.toml", status=2).err
+
+
+@pytest.mark.parametrize(
+    "command", ["run", "optimize", "simulate", "sensitivity", "fit log.csv --study"]
+)
+def test_long_work_shows_the_time_left_on_a_terminal(cli, edit, folder, monkeypatch, command):
+    (folder / "log.csv").write_text("lot_size,defects\n50,1\n50,7\n50,4\n")
+    many = "{ start = 0, stop = 0.5, num = 5000 }" if command == "optimize" else 0.3
+    edit("[sensitivity]\nsamples = 16\nranges = { price = [4, 6] }", rho=many)
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    assert " left" not in cli(*command.split(), "study.toml").err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert " left" in cli(*command.split(), "study.toml").err

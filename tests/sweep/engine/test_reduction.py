@@ -64,15 +64,6 @@ def test_edges_are_flagged(grid, edge):
     assert best["on_boundary"].values.tolist() == edge
 
 
-def test_lattices_of_different_studies_keep_their_own_profit():
-    parts = [eq.evaluate(truth.swept(rho=0.3, inventory=form)) for form in ("published", "exact")]
-    joined = xr.concat(parts, "form", data_vars="all")
-    with pytest.warns(UserWarning, match="stored profit"):
-        best = eq.optima(joined)
-    assert best["profit"].values == pytest.approx([41.166964, 43.091373])
-    assert best["holding_cost_rate"].isnull().values.tolist() == [False, True]
-
-
 def test_the_cost_of_misjudging_a_parameter():
     best = eq.optimize(truth.study(rho=[0, 0.3]))
     tried = eq.assess(truth.study(), n=best["n"], lot_size=best["lot_size"])

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import epqsweep as eq
+from epqsweep.model.ranges import expand
 
 
 def test_tornado_re_optimises_each_move():
@@ -117,3 +118,20 @@ def test_robust_policy_against_plain_xarray(criterion, reduce, over):
 def test_robust_policy_needs_a_swept_dimension():
     with pytest.raises(eq.InputError, match="not one of: rho"):
         eq.robust_policy(eq.evaluate(truth.swept()), over="price")
+
+
+def test_sobol_says_how_many_optima_lie_on_the_edge():
+    case = truth.study(n=range(1, 7), lot_size=range(1, 400))
+    with pytest.warns(
+        UserWarning, match=r"In [3-7]\d\.?\d?% of the samples the optimum is on the edge"
+    ):
+        eq.sobol(case, {"rho": (0.1, 0.4)}, samples=64, seed=0)
+
+
+def test_a_logarithmic_range(cli, edit):
+    span = 'setup_cost = { start = 10, stop = 1000, scale = "log" }'
+    edit(f"[sensitivity]\nsamples = 64\n[sensitivity.ranges]\n{span}", rho=0.3, n=None, T=None)
+    cli("sensitivity", "study.toml", "-o", "out")
+    assert eq.load_study("out/sobol.nc").plant.setup_cost == pytest.approx(100)  # its median
+    with pytest.warns(UserWarning, match="shift_probability"):
+        expand("theta", {"start": 0.99, "stop": 0.99999, "num": 4, "scale": "log"})

@@ -94,3 +94,40 @@ def test_a_missing_extra_gets_the_install_line(monkeypatch, tmp_path):
         eq.write_lattice(truth.swept(), tmp_path / "x.zarr")
     with pytest.raises(eq.InputError, match=r"pip install .*\[cluster\]"):
         eq.evaluate(truth.swept(), lazy=True)
+
+
+def test_workers_that_all_die_leave_a_run_that_resumes(
+    cluster, cli, edit, folder, monkeypatch, caplog
+):
+    """Each block kills its worker. The first deaths leave none, and the run waits for more."""
+    address, workers = cluster
+    edit(price="{ start = 4, stop = 7, num = 30 }")
+    monkeypatch.setattr("epqsweep.storage.cluster._PATIENCE", 1)
+    deadly = "import os, epqsweep.engine.job as x; x.Job.compute = lambda *_: os._exit(1)"
+    with distributed.Client(address, set_as_default=False) as client:
+        client.run(exec, deadly, {})
+        client.run_on_scheduler(
+            lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 2)
+        )
+
+    def add_workers():
+        while "No worker is left" not in caplog.text:
+            time.sleep(0.05)
+        while not ended.is_set():
+            if all(worker.poll() is not None for worker in workers):
+                workers.append(
+                    subprocess.Popen(
+                        [*workers[0].args, "--preload", deadly], stderr=subprocess.DEVNULL
+                    )
+                )
+            time.sleep(0.05)
+
+    ended = threading.Event()
+    threading.Thread(target=add_workers, daemon=True).start()
+    said = cli("run", "study.toml", "-o", "x.zarr", "--scheduler", address, status=1).err
+    ended.set()
+    assert "No worker is left; waiting" in said
+    assert "Workers keep dying" in said
+    assert progress_of(folder / "x.zarr") == (0, 30)
+    cli("run", "study.toml", "-o", "x.zarr")
+    assert eq.load_study("x.zarr") == eq.load_study("study.toml")

@@ -75,7 +75,7 @@ def test_a_file_held_open_is_replaced_and_its_reader_unharmed(tmp_path):
 def test_a_failed_save_leaves_the_old_file(tmp_path):
     best = eq.optimize(truth.study())
     eq.save(best, tmp_path / "x.nc")
-    with pytest.raises(TypeError):
+    with pytest.raises(eq.InputError, match="cannot hold"):
         eq.save(best.assign_attrs(bad={}), tmp_path / "x.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "x.nc"), best)
     assert len(list(tmp_path.iterdir())) == 1
@@ -168,7 +168,7 @@ def test_bad_destinations(tmp_path, name, words):
 
 def test_foreign_and_future_files(tmp_path):
     xr.Dataset({"a": 1}).to_netcdf(tmp_path / "foreign.nc")
-    eq.optimize(truth.study()).assign_attrs(format_version=2).to_netcdf(tmp_path / "future.nc")
+    eq.optimize(truth.study()).assign_attrs(format_version=3).to_netcdf(tmp_path / "future.nc")
     for name, words in (("foreign", "not an epqsweep"), ("future", "Upgrade"), ("no", "no file")):
         with pytest.raises(eq.InputError, match=words):
             eq.open_result(tmp_path / f"{name}.nc")
