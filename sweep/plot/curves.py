@@ -58,14 +58,17 @@ def draw_curves(
     everything = np.concatenate([values_of(best, variable).values.ravel() for _, best in panels])
     logarithmic = variable in _AMOUNTS and spans_decades(everything)
     limits = (-np.inf, np.inf) if logarithmic else bulk_of(everything)
+    if variable == "safety_stock":  # the zeros of rules that hold none are no bulk
+        held = bulk_of(everything[everything != 0])
+        limits = min(held[0], limits[0]), max(held[1], limits[1])
     for ax, best in panels:
         if logarithmic:
             ax.set_yscale("log")
-        elif limits[1] > limits[0]:
-            margin = 0.08 * (limits[1] - limits[0])
+        else:
+            margin = 0.08 * (limits[1] - limits[0]) or 1
             ax.set_ylim(limits[0] - margin, limits[1] + margin)
-            if variable == "n":
-                ax.yaxis.set_major_locator(whole_ticks())
+        if variable in ("n", "safety_stock") and not logarithmic:
+            ax.yaxis.set_major_locator(whole_ticks())
         x, label, numeric = place(best, name, ax.xaxis)
         parts = [best.isel({hue: at}) for at in range(best.sizes[hue])] if hue else [best]
         signs: dict[str, Artist] = {}

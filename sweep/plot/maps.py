@@ -78,6 +78,7 @@ def shade(
     levels = levels[(levels > max(low, cells.min())) & (levels < min(high, cells.max()))]
     if levels.size:
         points = across.positions, down.positions
+        cells = np.ma.masked_less(cells, 2 * low - high)  # lines would crowd along a cliff
         contours = ax.contour(
             *points, cells, levels, colors="white", linewidths=0.7, linestyles="-"
         )
