@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+import epqsweep as eq
 from epqsweep.cli import main
 from epqsweep.model.parameters import SCENARIO
 
@@ -57,3 +58,10 @@ def test_the_parameter_table_is_current():
     page = (ROOT / "docs" / "studies.md").read_text("utf-8")
     for item in SCENARIO.values():
         assert f"| `{item.name}` | {item.symbols[0]} | {item.meaning} | {item.rule} |" in page
+
+
+def test_the_reference_names_all_that_is_public():
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    for prefix, module in (("", eq), ("plot.", eq.plot), ("paper.", eq.paper)):
+        for name in module.__all__:
+            assert re.search(rf"`{prefix}{name}[`(]", page), name
