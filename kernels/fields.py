@@ -76,9 +76,6 @@ class Law(NamedTuple):
     shift: float  # 1 - θ
 
 
-FLAWLESS = Law(0.0, 0.0, 0.0, 0.0, False, 1.0, 0.0)
-
-
 def table_of(fields: Mapping[str, Floats | float]) -> Floats:
     """The table of one scenario."""
     table = np.zeros((len(FIELDS), 1))

@@ -137,7 +137,7 @@ def _doubts_of_advice(policies: list[dict[str, Any]], study: Study, runs: Runs) 
         notes.append(
             f"A lot of {far[0]:,.0f} lies far outside the {runs.lots.min():,.0f} to "
             f"{runs.lots.max():,.0f} logged. This log cannot tell correlation from wear at that "
-            "size, so its real risk may be many times the one shown. Run the policy within the "
-            "lots logged, or log some runs of that size first."
+            "size, so its real risk may be many times the one shown. Log some runs of that size "
+            "first, or keep within the lots logged if a policy there is feasible."
         )
     return notes

@@ -56,6 +56,6 @@ def _p(value: float) -> str:
 
 def _remark(policy: dict[str, Any]) -> str:
     if math.isnan(policy["n"]):
-        return "none is feasible: too little good output, or too narrow a grid"
+        return "none is feasible: too little good output at the lots allowed"
     remarks = {"misses shortage_risk": not policy["keeps_promise"], "edge": policy["on_boundary"]}
     return ", ".join(text for text, applies in remarks.items() if applies)

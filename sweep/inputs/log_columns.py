@@ -12,11 +12,13 @@ _FILLERS = r"\b(no|nr|num|number|of|qty|quantity|count|total|items?|units?|parts
 _BAD = "defect(ive)?s?|reject(s|ed)?|scrap(ped)?|nonconforming|fail(s|ed|ures)?|bad|ng|nok"
 _RATE = "percent|percentage|pct|rate|fraction|share|proportion"
 _ROLES = {  # what a header says without its fillers
-    "sample": "n?inspected|samplesize|sampled|checked|tested|examined|inspectionsize",
+    "sample": "n?insp(ected|ection)?(size)?|samplesizen?|sampled|checked|tested|examined|audited",
+    "perhaps sample": "samples?|n",  # or its number
     "lot": "(lot|batch|run)size|produced|made|output|processed",
     "defects": f"n?({_BAD})(found)?",
     "rate": f"({_RATE})+({_BAD})({_RATE})*|({_BAD})({_RATE})+",
     "good": "good|ok|pass|passed|accepted|conforming",
+    "yield": f"({_RATE})*(firstpass)?yield({_RATE})*|({_RATE})+(good|ok|passed)|(good|ok|pass)({_RATE})+",
     "result": "(test|inspection)?(result|outcome|verdict)|status|passfail|oknok|okng",
     "frequency": "freq|frequency|runs|lots|batches|occurrences",
     "run": "run|batch|lot",
@@ -70,7 +72,7 @@ class Columns(NamedTuple):
 
     size: int | None  # the items inspected
     defects: int | None  # a count, a rate, or each item's result
-    good: int | None
+    good: int | None  # a count, a rate, or each item's pass
     lot: int | None  # the items made, where `size` is a sample of them
     run: int | None
     frequency: int | None
@@ -119,6 +121,8 @@ def find_columns(table: Table, options: LogOptions) -> Columns:
     size = named.get("lot_column") if counted else choose("lot_column", "sample", "lot")
     good = choose("good_column", "good")
     if defects is None and good is None:
+        good = choose("good_column", "yield")
+    if defects is None and good is None:
         defects = choose("defects_column", "result")
     if defects is None and good is None:
         raise missing(table, "defects_column")
@@ -147,7 +151,7 @@ def _check_named(table: Table, named: dict[str, int]) -> None:
     if len(set(named.values())) < len(named):
         raise InputError(f"{' and '.join(map(flag, named))} must each name another column.")
     for option in named.keys() & {"lot_column", "defects_column"}:
-        if role_of(header := table.headers[named[option]]) == "good":
+        if role_of(header := table.headers[named[option]]) in ("good", "yield"):
             raise InputError(
                 f"{table.source}: {shown(header)} counts only good items, and {flag(option)} is "
                 f"for the {_MEANINGS[option]}. Pass --good-column {shown(header)} instead."

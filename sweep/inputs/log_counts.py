@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, shown
 from ..kernels.compiler import Floats
@@ -21,18 +22,18 @@ class Counts(NamedTuple):
     items: Floats
     defects: Floats
     meaning: str  # how they were read
-    per_item: bool = False
+    per_item: bool = False  # each row passed or failed whole
 
 
 def counts_in(table: Table, columns: Columns, defects_as: str | None) -> Counts:
     size, defects, good = columns[:3]
     name = {x: shown(table.headers[x]) for x in (size, defects, good) if x is not None}
-    if defects is not None and (verdicts := _verdicts(table, defects, size, good)) is not None:
-        meaning = f"Each row is an item, with its result in {name[defects]}."
-        return Counts(np.where(np.isnan(verdicts), np.nan, 1.0), verdicts, meaning, True)
-    rate = defects is not None and _is_rate(table, defects, defects_as)
-    shares = [defects] if rate and defects is not None else []
-    values = numbers_in(table, list(name), shares, whole=True)
+    if (verdicts := _verdicts(table, columns)) is not None:
+        return _by_verdict(table, columns, verdicts)
+    main = good if defects is None else defects
+    assert main is not None
+    rate = _is_rate(table, main, defects_as)
+    values = numbers_in(table, list(name), [main] if rate else [], whole=True)
     if size is None:
         if good is None or defects is None or rate:
             raise missing(table, "lot_column")
@@ -42,6 +43,10 @@ def counts_in(table: Table, columns: Columns, defects_as: str | None) -> Counts:
     items, meaning = values[size], f"Items are {name[size]}"
     if columns.lot is not None:
         meaning += f", a sample of {shown(table.headers[columns.lot])}"
+    if defects is None and rate:
+        rates, unit = _rates(table, main, values[main], defects_as)
+        meaning += f"; good ones are {name[main]}, {unit} rounded to whole items."
+        return Counts(items, items - np.rint(rates * items), meaning)
     if good is not None and (defects is None or rate):  # a count is exact, and a rate is rounded
         return Counts(items, items - values[good], f"{meaning}; all but {name[good]} are defects.")
     assert defects is not None
@@ -61,10 +66,16 @@ def words_in(table: Table, column: int) -> list[str]:
     return [tidy[cell] for cell in cells]
 
 
-def _verdicts(table: Table, column: int, size: int | None, good: int | None) -> Floats | None:
-    """1 for each failed item and 0 for each passed one, if that is what the column holds."""
+def _verdicts(table: Table, columns: Columns) -> Floats | None:
+    """1 for each row that failed and 0 for each that passed, if that is what the log holds."""
+    column = columns.good if columns.defects is None else columns.defects
+    assert column is not None
     role, words = role_of(table.headers[column]), [x.lower() for x in words_in(table, column)]
-    meanings = _VERDICTS | (_YES if role == "defects" and size is None and good is None else {})
+    meanings = dict(_VERDICTS)
+    if columns.size is None and columns.defects is None:
+        meanings |= {word: 1 - yes for word, yes in _YES.items()}
+    elif columns.size is None and columns.good is None and role == "defects":
+        meanings |= _YES
     unknown = set(words) - meanings.keys()
     if role != "result" and (unknown or not any(words)):
         return None
@@ -75,12 +86,24 @@ def _verdicts(table: Table, column: int, size: int | None, good: int | None) -> 
     return np.array([meanings[word] for word in words])
 
 
+def _by_verdict(table: Table, columns: Columns, verdicts: Floats) -> Counts:
+    """A quantity that differs within a run is of the row's items. One that does not is the lot."""
+    result = shown(table.headers[next(x for x in columns[1:3] if x is not None)])
+    if columns.size is not None and columns.run is not None:
+        amounts = numbers_in(table, [columns.size], whole=True)[columns.size]
+        if (pd.Series(amounts).groupby(words_in(table, columns.run)).nunique() > 1).any():
+            meaning = f"Each row has {shown(table.headers[columns.size])} items, with their result in {result}."
+            return Counts(amounts, amounts * verdicts, meaning, True)
+    meaning = f"Each row is an item, with its result in {result}."
+    return Counts(np.where(np.isnan(verdicts), np.nan, 1.0), verdicts, meaning, True)
+
+
 def _is_rate(table: Table, column: int, defects_as: str | None) -> bool:
     if defects_as:
         return defects_as != "count"
     header = table.headers[column]
     marked = texts_of(table.columns[column]).str.contains("%").any() or header in table.percent
-    return marked or "%" in header or role_of(header) == "rate"
+    return marked or "%" in header or role_of(header) in ("rate", "yield")
 
 
 def _rates(table: Table, column: int, values: Floats, unit: str | None) -> tuple[Floats, str]:

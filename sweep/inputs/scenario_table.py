@@ -134,7 +134,10 @@ def _completed(study: Study, table: Table, column: int, name: str, values: Float
     empty, parameter = np.isnan(values), PARAMETERS[name]
     if (wrong := ~(parameter.admits(values) | empty)).any():
         row = int(wrong.argmax())
-        raise table.error(row, column, parameter.complaint(float(values[row])))
+        problem = parameter.complaint(float(values[row]))
+        if len(table.headers[column]) == 1:  # textbooks use the same letters for other things
+            problem = f"This letter stands for {name}; rename the column if it is something else. {problem}"
+        raise table.error(row, column, problem)
     if not empty.any():
         return values
     usual = getattr(study.yields if name in YIELD else study.plant, name)

@@ -31,6 +31,17 @@ def read(tmp_path):
         ("Lot size,Sample size,Rejects/9000,200,3/9000,50,0/8000,400,18", {}),
         ("Qty inspected;No. defective/200;3/50;0/400;18", {}),
         ("Date,Good,Scrap/a,197,3/b,50,0/c,382,18", {}),
+        ("Produced,Yield %/200,98.5/50,100/400,95.5", {}),
+        ("Lot size,Insp Qty,Defects/9000,200,3/9000,50,0/8000,400,18", {}),
+        ("sample,lot_size,defects/21,200,3/22,50,0/23,400,18", {}),
+        (
+            "Batch,Good,Reason,Scrap/A,197,x,1/A,197,y,2/B,50,x,0/C,382,x,18",
+            {"run_column": "Batch"},
+        ),
+        (
+            "Batch,Status,Qty/A,Good,197/A,Scrap,3/B,Good,50/C,Scrap,18/C,Good,382",
+            {"run_column": "Batch"},
+        ),
         ("Produced,Good/200,197/50,50/400,382", {}),
         ("Produced,Good,Scrap,Scrap %/200,197,3,2/50,50,0,0/400,382,18,4", {}),
         ("Produced,Good,Scrap/900,197,3/900,50,0/900,382,18", {"good_column": "good"}),
@@ -61,7 +72,12 @@ def test_however_it_is_kept(read, text, options):
 
 @pytest.mark.parametrize(
     ("header", "bad", "good"),
-    [("result", "FAIL", "Pass"), ("defective", 1, 0), ("status", "NOK", "ok")],
+    [
+        ("result", "FAIL", "Pass"),
+        ("defective", 1, 0),
+        ("passed", "no", "yes"),
+        ("status", "NOK", "ok"),
+    ],
 )
 def test_one_row_an_item(read, header, bad, good):
     text = f"run,{header}/1,{good}/1,{bad}/1,{good}/2,{good}/2,{good}"
@@ -110,6 +126,12 @@ def test_what_a_workbook_hides_merges_and_formats(read, tmp_path):
         ("lot_size,defects/50,", {}, "row 2, column 'defects': the count is missing"),
         ("day,lot_size,defects/a,50,1/TOTAL,50,1", {}, "row 3.*totals"),
         ("lot_size,defects/50,1/50,2/50,3/150,6", {}, "row 5.*sum of the rows above"),
+        (
+            "Press,Produced,Scrap/A,9,1/A,8,2/A Total,17,3/B,7,0",
+            {},
+            "row 4.*adds up the rows above",
+        ),
+        ("Lot size,Sample,Defects/5000,125,3/5000,125,9", {}, "--lot-column 'Sample'"),
         ("Good,Scrap/5,1", {"lot_column": "Good"}, "only good items.*--good-column"),
         ("lot_size,Scrap,Rejects/50,1,2", {}, "'Scrap' and 'Rejects'.*--defects-column"),
         ("lot_size,Good,Scrap/500,47,3", {}, "make 50, in a lot of 500"),
@@ -128,3 +150,8 @@ def test_what_a_workbook_hides_merges_and_formats(read, tmp_path):
 def test_doubts_are_asked_about(read, text, options, words):
     with pytest.raises(eq.InputError, match=words):
         read(text, **options)
+
+
+def test_a_second_column_of_defects_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="--defects-column 'Defective'"):
+        assert read("Produced,Defects,Defective/100,9,5") == [(100, 9)]
