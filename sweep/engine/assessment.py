@@ -72,7 +72,8 @@ def _as_policy(study: Study, name: str, given: Given | None) -> xr.DataArray:
                 f"{name} has {number.size} values. Give one number, or a DataArray whose "
                 "dimensions say which scenario each belongs to. For a grid, use evaluate."
             )
-        return xr.DataArray(check_range(name, number))
+        endless = name == "n" and np.isposinf(number)
+        return xr.DataArray(number if endless else check_range(name, number))
     numbers = as_numbers(name, given.values)
     # An optimum holds NaN where nothing is feasible, and n = inf where cycles never end.
     check_range(name, numbers[~(np.isnan(numbers) | (np.isposinf(numbers) & (name == "n")))])

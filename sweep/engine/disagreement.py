@@ -10,7 +10,8 @@ from .blocks import Arrays
 
 _UNKNOWN = (
     "The lattice was joined from studies that cannot be told apart, such as different yield "
-    "models. Their optima follow the stored profit, and their other measures are NaN."
+    "models, or an old file not opened by open_result. Those optima follow the stored profit, and "
+    "their other measures are NaN."
 )
 _EDITED = (
     "The lattice's profit differs from that of the study it records. Its optima follow the stored "

@@ -58,6 +58,8 @@ class PolicyJob(Job):
             _take_limits(values, _described(table, runs / 2, lots, mean, variance), endless)
         self.rule.measure(table, values, choice.stocks)
         runs[endless] = np.inf
+        for name in (*self.rule.outputs, *self.rule.measures):
+            values[name][endless & np.isinf(values["profit"])] = np.nan  # no stock is best then
 
         as_given = self.scenarios.by_time and np.abs(rates * choice.sizes - lots) <= 1e-12 * lots
         values["T"] = np.where(as_given, choice.sizes, lots / rates)

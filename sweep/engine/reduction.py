@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..kernels.compiler import Floats
 from ..kernels.selection import NO_POLICY, improve
 from ..model.labels import relabelled
-from ..model.measures import CHECKSUM
+from ..model.measures import CHECKSUM, MOMENTS
 from ..model.parameters import OPTIONAL
 from ..results.attributes import WHOLE, content_of, require
 from ..results.policy_axes import with_policy_axes
@@ -77,6 +77,11 @@ class ReductionJob(PolicyJob):
         if CHECKSUM in self.stored.variables:  # format 1 has none
             stored = self.stored.near(self.stored.variables[CHECKSUM], block, choice)
             moved = ~(same(self.scenarios.checksum(block).ravel(), stored) | np.isnan(stored))
+        edited = (choice.stored_profit > -np.inf) & ~same(values["profit"], choice.stored_profit)
+        for name in self.stored.variables.keys() & MOMENTS if edited.any() else ():
+            # An edit leaves the moments alone, and interpolating between lots does not.
+            stored = self.stored.near(self.stored.variables[name], block, choice)
+            moved |= edited & ~same(values[str(name)], stored)
         measures = (*self.rule.outputs, *self.measures)
         defer_to_lattice(values, choice.stored_profit, unknown, moved, measures)
 

@@ -10,7 +10,7 @@ from ..errors import InputError, shown
 from ..kernels.compiler import Floats
 from ..kernels.fields import FIELDS, ROW
 from ..kernels.moments import fill_lots
-from ..model.options import choices_in, numbered
+from ..model.options import numbered, takes_whole_lots
 from ..model.parameters import PLANT
 from ..model.services import SERVICES
 from ..model.space import Space
@@ -57,8 +57,7 @@ class Scenarios:
             "items_per_size": values["production_rate"] if self.by_time else 1.0,
         }
         # Whether some scenario takes the whole lot nearest to αT.
-        whole = any(SERVICES[name].needs_distribution for name in choices_in(study.service))
-        self.rounds = self.by_time and whole
+        self.rounds = self.by_time and bool(takes_whole_lots(study.service).any())
 
     def labels(self) -> xr.Dataset:
         return labels_of(self.study, self.space)
@@ -137,5 +136,5 @@ def check_whole(lots: Floats, purpose: str) -> None:
     if (fractional := fractions_in(lots)).size:
         raise InputError(
             f"{purpose} needs whole lots, and one is {shown(float(fractional[0]))} items. "
-            "Give lot_size in whole numbers."
+            "Give lot_size, in the policy or the study's grid, in whole numbers."
         )

@@ -10,6 +10,7 @@ from .table import Table
 
 _FILLERS = r"\b(no|nr|num|number|of|qty|quantity|count|total|items?|units?|parts?|pieces|pcs|id)\b"
 _BAD = "defect(ive)?s?|reject(s|ed)?|scrap(ped)?|nonconforming|fail(s|ed|ures)?|bad|ng|nok"
+_GOOD = "good|ok|pass|passed|accepted|conforming"
 _RATE = "percent|percentage|pct|rate|fraction|share|proportion"
 _ROLES = {  # what a header says without its fillers
     "sample": "n?insp(ected|ection)?(size)?|samplesizen?|sampled|checked|tested|examined|audited",
@@ -17,8 +18,8 @@ _ROLES = {  # what a header says without its fillers
     "lot": "(lot|batch|run)size|produced|made|output|processed",
     "defects": f"n?({_BAD})(found)?",
     "rate": f"({_RATE})+({_BAD})({_RATE})*|({_BAD})({_RATE})+",
-    "good": "good|ok|pass|passed|accepted|conforming",
-    "yield": f"({_RATE})*(firstpass)?yield({_RATE})*|({_RATE})+(good|ok|passed)|(good|ok|pass)({_RATE})+",
+    "good": _GOOD,
+    "yield": f"({_RATE})*((firstpass)?yield|{_GOOD})({_RATE})*",
     "result": "(test|inspection)?(result|outcome|verdict)|status|passfail|oknok|okng",
     "frequency": "freq|frequency|runs|lots|batches|occurrences",
     "run": "run|batch|lot",

@@ -92,7 +92,8 @@ def _by_verdict(table: Table, columns: Columns, verdicts: Floats) -> Counts:
     if columns.size is not None and columns.run is not None:
         amounts = numbers_in(table, [columns.size], whole=True)[columns.size]
         if (pd.Series(amounts).groupby(words_in(table, columns.run)).nunique() > 1).any():
-            meaning = f"Each row has {shown(table.headers[columns.size])} items, with their result in {result}."
+            quantity = shown(table.headers[columns.size])
+            meaning = f"Each row has {quantity} items, with their result in {result}."
             return Counts(amounts, amounts * verdicts, meaning, True)
     meaning = f"Each row is an item, with its result in {result}."
     return Counts(np.where(np.isnan(verdicts), np.nan, 1.0), verdicts, meaning, True)

@@ -136,7 +136,7 @@ def _completed(study: Study, table: Table, column: int, name: str, values: Float
         row = int(wrong.argmax())
         problem = parameter.complaint(float(values[row]))
         if len(table.headers[column]) == 1:  # textbooks use the same letters for other things
-            problem = f"This letter stands for {name}; rename the column if it is something else. {problem}"
+            problem = f"This letter means {name}; if it should not, rename the column. {problem}"
         raise table.error(row, column, problem)
     if not empty.any():
         return values

@@ -23,7 +23,7 @@ def as_option(name: str, given: Any) -> Option:
         values = np.array(given.values, object)
         for value in dict.fromkeys(values.flat):
             one_of(name, value, OPTIONS[name])
-        if not (name in given.indexes and is_axis_of(name, given[name]) and given.ndim == 1):
+        if not (given.dims == (name,) and is_axis_of(name, given[name])):
             values.flags.writeable = False
             return relabelled(given, values)
         if not np.array_equal(values, given[name].values):
@@ -65,3 +65,9 @@ def numbered(values: np.ndarray, choices: Sequence[str]) -> np.ndarray:
 def holds_stock(service: Option) -> xr.DataArray:
     """In which scenarios the rule holds a stock between cycles."""
     return as_array("service", service).isin([x for x in SERVICES if SERVICES[x].results])
+
+
+def takes_whole_lots(service: Option) -> xr.DataArray:
+    return as_array("service", service).isin(
+        [x for x in SERVICES if SERVICES[x].needs_distribution]
+    )

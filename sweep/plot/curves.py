@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from .dimensions import check_comparable, optima_over, values_of
+from .dimensions import comparing, optima_over, values_of
 from .numbers import readable, whole_ticks
 from .scales import bulk_of, place, spans_decades
 from .style import (
@@ -43,7 +43,7 @@ def curve(
     `hue` names a second dimension, each of whose values gets a curve.
     """
     if hue:
-        check_comparable(result, "hue", hue, MOST_CURVES)
+        result = comparing(result, "hue", hue, MOST_CURVES)
     best, (name,) = optima_over(result, 1, [hue] if hue else [])
     values_of(best, variable)  # refuses an unknown one before a figure is opened
     ax = axes_or_new(ax)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import xarray as xr
 
 from ..engine.reduction import optima
@@ -41,8 +42,11 @@ def require_dimensions(result: xr.Dataset, *names: str) -> None:
         )
 
 
-def check_comparable(result: xr.Dataset, option: str, name: str, most: int) -> None:
-    """For a dimension whose values each get a curve or a panel."""
+def comparing(result: xr.Dataset, option: str, name: str, most: int) -> xr.Dataset:
+    """The result, along a dimension or a label of one whose values each get a curve or a panel."""
+    label = name in result.coords and name not in (*result.indexes, *POLICY)
+    if label and result[name].shape == np.unique(result[name]).shape:
+        result = result.swap_dims({result[name].dims[0]: name})
     swept = [str(x) for x in result["profit"].dims if x not in (*POLICY, "parameter", "direction")]
     if not swept:
         raise InputError(f"{option} = {name!r}, and nothing is swept any more. Leave it out.")
@@ -51,6 +55,7 @@ def check_comparable(result: xr.Dataset, option: str, name: str, most: int) -> N
             f"{option} = {name!r} has {result.sizes[name]:,} values, and a figure shows {most}. "
             "Sweep or select fewer."
         )
+    return result
 
 
 def optima_over(

@@ -14,7 +14,7 @@ from ..model.parameters import OPTIONS, POLICY
 from ..results.attributes import content_of, require
 from ..sensitivity.tornado import ranking
 from .curves import MOST_CURVES, draw_curves
-from .dimensions import check_comparable, optima_over, require_dimensions
+from .dimensions import comparing, optima_over, require_dimensions
 from .fit import defect_rates, fitted_counts
 from .maps import draw_maps
 from .page import check_size, finished, new_figure
@@ -58,7 +58,7 @@ def figure(
     require(result, ("profit", "feasible"), "a lattice or an optimum")
     for option, name, most in (("hue", hue, MOST_CURVES), ("col", col, _MOST_PANELS)):
         if name:
-            check_comparable(result, option, name, most)
+            result = comparing(result, option, name, most)
     if hue and hue == col:
         raise InputError(f"hue and col are both {hue}. Give each its own dimension.")
     if kind is None:

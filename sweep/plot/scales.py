@@ -23,12 +23,13 @@ def place(result: xr.Dataset, name: str, axis: Axis) -> Placed:
     """Sets the axis up for a dimension. Numbers stand where they are; names are spaced evenly."""
     labels = result[name]
     if labels.dtype.kind != "f" and name != "n":
-        if name not in labels.indexes:  # the rows of a table go by their first text column
-            texts = (x for x in labels.coords.values() if x.ndim == 1 and x.dtype.kind in "OU")
-            labels = next(texts, labels)
-        positions = np.arange(labels.size)
+        positions, names = np.arange(labels.size), labels.values
+        if np.array_equal(names, positions):  # the rows of a table go by their columns
+            names = _row_names(labels)
         every = slice(None, None, math.ceil(labels.size / _MOST_NAMES))
-        axis.set_ticks(positions[every], [literal(label) for label in labels.values[every]])
+        axis.set_ticks(positions[every], [literal(label) for label in names[every]])
+        if axis is axis.axes.xaxis and sum(len(str(label)) for label in names[every]) > 40:
+            axis.set_tick_params(labelrotation=90)
         return Placed(positions, axis_label(name, result), False)
 
     positions, near_one = labels.values, False
@@ -42,6 +43,20 @@ def place(result: xr.Dataset, name: str, axis: Axis) -> Placed:
             first = 10 ** np.floor(np.log10(positions[positions > 0].min()) + 1e-3)
             set_scale("symlog", linthresh=first, linscale=0.7)
     return Placed(positions, axis_label(name, result), True)
+
+
+def _row_names(rows: xr.DataArray) -> np.ndarray:
+    """The first text column, with as many others as it takes to tell the rows apart."""
+    columns = [x for name, x in rows.coords.items() if x.ndim == 1 and name != rows.name]
+    columns.sort(key=lambda column: column.dtype.kind not in "OU")
+    if not columns or columns[0].dtype.kind not in "OU":
+        return rows.values
+    for count in (1, 2, 3):
+        parts = zip(*(column.values for column in columns[:count]), strict=True)
+        names = [", ".join(map(str, row)) for row in parts]
+        if len(set(names)) == len(names):
+            break
+    return np.array(names, object)
 
 
 def _is_logarithmic(values: np.ndarray) -> bool:

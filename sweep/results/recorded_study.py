@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..errors import InputError, one_of
 from ..model.measures import OPTION_CODES
-from ..model.options import is_axis_of
+from ..model.options import is_axis_of, numbered
 from ..model.parameters import OPTIONAL, PARAMETERS, PLANT, POLICY
 from ..model.plant import Plant
 from ..model.ranges import expand
@@ -79,6 +79,13 @@ class Record:
         codes = self._by_scenario(code)
         if codes.dtype.kind == "f" and (codes % 1 > 0).any():  # an average of several
             self.gaps[code] = codes = codes.where(codes % 1 == 0)
+        if codes.dtype.kind == "f" and (missing := codes.isnull()).any():
+            # A scenario that is there, and has no code, came from a file of format 1.
+            there = (self._by_scenario(x).notnull() for x in PLANT if x in self.result.data_vars)
+            if any((missing & part).any() for part in there):
+                self.gaps[code] = codes
+            if name in codes.dims and is_axis_of(name, codes[name]):
+                codes = codes.fillna(codes[name].copy(data=numbered(codes[name].values, choices)))
         usual = self.result.attrs.get(name)
         codes = self._filled(code, codes, choices.index(usual) if usual in choices else 0)
         words = np.array(choices, object)[codes.values.astype(int)]

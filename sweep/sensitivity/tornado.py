@@ -8,6 +8,7 @@ import xarray as xr
 from ..api import optimize
 from ..engine.optimizer import OptimumJob
 from ..errors import InputError, shown
+from ..model.options import takes_whole_lots
 from ..model.parameters import PARAMETERS, RATES
 from ..model.space import labelled
 from ..model.study import Study, require_study
@@ -27,7 +28,18 @@ def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
     """
     require_study(study)
     check_change(change)
-    study = with_rate_free(study)
+    whole = takes_whole_lots(study.service)
+    result = _tornado(with_rate_free(study), change)
+    if study.T is None or whole.all() or not whole.any():
+        return result
+    over_time = _tornado(study, change)  # as the rules that take any lot would have it alone
+    for name, values in over_time.items():
+        if set(whole.dims) <= set(values.dims):
+            over_time[name] = values.where(~whole.variable, result[name])
+    return over_time
+
+
+def _tornado(study: Study, change: float) -> xr.Dataset:
     base = optimize(study)
     outer, names = list(base["profit"].dims), list(study.parameters)
     if clash := {"parameter", "direction"} & {*base.dims, *base.coords}:

@@ -51,6 +51,14 @@ def test_released_files_keep_their_options_in_a_join():
         exact = eq.evaluate(eq.load_study(truth.DATA / "lattice-1.nc").replace(service="exact"))
         best = eq.optima(joined([stored, exact]))
     assert best["service"].values.tolist() == ["normal", "exact"]
+    with pytest.warns(UserWarning, match="not opened by open_result"):
+        best = eq.optima(joined([xr.load_dataset(truth.DATA / "lattice-1.nc"), exact]))
+    assert best["shortage_probability"].isnull().all("rho").values.tolist() == [True, False]
+
+
+def test_interpolating_between_lots():
+    with pytest.warns(UserWarning, match="it was interpolated"):
+        assert eq.optima(lattice_of().interp(lot_size=[79.5]))["profit"].isnull()
 
 
 def test_a_join_of_different_models_keeps_only_their_profit():
@@ -138,7 +146,10 @@ def test_saved_after_binning(lattice, tmp_path):
 
 
 def test_an_endless_cycle_in_which_stock_builds_up():
-    found = eq.assess(truth.study(), n=xr.DataArray(np.inf), lot_size=79)
+    case = truth.study(service=["normal", "backorder"], backorder_cost=1, inventory="exact")
+    both = eq.assess(case, n=np.inf, lot_size=79)
+    assert both["safety_stock"].isnull().all()
+    found = both.isel(service=0)
     assert (found["profit"], found["holding_cost_rate"]) == (-np.inf, np.inf)
 
 

@@ -139,3 +139,21 @@ def test_lengths_are_rounded_to_whole_lots(service):
 def test_refusals(changes, words):
     with pytest.raises(eq.InputError, match=words):
         truth.study(**changes)
+
+
+def test_a_tornado_over_lengths_leaves_each_rule_its_own():
+    case = truth.study(n=range(1, 13), T=np.arange(0.51, 2.6, 0.11), service=["normal", "exact"])
+    with pytest.warns(UserWarning, match="rounded"):
+        together, *alone = (
+            eq.tornado(case.replace(service=x)) for x in (case.service, *case.service)
+        )
+    np.testing.assert_array_equal(together["profit"], np.stack([x["profit"] for x in alone], -1))
+
+
+def test_an_option_may_be_stacked_and_masked():
+    lattice = eq.evaluate(CASE.replace(service=["exact", "normal"]))
+    best = eq.optima(lattice)["profit"]
+    stacked = eq.optima(lattice.stack(case=["rho", "service"]))
+    np.testing.assert_array_equal(stacked["profit"], best.values.ravel())
+    masked = eq.optima(lattice.where(lattice["service"] == "normal"))
+    np.testing.assert_array_equal(masked["profit"], best.where(best["service"] == "normal"))

@@ -2,6 +2,7 @@ import re
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 import truth
 import xarray as xr
@@ -181,3 +182,11 @@ def test_every_command_takes_a_size_and_a_format(cli, folder, command, file):
     named = command.endswith(".png")
     cli(*command.replace(".png", ".pdf").split(), *([] if named else ["--format", "pdf"]))
     assert (folder / file).with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_tables_rows_go_by_their_codes(ax):
+    table = pd.DataFrame({"price": [5, 6], "code": ["007", "012"]})
+    best = eq.optimize(truth.study(rho=[0, 0.3]), scenarios=table)
+    plot.curve(best.sel(rho=0), ax=ax)
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["007", "012"]
+    assert legend_of(plot.curve(best, hue="code")) == ["007", "012"]
