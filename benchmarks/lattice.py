@@ -75,7 +75,7 @@ def contest() -> tuple[dict[str, float], dict[str, float]]:
         FILL: lambda: fill(500, 100, 1000),
         GEOMETRIC: lambda: eq.evaluate(geometric),
     }
-    return race(own | rivals, 7), compiling
+    return race(own | rivals, 5), compiling
 
 
 def memory_over_result(shape: str) -> float:

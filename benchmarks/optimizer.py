@@ -55,7 +55,7 @@ def contest(model: str) -> dict[str, Any]:
         assert np.array_equal(rival(), 1000 * (ours["n"] - 1) + ours["lot_size"] - 1)
 
     studies = {"grid": grid, "free": free, "large": large}
-    times = race({key: functools.partial(eq.optimize, x) for key, x in studies.items()} | rivals, 7)
+    times = race({key: functools.partial(eq.optimize, x) for key, x in studies.items()} | rivals, 5)
     found = {key: seconds / (MANY if key in studies else FEW) for key, seconds in times.items()}
     seconds, reached = timed(lambda: [evolve(model, x, seed) for seed, x in enumerate(few[::5])])
     missed = np.mean(np.array(reached) < ours["profit"].values[::5] - 1e-7)

@@ -51,6 +51,11 @@ def write_plainly(path: Path, size: int) -> None:
         os.fsync(file.fileno())
 
 
+def settle_disk() -> None:
+    if hasattr(os, "sync"):
+        os.sync()
+
+
 def row(shape: tuple[int, int, int], folder: Path) -> tuple[str, ...]:
     path, ours, plain = folder / "result.nc", [], []
     for turn in range(2):
@@ -59,10 +64,10 @@ def row(shape: tuple[int, int, int], folder: Path) -> tuple[str, ...]:
         if turn:
             reading, held = in_fresh_process(reduce, str(path))
         path.unlink()
-        os.sync()
+        settle_disk()
         plain.append(timed(lambda size=size: write_plainly(path, size))[0])
         path.unlink()
-        os.sync()
+        settle_disk()
     seconds, peak = min(x for x, _ in ours), max(x for _, x in ours)
     return (
         " × ".join(f"{x:,}" for x in shape),
@@ -91,11 +96,11 @@ def cluster_costs(folder: str) -> tuple[float, float, float]:
             Stream(x, f"{folder}/{name}.zarr", False, cluster.scheduler_address)
             for name, x in (("empty", job), ("full", full))
         )
-        empty.run(False)
+        empty.run()
         start = time.process_time()  # the scheduler runs in this process, beside the client
-        wall = timed(lambda: empty.run(False))[0] / len(job.tiling)
+        wall = timed(lambda: empty.run())[0] / len(job.tiling)
         busy = (time.process_time() - start) / len(job.tiling)
-        return wall, busy, 2 * timed(lambda: filled.run(False))[0] / len(full.tiling)
+        return wall, busy, 2 * timed(lambda: filled.run())[0] / len(full.tiling)
 
 
 def main() -> None:

@@ -16,7 +16,7 @@ from .distribution_free import DistributionFree
 class Exact(DistributionFree):
     name = "exact"
     costly = True
-    scenarios_a_block = (1, 64)
+    scenarios_a_block = (2, 64)
     cells_a_block = 20_000
 
     def __init__(self, scenarios: Scenarios) -> None:
