@@ -21,7 +21,17 @@ _TILE = 8192  # lots whose curves stay in cache while all n are written
 def _write_curves(
     curves: Matrix, width: int, runs: Vector, corner: int, stride: int, out: OutVector
 ) -> None:
-    for i in range(runs.size):
+    """Four rows at a time, so that a curve is loaded once for four stores."""
+    whole = runs.size - runs.size % 4
+    for i in range(0, whole, 4):
+        four, start = (runs[i], runs[i + 1], runs[i + 2], runs[i + 3]), corner + i * stride
+        for j in range(width):
+            curve = Curve(curves[0, j], curves[1, j], curves[2, j])
+            out[np.uint64(start + j)] = value_at(curve, four[0])
+            out[np.uint64(start + stride + j)] = value_at(curve, four[1])
+            out[np.uint64(start + 2 * stride + j)] = value_at(curve, four[2])
+            out[np.uint64(start + 3 * stride + j)] = value_at(curve, four[3])
+    for i in range(whole, runs.size):
         n, start = runs[i], corner + i * stride
         for j in range(width):
             out[np.uint64(start + j)] = value_at(Curve(curves[0, j], curves[1, j], curves[2, j]), n)

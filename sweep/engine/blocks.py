@@ -57,12 +57,16 @@ def cut(sizes: Mapping[str, int], cells: float) -> Tiling:
 def cut_lattice(scenarios: Mapping[str, int], grid: Mapping[str, int], cells: float) -> Tiling:
     """Whole scenarios while they fit in `cells`, else tiles of one scenario's n × lot grid."""
     (runs_name, runs), (size_name, lots) = grid.items()
-    # Moments and parameters take room too, which counts when the grid is tiny.
-    outer = cut(scenarios, cells / ((runs + 3) * lots + 20))
+    outer = cut(scenarios, cells / room_for(runs, lots))
     # Each lot's curve is worked out once a tile, so tiles stay many n tall.
     width = cut({size_name: lots}, cells / (min(runs, 128) + 3)).chunks
     height = cut({runs_name: runs}, max(cells / width[size_name], min(runs, 128))).chunks
     return Tiling({**scenarios, **grid}, outer.chunks | width | height)
+
+
+def room_for(runs: int, lots: int) -> int:
+    """One scenario's, in cells. Its moments and parameters count when the grid is tiny."""
+    return (runs + 3) * lots + 20
 
 
 def share_of(total: float, least: float, most: float) -> float:

@@ -89,6 +89,9 @@ class Job(ABC):
         with np.errstate(over="ignore"):
             return {name: out[name].astype(self.outputs[name].dtype, copy=False) for name in out}
 
+    def tiling_in_memory(self) -> Tiling:
+        return self.tiling
+
     def collect(self) -> xr.Dataset:
         """The whole result in memory, each block written in place."""
         require_memory(self.nbytes, f"The result ({self.extent()})", self.way_out)
@@ -96,14 +99,16 @@ class Job(ABC):
             name: np.empty(self.shape(name), out.dtype) for name, out in self.outputs.items()
         }
 
+        tiling = self.tiling_in_memory()
+
         def fill(index: int) -> None:
-            block = self.tiling[index]
+            block = tiling[index]
             regions = self.regions(block).items()
             self.fill(block, {name: arrays[name][(*region, ...)] for name, region in regions})
 
         # Threads start far apart: two that touch one fresh page both pay to clear it.
-        share = math.ceil(len(self.tiling) / cores())
-        order = sorted(range(len(self.tiling)), key=lambda index: index % share)
+        share = math.ceil(len(tiling) / cores())
+        order = sorted(range(len(tiling)), key=lambda index: index % share)
         for _ in tracked(in_parallel(fill, order), len(order), "Computing"):
             pass
         return self.label(arrays)

@@ -1,5 +1,6 @@
 """The dense lattice: every scenario × n × lot."""
 
+import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -15,7 +16,17 @@ from ..kernels.measures import MEASURES
 from ..model.measures import CHECKSUM, MOMENTS
 from ..model.study import Study, require_study
 from ..results.descriptions import described
-from .blocks import BLOCK_CELLS, Arrays, Block, cut_lattice, share_of
+from .blocks import (
+    BLOCK_CELLS,
+    BLOCK_SCENARIOS,
+    Arrays,
+    Block,
+    Tiling,
+    cores,
+    cut_lattice,
+    room_for,
+    share_of,
+)
 from .job import Job, Output
 from .scenarios import Scenarios, fractions_in
 
@@ -84,6 +95,16 @@ class LatticeJob(Job):
         self.rule.check_lattice(self.runs, self.sizes)
         cells = min(cells, self.rule.cells_a_block)
         self.tiling = cut_lattice(self.scenarios.sizes, grid, cells)
+
+    def tiling_in_memory(self) -> Tiling:
+        """Blocks written in place take no room, and each costs some Python. Few are best."""
+        if self.rule.costly or self.cells < BLOCK_CELLS * cores():
+            return self.tiling
+        rounds = math.ceil(self.cells / cores() / (8 * BLOCK_CELLS))
+        each = room_for(self.runs.size, self.sizes.size)
+        cells = 1.01 * each * self.scenarios.count / cores() / rounds
+        grid = {"n": self.runs.size, self.size_name: self.sizes.size}
+        return cut_lattice(self.scenarios.sizes, grid, min(cells, BLOCK_SCENARIOS * each))
 
     def fill(self, block: Block, out: Arrays) -> None:
         table = self.rule.table(block)

@@ -1,5 +1,6 @@
 """A study's parameters, handed to the kernels block by block."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 
@@ -10,7 +11,7 @@ from ..errors import InputError, shown
 from ..kernels.compiler import Floats
 from ..kernels.fields import FIELDS, ROW
 from ..kernels.moments import fill_lots
-from ..model.options import numbered, takes_whole_lots
+from ..model.options import numbered
 from ..model.parameters import PLANT
 from ..model.services import SERVICES
 from ..model.space import Space
@@ -49,15 +50,16 @@ class Scenarios:
         )
         self.sizes, self.count = self.space.sizes, self.space.count
         values = self.space.values()
+        rules = numbered(values["service"], list(SERVICES))
         self.fields: dict[str, Floats | float] = {
             **{name: values[name] for name in study.plant.parameters},
             **study.yields.law(values),
             "exact_inventory": 1.0 * (values["inventory"] == "exact"),
-            "service": 1.0 * numbered(values["service"], list(SERVICES)),
+            "service": 1.0 * rules,
             "items_per_size": values["production_rate"] if self.by_time else 1.0,
         }
         # Whether some scenario takes the whole lot nearest to αT.
-        self.rounds = self.by_time and bool(takes_whole_lots(study.service).any())
+        self.rounds = self.by_time and bool(_TAKES_WHOLE[rules].any())
 
     def labels(self) -> xr.Dataset:
         return labels_of(self.study, self.space)
@@ -76,14 +78,16 @@ class Scenarios:
 
     def checksum(self, block: Block) -> Floats:
         """It is linear in no parameter, so interpolating or relabelling a lattice breaks it."""
-        terms = [
-            math.sqrt(weight) * np.log(np.abs(self._part(self.fields[name], block)) + 1e-15)
-            for weight, name in enumerate(_CHECKED, 1)
-            if name in self.fields
-        ]
-        # Whole numbers add up to the same in any order, and the small arrays go first.
-        total = sum(np.rint(1e9 * term) for term in sorted(terms, key=np.size))
+        total: Floats | float = self._fixed_checksum
+        for name in _CHECKED:
+            if np.size(values := self.fields.get(name, 0.0)) > 1:
+                total = total + _checksum_term(name, self._part(values, block))
         return np.broadcast_to(total, shape_of(block, self.sizes))
+
+    @functools.cached_property
+    def _fixed_checksum(self) -> float:
+        fixed = [x for x in _CHECKED if x in self.fields and np.size(self.fields[x]) == 1]
+        return float(np.sum([_checksum_term(x, np.ravel(self.fields[x])) for x in fixed]))
 
     def table(self, block: Block, more: Mapping[str, Floats | float]) -> Floats:
         """The kernels' table, with `more` fields than the study's own."""
@@ -121,6 +125,12 @@ class Scenarios:
         mean, variance = np.empty((2, table.shape[1], lots.shape[1]))
         self.study.yields.fill_moments(table, lots, mean, variance)
         return mean, variance
+
+
+def _checksum_term(name: str, values: Floats) -> Floats:
+    """A whole number, so that the terms add up to the same in any order."""
+    weight = 1e9 * math.sqrt(_CHECKED.index(name) + 1)
+    return np.rint(weight * np.log(np.abs(values) + 1e-15))
 
 
 def made_whole(lots: Floats) -> Floats:

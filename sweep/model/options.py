@@ -59,7 +59,10 @@ def choices_in(option: Option) -> list[str]:
 
 def numbered(values: np.ndarray, choices: Sequence[str]) -> np.ndarray:
     """Each value's position among the choices."""
-    return np.select([values == choice for choice in choices], range(len(choices))).astype(np.int8)
+    codes = np.zeros(values.shape, np.int8)
+    for code, choice in enumerate(choices):
+        codes[values == choice] = code
+    return codes
 
 
 def holds_stock(service: Option) -> xr.DataArray:

@@ -52,6 +52,8 @@ class Several(Rule):
             rule.check_policies(part, runs[at], sizes[at])
 
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
+        if not self.costly:  # two moments have said it all
+            return
         for rule, at, part in self._parts(table):
             own = {name: array[at] for name, array in out.items()}
             self._without_stock(own)

@@ -112,3 +112,11 @@ def test_custom_moments_give_what_the_built_in_model_gives(tmp_path):
 def test_impossible_custom_moments(moments):
     with pytest.raises(eq.InputError, match="CustomYield's moments"):
         eq.evaluate(truth.study(eq.CustomYield(moments), n=1, lot_size=[5, 6, 7]))
+
+
+@pytest.mark.parametrize("shape", [(1, 301, 30_000), (7, 13, 100_000), (300_000, 3, 10)])
+def test_large_blocks_in_memory_hold_what_small_ones_do(shape):
+    count, runs, lots = shape
+    grid = {"n": range(1, runs + 1), "lot_size": range(20, lots + 20)}
+    case = truth.study(rho=np.linspace(0, 0.9, count), **grid)
+    xr.testing.assert_identical(eq.evaluate(case), eq.evaluate(case, lazy=True).compute())
