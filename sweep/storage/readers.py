@@ -18,7 +18,9 @@ _AS_STORED: dict[str, Any] = {"cache": False, "decode_timedelta": False}  # "hou
 def open_netcdf(path: Path) -> xr.Dataset:
     engine = engine_for(path)
     # xarray closes idle files, and opens them again by name.
-    manager = backends.CachingFileManager(_same_file, path, _stamp(path), engine, mode="r")
+    manager = backends.CachingFileManager(
+        _same_file, path, _stamp(path), engine, mode="r", lock=HDF5_LOCK
+    )
     with HDF5_LOCK:
         kind = backends.NetCDF4DataStore if engine == "netcdf4" else backends.H5NetCDFStore
         result = xr.open_dataset(kind(manager, mode="r", lock=HDF5_LOCK), **_AS_STORED)
