@@ -134,7 +134,7 @@ def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
     collecting = gc.isenabled()
     gc.disable()  # the compiler makes millions of objects, and walking them takes a fifth longer
     try:
-        with event.install_listener("numba:compile", _Announcer()):
+        with event.install_listener("numba:compile", _Announcer(dispatcher)):
             dispatcher.compile(signature)
     finally:
         if collecting:
@@ -146,8 +146,12 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     said = False
 
-    def on_start(self, _: object) -> None:
-        if not _Announcer.said:
+    def __init__(self, dispatcher: object) -> None:
+        self.dispatcher = dispatcher
+
+    def on_start(self, started: Any) -> None:
+        # Numba may compile helpers of its own, even while it loads from the cache.
+        if started.data["dispatcher"] is self.dispatcher and not _Announcer.said:
             _Announcer.said = True
             later = "later runs reuse them" if cache.root() else "set NUMBA_CACHE_DIR to keep them"
             message = "Compiling kernels for this machine, a few seconds; %s."
