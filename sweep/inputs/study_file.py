@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -41,8 +42,8 @@ def read_study(path: PathLike, yields: YieldModel | None = None) -> tuple[Study,
         with open_result(file) as result:
             study = study_of(result)
         return study.replace(yields=yields or study.yields), {}
-    # Only comments and units hold letters beyond ASCII, so a wrong encoding changes no number.
-    text = decode(read_bytes(file, LARGEST_FILE), file)[0].replace("\xa0", " ")
+    text, guessed = decode(read_bytes(file, LARGEST_FILE), file)
+    text = text.replace("\xa0", " ")
     try:
         sections = _sections(text, needs_yield=yields is None)
         plant = Plant(**_values(section("[plant]", sections["plant"], PLANT | OPTIONAL)))
@@ -55,6 +56,12 @@ def read_study(path: PathLike, yields: YieldModel | None = None) -> tuple[Study,
         study = Study(plant, yields, **policy, **options, units=units)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
+    # Elsewhere only comments hold letters beyond ASCII, and a wrong guess does no harm.
+    if guessed and not (names := " and ".join(study.units.values())).isascii():
+        advice = "If that is wrong, save it as UTF-8."
+        warnings.warn(
+            f"{file} is not UTF-8; its units were read as {names}. {advice}", stacklevel=3
+        )
     return study, sections.get("sensitivity", {})
 
 

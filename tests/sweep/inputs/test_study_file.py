@@ -99,3 +99,10 @@ def test_files_that_are_not_ours(tmp_path, content, words):
     (tmp_path / "x").write_bytes(content)
     with pytest.raises(eq.InputError, match=words):
         eq.load_study(tmp_path / "x")
+
+
+def test_units_in_a_guessed_encoding_are_shown(edit):
+    path = edit('[units]\nmoney = "€"')
+    path.write_bytes(path.read_text("utf-8").encode("cp1252", "replace"))
+    with pytest.warns(UserWarning, match="units were read as €"):
+        assert eq.load_study(path).units == {"money": "€"}
