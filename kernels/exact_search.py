@@ -46,7 +46,7 @@ from .exact import (
 )
 from .fields import Law, Plant, read_law, read_plant
 from .moments import moments
-from .selection import Policy, better, tie_width
+from .selection import Policy, better, tie_floor
 from .service import runs_for_service
 from .vectors import filled
 
@@ -79,8 +79,7 @@ def _ceilings(plant: Plant, law: Law, low: Run, high: Run) -> tuple[Curve, Curve
 def _in_question(plant: Plant, law: Law, axes: Axes, box: Box, state: OutVector) -> Box:
     """The box without the n that cannot win, cannot be feasible, or are safe at every lot."""
     low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
-    most = most_runs(plant, law, low, high)
-    floor = state[_PROFIT] - 4 * tie_width(state[_PROFIT])  # a tie may have a smaller n
+    most, floor = most_runs(plant, law, low, high), tie_floor(state[_PROFIT])
     if high.lot < np.inf:
         left = min(surplus(plant, low.lot, low.mean), surplus(plant, high.lot, high.mean))
         most = min(most, runs_for_service(plant, left, high.variance) - 1)

@@ -25,9 +25,15 @@ def tie_width(profit: float) -> float:
 
 
 @formula
+def tie_floor(profit: float) -> float:
+    """A ceiling above this may hide a tie, which a smaller n would win."""
+    return profit - 4 * tie_width(profit)
+
+
+@formula
 def to_beat(profit: float, axes: Axes) -> float:
     """What a ceiling must exceed. A given axis is searched for ties, which else may never end."""
-    return profit + (-4 if axes.sizes.size else 1) * tie_width(profit)
+    return tie_floor(profit) if axes.sizes.size else profit + tie_width(profit)
 
 
 @formula

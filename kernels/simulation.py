@@ -6,7 +6,7 @@ Each kernel takes the table of one scenario.
 import numpy as np
 
 from .compiler import Matrix, OutMatrix, OutVector, Random, formula, kernel
-from .fields import Law, read_law, read_plant
+from .fields import Law, Plant, read_law, read_plant
 
 
 @formula
@@ -27,6 +27,20 @@ def _draw_defects(random: Random, law: Law, lot: int) -> int:
         elif items > 0 and chance > 0:
             defects += random.binomial(items, chance)
     return defects
+
+
+@formula
+def _earnings(plant: Plant, runs: int, lot: int, defects: int, area: float) -> float:
+    """Of one cycle, whose stock encloses this area."""
+    made = runs * lot
+    return (
+        plant.price * (made - defects)
+        + plant.salvage_price * defects
+        - plant.unit_cost * made
+        - plant.setup_cost
+        - plant.maintenance_cost * runs
+        - plant.holding_cost * area
+    )
 
 
 @kernel
@@ -52,15 +66,7 @@ def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: Out
         # As in the model, a cycle that falls short ends early and its triangle still counts.
         rundown = stock / demand
         area += 0.5 * stock * rundown
-        made = runs * lot
-        out[0, cycle] = (
-            plant.price * (made - defects)
-            + plant.salvage_price * defects
-            - plant.unit_cost * made
-            - plant.setup_cost
-            - plant.maintenance_cost * runs
-            - plant.holding_cost * area
-        )
+        out[0, cycle] = _earnings(plant, runs, lot, defects, area)
         out[1, cycle] = runs * run + (runs - 1) * stop + rundown
         out[2, cycle] = np.float64(behind)
         out[3, cycle] = np.float64(early)
@@ -115,16 +121,7 @@ def simulate_consecutive(
             held, owed = held + above, owed + below
             without, length = without + lacking, length + time
             net, lowest = end, min(lowest, end)
-        made = runs * lot
-        out[0, cycle] = (
-            plant.price * (made - defects)
-            + plant.salvage_price * defects
-            - plant.unit_cost * made
-            - plant.setup_cost
-            - plant.maintenance_cost * runs
-            - plant.holding_cost * held
-            - plant.backorder_cost * owed
-        )
+        out[0, cycle] = _earnings(plant, runs, lot, defects, held) - plant.backorder_cost * owed
         renewed = net >= safety_stock - hair
         net = safety_stock if renewed else net
         out[1, cycle], out[2, cycle] = np.float64(lowest < -hair), length - without

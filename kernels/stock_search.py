@@ -21,7 +21,7 @@ from .compiler import Matrix, OutFlags, OutMatrix, OutVector, Vector, formula, k
 from .economics import best_runs, holding_cost_rate, profit, value_at
 from .fields import Law, Plant, read_law, read_plant
 from .moments import moments
-from .selection import NO_POLICY, Policy, better, tie_width
+from .selection import NO_POLICY, Policy, better, tie_floor
 from .stock import OUTCOME, Task, outcomes, settles
 from .stock_bounds import KNOTS, knots_of, plain_ceiling, runs_on, shrink
 from .vectors import filled
@@ -77,11 +77,6 @@ def _polish(plant: Plant, law: Law, axes: Axes, every: Box, best: OutVector) -> 
 
 
 @formula
-def _floor(best: OutVector) -> float:
-    return best[_PROFIT] - 4 * tie_width(best[_PROFIT])
-
-
-@formula
 def _enough(best: OutVector) -> float:
     return best[_PROFIT] + _TOLERANCE * best[_COST]
 
@@ -104,7 +99,7 @@ def _examine(
     elif crowded and box.ceiling <= _enough(best):
         return True
     elif single or crowded or box.last - box.first > 2:
-        box, likeliest = shrink(plant, law, axes, box, _floor(best), crowded)
+        box, likeliest = shrink(plant, law, axes, box, tie_floor(best[_PROFIT]), crowded)
 
     if single and 0 <= box.most - box.fewest < KNOTS:
         _try(plant, law, axes, middle, runs_on(axes, knots_of(box)), best)
@@ -136,10 +131,11 @@ def _search(plant: Plant, law: Law, axes: Axes, best: OutVector) -> bool:
     while waiting(queue) and boxes < _MOST_BOXES:
         box, boxes = pop(queue), boxes + 1
         low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
-        if box.ceiling < _floor(best) or fewest_runs_between(plant, law, low, high) == np.inf:
+        floor = tie_floor(best[_PROFIT])
+        if box.ceiling < floor or fewest_runs_between(plant, law, low, high) == np.inf:
             continue
-        box = runs_reaching(plain_ceiling(plant, low, high), _floor(best), axes.runs, box)
-        if box.ceiling < _floor(best) or box.fewest > box.most:
+        box = runs_reaching(plain_ceiling(plant, low, high), floor, axes.runs, box)
+        if box.ceiling < floor or box.fewest > box.most:
             continue
         if box.last < np.inf:
             rounded |= _examine(plant, law, axes, box, queue, best)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import counted, printable
-from ..fitting.steadiness import WARN_BELOW
+from ..fitting.steadiness import is_alarming
 from .optima_table import policy_cells
 from .screen import cell, column, print_table
 
@@ -33,7 +33,7 @@ def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
         print(f"Test of a steady rate: {_p(drift)}. Test of independent runs: {_p(serial)}.")
     if (p_value := fit["rho_p_value"]) is not None:
         verdict = "defects are correlated" if p_value < 0.05 else "no evidence of correlation"
-        if p_value < 0.05 and drift is not None and drift < WARN_BELOW:
+        if p_value < 0.05 and is_alarming(drift):
             verdict = "but the change in the defect rate may be all that it shows"
         print(f"Test of rho = 0: {_p(p_value)}, {verdict}.")
     ranked = sorted(fit["aic"].items(), key=lambda item: item[1])

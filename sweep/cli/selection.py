@@ -10,7 +10,7 @@ from ..inputs.numbers import readings
 from ..model.measures import OPTION_CODES
 from ..model.parameters import OPTIONS, check_keys
 from ..model.study import Study
-from ..results.attributes import labels_of
+from ..results.attributes import labels_of, option_of
 
 
 def selected(result: xr.Dataset, choices: Iterable[str]) -> xr.Dataset:
@@ -33,7 +33,7 @@ def one_scenario(study: Study, choices: Iterable[str], middle: bool = False) -> 
     if middle:
         labels = labels.isel({name: (size - 1) // 2 for name, size in labels.sizes.items()})
     options = {
-        name: labels[code].copy(data=np.array(OPTIONS[name], object)[labels[code].values, ...])
+        name: option_of(name, labels[code])
         for name, code in OPTION_CODES.items()
         if name in OPTIONS and code in labels
     }

@@ -29,13 +29,21 @@ _INFEASIBLE = (
 
 
 def defer_to_lattice(
-    values: Arrays, stored_profit: Floats, unknown: Flags, moved: Flags, measures: Iterable[str]
+    values: Arrays,
+    stored_profit: Floats,
+    unknown: Flags,
+    moved: Flags,
+    edited: Flags,
+    measures: Iterable[str],
 ) -> None:
-    """`unknown` scenarios have no known study, and `moved` ones were evaluated for another."""
+    """`unknown` scenarios have no known study, and `moved` ones were evaluated for another.
+
+    In `edited` ones the stored profit is not the study's.
+    """
     found = stored_profit > -np.inf
     unknown, moved = found & unknown, found & moved & ~unknown
     known = found & ~unknown & ~moved
-    edited, infeasible = known & ~same(values["profit"], stored_profit), known & ~values["feasible"]
+    edited, infeasible = known & edited, known & ~values["feasible"]
     causes = {_UNKNOWN: unknown, _MOVED: moved, _EDITED: edited, _INFEASIBLE: infeasible}
     for cause, scenarios in causes.items():
         if scenarios.any():

@@ -1,7 +1,7 @@
 """The dense lattice: every scenario × n × lot."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,7 @@ class LatticeJob(Job):
         else:  # a file's lone numbers are written with its labels
             self.labels[CHECKSUM] = described(CHECKSUM, [], self.scenarios.checksum({}).copy())
         self.attached = "T" if study.T is None else "lot_size"
-        moving = [name for name in outer if name in self._moving_lots()]
+        moving = self._moving_lots()
         self.outputs[self.attached] = Output((*moving, self.size_name), coordinate=True)
 
         grid = {"n": self.runs.size, self.size_name: self.sizes.size}
@@ -137,13 +137,13 @@ class LatticeJob(Job):
         if self.attached in out:
             out[self.attached][...] = self._attached(table, lots, out["profit"].shape[:-2])
 
-    def _moving_lots(self) -> set[Hashable]:
+    def _moving_lots(self) -> list[str]:
         """The dimensions along which one size is not always the same T and lot."""
         moving = set(self.labels["production_rate"].dims)
         lots = self.scenarios.lots_at_each_rate(self.sizes)
         if self.scenarios.rounds and any(fractions_in(x).size for x in lots):
             moving.update(self.scenarios.space.options["service"].dims)
-        return moving
+        return [name for name in self.scenarios.sizes if name in moving]
 
     def _attached(self, table: Floats, lots: Floats, outer: tuple[int, ...]) -> Floats:
         """T for a lattice over lots, or the lots for one over T, where the rate varies."""

@@ -83,7 +83,7 @@ class ReductionJob(PolicyJob):
             stored = self.stored.near(self.stored.variables[name], block, choice)
             moved |= edited & ~same(values[str(name)], stored)
         measures = (*self.rule.outputs, *self.measures)
-        defer_to_lattice(values, choice.stored_profit, unknown, moved, measures)
+        defer_to_lattice(values, choice.stored_profit, unknown, moved, edited, measures)
 
     def _frame(self, lattice: xr.Dataset) -> xr.DataArray:
         """An empty array with the scenario dimensions and their labels."""

@@ -53,11 +53,13 @@ class StoredLattice:
 
     def hides_policies(self, table: Floats, tile: Block, profit: Floats) -> Flags:
         """In which scenarios a cell is masked that might be feasible."""
-        masked = np.isnan(profit) | np.isnan(self.read(self.feasible, tile).astype(float))
+        masked = np.isnan(profit)
+        if self.feasible.dtype != bool:
+            masked |= np.isnan(self.read(self.feasible, tile).astype(float))
         full, possible = self._by_two_moments(table, tile)
         if self.rule.costly:  # two moments may be too strict, and then any real lot might do
             possible |= ~np.isnan(full) & (table[ROW.safety_factor, :, None] > 0)
-        return (masked.reshape(possible.shape) & possible).any(axis=1)
+        return np.asarray((masked.reshape(possible.shape) & possible).any(axis=1))
 
     def at_mask(self, block: Block, table: Floats, choice: Choice) -> Flags:
         """Whether all that lies beyond each policy, in some direction, is masked."""

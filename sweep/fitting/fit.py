@@ -18,7 +18,7 @@ from ..model.yields import MODELS, InterruptedGeometric, YieldModel
 from ..progress import tracked
 from .likelihood import BetaBinomial, Interrupted
 from .profile import Profile, Values
-from .steadiness import WARN_BELOW, Steadiness, steadiness_of
+from .steadiness import Steadiness, is_alarming, steadiness_of
 
 _BELOW_ONE = ("defect_rate", "shift_probability", "in_control_defect_rate")
 
@@ -63,9 +63,7 @@ def fit_yield(
 
 def unsteadiness(fit: YieldFit, where: str, way_out: str) -> str | None:
     """The warning, if one is due. `where` names the run at the step."""
-    drifts, linked = (
-        p is not None and p < WARN_BELOW for p in (fit.drift_p_value, fit.serial_p_value)
-    )
+    drifts, linked = is_alarming(fit.drift_p_value), is_alarming(fit.serial_p_value)
     if not (drifts or linked):
         return None
     rises = np.diff(fit.defects / fit.lot_size)

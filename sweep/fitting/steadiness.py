@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernels.compiler import Floats
 
-WARN_BELOW = 0.01
+_WARN_BELOW = 0.01
 _FEWEST_RUNS = 5
 _ENOUGH = 200  # shuffles that reach the statistic: more would not change the verdict
 
@@ -20,6 +20,10 @@ class Steadiness(NamedTuple):
     drift_p_value: float | None = None
     serial_p_value: float | None = None
     step: int | None = None  # the first run after the likeliest step
+
+
+def is_alarming(p_value: float | None) -> bool:
+    return p_value is not None and p_value < _WARN_BELOW
 
 
 def steadiness_of(defects: Floats, mean: Floats, variance: Floats) -> Steadiness:

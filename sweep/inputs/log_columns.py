@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import InputError, shown
-from ..model.parameters import named_by_symbol
+from ..model.parameters import named_by_symbol, plain
 from .table import Table
 
 _FILLERS = r"\b(no|nr|num|number|of|qty|quantity|count|total|items?|units?|parts?|pieces|pcs|id)\b"
@@ -160,8 +160,7 @@ def _check_named(table: Table, named: dict[str, int]) -> None:
 
 
 def _key(header: str) -> str:
-    squeezed = re.sub(r"[\s_\-‐-―]+", "", header).lower()
-    return "lotsize" if named_by_symbol(header) == "lot_size" else squeezed
+    return "lotsize" if named_by_symbol(header) == "lot_size" else plain(header).replace("_", "")
 
 
 def _find(table: Table, name: str, option: str) -> int:

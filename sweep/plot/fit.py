@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..fitting.fit import YieldFit
-from ..fitting.steadiness import WARN_BELOW
+from ..fitting.steadiness import is_alarming
 from ..kernels.compiler import Floats
 from ..kernels.distributions import share_up_to
 from ..kernels.fields import table_of
@@ -56,7 +56,7 @@ def defect_rates(fit: YieldFit, ax: Axes | None = None) -> Axes:
     style = "o-" if runs.size <= 200 else "."
     rates = 100 * fit.defects / fit.lot_size
     ax.plot(runs, rates, style, color=COLOURS[0], markersize=3, linewidth=0.6, label="each run")
-    stepped = fit.drift_p_value is not None and fit.drift_p_value < WARN_BELOW
+    stepped = is_alarming(fit.drift_p_value)
     sides = [slice(fit.step), slice(fit.step, None)] if stepped else [slice(None)]
     levels = [100 * fit.defects[side].sum() / fit.lot_size[side].sum() for side in sides]
     ends = [runs[side][0] - 0.5 for side in sides], [runs[side][-1] + 0.5 for side in sides]

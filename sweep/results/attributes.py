@@ -53,6 +53,11 @@ def code_of(name: str, option: xr.DataArray) -> xr.Variable:
     return variable
 
 
+def option_of(name: str, codes: xr.DataArray) -> xr.DataArray:
+    """The choices that those numbers stand for."""
+    return codes.copy(data=np.array(CHOICES[name], object)[codes.values.astype(int), ...])
+
+
 def units_of(result: xr.Dataset) -> dict[str, str]:
     return {x: result.attrs[f"{x}_unit"] for x in KINDS if f"{x}_unit" in result.attrs}
 

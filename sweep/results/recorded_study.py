@@ -14,7 +14,7 @@ from ..model.plant import Plant
 from ..model.ranges import expand
 from ..model.study import Study
 from ..model.yields import MODELS, CustomYield, YieldModel
-from .attributes import CHOICES, WHOLE, content_of, require, units_of
+from .attributes import CHOICES, WHOLE, content_of, option_of, require, units_of
 from .recorded_moments import RecordedMoments
 
 
@@ -88,10 +88,9 @@ class Record:
                 codes = codes.fillna(codes[name].copy(data=numbered(codes[name].values, choices)))
         usual = self.result.attrs.get(name)
         codes = self._filled(code, codes, choices.index(usual) if usual in choices else 0)
-        words = np.array(choices, object)[codes.values.astype(int)]
-        if name not in codes.dims and np.ptp(codes.values) == 0:
-            return np.ravel(words)[0]
-        return codes.copy(data=words)
+        option = option_of(name, codes)
+        fixed = name not in codes.dims and np.ptp(codes.values) == 0
+        return option.values.flat[0] if fixed else option
 
     def _yields(self) -> YieldModel:
         name = self._option("yield_model")

@@ -5,8 +5,6 @@ import functools
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
-import netCDF4
 import xarray as xr
 from xarray import backends
 
@@ -40,8 +38,13 @@ def open_zarr(path: Path) -> xr.Dataset:
 
 def _same_file(path: Path, stamp: tuple[int, int], engine: str, mode: str) -> Any:
     _check_same(path, stamp)
+    # Imported here, since every command loads this file and most open no result.
     if engine == "netcdf4":
+        import netCDF4
+
         return netCDF4.Dataset(path, "r")
+    import h5netcdf
+
     return h5netcdf.File(path, "r", decode_vlen_strings=True)
 
 
