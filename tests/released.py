@@ -1,6 +1,7 @@
 """A user's program, and all that it can see of the public interface.
 
-`python tests/released.py FILE` records it. `data/released-1.json` was recorded at commit 2a9056a.
+`python tests/released.py FOLDER` records it, with result files, under the present format's number.
+Those in `data` were recorded at the commits 2a9056a (1) and 60b043c (2).
 """
 
 import contextlib
@@ -17,6 +18,7 @@ import pandas as pd
 
 import epqsweep as eq
 from epqsweep.cli import main
+from epqsweep.results.attributes import FORMAT_VERSION
 
 COMMANDS = ("init", "run", "optimize", "show", "paper", "simulate", "sensitivity", "plot", "fit")
 JSON_COMMANDS = (
@@ -29,7 +31,12 @@ JSON_COMMANDS = (
     "sensitivity study.toml -o ranked",
     "show ranked/tornado.nc",
     "fit log.csv --study study.toml",
+    "optimize plant.toml",
+    "simulate plant.toml --cycles 100",
+    "sensitivity plant.toml -o stocked",
+    "fit log.csv --study plant.toml",
 )
+EVERY_OPTION = Path(__file__).parent / "data" / "study-2.toml"
 LOTS, DEFECTS = [50, 60, 70, 80] * 3, [2, 19, 4, 30, 9, 1, 12, 7, 0, 22, 6, 11]
 
 
@@ -73,6 +80,7 @@ def key_paths(value, path=""):
 def json_keys():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         printed("init")
+        printed("init --plant plant.toml")
         study = Path("study.toml")
         fixed = re.sub(r"(?m)^rho = .*", "rho = [0.1, 0.3]", study.read_text("utf-8"))
         study.write_text(fixed, "utf-8")
@@ -91,6 +99,10 @@ def results():
     # Columns named as later releases name their own results and parameters are still only copied.
     table = {"b": ["x"], "backlog": [3], "safety_stock": [4], "backorder_cost": ["low"], "K": [50]}
     measures = ["shortage_probability", "cycle_time", "holding_cost_rate", "equivalent_rho"]
+    later = {"r": [1], "run_correlation": ["low"], "max_run_time": [1], "rework_share": [0.5]}
+    later |= {"stockout_probability": [2], "target_fill_rate": [3], "K": [50]}
+    options = eq.load_study(EVERY_OPTION)
+    stocked = one.replace(service="safety-stock")
     return {
         "evaluate": eq.evaluate(grid, measures=measures),
         "optima": eq.optima(eq.evaluate(grid)),
@@ -105,6 +117,14 @@ def results():
         ],
         "tornado": eq.tornado(one)[["profit", "elasticity", "status"]],
         "robust_policy": eq.robust_policy(eq.evaluate(eq.choose_grid(study)), over="rho"),
+        "optimize, later names": eq.optimize(one, scenarios=pd.DataFrame(later)),
+        "with a stock, evaluate": eq.evaluate(options, measures=["fill_rate", "backlog"]),
+        "with a stock, optimize": eq.optimize(options),
+        "with a stock, assess": eq.assess(stocked, n=6, lot_size=52, safety_stock=30),
+        "with a stock, simulate": eq.simulate(stocked, n=6, lot_size=52, cycles=50, seed=0),
+        "with a stock, robust_policy": eq.robust_policy(
+            eq.evaluate(stocked.replace(rho=[0.1, 0.3], n=[4, 7], lot_size=[52, 83])), over="rho"
+        ),
     }
 
 
@@ -128,4 +148,8 @@ if __name__ == "__main__":
     body = ",\n".join(
         f'"{name}": {{\n{text}\n}}' for name, text in zip(parts, sections, strict=True)
     )
-    Path(sys.argv[1]).write_text(f"{{\n{body}\n}}\n")
+    folder, study = Path(sys.argv[1]), eq.load_study(EVERY_OPTION)
+    (folder / f"released-{FORMAT_VERSION}.json").write_text(f"{{\n{body}\n}}\n")
+    eq.write_lattice(study, folder / f"lattice-{FORMAT_VERSION}.nc", measures=["fill_rate"])
+    eq.write_lattice(study, folder / f"lattice-{FORMAT_VERSION}.zarr")
+    eq.write_optima(study, folder / f"optimum-{FORMAT_VERSION}.nc")

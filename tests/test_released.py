@@ -1,7 +1,8 @@
-"""What commit 2a9056a released keeps working. Later versions may add, and never take away."""
+"""What was released keeps working. Later versions may add, and never take away."""
 
 import json
 
+import numpy as np
 import pytest
 import released
 import truth
@@ -9,13 +10,23 @@ import xarray as xr
 
 import epqsweep as eq
 
-RECORD = json.loads((truth.DATA / "released-1.json").read_text())
+RECORDS = [json.loads(path.read_text()) for path in sorted(truth.DATA.glob("released-*.json"))]
 REQUIRED = "<class 'inspect._empty'>"
+# Under a rule with a stock these come from a grid, and may move within their stated accuracy.
+GRIDDED = {
+    **dict.fromkeys(("profit", "best_profit", "robust_profit", "regret"), 0.005),
+    **{"holding_cost_rate": 0.005, "backlog": 0.004, "fill_rate": 5e-4},
+    "shortage_probability": 1e-4,
+}
+
+
+def recorded(part):
+    return [item for record in RECORDS for item in record[part].items()]
 
 
 def test_names_and_arguments():
     now = released.arguments()
-    for name, then in RECORD["arguments"].items():
+    for name, then in recorded("arguments"):
         positional = [argument for argument, by_place, _ in then if by_place]
         assert [argument for argument, by_place, _ in now[name] if by_place][
             : len(positional)
@@ -32,17 +43,19 @@ def test_names_and_arguments():
 @pytest.mark.parametrize("part", ["flags", "json_keys"])
 def test_the_command_line(part):
     now = getattr(released, part)()
-    for command, then in RECORD[part].items():
+    for command, then in recorded(part):
         assert not set(then) - set(now[command]), command
 
 
 @pytest.mark.filterwarnings("ignore:.*only copied")
 def test_values():
     now = released.values()
-    for name, (dimensions, numbers) in RECORD["values"].items():
+    for name, (dimensions, numbers) in recorded("values"):
         assert now[name][0] == dimensions, name
+        call, _, variable = name.partition(": ")
+        slack = GRIDDED.get(variable, 1e-11) if call.startswith("with a stock") else 1e-11
         if isinstance(numbers[0], float):
-            numbers = pytest.approx(numbers, rel=1e-10, abs=1e-11, nan_ok=True)
+            numbers = pytest.approx(numbers, rel=1e-10, abs=slack, nan_ok=True)
         assert now[name][1] == numbers, name
 
 
@@ -70,3 +83,16 @@ def test_result_files(name):
 
 def test_study_files():
     assert eq.load_study(truth.DATA / "study-1.toml") == truth.swept(holding_cost=[0.1, 0.2, 0.4])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["lattice-2.nc", "lattice-2.zarr", "optimum-2.nc"])
+def test_result_files_with_every_option(name):
+    case = eq.load_study(released.EVERY_OPTION)
+    assert eq.load_study(truth.DATA / name) == case
+    with eq.open_result(truth.DATA / name) as stored:
+        best, fresh = eq.optima(stored) if "lattice" in name else stored, eq.optimize(case)
+        assert best["profit"].attrs["units"] == "EUR/hour"
+        for variable in best.data_vars:
+            slack = GRIDDED.get(variable, 1e-11)
+            np.testing.assert_allclose(best[variable], fresh[variable], 1e-10, slack)
