@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..kernels.compiler import Flags, Floats
+from ..kernels.runtime.compiler import Flags, Floats
 from .blocks import Arrays
 
 _UNKNOWN = (

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from ..kernels.compiler import Floats
-from ..kernels.fields import ROW
-from ..kernels.simulation import simulate_consecutive, simulate_cycles
+from ..kernels.model.fields import ROW
+from ..kernels.runtime.compiler import Floats
+from ..kernels.simulation.cycles import simulate_consecutive, simulate_cycles
 from ..progress import tracked
 from .blocks import in_parallel
 

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from ..model.study import Study
 from .optimizer import OptimumJob
 

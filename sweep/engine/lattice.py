@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError, one_of
-from ..kernels.compiler import Floats
-from ..kernels.fields import ROW
-from ..kernels.lattice import LARGEST_N, fill_measure, fill_profit, fill_risk
-from ..kernels.measures import MEASURES
+from ..kernels.lattice.fill import LARGEST_N, fill_measure, fill_profit, fill_risk
+from ..kernels.lattice.measures import MEASURES
+from ..kernels.model.fields import ROW
+from ..kernels.runtime.compiler import Floats
 from ..model.measures import CHECKSUM, MOMENTS
 from ..model.study import Study, require_study
 from ..results.descriptions import described

@@ -4,10 +4,10 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..kernels.compiler import Flags, Floats
-from ..kernels.economics import ENDLESS
-from ..kernels.fields import ROW
-from ..kernels.measures import MEASURES, describe_policies
+from ..kernels.lattice.measures import MEASURES, describe_policies
+from ..kernels.model.economics import ENDLESS
+from ..kernels.model.fields import ROW
+from ..kernels.runtime.compiler import Flags, Floats
 from ..model.measures import MOMENTS
 from ..results.attributes import grid_attribute
 from .blocks import BLOCK_SCENARIOS, Arrays, Block, cut, share_of

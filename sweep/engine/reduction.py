@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..kernels.compiler import Floats
-from ..kernels.selection import NO_POLICY, improve
+from ..kernels.runtime.compiler import Floats
+from ..kernels.search.selection import NO_POLICY, improve
 from ..model.labels import relabelled
 from ..model.measures import CHECKSUM, MOMENTS
 from ..model.parameters import OPTIONAL

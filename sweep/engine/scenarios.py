@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, shown
-from ..kernels.compiler import Floats
-from ..kernels.fields import FIELDS, ROW
-from ..kernels.moments import fill_lots
+from ..kernels.model.fields import FIELDS, ROW
+from ..kernels.runtime.compiler import Floats
+from ..kernels.yields.moments import fill_lots
 from ..model.options import numbered
 from ..model.parameters import PLANT
 from ..model.services import SERVICES

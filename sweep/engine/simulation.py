@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, checked_seed, whole_number
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from ..model.axes import Given
 from ..model.options import holds_stock
 from ..model.study import Study, require_study

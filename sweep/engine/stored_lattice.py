@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..kernels.compiler import Flags, Floats
-from ..kernels.fields import ROW
-from ..kernels.lattice import fill_profit
+from ..kernels.lattice.fill import fill_profit
+from ..kernels.model.fields import ROW
+from ..kernels.runtime.compiler import Flags, Floats
 from .blocks import Block, cut_lattice, shape_of
 from .service.rule import Choice, Rule
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..kernels.exact import MOST_RUNS
+from ..kernels.exact.risk import MOST_RUNS
 from ..model.options import holds_stock
 from ..model.parameters import OPTIONS
 from ..model.study import Study

@@ -11,7 +11,7 @@ from ..engine.grid import choose_grid
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for
 from ..engine.true_risk import true_risks
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from ..model.study import Study
 from ..model.yields import Binomial
 from ..sensitivity.robust import robust_policy

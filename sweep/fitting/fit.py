@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, one_of
 from ..inputs.counts import first_fault
-from ..kernels.compiler import Floats
-from ..kernels.fields import table_of
+from ..kernels.model.fields import table_of
+from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers
 from ..model.parameters import RATES
 from ..model.yields import MODELS, InterruptedGeometric, YieldModel

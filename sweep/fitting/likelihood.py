@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from ..kernels.compiler import Floats
-from ..kernels.likelihood import log_chances
+from ..kernels.runtime.compiler import Floats
+from ..kernels.yields.likelihood import log_chances
 
 _NEARLY_ONE = 1 - 1e-9
 _IMPOSSIBLE = -1e15  # for a run; a search cannot compare infinities

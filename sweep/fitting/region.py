@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from ..progress import tracked
 from .profile import Profile, Values, angle_of, cutoff
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 
 _WARN_BELOW = 0.01
 _FEWEST_RUNS = 5

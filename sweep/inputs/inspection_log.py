@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted, shown
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from ..storage.files import PathLike
 from .counts import first_fault
 from .log_columns import Columns, LogOptions, find_columns

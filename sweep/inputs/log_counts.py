@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, shown
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from .log_columns import Columns, missing, role_of
 from .number_columns import numbers_in
 from .table import Table, texts_of

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted, shown
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from .log_columns import Columns
 from .log_counts import Counts, words_in
 from .number_columns import numbers_in

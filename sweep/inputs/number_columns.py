@@ -9,7 +9,7 @@ import polars as pl
 
 from ..engine.blocks import in_parallel
 from ..errors import one_of, shown
-from ..kernels.compiler import Flags, Floats
+from ..kernels.runtime.compiler import Flags, Floats
 from .numbers import Readings, either, readings
 from .table import Table, blanks_in, texts_of
 

@@ -11,7 +11,7 @@ import polars as pl
 import xarray as xr
 
 from ..errors import InputError, counted, shown
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from ..model.parameters import (
     OPTIONS,
     PARAMETERS,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from .parameters import PARAMETERS
 
 _PIECE = 1 << 16  # values at a time, so that a long axis needs no long temporaries

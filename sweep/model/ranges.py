@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, one_of, shown, whole_number
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from .axes import check_length
 from .labels import tidy
 from .parameters import check_keys

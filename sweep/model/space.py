@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, shown
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from .axes import Value
 from .options import Option, as_array
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from ..errors import InputError, shown
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from .axes import Given, Value, as_axis
 from .frozen import Frozen, explains_keys
 from .measures import RESERVED

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, shown
-from ..kernels.compiler import Floats
-from ..kernels.moments import fill_moments
+from ..kernels.runtime.compiler import Floats
+from ..kernels.yields.moments import fill_moments
 from .axes import Given, Value
 from .frozen import ParameterSet, explains_keys
 from .options import GivenOption, Option, as_option

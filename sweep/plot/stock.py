@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..errors import InputError, counted, whole_number
-from ..kernels.compiler import Floats
-from ..kernels.fields import table_of
-from ..kernels.simulation import draw_defects
+from ..kernels.model.fields import table_of
+from ..kernels.runtime.compiler import Floats
+from ..kernels.simulation.cycles import draw_defects
 from ..model.options import holds_stock
 from ..model.yields import YieldModel
 from ..results.attributes import require

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from .attributes import WHOLE, require
 
 

@@ -12,9 +12,9 @@ from ..engine.blocks import Block, cut, in_parallel
 from ..engine.memory import require_memory
 from ..engine.reduction import ReductionJob
 from ..engine.service.stock import StockRule
-from ..kernels.compiler import Floats
-from ..kernels.fields import ROW
-from ..kernels.stock import OUTCOME
+from ..kernels.model.fields import ROW
+from ..kernels.runtime.compiler import Floats
+from ..kernels.stock.outcomes import OUTCOME
 from ..progress import tracked
 
 _BATCH = 8  # policies tried at a time

@@ -11,8 +11,8 @@ from ..engine.blocks import shape_of
 from ..engine.memory import require_memory
 from ..engine.reduction import ReductionJob
 from ..errors import InputError, one_of
-from ..kernels.compiler import Floats
-from ..kernels.selection import NO_POLICY, improve
+from ..kernels.runtime.compiler import Floats
+from ..kernels.search.selection import NO_POLICY, improve
 from ..progress import tracked
 from ..results.attributes import WHOLE, grid_attribute, require
 from ..results.descriptions import described

@@ -11,7 +11,7 @@ from scipy import stats
 from ..engine.memory import require_memory
 from ..engine.optimizer import OptimumJob
 from ..errors import InputError, checked_seed, one_of, shown, whole_number
-from ..kernels.compiler import Floats
+from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers, check_range
 from ..model.parameters import check_keys
 from ..model.ranges import check_logarithmic

@@ -15,8 +15,8 @@ import numpy as np
 
 from ..engine.job import Job
 from ..errors import InputError
-from ..kernels.cache import source_digest
-from ..kernels.fields import table_of
+from ..kernels.model.fields import table_of
+from ..kernels.runtime.cache import source_digest
 from .files import flush, replacing
 
 _FINGERPRINT = "[0-9a-f]" * 32

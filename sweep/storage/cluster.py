@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
 from ..errors import InputError, cluster_module
-from ..kernels.cache import source_digest
+from ..kernels.runtime.cache import source_digest
 from ..version import __version__
 from .store import Store
 

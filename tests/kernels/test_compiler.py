@@ -16,7 +16,11 @@ import truth
 import xarray as xr
 
 import epqsweep as eq
-from epqsweep.kernels import closed_form, compiler, lattice, moments, search
+from epqsweep.kernels.lattice import fill as lattice
+from epqsweep.kernels.runtime import compiler
+from epqsweep.kernels.search import closed_form
+from epqsweep.kernels.search import lots as search
+from epqsweep.kernels.yields import moments
 
 PROFIT = """
 import epqsweep as eq
@@ -108,12 +112,12 @@ def test_nowhere_to_keep_a_cache(tmp_path):
 
 def test_a_changed_callee_is_recompiled_and_the_install_is_never_written(tmp_path):
     copy = shutil.copytree(Path(eq.__file__).parent, tmp_path / "epqsweep")
-    shutil.copytree(Path(compiler.__file__).parent, copy / "kernels", dirs_exist_ok=True)
+    shutil.copytree(Path(compiler.__file__).parents[1], copy / "kernels", dirs_exist_ok=True)
     files = sorted(copy.rglob("*"))
     settings = {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
     settings["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
     assert start(**settings).communicate()[0] == "41.167\n"
-    callee = copy / "kernels" / "economics.py"
+    callee = copy / "kernels" / "model" / "economics.py"
     source = callee.read_text(encoding="utf-8")
     callee.write_text(source.replace("plant.price *", "(plant.price + 1) *"), encoding="utf-8")
     assert start(**settings).communicate()[0] == "65.167\n"

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import epqsweep as eq
-from epqsweep.kernels import bounds, exact, fields
+from epqsweep.kernels.exact import risk as exact
+from epqsweep.kernels.model import fields
+from epqsweep.kernels.search import bounds
 
 exact_studies = truth.studies(services=["exact"])
 

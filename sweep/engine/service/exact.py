@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...errors import InputError
-from ...kernels.compiler import Flags, Floats
-from ...kernels.exact import MOST_RUNS, ROUNDING, measure_risks
-from ...kernels.exact_search import search_exact
-from ...kernels.fields import ROW
+from ...kernels.exact.risk import MOST_RUNS, ROUNDING, measure_risks
+from ...kernels.exact.search import search_exact
+from ...kernels.model.fields import ROW
+from ...kernels.runtime.compiler import Flags, Floats
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .distribution_free import DistributionFree

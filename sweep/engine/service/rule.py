@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.compiler import Flags, Floats
-from ...kernels.fields import ROW
+from ...kernels.model.fields import ROW
+from ...kernels.runtime.compiler import Flags, Floats
 from ...model.services import SERVICES
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block
 from ..scenarios import Scenarios, check_whole, fractions_in

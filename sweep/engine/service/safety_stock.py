@@ -1,7 +1,7 @@
 """The least stock with which fewer than a share ε of cycles ever run out."""
 
-from ...kernels.compiler import Floats
-from ...kernels.fields import ROW
+from ...kernels.model.fields import ROW
+from ...kernels.runtime.compiler import Floats
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .stock import StockRule

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.compiler import Floats
-from ...kernels.fields import ROW
+from ...kernels.model.fields import ROW
+from ...kernels.runtime.compiler import Floats
 from ...model.services import SERVICES
 from ..blocks import Arrays
 from ..scenarios import Scenarios

@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 
-from ...kernels.compiler import Flags, Floats
-from ...kernels.fields import ROW
-from ...kernels.stock import OUTCOME, measure_stock
-from ...kernels.stock_search import search_stock
+from ...kernels.model.fields import ROW
+from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.stock.outcomes import OUTCOME, measure_stock
+from ...kernels.stock.search import search_stock
 from ...model.options import choices_in
 from ..blocks import Arrays
 from ..scenarios import Scenarios

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...kernels.closed_form import solve_binomials
-from ...kernels.compiler import Flags, Floats
-from ...kernels.fields import ROW
-from ...kernels.search import scan_given, search
+from ...kernels.model.fields import ROW
+from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.search.closed_form import solve_binomials
+from ...kernels.search.lots import scan_given, search
 from .rule import Rule
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import epqsweep as eq
 from epqsweep.engine.blocks import cut_lattice
 from epqsweep.engine.lattice import LatticeJob
-from epqsweep.kernels.measures import MEASURES
+from epqsweep.kernels.lattice.measures import MEASURES
 
 
 def test_layout():

@@ -1,0 +1,1 @@
+"""Exact service: the true chance that a cycle ends short."""

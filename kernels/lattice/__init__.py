@@ -1,0 +1,1 @@
+"""Every policy of a grid, by two moments."""

@@ -1,0 +1,1 @@
+"""The paper's equations, given the moments of a run."""

@@ -1,0 +1,69 @@
+"""Elementary functions with no call or branch, so that loops over them vectorise."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfcx
+
+from ..runtime.compiler import Vector, formula
+
+_LOG_2 = (0.693147180369123816490, 1.90821492927058770002e-10)  # the first has 32 bits
+_VANISHED = 27.3  # erfc underflows here
+_KNEE = 4.0
+
+
+def _smooth_part_of_erfc(t: np.ndarray) -> np.ndarray:
+    """erfc(x) exp(x²) / u, where u = knee / (x + knee) and t = 2u - 1."""
+    return erfcx(_KNEE * (1 - t) / (1 + t)) * 2 / (1 + t)
+
+
+_EXP = np.array([1 / math.factorial(order) for order in range(2, 16)])
+_SINH = np.array([1 / math.factorial(order) for order in range(3, 19, 2)])
+_ERFC = Chebyshev.interpolate(_smooth_part_of_erfc, 19).convert(kind=Polynomial).coef.astype(float)
+
+
+@formula
+def _polynomial(coefficients: Vector, x: float) -> float:
+    """With an even number of coefficients. Even and odd powers are summed side by side."""
+    last = coefficients.size - 2
+    even, odd, square = coefficients[last], coefficients[last + 1], x * x
+    for order in range(last - 2, -1, -2):
+        even = even * square + coefficients[order]
+        odd = odd * square + coefficients[order + 1]
+    return even + x * odd
+
+
+@formula
+def exp_remainder(x: float) -> float:
+    """exp(-x) - 1 + x, for |x| ≤ 1/2."""
+    return x * x * _polynomial(_EXP, -x)
+
+
+@formula
+def sinh_remainder(x: float) -> float:
+    """sinh x - x, for |x| ≤ 1/2."""
+    return x * x * x * _polynomial(_SINH, x * x)
+
+
+@formula
+def decay(x: float) -> tuple[float, float]:
+    """exp(-x) and 1 - exp(-x), each with all its digits, for 0 ≤ x ≤ 746."""
+    halvings = np.rint(x * (1 / _LOG_2[0]))
+    rest = (x - halvings * _LOG_2[0]) - halvings * _LOG_2[1]
+    lost = rest - exp_remainder(rest)
+    # This sum holds the exponent of 2^(100 - halvings), which is not subnormal, in its last bits.
+    bits = np.float64(2.0**52 + 1123 - halvings).view(np.int64)
+    scale = np.int64(bits << 52).view(np.float64)
+    return (1 - lost) * scale * 2.0**-100, (1 - scale * 2.0**-100) + lost * scale * 2.0**-100
+
+
+@formula
+def half_erfc(x: float) -> float:
+    """P(Z > x √2), to 1e-12 of its value. NaN stays NaN."""
+    vanished = abs(x) >= _VANISHED
+    size = 0.0 if vanished else abs(x)
+    near = _KNEE / (size + _KNEE)
+    tail = 0.5 * near * _polynomial(_ERFC, 2 * near - 1) * decay(size * size)[0]
+    tail = 0.0 if vanished else tail
+    return 1 - tail if x < 0 else tail

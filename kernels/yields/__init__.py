@@ -1,0 +1,1 @@
+"""The yield models: how many of a run's items are defective."""
