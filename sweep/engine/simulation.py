@@ -1,5 +1,7 @@
 """Monte Carlo of a given policy."""
 
+from __future__ import annotations  # keeps the aliases short in help()
+
 import numpy as np
 import xarray as xr
 

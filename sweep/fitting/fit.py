@@ -1,5 +1,7 @@
 """Fits a yield model to inspection counts."""
 
+from __future__ import annotations  # keeps the aliases short in help()
+
 import math
 import warnings
 from collections.abc import Callable, Sequence

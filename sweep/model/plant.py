@@ -1,5 +1,7 @@
 """The plant: rates, prices, costs and the promised service."""
 
+from __future__ import annotations  # keeps the aliases short in help()
+
 from .axes import Given, Value
 from .frozen import ParameterSet, explains_keys
 from .parameters import OPTIONAL, PLANT

@@ -1,5 +1,7 @@
 """A study: what to compute, as immutable and validated data."""
 
+from __future__ import annotations  # keeps the aliases short in help()
+
 from collections.abc import Mapping
 from typing import Any, Self
 

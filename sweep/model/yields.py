@@ -1,5 +1,7 @@
 """Yield models: how many of a run's items are defective."""
 
+from __future__ import annotations  # keeps the aliases short in help()
+
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
