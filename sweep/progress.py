@@ -1,6 +1,7 @@
 """One progress bar, for the outermost loop that takes a while."""
 
 import contextlib
+import sys
 import threading
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
@@ -8,21 +9,32 @@ from typing import Any, TypeVar
 _Item = TypeVar("_Item")
 _PATIENCE = 1.0  # seconds before a bar appears
 _FORMAT = "{l_bar}{bar}| {n_fmt}/{total_fmt}, {remaining} left"
+_LINE_EVERY = 10.0  # seconds, where standard error is a file and cannot redraw a bar
 
 
 class _State(threading.local):
     """Only the thread that asked for bars draws them."""
 
-    wanted = False
+    wanted = as_lines = False
     bar: Any = None
 
 
 _state = _State()
 
 
+class _Lines:
+    """Takes a bar's every drawing for a line of a log."""
+
+    def write(self, text: str) -> None:
+        if text.strip():
+            print(text.strip(), file=sys.stderr, flush=True)
+
+
 @contextlib.contextmanager
-def bars(wanted: bool) -> Iterator[None]:
+def bars(wanted: bool, as_lines: bool = False) -> Iterator[None]:
+    """The outermost call that wants them says how they look."""
     usual, _state.wanted = _state.wanted, _state.wanted or wanted
+    _state.as_lines = _state.as_lines if usual else as_lines
     try:
         yield
     finally:
@@ -41,10 +53,11 @@ def tracked(
         return
     from tqdm.auto import tqdm
 
-    delay = 0 if at_once else _PATIENCE
-    _state.bar = bar = tqdm(
-        total=total, initial=done, desc=doing, delay=delay, leave=False, bar_format=_FORMAT
-    )
+    look: dict[str, Any] = {"delay": 0 if at_once else _PATIENCE, "bar_format": _FORMAT}
+    if _state.as_lines:
+        look = {"delay": _LINE_EVERY, "mininterval": _LINE_EVERY, "miniters": 1, "file": _Lines()}
+        look["bar_format"] = "{desc}: {percentage:.0f}%, {remaining} left"
+    _state.bar = bar = tqdm(total=total, initial=done, desc=doing, leave=False, **look)
     try:
         for item in items:
             yield item

@@ -21,10 +21,12 @@ from .screen import say
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     output = str(getattr(options, "output", "")).lower()
-    resumable = options.command == "run" or output.endswith((".nc", ".zarr"))
+    streamed = options.command == "optimize" and output.endswith((".nc", ".zarr"))
+    resumable = options.command == "run" or streamed
     onward = " The same command goes on from the finished blocks." if resumable else ""
+    as_lines = not sys.stderr.isatty()
     try:
-        with _messages(), _prompt_interrupts(f"Interrupted.{onward}"), bars(sys.stderr.isatty()):
+        with _messages(), _prompt_interrupts(f"Interrupted.{onward}"), bars(True, as_lines):
             importlib.import_module(f".{options.command}", __name__).main(options)
             sys.stdout.flush()
     except InputError as error:
