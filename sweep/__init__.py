@@ -17,7 +17,7 @@ _HOMES = {
     "InterruptedGeometric": "model.yields",
     "Plant": "model.plant",
     "Study": "model.study",
-    "assess": "engine.assessment",
+    "assess": "api",
     "choose_grid": "engine.grid",
     "evaluate": "api",
     "fit_yield": "fitting.fit",
@@ -37,9 +37,9 @@ _HOMES = {
 if TYPE_CHECKING:
     from . import paper as paper
     from . import plot as plot
+    from .api import assess as assess
     from .api import evaluate as evaluate
     from .api import optimize as optimize
-    from .engine.assessment import assess as assess
     from .engine.grid import choose_grid as choose_grid
     from .engine.reduction import optima as optima
     from .engine.simulation import simulate as simulate

@@ -47,27 +47,28 @@ def parser() -> argparse.ArgumentParser:
 
     optimize = command("optimize", "find each scenario's optimum without a lattice", "study")
     _output(optimize, "OUT", ".csv, .xlsx, .parquet, .nc or .zarr")
-    optimize.add_argument(
-        "--scenarios", metavar="TABLE", help="CSV, xlsx or Parquet; a scenario a row"
-    )
-    _reading(optimize)
+    _scenarios(optimize, "a scenario a row")
+    _true_risks(optimize)
     _storage(optimize)
+
+    assess = command("assess", "set today's policy beside the optimum, and give the gain", "study")
+    _policy(assess, "runs per cycle")
+    _scenarios(assess, "a product a row, with its n, lot_size or T, and safety_stock")
+    _true_risks(assess, "assess always gives both")
+    _output(assess, "OUT", ".csv, .xlsx, .parquet or .nc")
+    _select(assess)
 
     show = command("show", "say what a result holds, and print its optima", "result")
     _select(show)
     _csv(show)
+    _true_risks(show)
 
     paper = command("paper", "compute the paper's tables and figures")
     _output(paper, "DIR", "folder for the tables as CSV, and the figures")
     _figures(paper)
 
     simulate = command("simulate", "check a policy, or the optimum, by Monte Carlo", "study")
-    simulate.add_argument("-n", "--n", type=float, help="runs per cycle (default: the optimum's)")
-    simulate.add_argument("--lot-size", type=float, metavar="ITEMS", help="lot of a run")
-    simulate.add_argument("-T", "--T", type=float, help="length of a run, instead of the lot")
-    simulate.add_argument(
-        "--safety-stock", type=float, metavar="ITEMS", help="default: the service rule's own"
-    )
+    _policy(simulate, "runs per cycle (default: the optimum's)")
     simulate.add_argument("--cycles", type=float, default=100_000, help="default: 100000")
     simulate.add_argument("--seed", type=int, default=0, help="default: 0")
     _select(simulate)
@@ -135,6 +136,28 @@ def _fit(fit: _Parser) -> None:
     )
     columns.add_argument(
         "--lot-per", choices=("run", "row"), help="whether a run's rows repeat its items, or add up"
+    )
+
+
+def _policy(command: _Parser, runs: str) -> None:
+    command.add_argument("-n", "--n", type=float, help=runs)
+    command.add_argument("--lot-size", type=float, metavar="ITEMS", help="lot of a run")
+    command.add_argument("-T", "--T", type=float, help="length of a run, instead of the lot")
+    command.add_argument(
+        "--safety-stock", type=float, metavar="ITEMS", help="default: the service rule's own"
+    )
+
+
+def _scenarios(command: _Parser, rows: str) -> None:
+    command.add_argument("--scenarios", metavar="TABLE", help=f"CSV, xlsx or Parquet; {rows}")
+    _reading(command)
+
+
+def _true_risks(command: _Parser, purpose: str = "also store or export these") -> None:
+    names = ("stockout_probability", "exact_shortage_probability")
+    summary = f"{purpose}: {', '.join(names)}"
+    command.add_argument(
+        "--measures", nargs="+", choices=names, default=(), metavar="NAME", help=summary
     )
 
 

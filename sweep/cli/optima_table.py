@@ -1,56 +1,63 @@
 """The table of policies on the screen, with the risks that they really run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from ..engine.blocks import cut
 from ..engine.true_risk import true_risks
-from ..model.options import holds_stock
-from ..model.parameters import SCENARIO
+from ..errors import printable
+from ..model.parameters import OPTIONAL
+from ..results.descriptions import TRUE_RISKS
 from ..results.recorded_study import Record
+from ..storage.tables import as_frame
 from .screen import column, label, print_table, with_unit
 
-_LABELS = 6
-_WITHOUT_STOCK = {
-    "cycle_quantity": "cycle_quantity",
-    "profit": "profit",
+_SHORT = 60  # a longer table is cut to its first rows
+_FIRST = 20
+_LABELS = 6  # beyond so many, those that are the same in every row are left out
+RISK_HEADERS = {
     "shortage_probability": "risk",
     "exact_shortage_probability": "exact risk",
     "stockout_probability": "runs out",
 }
-_WITH_STOCK = {
-    "safety_stock": "safety_stock",
-    "profit": "profit",
-    "shortage_probability": "runs out",
-    "fill_rate": "fill_rate",
-    "cycle_time": "cycle_time",
-}
 
 
-def add_true_risks(frame: pd.DataFrame, pieces: Sequence[xr.Dataset]) -> list[str]:
-    """Add them to the frame of these results. Gives a warning if they break the promise."""
-    parts = []
-    for piece in pieces:
-        # The grid plays no part, and a long one is costly to rebuild.
-        record = Record(piece.assign_attrs(policy_grid="{}"))
-        risks = {} if record.gaps else true_risks(record.study, piece)
-        risks |= {"promised": piece["shortage_risk"], "stocked": holds_stock(record.study.service)}
-        parts.append(pd.DataFrame({name: _flat(x, piece) for name, x in risks.items()}))
-    found = pd.concat(parts, ignore_index=True)
-    if "stockout_probability" not in found:
-        return []
-    own = frame["shortage_probability"]  # under a rule with a stock, the share that runs out
-    frame["stockout_probability"] = found["stockout_probability"].mask(found["stocked"], own)
-    frame["exact_shortage_probability"] = found["exact_shortage_probability"]
-    frame["shortage_probability"] = own.mask(found["stocked"])
-    return broken_promises(found, found["promised"].to_numpy())
+def risks_of(result: xr.Dataset, names: Collection[str]) -> dict[str, xr.Variable]:
+    """The true risks that a result has stored, or else those under the study that it records."""
+    if all(name in result.data_vars for name in names):
+        return {name: result[name].variable for name in names}
+    record = Record(result.assign_attrs(policy_grid="{}"))  # a long grid is costly to rebuild
+    for name in record.gaps.keys() - OPTIONAL:
+        result = result.assign(lot_size=result["lot_size"].where(record.gaps[name].notnull()))
+    return {name: x.variable for name, x in true_risks(record.study, result, names).items()}
 
 
-def broken_promises(frame: pd.DataFrame, promised: np.ndarray | float) -> list[str]:
-    shares = frame.get("stockout_probability")
-    if shares is None or not (broken := (shares >= promised).sum()):
+def first_rows(pieces: Iterable[xr.Dataset], count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The labels of the first scenarios, and apart from them their policies with the true risks."""
+    labels, policies, rows = [], [], 0
+    for part in (piece.isel(block) for piece in pieces for block in cut(sizes_of(piece), count)):
+        frame, known = as_frame(part), risks_of(part, TRUE_RISKS)
+        known["shortage_risk"] = part.variables.get("shortage_risk", xr.Variable((), np.nan))
+        first, sizes = frame.columns.get_loc("n"), sizes_of(part)
+        labels.append(frame.iloc[:, :first])
+        flat = {name: x.set_dims(sizes).values.ravel() for name, x in known.items()}
+        policies.append(frame.iloc[:, first:].assign(**flat))
+        if (rows := rows + len(frame)) >= count:
+            break
+    return pd.concat(labels)[:count], pd.concat(policies, ignore_index=True)[:count]
+
+
+def sizes_of(result: xr.Dataset) -> dict[str, int]:
+    return {str(name): size for name, size in result["profit"].sizes.items()}
+
+
+def broken_promises(policies: pd.DataFrame, promised: ArrayLike) -> list[str]:
+    shares = policies["stockout_probability"].mask(_stocked(policies))
+    if not (broken := (shares >= promised).sum()):
         return []
     return [
         f"{broken} of {shares.count()} policies checked run out of stock more often than "
@@ -60,45 +67,61 @@ def broken_promises(frame: pd.DataFrame, promised: np.ndarray | float) -> list[s
 
 
 def policy_cells(
-    frame: pd.DataFrame, with_stock: bool, units: Mapping[str, str]
+    policies: pd.DataFrame, with_stock: bool, units: Mapping[str, str]
 ) -> dict[str, list[str]]:
-    """The columns of a policy and its measures, by header."""
-    headers = {name: name for name in ("n", "T", "lot_size")}
-    if with_stock and "stockout_probability" in frame:  # some scenarios have no stock
-        headers |= {"safety_stock": "safety_stock"} | _WITHOUT_STOCK
-        del headers["cycle_quantity"]
-    else:
-        headers |= _WITH_STOCK if with_stock else _WITHOUT_STOCK
+    """The columns of a policy and its measures, by header. The frame has the true risks."""
+    stocked = _stocked(policies)
+    # "risk" is that of a cycle's end. A rule with a stock knows only the share that runs out.
+    policies = policies.assign(shortage_probability=policies["shortage_probability"].mask(stocked))
+    risks = [name for name in RISK_HEADERS if policies[name].notna().any()]
+    names = ["n", "T", "lot_size", "safety_stock" if with_stock else "cycle_quantity", "profit"]
+    names += risks
+    if with_stock and "shortage_probability" not in risks:
+        names += ["fill_rate", "cycle_time"]
     cells = {
-        with_unit(header, units): column(name, frame[name].tolist())
-        for name, header in headers.items()
-        if name in frame and (frame[name].notna().any() or "probability" not in name)
+        with_unit(RISK_HEADERS.get(name, name), units): column(name, policies[name].tolist())
+        for name in names
+        if name in policies
     }
     if cells.get("exact risk") == cells.get("risk"):
         cells.pop("exact risk", None)
     return cells
 
 
-def print_optima(frame: pd.DataFrame, units: Mapping[str, str]) -> None:
-    first = frame.columns.get_loc("n")
-    labels = list(frame.columns[:first])
-    if len(labels) > _LABELS:  # a screen is only so wide: keep the first, then parameters
-        kept = [labels[0], *sorted(labels[1:], key=lambda name: name not in SCENARIO)][:_LABELS]
-        labels = [name for name in labels if name in kept]
-    results = policy_cells(frame, "safety_stock" in frame.columns[first:], units)
-    cells = {
-        with_unit(_apart(name, results), units): [label(x) for x in frame[name].tolist()]
-        for name in labels
-    }
-    notes = np.select([~frame["feasible"], frame["on_boundary"]], ["infeasible", "edge"], "")
-    print_table(cells | results | {"": notes.tolist()})
+def print_optima(labels: pd.DataFrame, policies: pd.DataFrame, units: Mapping[str, str]) -> None:
+    results = policy_cells(policies, "safety_stock" in policies, units)
+    problems = [policies["feasible"] != 1, policies["on_boundary"] == 1]
+    notes = np.select(problems, ["infeasible", "edge"], "").tolist()
+    print_table(label_cells(labels, results, units) | results | {"": notes})
 
 
-def _apart(name: str, results: Mapping[str, object]) -> str:
-    """The user's table may have a "risk" of its own."""
-    header = name.replace("\n", " ")
-    return f"{header} (given)" if header in results else header
+def label_cells(
+    labels: pd.DataFrame, taken: Collection[str], units: Mapping[str, str]
+) -> dict[str, list[str]]:
+    """The columns that say which scenario a row is. Rows that differ never look the same."""
+    distinct = labels.nunique(dropna=False)
+    spare = max(_LABELS - (distinct > 1).sum(), 0)
+    cells: dict[str, list[str]] = {}
+    for name, values in labels.drop(columns=distinct.index[distinct == 1][spare:]).items():
+        texts = [label(value) for value in values.tolist()]
+        if len(set(texts)) < distinct[name]:
+            texts = [printable(str(value)) for value in values.tolist()]
+        header = with_unit(str(name).replace("\n", " "), units)
+        while header in taken or header in cells:  # the user's table may have a "risk" of its own
+            header += " (given)"
+        cells[header] = texts
+    return cells
 
 
-def _flat(values: xr.DataArray, piece: xr.Dataset) -> np.ndarray:
-    return values.variable.set_dims(dict(piece["profit"].sizes)).values.ravel()
+def rows_shown(count: int) -> int:
+    return count if count <= _SHORT else _FIRST
+
+
+def print_rest(count: int) -> None:
+    if rest := count - rows_shown(count):
+        print(f"... and {rest:,} more scenarios. Export them all as CSV or JSON.")
+
+
+def _stocked(policies: pd.DataFrame) -> pd.Series:
+    """Only a rule with a stock gives a fill rate."""
+    return policies.reindex(columns=["fill_rate"])["fill_rate"].notna()

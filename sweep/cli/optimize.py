@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from ..engine.optimizer import OptimumJob
+from ..engine.true_risk import with_measures
 from ..errors import InputError
 from ..inputs.study_file import load_study
 from ..storage.result_files import open_result
@@ -25,7 +26,7 @@ def main(options: Namespace) -> None:
 
         table = read_scenarios(options.scenarios, options.sheet, options.decimal)
         study, columns = with_scenarios(study, table)
-    job = OptimumJob(study, columns)
+    job = with_measures(OptimumJob(study, columns), options.measures)
     count = job.scenarios.count
     if not streamed:
         check_fits(output, count)

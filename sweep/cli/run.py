@@ -1,5 +1,6 @@
 """epqsweep run"""
 
+import contextlib
 from argparse import Namespace
 from pathlib import Path
 
@@ -13,18 +14,19 @@ from ..model.study import Study
 from ..storage.result_files import open_result
 from ..storage.streaming import Stream
 from ..storage.tables import SUFFIXES, check_fits
+from .doubts import Doubts
 from .outputs import output_file
 from .report import report
 from .screen import print_json, say
 
 
 def main(options: Namespace) -> None:
-    study = load_study(options.study)
+    given = load_study(options.study)
     name = options.output or str(Path(options.study).with_suffix(".nc"))
     output_file(name, (".nc", ".zarr"), options.study)
     export = output_file(options.csv, SUFFIXES, options.study)
-    check_fits(export, study.space.count)
-    study = _with_grid(study)
+    check_fits(export, given.space.count)
+    study = _with_grid(given)
     job = LatticeJob(study, options.measures, "float32" if options.float32 else "float64")
     stream = Stream(job, name, options.compress, options.scheduler)
     summary = {"output": name, "sizes": job.tiling.sizes, "cells": job.cells}
@@ -34,13 +36,10 @@ def main(options: Namespace) -> None:
 
     stream.run()
     say(f"Wrote {name}: {job.extent()}.")
-    if job.rule.costly:
-        with open_result(name) as lattice:
-            report(
-                ReductionJob(lattice).pieces(), job.scenarios.count, summary, options.json, export
-            )
-    else:
-        report(OptimumJob(study).pieces(), job.scenarios.count, summary, options.json, export)
+    doubts = Doubts(chosen=study.axes.keys() - given.axes.keys())
+    with open_result(name) if job.rule.costly else contextlib.nullcontext() as lattice:
+        optima = OptimumJob(study) if lattice is None else ReductionJob(lattice)
+        report(optima.pieces(), job.scenarios.count, summary, options.json, export, doubts)
 
 
 def _with_grid(study: Study) -> Study:

@@ -59,12 +59,12 @@ def column(name: str, values: Iterable[Any]) -> list[str]:
     if name in _WHOLE:
         return [cell(value, ".0f" if abs(value) >= 1e5 else ".6g") for value in values]
     if name.endswith(("shortage_probability", "stockout_probability", "fill_rate")):
-        form = ".2%"
+        form = "z.2%"
     elif name == "cycle_time":
         form = ".4g"
     elif name.endswith(("profit", "regret")):
         largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
-        form = f".{min(max(4 - math.floor(math.log10(largest or 1)), 2), 9)}f"
+        form = f"z.{min(max(4 - math.floor(math.log10(largest or 1)), 2), 9)}f"
     else:
         return [label(value) for value in values]
     return [cell(value, form) for value in values]
@@ -78,8 +78,8 @@ def with_unit(name: str, units: Mapping[str, str]) -> str:
 
 
 def print_table(columns: Mapping[str, Sequence[str]], left: int = 0) -> None:
-    """Cells under their headers, which may have two lines. The first `left` align left."""
-    headers = [[printable(line) for line in name.split("\n", 1)] for name in columns]
+    """Cells under their headers, which may have several lines. The first `left` align left."""
+    headers = [[printable(line) for line in name.split("\n")] for name in columns]
     depth = max(map(len, headers))
     padded = []
     for position, (header, cells) in enumerate(zip(headers, columns.values(), strict=True)):

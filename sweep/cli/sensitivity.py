@@ -1,6 +1,9 @@
 """epqsweep sensitivity"""
 
+import sys
+import warnings
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +21,11 @@ from ..plot import figure
 from ..plot.page import save_figure
 from ..results.attributes import labels_of, units_of
 from ..sensitivity.robust import CRITERIA, robust_policy
-from ..sensitivity.sobol import sobol
+from ..sensitivity.sobol import check_sampling, sobol
 from ..sensitivity.tornado import check_change, ranking, tornado
 from ..storage.result_files import save
 from ..storage.tables import as_frame, write_table
-from .optima_table import add_true_risks, policy_cells
+from .optima_table import broken_promises, first_rows, policy_cells
 from .outputs import output_folder
 from .screen import cell, column, print_json, print_table, say
 from .selection import one_scenario
@@ -52,35 +55,47 @@ def main(options: Namespace) -> None:
         say(f"The study is a sweep. Ranking its middle scenario, as with {where}.")
     folder = output_folder(options.output or f"{Path(options.study).with_suffix('')}-sensitivity")
 
-    results = {"tornado": tornado(single, change=settings["change"])}
+    tables, warned = {}, False
+    printers = {"tornado": _print_tornado, "sobol": _print_sobol, "robust": _print_robust}
+    for name, result in _analyses(single, swept, settings):
+        _save(name, result, folder, options)
+        tables[name] = as_frame(result).to_dict("records")
+        if not options.json:
+            printers[name](result)
+            sys.stdout.flush()
+        if not warned and "on_boundary" in result and result["on_boundary"].any():
+            warned = True  # for the later analyses too
+            warnings.filterwarnings("ignore", ".* of the samples the optimum is on the edge")
+            grid = f"the grid of {' and '.join(single.axes)}" if single.axes else "the search"
+            say(
+                f"warning: some optima are on the edge of {grid}, so the results describe that as "
+                "much as the plant. See on_boundary."
+            )
+    if options.json:
+        print_json(tables)
+
+
+def _analyses(
+    single: Study, swept: Study, settings: dict[str, Any]
+) -> Iterator[tuple[str, xr.Dataset]]:
+    """Each is begun only when the last has been dealt with, so an interruption keeps that."""
+    yield "tornado", tornado(single, change=settings["change"])
     if settings["ranges"] is not None:
         sampling = {key: settings[key] for key in ("samples", "seed")}
-        results["sobol"] = sobol(single, settings["ranges"], **sampling)
-    if settings["robust_over"]:
-        over, criterion = settings["robust_over"], settings["criterion"]
-        uncertain = single.replace(
-            **{name: (swept.parameters | swept.options)[name] for name in over}
-        )
-        results["robust"] = robust_policy(
-            evaluate(choose_grid(uncertain)), over=over, criterion=criterion
-        )
+        yield "sobol", sobol(single, settings["ranges"], **sampling)
+    if over := settings["robust_over"]:
+        uncertain = single.replace(**{x: (swept.parameters | swept.options)[x] for x in over})
+        lattice = evaluate(choose_grid(uncertain))
+        yield "robust", robust_policy(lattice, over=over, criterion=settings["criterion"])
 
-    frames = {name: as_frame(result) for name, result in results.items()}
-    for name, result in results.items():
-        save(result, folder / f"{name}.nc")
-        write_table([frames[name]], folder / f"{name}.csv")
-        if name != "robust":
-            path = folder / f"{name}.{options.format or 'png'}"
-            save_figure(figure(result, size=options.size), path, options.dpi)
-    if options.json:
-        print_json({name: frame.to_dict("records") for name, frame in frames.items()})
-    else:
-        printers = {"tornado": _print_tornado, "sobol": _print_sobol, "robust": _print_robust}
-        for name, result in results.items():
-            printers[name](result)
-    if any(result["on_boundary"].any() for result in results.values() if "on_boundary" in result):
-        say("warning: some optima are on the edge of the policies searched. See on_boundary.")
-    say(f"Wrote the data and figures to {folder}.")
+
+def _save(name: str, result: xr.Dataset, folder: Path, options: Namespace) -> None:
+    save(result, folder / f"{name}.nc")
+    write_table([as_frame(result)], folder / f"{name}.csv")
+    if name != "robust":
+        path = folder / f"{name}.{options.format or 'png'}"
+        save_figure(figure(result, size=options.size), path, options.dpi)
+    say(f"Wrote {folder / name}.*")
 
 
 def _settings(given: object, study: Study) -> dict[str, Any]:
@@ -92,6 +107,7 @@ def _settings(given: object, study: Study) -> dict[str, Any]:
     if ranges is not None:
         ranges = section("[sensitivity.ranges]", ranges, SCENARIO)
         ranges = {name: unquoted(name, ends) for name, ends in ranges.items()}
+        check_sampling(study, ranges, settings["samples"], settings["seed"])
     if not isinstance(over, list):
         over = [over] if over else []
     over = list(section("robust_over", dict.fromkeys(map(str, over)), (*SCENARIO, *OPTIONS)))
@@ -149,13 +165,12 @@ def _print_robust(result: xr.Dataset) -> None:
     value = column("profit", [result["robust_profit"].item()])[0]
     criterion = result.attrs["criterion"]
     print(f"\nOne policy for every {' and '.join(over)}, with {criterion} profit {value}:\n")
-    frame = as_frame(result)
-    notes = add_true_risks(frame, [result])
-    cells = {name: column(name, frame[name].tolist()) for name in over}
+    labels, frame = first_rows([result], result["profit"].size)
+    cells = {name: column(name, labels[name].tolist()) for name in over}
     cells |= policy_cells(
         frame.drop(columns=_LEFT_OUT), "safety_stock" in result.data_vars, units_of(result)
     )
     print_table(cells | {name: column(name, frame[name]) for name in ("best_profit", "regret")})
-    for note in notes:
+    for note in broken_promises(frame, frame["shortage_risk"]):
         say(f"warning: {note}")
     return None

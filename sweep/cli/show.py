@@ -9,14 +9,18 @@ import numpy as np
 import xarray as xr
 
 from ..engine.reduction import ReductionJob
-from ..errors import printable
+from ..engine.true_risk import making_way
+from ..errors import InputError, printable
 from ..model.measures import CHECKSUM, OPTION_CODES
 from ..model.parameters import SCENARIO
 from ..results.attributes import CHOICES, content_of, units_of
+from ..results.descriptions import TRUE_RISKS
 from ..storage.checkpoint import progress_of
 from ..storage.files import as_path
 from ..storage.result_files import open_result
 from ..storage.tables import SUFFIXES, as_frame, check_fits, write_table
+from .doubts import Doubts
+from .optima_table import risks_of
 from .outputs import output_file
 from .report import pieces_of, report
 from .screen import column, label, print_json, print_table, say
@@ -45,6 +49,9 @@ def main(options: Namespace) -> None:
     with open_result(path) as whole:
         result = selected(whole, options.select)
         content, summary = content_of(result), {"sizes": dict(result.sizes)}
+        risks = [name for name in TRUE_RISKS if name in options.measures]
+        if risks and content not in ("lattice", "optimum"):
+            raise InputError(f"--measures adds to optima, and this result is a finished {content}.")
         if not options.json:
             _describe(result)
         if content == "lattice":
@@ -55,7 +62,8 @@ def main(options: Namespace) -> None:
         else:
             return _print_rows(result, options, export)
         check_fits(export, count)
-        return report(pieces, count, summary, options.json, export, content == "optimum")
+        pieces = (making_way(piece, risks).assign(risks_of(piece, risks)) for piece in pieces)
+        return report(pieces, count, summary, options.json, export, Doubts(content == "optimum"))
 
 
 def _describe(result: xr.Dataset) -> None:

@@ -5,20 +5,21 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from ..api import optimize
-from ..engine.assessment import assess
+from ..api import assess, optimize
 from ..engine.estimates import CONSECUTIVE, INDEPENDENT
+from ..engine.infeasibility import falls_short, why_short
 from ..engine.simulation import simulate
-from ..engine.true_risk import exact_risk, under_any_options
 from ..errors import InputError
 from ..inputs.study_file import load_study
 from ..model.options import holds_stock
 from ..model.parameters import OPTIONS
 from ..model.study import Study
 from ..storage.tables import as_frame
-from .screen import cell, print_json, print_table
+from .doubts import place_of, scenario_at, why_none
+from .screen import cell, print_json, print_table, say
 from .selection import one_scenario
 
 # A column's header, and the variable that it shows for each estimate.
@@ -44,35 +45,62 @@ def main(options: Namespace) -> None:
     result = simulate(study, **policy, cycles=options.cycles, seed=options.seed)
     titles = [*map(str, result.coords), "n", "T", "lot_size"]
     stocked = holds_stock(study.service)
-    plain = {name: under_any_options(result[name]) for name in ("n", "lot_size")}
+    plain = {name: _under_any_options(result[name]) for name in ("n", "lot_size")}
     if stocked.any():
         titles.append("safety_stock")
-        stock = under_any_options(result["safety_stock"])
+        stock = _under_any_options(result["safety_stock"])
         analytic = assess(study.replace(inventory="exact"), **plain, safety_stock=stock)
         result = result.assign(
             {f"computed_{name}": analytic[name].variable for name in CONSECUTIVE}
         )
     if not stocked.all():
+        normal = study.replace(service="normal")
         for inventory in OPTIONS["inventory"]:
-            analytic = assess(study.replace(inventory=inventory, service="normal"), **plain)
+            analytic = assess(normal.replace(inventory=inventory), **plain)
             result[f"{inventory}_inventory_profit"] = analytic["profit"].variable
         result["normal_shortage_probability"] = analytic["shortage_probability"].variable
-        result["exact_shortage_probability"] = exact_risk(study, analytic).variable
+        exact = "exact_shortage_probability"
+        result[exact] = assess(normal, **plain, measures=[exact])[exact].variable
 
     rows = as_frame(result).to_dict("records")
     details = {key: result.attrs[key] for key in ("cycles", "seed")}
+    problems = _problems(result, analytic)
     if options.json:
+        for at, problem in list(problems.items())[:1]:
+            count = f"in {len(problems):,} of {len(rows):,} scenarios"
+            say(f"warning: {count} demand is not met.")
+            say(f"  {place_of(result, at)}{problem}")
         return print_json(details | {"simulations": rows})
     print(f"{details['cycles']:,} cycles, seed {details['seed']}")
-    for row in rows:
+    for at, row in enumerate(rows):
         print("\n" + ", ".join(f"{cell(key)} = {cell(row[key], '.12g')}" for key in titles))
+        if at in problems:
+            print(problems[at][0].upper() + problems[at][1:])
         if math.isnan(row["shortage_probability"]):
-            print("There is no feasible policy to simulate.")
-        elif math.isnan(row.get("fill_rate", math.nan)):
+            continue
+        if math.isnan(row.get("fill_rate", math.nan)):
             _print(row, INDEPENDENT, _BESIDE_INDEPENDENT)
         else:
             _print(row, CONSECUTIVE, _BESIDE_CONSECUTIVE)
     return None
+
+
+def _under_any_options(policy: xr.DataArray) -> xr.DataArray:
+    """A policy without the labels of the options it was chosen under, so others may apply."""
+    return policy.drop_vars(OPTIONS, errors="ignore")
+
+
+def _problems(result: xr.Dataset, assessed: xr.Dataset) -> dict[int, str]:
+    """By row, why there is no policy, or why it cannot meet demand."""
+    assessed = assessed.transpose(*result["profit"].dims)
+    problems = {
+        at: f"no policy is feasible: {why_none(scenario_at(result, at))}"
+        for at in np.flatnonzero(result["n"].isnull()).tolist()
+    }
+    return problems | {
+        at: f"this policy cannot meet demand: {why_short(scenario_at(assessed, at))}"
+        for at in np.flatnonzero(falls_short(assessed)).tolist()
+    }
 
 
 def _policy(study: Study, options: Namespace) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Every measure of a given policy."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
@@ -16,39 +18,24 @@ from .scenarios import Scenarios
 from .service.rule import Choice
 
 
-def assess(
-    study: Study,
-    *,
-    n: Given,
-    lot_size: Given | None = None,
-    T: Given | None = None,
-    safety_stock: Given | None = None,
-) -> xr.Dataset:
-    """Profit, feasibility and every other measure of one policy, in each scenario.
-
-    For one policy a scenario, pass DataArrays such as an optimum's `n` and `lot_size`. The
-    study's own grid plays no part. Left out, `safety_stock` is the service rule's own.
-    """
-    return AssessmentJob(study, n, lot_size, T, safety_stock).collect()
-
-
 class AssessmentJob(PolicyJob):
     def __init__(
         self,
         study: Study,
-        n: Given,
+        n: Given | None,
         lot_size: Given | None,
         T: Given | None,
         safety_stock: Given | None,
+        columns: Mapping[str, xr.Variable] | None = None,
     ) -> None:
         require_study(study)
-        if (lot_size is None) == (T is None):
+        if n is None or (lot_size is None) == (T is None):
             raise InputError("A policy needs n and one of lot_size and T, such as lot_size = 79.")
         name, size = ("T", T) if lot_size is None else ("lot_size", lot_size)
         policy = {"n": _as_policy(study, "n", n), name: _as_policy(study, name, size)}
         if safety_stock is not None:
             policy["safety_stock"] = _as_policy(study, "safety_stock", safety_stock)
-        super().__init__(Scenarios(study, name, policy), "assessment")
+        super().__init__(Scenarios(study, name, policy), "assessment", columns=columns)
         if safety_stock is not None and not self.rule.holds_stock:
             raise InputError(
                 f'safety_stock is given, and service = "{self.rule.name}" holds none. '

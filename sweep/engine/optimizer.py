@@ -16,8 +16,6 @@ from .service.rule import Choice
 
 
 class OptimumJob(PolicyJob):
-    """`columns` are labels to attach, in order, such as those of a scenario table."""
-
     way_out = "Stream it to a file with write_optima(study, path) or `epqsweep optimize -o`."
 
     def __init__(self, study: Study, columns: Mapping[str, xr.Variable] | None = None) -> None:
@@ -33,9 +31,7 @@ class OptimumJob(PolicyJob):
                     "beyond the lots tried. Add, for example, lot_size=range(1, 1001)."
                 )
             most = min(BLOCK_CELLS / 4 / self.sizes.size, most)
-        super().__init__(Scenarios(study), "optimum", most)
-        if columns:
-            self.labels = self.labels.drop_vars(columns, errors="ignore").assign_coords(columns)
+        super().__init__(Scenarios(study), "optimum", most, columns)
         self.rule.check_search(self.sizes)
 
     def choose(self, block: Block, table: Floats) -> Choice:

@@ -1,8 +1,10 @@
 """Results with one policy a scenario: what `assess`, `optima` and `optimize` share."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 
 import numpy as np
+import xarray as xr
 
 from ..kernels.lattice.measures import MEASURES, describe_policies
 from ..kernels.model.economics import ENDLESS
@@ -20,13 +22,22 @@ _FLAGS = ("feasible", "on_boundary")
 
 
 class PolicyJob(Job):
-    """Subclasses choose each scenario's policy; this measures it."""
+    """Subclasses choose each scenario's policy; this measures it.
+
+    `columns` are labels to attach, in order, such as those of a scenario table.
+    """
 
     def __init__(
-        self, scenarios: Scenarios, content: str, most_per_block: float = BLOCK_SCENARIOS
+        self,
+        scenarios: Scenarios,
+        content: str,
+        most_per_block: float = BLOCK_SCENARIOS,
+        columns: Mapping[str, xr.Variable] | None = None,
     ) -> None:
         super().__init__(scenarios)
         self.labels = scenarios.labels().assign_attrs(content=content, **grid_attribute(self.study))
+        if columns:
+            self.labels = self.labels.drop_vars(columns, errors="ignore").assign_coords(columns)
         edge = ["on_boundary"] if content == "optimum" else []
         self.measures = (*MOMENTS, *MEASURES, *self.rule.measures)
         self.outputs = {

@@ -1,6 +1,7 @@
 """The optima of a lattice, read a block at a time."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
@@ -20,17 +21,18 @@ from .policy_job import PolicyJob
 from .scenarios import Scenarios
 from .service.rule import Choice
 from .stored_lattice import StoredLattice
+from .true_risk import with_measures
 
 
-def optima(lattice: xr.Dataset) -> xr.Dataset:
+def optima(lattice: xr.Dataset, *, measures: Iterable[str] = ()) -> xr.Dataset:
     """The best feasible policy in each scenario of a lattice, a slice of one, or an opened file.
 
     Ties go to the smaller n, then the smaller lot. Where nothing is feasible, `feasible` is False
     and the rest is NaN. Where the lattice no longer follows from the study that it records, a
-    warning says so, and what is then unknown is NaN.
+    warning says so, and what is then unknown is NaN. `measures` are as for `optimize`.
     """
     job = ReductionJob(lattice)
-    return job.collect().transpose(*job.order)
+    return with_measures(job, measures).collect().transpose(*job.order)
 
 
 class ReductionJob(PolicyJob):

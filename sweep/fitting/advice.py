@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..api import evaluate, optimize
-from ..engine.assessment import assess
+from ..api import assess, evaluate, optimize
 from ..engine.grid import choose_grid
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for

@@ -73,10 +73,10 @@ def parameter_columns(study: Study, table: Table, options: dict[int, str]) -> di
                 f"{where} is {name}, which the study's {study.yields.name} model does not have. "
                 "Change the model, or rename the column."
             )
-        elif name in POLICY:
-            doubts.append(f"{where} is a policy, which optimize chooses. It is only copied.")
         elif column in options:
             continue
+        elif name in POLICY:
+            doubts.append(f"{where} is a policy, which optimize chooses. It is only copied.")
         elif (option := option_in(header)) and option in study.options:
             doubts.append(f"{where} is only copied: it has none of {', '.join(OPTIONS[option])}.")
         elif option or plain(header) == "model":

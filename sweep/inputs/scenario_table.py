@@ -23,6 +23,7 @@ from ..model.study import Study, require_study
 from ..results.attributes import labels_of
 from ..storage.files import PathLike
 from .number_columns import numbers_in
+from .policy_columns import policy_columns, policy_in
 from .scenario_columns import (
     option_columns,
     option_in,
@@ -36,28 +37,38 @@ from .table_reader import read_table
 ROW = "row"
 
 
-def read_scenarios(path: PathLike, sheet: str | None = None, decimal: str | None = None) -> Table:
+def read_scenarios(
+    path: PathLike, sheet: str | None = None, decimal: str | None = None, with_policy: bool = False
+) -> Table:
     def recognise(cell: str) -> bool:
-        return parameter_in(cell) in SCENARIO or option_in(cell) is not None
+        known = PARAMETERS if with_policy else SCENARIO
+        return parameter_in(cell) in known or option_in(cell) is not None
 
     return read_table(path, recognise, sheet, decimal)
 
 
 def with_scenarios(
-    study: Study, source: pd.DataFrame | Table | PathLike
+    study: Study, source: pd.DataFrame | Table | PathLike, with_policy: bool = False
 ) -> tuple[Study, dict[str, xr.Variable]]:
-    """The study with a dimension `row`, and the table's columns, in order, as its labels."""
+    """The study with a dimension `row`, and the table's columns, in order, as its labels.
+
+    `with_policy`, those that give a policy are among them as numbers, under their own names.
+    """
     require_study(study)
     if isinstance(source, pd.DataFrame):
         table = Table.of_frame(source)
+    elif isinstance(source, Table):
+        table = source
     else:
-        table = source if isinstance(source, Table) else read_scenarios(source)
+        table = read_scenarios(source, with_policy=with_policy)
     table.refuse_totals()
     options = option_columns(study, table)
-    names = parameter_columns(study, table, options)
+    policy = policy_columns(table) if with_policy else {}
+    names = parameter_columns(study, table, options | policy)
     shares = [column for column, name in names.items() if PARAMETERS[name].unit == "1"]
-    numbers = numbers_in(table, names, shares)
-    if not options and (idle := np.isnan(list(numbers.values())).all(axis=0)).any():
+    numbers = numbers_in(table, names | policy, shares)
+    given = {x: policy_in(table, column, x, numbers.pop(column)) for column, x in policy.items()}
+    if not (options or policy) and (idle := np.isnan(list(numbers.values())).all(axis=0)).any():
         where = f"{table.source}, row {table.row_names[int(idle.argmax())]}"
         count = f" (the first of {idle.sum():,})" if idle.sum() > 1 else ""
         advice = "If it is a note and no scenario, delete it."
@@ -71,14 +82,16 @@ def with_scenarios(
     _check_rates(study, table, names, changes)
     changes |= {name: _choices(study, table, column, name) for column, name in options.items()}
     study = study.replace(**changes)
-    names = dict(sorted((names | options).items()))
+    names = dict(sorted((names | options | policy).items()))
     logging.getLogger("epqsweep").info("%s", _understanding(table, names, numbers))
 
     labels = labels_of(study)
     taken = {str(name).lower() for name in (ROW, *study.reserved, *YIELD, *labels.variables)}
     columns = {}
     for column, header in enumerate(table.headers):
-        if column in names:
+        if column in policy:
+            columns[policy[column]] = xr.Variable(ROW, given[policy[column]])
+        elif column in names:
             columns[names[column]] = labels[names[column]].variable
         else:
             cells = _carried(table.columns[column])

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..engine.assessment import assess
+from ..api import assess
 from ..model.study import Study
 from ..model.yields import CorrelatedBinomial
 from ..plot import stock_path

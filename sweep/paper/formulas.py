@@ -1,11 +1,13 @@
 """Equations (15)-(27), in forms that keep their digits. Results lie on the swept dimensions."""
 
+from __future__ import annotations  # keeps the aliases short in help()
+
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..engine.assessment import assess
+from ..api import assess
 from ..errors import InputError
 from ..model.axes import Given, as_value
 from ..model.space import labelled

@@ -5,12 +5,11 @@ from importlib import resources
 import pandas as pd
 import xarray as xr
 
-from ..api import optimize
-from ..engine.assessment import assess
-from ..engine.true_risk import share_running_out
+from ..api import assess, optimize
 from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import CorrelatedBinomial, InterruptedGeometric
+from ..results.descriptions import TRUE_RISKS
 from .base_case import BASE_PLANT
 from .formulas import profit_change
 
@@ -42,16 +41,15 @@ def _computed(rows: pd.DataFrame) -> pd.DataFrame:
         study = Study(BASE_PLANT, InterruptedGeometric(**law))
     exact = study.replace(inventory="exact")
     policy = {"n": column("n"), "lot_size": column("lot_size")}
-    ours, true = assess(study, **policy), assess(exact.replace(service="exact"), **policy)
+    ours = assess(study, **policy, measures=TRUE_RISKS)
 
     found = {name: ours[name] for name in _PRINTED[:3]}
     if correlated:
         found["profit_change_percent"] = profit_change(ours["profit"], ours["profit"][0])
         kept = assess(study, **{name: values[0] for name, values in policy.items()})
         found["ignoring_rho_shortage_probability"] = kept["shortage_probability"]
-    found["exact_shortage_probability"] = true["shortage_probability"]
-    found["stockout_probability"] = share_running_out(study, ours)
-    found["exact_inventory_profit"] = true["profit"]
+    found |= {name: ours[name] for name in TRUE_RISKS}
+    found["exact_inventory_profit"] = assess(exact, **policy)["profit"]
     for prefix, best in (("best", optimize(study)), ("exact_inventory_best", optimize(exact))):
         found |= {f"{prefix}_{name}": best[name] for name in ("n", "lot_size", "profit")}
     found["better_policy"] = found["best_profit"] > ours["profit"]

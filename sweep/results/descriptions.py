@@ -9,6 +9,14 @@ from ..model.measures import CHECKSUM, POLICY_RESULTS, STOCK_RESULTS
 from ..model.parameters import PARAMETERS
 from ..model.units import named
 
+TRUE_RISKS = {  # a study may use these names itself, as long as it does not ask for them
+    "exact_shortage_probability": ("exact chance that a cycle ends short", "1"),
+    "stockout_probability": ("share of cycles that run out", "1"),
+}
+_COMPARISON_RESULTS = {
+    "gain": ("profit of the optimum, less that of the policy", "money/time"),
+    "keeps_promise": ("is feasible, by the true distribution too", "1"),
+}
 _SENSITIVITY_RESULTS = {
     "parameter": ("parameter varied", "1"),
     "direction": ("direction of the move", "1"),
@@ -37,6 +45,8 @@ DESCRIPTIONS = (
     {name: (item.meaning, item.unit) for name, item in PARAMETERS.items()}
     | POLICY_RESULTS
     | STOCK_RESULTS
+    | TRUE_RISKS
+    | _COMPARISON_RESULTS
     | _SENSITIVITY_RESULTS
     | _RECORDS
 )

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from ..engine.assessment import assess
+from ..api import assess
 from ..engine.blocks import shape_of
 from ..engine.memory import require_memory
 from ..engine.reduction import ReductionJob

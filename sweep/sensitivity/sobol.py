@@ -1,5 +1,6 @@
 """Variance-based sensitivity of the optimum."""
 
+import logging
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -37,15 +38,8 @@ def sobol(
     """
     require_study(study)
     study = with_rate_free(study)
-    laws = _laws(study, ranges)
-    samples = whole_number("samples", samples, 16, 2**22)
-    if samples & (samples - 1):
-        raise InputError(
-            f"samples = {samples} is not a power of two. Use {1 << samples.bit_length()}."
-        )
-    seed = checked_seed(seed)
+    laws, samples, seed = check_sampling(study, ranges, samples, seed)
     count = len(laws)
-    require_memory(samples * (count + 2) * (16 * count + 250), f"samples = {samples}", "Use fewer.")
     random = np.random.default_rng(seed)
 
     # Saltelli's design: two independent samples, and the first with each column from the second.
@@ -62,6 +56,7 @@ def sobol(
             f"Give {swept[0]} a range too, or fix it at one value."
         )
     job = OptimumJob(sampled)
+    logging.getLogger("epqsweep").info("The Sobol indices take %s optima.", f"{job.cells:,}")
     best, names = job.collect(), (*_OUTPUTS, *job.rule.outputs)
     _refuse_gaps(design, ~best["feasible"].values, "have no feasible policy")
     _refuse_gaps(design, np.isinf(best["n"].values), "are best with endless cycles (n = inf)")
@@ -92,6 +87,20 @@ def sobol(
     )
     result = result.assign_coords({name: described(name, [name], x) for name, x in labels.items()})
     return result.assign_attrs(content="sobol", samples=samples, seed=seed, **grid_attribute(study))
+
+
+def check_sampling(
+    study: Study, ranges: Mapping[str, Any], samples: int, seed: int | None
+) -> tuple[dict[str, Any], int, int]:
+    """The quantile functions, the number of samples and the seed."""
+    laws, samples = _laws(study, ranges), whole_number("samples", samples, 16, 2**22)
+    if samples & (samples - 1):
+        raise InputError(
+            f"samples = {samples} is not a power of two. Use {1 << samples.bit_length()}."
+        )
+    count = len(laws)
+    require_memory(samples * (count + 2) * (16 * count + 250), f"samples = {samples}", "Use fewer.")
+    return laws, samples, checked_seed(seed)
 
 
 def _laws(study: Study, ranges: Mapping[str, Any]) -> dict[str, Any]:

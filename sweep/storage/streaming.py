@@ -10,6 +10,7 @@ from ..engine.blocks import cores, in_parallel
 from ..engine.job import Job
 from ..engine.lattice import LatticeJob
 from ..engine.optimizer import OptimumJob
+from ..engine.true_risk import with_measures
 from ..errors import InputError, OutputInUse, in_bytes
 from ..model.study import Study
 from ..progress import bars, tracked
@@ -49,13 +50,14 @@ def write_optima(
     study: Study,
     path: PathLike,
     *,
+    measures: Iterable[str] = (),
     compress: bool = False,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> None:
     """Write what `optimize` would return, as `write_lattice` does for the lattice."""
     with bars(progress):
-        Stream(OptimumJob(study), path, compress, scheduler).run()
+        Stream(with_measures(OptimumJob(study), measures), path, compress, scheduler).run()
 
 
 class Stream:

@@ -228,7 +228,7 @@ def test_a_plant_from_its_starter_to_a_figure(cli, folder):
     ("changes", "words"),
     [
         ({"demand_rate": 35, "T": None}, "at most 34 per unit time, stops included, at any lot"),
-        ({"T": "[0.25, 0.4]"}, "at most 22.6667 per unit time, against a demand of 24"),
+        ({"T": "[0.25, 0.4]"}, "at most 22.6667 per unit time, against a demand_rate of 24"),
         ({"n": "[1, 2]"}, "The best policy lies off it: n = 6 with a lot of 79"),
     ],
 )
@@ -252,6 +252,7 @@ def test_long_work_shows_the_time_left_on_a_terminal(cli, edit, folder, monkeypa
     many = "{ start = 0, stop = 0.5, num = 5000 }" if command == "optimize" else 0.3
     edit("[sensitivity]\nsamples = 16\nranges = { price = [4, 6] }", rho=many)
     monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_LINE_EVERY", 1e9)
     assert " left" not in cli(*command.split(), "study.toml").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert " left" in cli(*command.split(), "study.toml").err
