@@ -79,13 +79,14 @@ def parser() -> argparse.ArgumentParser:
 
     plot = command("plot", "draw the picture that fits a result", "result", json=False)
     _output(plot, "FIGURE", ".png, .svg or .pdf (default: the result's name with .png)")
-    kinds = ("surface", "curves", "profit-map", "n-map", "stock")
+    kinds = ("surface", "curves", "map", "profit-map", "n-map", "stock")
     plot.add_argument("--kind", choices=kinds, help="default: by the swept dimensions left")
     plot.add_argument("--hue", metavar="NAME", help="a curve for each value of this dimension")
     plot.add_argument("--col", metavar="NAME", help="a panel for each value of this dimension")
-    plot.add_argument(
-        "--variables", nargs="+", default=(), metavar="NAME", help="of curves, such as profit n"
-    )
+    plot.add_argument("--variables", nargs="+", default=(), metavar="NAME", help="such as profit n")
+    plot.add_argument("--x", metavar="VARIABLE", help="draw curves against this, such as fill_rate")
+    plot.add_argument("--levels", nargs="*", type=float, metavar="VALUE", help="of the contours")
+    plot.add_argument("--full-scale", action="store_true", help="leave no value off the scale")
     plot.add_argument("--title", metavar="TEXT", help='in place of the usual one; "" for none')
     _select(plot)
     _figures(plot)

@@ -1,15 +1,18 @@
 """Checks that a result has the dimensions that a picture shows."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from ..engine.reduction import optima
 from ..errors import InputError, counted, one_of
-from ..model.measures import RESERVED, STOCK_RESULTS
 from ..model.parameters import POLICY
 from ..results.attributes import content_of, require
+
+Name = str | None  # of a dimension or a variable, where one is asked for
+Panels = Sequence[tuple[Axes, xr.Dataset]]
 
 
 def showing(
@@ -59,23 +62,45 @@ def comparing(result: xr.Dataset, option: str, name: str, most: int) -> xr.Datas
 
 
 def optima_over(
-    result: xr.Dataset, count: int, apart: Collection[str] = ()
+    result: xr.Dataset, count: int, own: Collection[str] = ()
 ) -> tuple[xr.Dataset, list[str]]:
-    """The optima, sorted along the `count` swept dimensions beside those kept `apart`."""
-    require(result, ("profit", "feasible"), "a result of evaluate, optima or optimize")
-    result, swept = showing(result, "profit", count, (*POLICY, *apart))
+    """The optima, sorted along the `count` swept dimensions beside the figure's `own`."""
+    require(result, ["profit"], "a result of evaluate, optimize or assess")
+    result, swept = showing(result, "profit", count, (*POLICY, *own))
     best = result
     if content_of(result) == "lattice":
         chosen = {name: x for name, x in result.coords.items() if not x.ndim and name not in POLICY}
         best = optima(result).drop_vars(chosen, errors="ignore").assign_coords(chosen)
-    numbers = [name for name in (*swept, *apart) if best[name].dtype.kind == "f"]
+        for name in result.data_vars.keys() - best.variables.keys():
+            best[name] = _at_optimum(result[name], best)
+    numbers = [name for name in (*swept, *own) if best[name].dtype.kind == "f"]
     return best.sortby(numbers), swept
+
+
+def _at_optimum(values: xr.DataArray, best: xr.Dataset) -> xr.Variable:
+    """A variable that only the lattice has, such as the user's own, at each optimal policy."""
+    gaps = {x: abs(values[x].variable - best[x].variable) for x in POLICY if x in values.dims}
+    chosen = values.variable.isel({x: gap.fillna(0).argmin(x) for x, gap in gaps.items()})
+    if gaps and values.dtype.kind in "biuf":
+        chosen = chosen.where(best["n"].variable.notnull())
+    return xr.Variable(chosen.dims, chosen.values, values.attrs)
+
+
+def apart(result: xr.Dataset, name: Name) -> list[xr.Dataset]:
+    return [result.isel({name: at}) for at in range(result.sizes[name])] if name else [result]
 
 
 def values_of(best: xr.Dataset, variable: str) -> xr.DataArray:
     """In every scenario, though a robust policy is one for them all."""
-    one_of("variable", variable, [name for name in (*RESERVED, *STOCK_RESULTS) if name in best])
+    numbers = {str(name): x for name, x in best.variables.items() if x.dtype.kind in "biuf"}
+    if extra := set(numbers[one_of("variable", variable, numbers)].dims) - set(best["profit"].dims):
+        raise InputError(f"{variable} also varies along {extra.pop()}. Select one value of that.")
     return best[variable].broadcast_like(best["profit"]).compute().astype(float)
+
+
+def flagged(best: xr.Dataset, flag: str, value: int) -> xr.DataArray:
+    """Where a flag has a value. A flag that is masked or missing has none."""
+    return values_of(best, flag) == value if flag in best else xr.zeros_like(best["profit"], bool)
 
 
 def _middle(labels: xr.DataArray) -> object:

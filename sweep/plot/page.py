@@ -5,13 +5,15 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
+from matplotlib import rcParams, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
 from ..errors import InputError, shown
 from ..storage.files import replacing
+from .portable import PortableFigure
 from .style import SIZE, literal
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -23,7 +25,7 @@ def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = SIZE, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure that needs no display and that pyplot does not keep alive."""
-    figure = Figure(size, layout="constrained")
+    figure = PortableFigure(size, layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
 
 
@@ -42,13 +44,16 @@ def finished(figure: Figure, size: tuple[float, float] | None, title: str | None
             figure.axes[0].set_title("")
         figure.suptitle(literal(title))
     shrink = min(max((figure.get_size_inches().prod() / usual) ** 0.3, 0.65), 1)
+    if rcParams["font.size"] != rcParamsDefault["font.size"]:
+        shrink = 1  # the user has chosen
     for ax in figure.axes:
-        ax.tick_params(labelsize=10 * shrink)
+        ax.tick_params("x", labelsize=shrink * _points("xtick.labelsize"))
+        ax.tick_params("y", labelsize=shrink * _points("ytick.labelsize"))
     ticks = {x for ax in figure.axes for x in ax.xaxis.findobj(Text) + ax.yaxis.findobj(Text)}
     ticks -= {axis.label for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)}
     for text in set(figure.findobj(Text)) - ticks:
         text.set_fontsize(float(text.get_fontsize()) * shrink)
-    _gather_legends(figure, 10 * shrink)
+    _gather_legends(figure, shrink * _points("legend.fontsize"))
     for text in figure.texts:
         _wrap(text, figure.get_figwidth())
     figure.draw_without_rendering()
@@ -65,8 +70,13 @@ def save_figure(figure: Figure, path: Path, dpi: float) -> None:
             f"{path.name} would have {pixels:,.0f} pixels; the limit is {_MOST_PIXELS:,}. "
             "Lower --size or --dpi."
         )
-    with replacing(path) as temporary, rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3
+    with replacing(path) as temporary:
         figure.savefig(temporary, dpi=dpi)
+
+
+def _points(setting: Any) -> float:
+    """The user's size for a kind of text, which may be a word such as "small"."""
+    return FontProperties(size=rcParams[setting]).get_size_in_points()
 
 
 def _gather_legends(figure: Figure, points: float) -> None:

@@ -1,7 +1,6 @@
 """Profit over the policies of one scenario."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,7 +13,8 @@ from ..engine.reduction import optima
 from ..errors import counted
 from ..results.attributes import require
 from ..results.recorded_study import size_name_of
-from .dimensions import require_dimensions, showing
+from .contours import Levels, check_levels
+from .dimensions import Panels, require_dimensions, showing
 from .maps import add_colour_bar, shade
 from .numbers import readable, whole_ticks
 from .scales import place
@@ -23,11 +23,13 @@ from .style import COLOURS, GREY, axes_or_new, axis_label, legend_below, tidy_ax
 _MOST_CELLS = 600  # along an axis: about what a figure has pixels for
 
 
-def surface(lattice: xr.Dataset, ax: Axes | None = None) -> Axes:
+def surface(
+    lattice: xr.Dataset, ax: Axes | None = None, *, levels: Levels = None, full_scale: bool = False
+) -> Axes:
     """Profit over n × T around one scenario's optimum, which is marked. The infeasible is grey."""
-    lattice = one_grid(lattice)
+    lattice, levels = one_grid(lattice), check_levels(levels)
     ax = axes_or_new(ax)
-    draw_surfaces([(ax, lattice)])
+    draw_surfaces([(ax, lattice)], levels, full_scale)
     return ax
 
 
@@ -37,7 +39,7 @@ def one_grid(lattice: xr.Dataset) -> xr.Dataset:
     return showing(lattice, "profit", 0, ("n", size_name_of(lattice)))[0]
 
 
-def draw_surfaces(panels: Sequence[tuple[Axes, xr.Dataset]]) -> None:
+def draw_surfaces(panels: Panels, levels: Levels, full_scale: bool) -> None:
     """Over one window and on one scale for all the panels."""
     size, bests = size_name_of(panels[0][1]), [optima(lattice) for _, lattice in panels]
     window = {
@@ -49,12 +51,13 @@ def draw_surfaces(panels: Sequence[tuple[Axes, xr.Dataset]]) -> None:
     known = np.append(profits, [best["profit"] for best in bests])
     known = known[np.isfinite(known)]
     darkest = 0.1 if len(panels) == 1 else 0.4  # a shared window is mostly far from each optimum
+    darkest, extend = (0, "neither") if full_scale else (darkest, "min")
     top, bottom = (known.max(), np.quantile(known, darkest)) if known.size else (1, 0)
     colours = ScalarMappable(Normalize(min(bottom, top - 1e-9 * abs(top) - 1e-12), top), "viridis")
 
     for (ax, lattice), best, grid, profit in zip(panels, bests, grids, profits, strict=True):
         across, down = place(grid, size, ax.xaxis), place(grid, "n", ax.yaxis)
-        shade(ax, across, down, profit, colours, lines=True)
+        shade(ax, across, down, profit, colours, levels)
         if best["feasible"]:
             runs, lot = counted(int(best["n"]), "run"), readable(best["lot_size"].item())
             label = f"optimum: {runs} of {lot} items, profit {readable(best['profit'].item())}"
@@ -66,7 +69,7 @@ def draw_surfaces(panels: Sequence[tuple[Axes, xr.Dataset]]) -> None:
         tidy_axes(ax, across.label, down.label, titled("Profit of each policy", lattice))
         legend_below(ax, [Patch(color=GREY, label="infeasible")] if np.isnan(profit).any() else [])
     if known.size:
-        add_colour_bar([ax for ax, _ in panels], colours, axis_label("profit", bests[0]), "min")
+        add_colour_bar([ax for ax, _ in panels], colours, axis_label("profit", bests[0]), extend)
 
 
 def _window(axis: np.ndarray, optimal: np.ndarray, spare: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 
 from ..errors import one_of
@@ -15,7 +16,7 @@ _OUTPUTS = {"n": "number of runs", "lot_size": "lot", "safety_stock": "safety st
 
 
 def tornado(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Optimal profit with each parameter moved down and up, the weightiest at the top."""
+    """The change in optimal profit as each parameter moves down and up, the weightiest on top."""
     result = one_tornado(result)
     return draw_tornado(axes_or_new(ax), result.isel(parameter=ranking(result)))
 
@@ -30,9 +31,6 @@ def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:
     """With the parameters in the result's order, from the top."""
     result = result.isel(parameter=slice(None, None, -1))
     base, rows = np.nan_to_num(result["base_profit"].item()), np.arange(result.sizes["parameter"])
-    # Enough digits to tell the larger moves from the base.
-    swing = np.nan_to_num(np.abs(result["profit"].values - base)).max()
-    digits = 3 + int(np.log10(max(abs(base) / swing, 1)) + 0.7) if swing else 4
 
     for direction, colour, sign, offset in (
         ("down", COLOURS[1], "−", 0.19),
@@ -42,20 +40,24 @@ def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:
             continue
         move = result.sel(direction=direction)
         label = f"{sign}{100 * result.attrs['change']:g}%"
-        change = np.nan_to_num(move["profit"].values - base)
-        bars = ax.barh(rows + offset, change, 0.38, left=base, color=colour, label=label)
-        ends = zip(move["profit"].values, move["status"].values, strict=True)
-        texts = [readable(profit, digits) if status == "ok" else status for profit, status in ends]
-        ax.bar_label(bars, texts, padding=3, fontsize=7.5)
-    ax.axvline(base, color="black", linewidth=0.8)
+        changes = np.nan_to_num(move["profit"].values - base)
+        changes[np.abs(changes) < 1e-12 * abs(base)] = 0  # rounding error
+        bars = ax.barh(rows + offset, changes, 0.38, color=colour, label=label)
+        texts = [
+            "+" * int(change > 0) + readable(change, 3) if status == "ok" else status
+            for change, status in zip(changes, move["status"].values, strict=True)
+        ]
+        ax.bar_label(bars, texts, padding=3, fontsize=0.75 * rcParams["font.size"])
+    ax.axvline(0, color="black", linewidth=0.8)
     names = ["shift_probability" if x == "theta" else x for x in result["parameter"].values]
     ax.set_yticks(rows, [in_words(name) for name in names])
     ax.use_sticky_edges = False
-    ax.margins(x=0.2, y=0.02)  # room for the values
+    ax.margins(x=0.3, y=0.02)  # room for the values
     title = f"What moves the optimal profit of {readable(base)}"
+    across = f"Change in {axis_label('profit', result).replace('Expected ', '')}"
     if result["base_profit"].isnull():
-        title = "No policy is feasible before any move"
-    tidy_axes(ax, axis_label("profit", result), "", titled(title, result))
+        title, across = "No policy is feasible before any move", axis_label("profit", result)
+    tidy_axes(ax, across, "", titled(title, result))
     legend_below(ax, title="Each parameter moved by")
     return ax
 

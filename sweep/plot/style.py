@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
@@ -9,9 +10,10 @@ from matplotlib.transforms import ScaledTranslation
 from ..errors import printable
 from ..model.parameters import OPTIONS, PARAMETERS, SCENARIO
 from ..model.units import named
-from ..results.attributes import units_of
+from ..results.attributes import content_of, units_of
 from ..results.descriptions import DESCRIPTIONS
 from .numbers import readable, use_readable_ticks
+from .portable import PortableFigure
 
 # Okabe and Ito's colour-blind-safe set
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
@@ -24,7 +26,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=SIZE, layout="constrained")[1]
+    return plt.subplots(figsize=SIZE, layout="constrained", FigureClass=PortableFigure)[1]
 
 
 def literal(text: object) -> str:
@@ -32,18 +34,26 @@ def literal(text: object) -> str:
     return printable(str(text)).replace("$", r"\$")
 
 
-def in_words(name: object) -> str:
-    """What a variable means, with its symbol. The user's own names stay as they are."""
-    if name not in DESCRIPTIONS:
+def in_words(name: object, result: xr.Dataset | None = None) -> str:
+    """What a variable means, with its symbol. Without a meaning, its name stays as it is."""
+    if not (meaning := _description(str(name), result)[0]):
         return literal(name)
-    meaning = DESCRIPTIONS[str(name)][0]
     symbol = f", {PARAMETERS[str(name)].symbols[0]}" if name in PARAMETERS else ""
-    return meaning[0].upper() + meaning[1:] + symbol.replace("_s", "ₛ")
+    return literal(meaning[0].upper() + meaning[1:]) + symbol.replace("_s", "ₛ")
 
 
 def axis_label(name: object, result: xr.Dataset | None = None) -> str:
-    unit = DESCRIPTIONS.get(str(name), ("", "1"))[1]
-    return in_words(name) + ("" if unit == "1" else f" [{unit_of(unit, result)}]")
+    unit = _description(str(name), result)[1]
+    return in_words(name, result) + ("" if unit in ("", "1") else f" [{unit}]")
+
+
+def _description(name: str, result: xr.Dataset | None) -> tuple[str, str]:
+    """Meaning and unit. Arithmetic hands attributes on, so only a new `long_name` is believed."""
+    given = result[name].attrs if result is not None and name in result.variables else {}
+    if given.get("long_name") not in (None, *(meaning for meaning, _ in DESCRIPTIONS.values())):
+        return str(given["long_name"]), literal(given.get("units", ""))
+    meaning, unit = DESCRIPTIONS.get(name, ("", ""))
+    return meaning, unit_of(unit, result)
 
 
 def unit_of(unit: str, result: xr.Dataset | None) -> str:
@@ -56,6 +66,11 @@ def setting(name: str, value: object) -> str:
         return f"{value} {name}"
     symbol = PARAMETERS[name].symbols[0] if name in PARAMETERS else literal(name)
     return f"{symbol} = {readable(value, 12) if isinstance(value, float) else literal(value)}"
+
+
+def policy_in(result: xr.Dataset) -> str:
+    whose = {"assessment": "given", "simulation": "simulated", "robust policy": "robust"}
+    return f"the {whose.get(content_of(result), 'optimal')} policy"
 
 
 def titled(title: str, result: xr.Dataset) -> str:
@@ -76,8 +91,9 @@ def tidy_axes(ax: Axes, x: str, y: str, title: str = "") -> Axes:
 def legend_below(ax: Axes, more: list[Artist] | None = None, title: str | None = None) -> None:
     """Under the axis label, where it covers no data."""
     if handles := ax.get_legend_handles_labels()[0] + (more or []):
-        lower = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+        points = rcParams["font.size"]
+        lower = ax.transAxes + ScaledTranslation(0, -0.05 * points, ax.figure.dpi_scale_trans)
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": lower}
         longest = np.max([len(str(handle.get_label())) for handle in handles])
-        columns = max(70 // (longest + 6), 1)
+        columns = max(int(700 / points) // (longest + 6), 1)
         ax.legend(handles=handles, title=title, ncols=columns, frameon=False, **place)  # type: ignore[call-overload]

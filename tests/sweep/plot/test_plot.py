@@ -137,8 +137,8 @@ def test_scales_follow_the_bulk_and_mark_the_rest(steep, ax):
     assert legend_of(ax) == ["below the scale"]
     assert (ax.get_xscale(), ax.get_xlabel()[-3:]) == ("log", "1-θ")
     assert ax.get_ylabel() == r"Expected profit [\$/hour]"
-    cells, contours = plot.heatmap(steep.isel(price=0), ax=Figure().subplots()).collections
-    assert 20 < cells.get_clim()[0] < contours.levels.min()
+    cells = plot.heatmap(steep.isel(price=0), ax=Figure().subplots()).collections[0]
+    assert cells.get_clim()[0] > 20
 
 
 @pytest.mark.parametrize("size", [None, (4, 3)])
