@@ -10,7 +10,7 @@ import mpmath
 import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import epqsweep as eq
 from epqsweep.engine.scenarios import Scenarios
@@ -105,6 +105,7 @@ def measures(case, n, y):
     p = case.plant
     alpha, beta, t = p.production_rate, p.demand_rate, p.maintenance_time
     (m, variance), T = moments(case.yields, y), y / alpha
+    variance = variance + spell_covariance(case.yields, n, y)
     d = T * (alpha - beta) - t * beta - m
     d = np.where(np.abs(d) < 1e-12, 0, d)
     cycle = n * (y - m) / beta
@@ -131,18 +132,54 @@ def measures(case, n, y):
 def distribution(yields, lot):
     counts = np.arange(lot + 1)
     if isinstance(yields, eq.InterruptedGeometric):
-        t, mass = yields.theta, np.zeros(lot + 1)
-        for good in counts:
-            before = stats.binom.pmf(counts[: good + 1], good, yields.in_control_defect_rate)
-            rest = lot - good
-            after = stats.binom.pmf(counts[: rest + 1], rest, yields.out_of_control_defect_rate)
-            mass += t**good * (1 - t if good < lot else 1) * np.convolve(before, after)
-        return mass
+        steady, shifted = np.ones(1), np.zeros(1)  # item by item
+        before, after = yields.in_control_defect_rate, yields.out_of_control_defect_rate
+        for _ in range(lot):
+            shifted = np.convolve(shifted + yields.shift_probability * steady, [1 - after, after])
+            steady = np.convolve(yields.theta * steady, [1 - before, before])
+        return steady + shifted
     p, rho = yields.defect_rate, getattr(yields, "rho", 0)
     if 0 < rho < 1 and p > 0 and yields.distribution == "beta-binomial":
         return stats.betabinom.pmf(counts, lot, p * (1 - rho) / rho, (1 - p) * (1 - rho) / rho)
     shock = (1 - p) * (counts == 0) + p * (counts == lot)
     return (1 - rho) * stats.binom.pmf(counts, lot, p) + rho * shock
+
+
+def conditions(yields, lot, count=40):
+    """Each condition's chance, and the distribution of a run in it. A beta's are Gauss's nodes."""
+    counts = np.arange(lot + 1)
+    if isinstance(yields, eq.InterruptedGeometric):
+        before, after = yields.in_control_defect_rate, yields.out_of_control_defect_rate
+        laws = [
+            np.convolve(
+                stats.binom.pmf(counts[: good + 1], good, before),
+                stats.binom.pmf(counts[: lot - good + 1], lot - good, after),
+            )
+            for good in counts
+        ]
+        return yields.theta**counts * np.where(counts < lot, 1 - yields.theta, 1), np.array(laws)
+    p, rho = yields.defect_rate, yields.rho
+    if yields.distribution == "common-shock" or rho in (0, 1):
+        rates, weights = np.array([0, p, 1]), np.array([rho * (1 - p), 1 - rho, rho * p])
+    else:
+        size = (1 - rho) / rho
+        nodes, weights = special.roots_jacobi(count, (1 - p) * size - 1, p * size - 1)
+        rates, weights = (nodes + 1) / 2, weights / weights.sum()
+    return weights, stats.binom.pmf(counts, lot, rates[:, None])
+
+
+def spell_covariance(yields, n, lots):
+    """Var S / n - σ², by the sum over all pairs of runs."""
+    if not (r := yields.run_correlation):
+        return 0
+    if isinstance(yields, eq.InterruptedGeometric):
+        gap = yields.out_of_control_defect_rate - yields.in_control_defect_rate
+        plain = eq.InterruptedGeometric(shift_probability=yields.shift_probability)
+        shared = gap**2 * moments(plain, lots)[1]
+    else:
+        shared = yields.rho * yields.defect_rate * (1 - yields.defect_rate) * lots**2
+    lags = np.arange(1, 1000)  # r^1000 is nothing
+    return shared * 2 * ((1 - lags / np.expand_dims(n, -1)).clip(0) @ r**lags)
 
 
 def shortages(case, most_runs, lot):
@@ -151,11 +188,19 @@ def shortages(case, most_runs, lot):
         Fraction(str(getattr(case.plant, name)))
         for name in ("production_rate", "demand_rate", "maintenance_time")
     )
-    one, total, risks = distribution(case.yields, lot), np.ones(1), []
+    weights, laws, keep = (
+        np.ones(1),
+        [distribution(case.yields, lot)],
+        case.yields.run_correlation or 0,
+    )
+    if keep:
+        weights, laws = conditions(case.yields, lot)
+    joint, risks = weights[:, None], []
     for n in range(1, most_runs + 1):
-        total = np.convolve(total, one)
+        joint = np.array([np.convolve(row, one) for row, one in zip(joint, laws, strict=True)])
         allowed = math.floor(n * (lot / alpha * (alpha - beta) - t * beta))
-        risks.append(total[max(allowed + 1, 0) :].sum())
+        risks.append(joint[:, max(allowed + 1, 0) :].sum())
+        joint = keep * joint + (1 - keep) * weights[:, None] * joint.sum(axis=0)
     return np.array(risks)
 
 

@@ -1,17 +1,23 @@
 """The best policy under exact service, by best-first branch and bound over boxes of lots and n.
 
-It starts from the distribution-free optimum, so only what Cantelli's bound leaves open is in
-question. One convolution at a box's smallest lot rules out most of its n.
+The first incumbent is the distribution-free optimum, so only what Cantelli's bound leaves open is
+in question. One convolution at a box's smallest lot rules out most of its n.
 """
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.economics import Curve, profit, surplus, value_at
+from ..model.cycle import Run, spell_factor, spells_of
+from ..model.economics import Curve, holding_cost_rate, profit, value_at
 from ..model.fields import Law, Plant, read_law, read_plant
-from ..model.service import runs_for_service
+from ..model.service import Need, least_feasible, threshold
 from ..numerics.vectors import filled
 from ..runtime.compiler import (
+    Flags,
     Floats,
+    Linked,
     Matrix,
     OutFlags,
     OutMatrix,
@@ -21,41 +27,65 @@ from ..runtime.compiler import (
     kernel,
     routine,
 )
-from ..search.axes import Axes, at_least, value_on
-from ..search.bounds import Run, chord_ceiling, profit_ceiling
+from ..search.axes import FEW_LOTS, Axes, at_least, axes_for, value_on
+from ..search.bounds import bound_by_chord, bound_by_ends, least_surplus
 from ..search.boxes import (
     Box,
     all_policies,
     middle_of,
-    new_queue,
-    pop,
-    push,
     run_at,
     runs_reaching,
     runs_up_to,
-    waiting,
     with_lots,
     with_runs,
 )
 from ..search.selection import Policy, better, tie_floor
-from ..yields.moments import moments
-from .risk import (
-    FINE,
-    MOST_RUNS,
-    ROUNDING,
-    most_runs,
-    risk_estimates,
-    risk_floors,
-    risks_at,
-    step_for,
-)
+from ..yields.models import curvature, moments
+from ..yields.slices import in_spells
+from .bounds import proven_least_risks, smooth_least_risks
+from .queue import COLUMNS, pop, push, waiting
+from .risk import MOST_RUNS, ROUNDING, finest, most_runs, risks_at, step_for
 
-_MOST_WORK = 4e9  # under a minute, but counted, so that results never depend on a clock
+# Stated limits. Work is counted in terms added, so that results never depend on a clock.
+SLICES_OF_WORK, _WORK_A_SLICE = 100, 3e7  # under a minute together
 _MOST_BOXES = 20_000  # waiting at once
-# Large lots within these ratios of each other are judged by their ends, and tried as one.
-_SMOOTH, _NARROW = 1.06, 1.0001
-# The state of a search: its best policy, its work, and the most that it had to pass over.
-_PROFIT, _RUNS, _PLACE, _WORK, _SKIPPED = range(5)
+# Stated too: large lots within these ratios of each other are judged by their ends, and tried as
+# one. Where runs are correlated, such a box must also promise this share of the holding cost.
+_SMOOTH, _NARROW, _WORTH_A_LOOK = 1.06, 1.0001, 0.003
+# Speed only.
+_WORK_A_BOX, _WORK_A_COMPARISON = 20, 0.2
+_CHORD_RATIO = 1.5  # of the lots, up to which the bound by the chord is the tighter one
+_GROWTH, _FIRST_RUNS = 3, 8  # of the n that are tried together at one lot
+# A box's n are listed if they are at most so many for each of the incumbent's, and so many more.
+# So are those of a narrow box. A wide one with more is cheaper to halve.
+_LISTED_EACH, _LISTED_MORE, _LISTED_AT_FIRST, _NARROW_WIDTH = 8, 64, 4096, 0.02
+
+
+class _State(NamedTuple):
+    """The entries of the vector in which a search is kept between calls."""
+
+    column: int  # the scenario in hand
+    work: int  # done on it
+    profit: int  # its incumbent
+    runs: int
+    place: int
+    skipped: int  # the highest bound of a box that was passed over at a limit
+
+
+_AT = _State(*range(len(_State._fields)))
+
+
+class _Search(NamedTuple):
+    plant: Plant
+    law: Law
+    axes: Axes
+    state: OutVector
+
+
+@routine
+def _ends(search: _Search, box: Box) -> tuple[Run, Run]:
+    plant, law, axes, _ = search
+    return run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
 
 
 @routine
@@ -67,142 +97,215 @@ def _listed(axes: Axes, box: Box) -> Floats:
 
 
 @routine
-def _ceilings(plant: Plant, law: Law, low: Run, high: Run) -> tuple[Curve, Curve]:
-    """No feasible policy with a lot in the interval earns more than both of these."""
-    if high.lot > 1.5 * low.lot:
-        curve = profit_ceiling(plant, low, high, plant.shortage_risk, 1.0)
+def _profit_bounds(search: _Search, low: Run, high: Run, runs: float) -> tuple[Curve, Curve]:
+    """No feasible policy in the interval, with so many runs or more, earns more than both."""
+    plant, law, _, _ = search
+    factor = spell_factor(spells_of(law.run_correlation), runs)
+    if high.lot > _CHORD_RATIO * low.lot:
+        curve = bound_by_ends(plant, low, high, factor, plant.shortage_risk, 1.0)
         return curve, curve
-    return chord_ceiling(plant, law, low, low, high), chord_ceiling(plant, law, high, low, high)
+    bends = curvature(law)
+    at_low = bound_by_chord(plant, bends, low, low, high, factor)
+    return at_low, bound_by_chord(plant, bends, high, low, high, factor)
 
 
 @routine
-def _in_question(plant: Plant, law: Law, axes: Axes, box: Box, state: OutVector) -> Box:
+def _crowded(search: _Search, low: Run, high: Run, ratio: float) -> bool:
+    """Whether the lots are too large, many and alike to be told apart one by one."""
+    plant, law, axes, _ = search
+    if high.lot > ratio * low.lot or 0 < axes.sizes.size <= FEW_LOTS:
+        return False
+    return step_for(law, low, finest(plant, law, low).nodes) > 1
+
+
+@routine
+def _to_beat(search: _Search, low: Run, high: Run) -> float:
+    plant, law, _, state = search
+    if state[_AT.profit] > -np.inf and in_spells(law, low) and _crowded(search, low, high, _SMOOTH):
+        holding = value_at(holding_cost_rate(plant, low, 0.0), state[_AT.runs])
+        return state[_AT.profit] + _WORTH_A_LOOK * holding
+    return tie_floor(state[_AT.profit])
+
+
+@routine
+def _in_question(search: _Search, box: Box) -> Box:
     """The box without the n that cannot win, cannot be feasible, or are safe at every lot."""
-    low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
-    most, floor = most_runs(plant, law, low, high), tie_floor(state[_PROFIT])
+    plant, law, axes, _ = search
+    low, high = _ends(search, box)
+    most, level = most_runs(plant, law, low, high), _to_beat(search, low, high)
     if high.lot < np.inf:
-        left = min(surplus(plant, low.lot, low.mean), surplus(plant, high.lot, high.mean))
-        most = min(most, runs_for_service(plant, left, high.variance) - 1)
+        left = least_surplus(plant, low, high)
+        need = Need(threshold(plant, left, high.variance), threshold(plant, left, high.shared))
+        most = min(
+            most, least_feasible(need, spells_of(law.run_correlation)) - 1 if left > 0 else most
+        )
     box = runs_up_to(axes.runs, box, most)
     if box.fewest > box.most:
         return box
-    ceiling, fewest, most = -np.inf, np.inf, -np.inf
-    for curve in _ceilings(plant, law, low, high):
-        part = runs_reaching(curve, floor, axes.runs, box)
-        if part.ceiling > floor:
-            ceiling = max(ceiling, part.ceiling)
+    bound, fewest, most = -np.inf, np.inf, -np.inf
+    for curve in _profit_bounds(search, low, high, value_on(axes.runs, box.fewest)):
+        part = runs_reaching(curve, level, axes.runs, box)
+        if part.bound > level:
+            bound = max(bound, part.bound)
             fewest, most = min(fewest, part.fewest), max(most, part.most)
-    return Box(ceiling, box.first, box.last, fewest, most)
+    return Box(bound, box.first, box.last, fewest, most)
 
 
 @routine
-def _try(plant: Plant, law: Law, axes: Axes, box: Box, state: OutVector) -> None:
+def _try(search: _Search, box: Box, linked: Linked) -> None:
     """Settle a box of one lot. The small n go first: they are cheap, and may rule out the rest."""
-    run = run_at(plant, law, axes, box.first)
-    curve = profit(plant, run.lot, run.mean, run.variance)
+    plant, law, axes, state = search
+    run, spells = run_at(plant, law, axes, box.first), spells_of(law.run_correlation)
     while True:
-        box = _in_question(plant, law, axes, box, state)
+        box = _in_question(search, box)
         if box.fewest > box.most:
             return
-        part = runs_up_to(axes.runs, box, min(3 * value_on(axes.runs, box.fewest) + 8, MOST_RUNS))
-        if part.fewest > part.most:
-            state[_SKIPPED] = max(state[_SKIPPED], box.ceiling)
+        most = _GROWTH * value_on(axes.runs, box.fewest) + _FIRST_RUNS
+        part = runs_up_to(axes.runs, box, min(most, MOST_RUNS))
+        budget = SLICES_OF_WORK * _WORK_A_SLICE - state[_AT.work]
+        if part.fewest > part.most or budget < 0:
+            state[_AT.skipped] = max(state[_AT.skipped], box.bound)
             return
         runs = _listed(axes, part)
         risks = filled(runs.size, 0.0)
-        state[_WORK] += risks_at(plant, law, run, runs, risks)
-        best = Policy(state[_PROFIT], state[_RUNS], state[_PLACE])
+        state[_AT.work] += risks_at(plant, law, run, runs, risks, budget, linked)
+        if np.isnan(risks[runs.size - 1]):
+            state[_AT.skipped] = max(state[_AT.skipped], box.bound)
+        best = Policy(state[_AT.profit], state[_AT.runs], state[_AT.place])
         for i in range(runs.size):
             if risks[i] < plant.shortage_risk - ROUNDING:
-                best = better(Policy(value_at(curve, runs[i]), runs[i], box.first), best)
-        state[_PROFIT], state[_RUNS], state[_PLACE] = best
+                value = value_at(profit(plant, run, spell_factor(spells, runs[i])), runs[i])
+                best = better(Policy(value, runs[i], box.first), best)
+        state[_AT.profit], state[_AT.runs], state[_AT.place] = best
         box = with_runs(box, part.most + 1, box.most)
 
 
-@formula
-def _crowded(law: Law, axes: Axes, low: Run, high: Run, ratio: float) -> bool:
-    """Whether the lots are too large, many and alike to be told apart one by one."""
-    few = 0 < axes.sizes.size <= 1000
-    return high.lot <= ratio * low.lot and not few and step_for(law, low, FINE) > 1
-
-
 @routine
-def _not_too_risky(plant: Plant, law: Law, axes: Axes, box: Box, state: OutVector) -> Box:
+def _not_too_risky(search: _Search, box: Box, linked: Linked) -> Box:
     """The box without its first and last n, as far as they are infeasible at all of its lots."""
+    plant, law, axes, state = search
     runs = _listed(axes, runs_up_to(axes.runs, box, float(MOST_RUNS)))
     if not runs.size:
         return box
-    low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
-    floors, curves = filled(runs.size, 0.0), _ceilings(plant, law, low, high)
-    if _crowded(law, axes, low, high, _SMOOTH):
-        state[_WORK] += risk_estimates(plant, law, low, high, runs, floors)
+    (low, high), least = _ends(search, box), filled(runs.size, 0.0)
+    if _crowded(search, low, high, _SMOOTH):
+        state[_AT.work] += smooth_least_risks(plant, law, low, high, runs, least, linked)
     else:
-        state[_WORK] += risk_floors(plant, law, low, high, runs, floors)
-    ceiling, fewest, most = -np.inf, box.fewest + runs.size, -np.inf
+        state[_AT.work] += proven_least_risks(plant, law, low, high, runs, least, linked)
+    fewest, most = box.fewest + runs.size, -np.inf  # those that were not listed stay
     if fewest <= box.most:
-        ceiling, most = box.ceiling, box.most
+        most = box.most
     for i in range(runs.size):
-        if floors[i] < plant.shortage_risk:
-            ceiling = max(ceiling, value_at(curves[0], runs[i]), value_at(curves[1], runs[i]))
+        if not least[i] >= plant.shortage_risk:
             fewest, most = min(fewest, box.fewest + i), max(most, box.fewest + i)
-    return Box(min(ceiling, box.ceiling), box.first, box.last, fewest, most)
+    return (
+        _in_question(search, with_runs(box, fewest, most))
+        if fewest <= most
+        else with_runs(box, 1.0, 0.0)
+    )
+
+
+@formula
+def _worth_listing(search: _Search, box: Box, width: float) -> bool:
+    usual = _LISTED_EACH * search.state[_AT.runs] + _LISTED_MORE
+    usual = usual if search.state[_AT.profit] > -np.inf else _LISTED_AT_FIRST
+    most = value_on(search.axes.runs, box.most)
+    return most <= min(usual, MOST_RUNS) or min(most, MOST_RUNS) * width <= _NARROW_WIDTH * usual
 
 
 @routine
-def _search(
-    plant: Plant, law: Law, axes: Axes, hint: float, queue: OutMatrix, state: OutVector
-) -> None:
-    every = all_policies(plant, axes)
-    if hint > 0:  # the optimum seldom lies far off, and a good start prunes most
+def _examine(search: _Search, box: Box, queue: OutMatrix, linked: Linked) -> None:
+    """Settle a box, or queue its halves."""
+    _, _, axes, state = search
+    box = _in_question(search, box)
+    if box.fewest > box.most:
+        return
+    low, high = _ends(search, box)
+    if box.first == box.last or _crowded(search, low, high, _NARROW):
+        _try(search, with_lots(box, middle_of(box), middle_of(box)), linked)
+        return
+    width = high.lot / low.lot - 1
+    if _worth_listing(search, box, width):
+        box = _not_too_risky(search, box, linked)
+    if box.fewest > box.most:
+        return
+    # Once the search is sure to be marked, a box of too many runs is not worth narrowing.
+    too_many = (
+        state[_AT.skipped] > state[_AT.profit] and value_on(axes.runs, box.fewest) > MOST_RUNS
+    )
+    if box.first > axes.last or too_many:
+        state[_AT.skipped] = max(state[_AT.skipped], box.bound)
+        return
+    split = min(2 * box.first + 1, middle_of(box))
+    push(queue, with_lots(box, box.first, split))
+    push(queue, with_lots(box, split + 1, box.last))
+
+
+@routine
+def _begin(search: _Search, best: Policy, hint: float, queue: OutMatrix, linked: Linked) -> None:
+    plant, _, axes, state = search
+    state[_AT.profit], state[_AT.runs], state[_AT.skipped] = best.profit, best.runs, -np.inf
+    state[_AT.place] = at_least(axes.sizes, best.size) if best.profit > -np.inf else np.nan
+    every, queue[0, 0] = all_policies(plant, axes), 0
+    if hint > 0:  # the optimum seldom lies far off, and a good incumbent prunes most
         place = at_least(axes.sizes, hint)
-        _try(plant, law, axes, with_lots(every, place, place), state)
-    queue[0, 0] = 0
+        _try(search, with_lots(every, place, place), linked)
     if every.first <= every.last:
-        push(queue, with_lots(every, every.first, every.last if axes.sizes.size else np.inf))
-    while 0 < waiting(queue) < _MOST_BOXES and state[_WORK] < _MOST_WORK:
-        state[_WORK] += 20 + 0.2 * waiting(queue)
-        box = _in_question(plant, law, axes, pop(queue), state)
-        if box.fewest > box.most:
-            continue
-        low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
-        if box.first == box.last or _crowded(law, axes, low, high, _NARROW):
-            _try(plant, law, axes, with_lots(box, middle_of(box), middle_of(box)), state)
-            continue
-        # Halving a wide box is cheaper than listing many n.
-        usual = 8 * state[_RUNS] + 64 if state[_PROFIT] > -np.inf else 4096.0
-        width, most = high.lot / low.lot - 1, value_on(axes.runs, box.most)
-        if most <= min(usual, MOST_RUNS) or min(most, MOST_RUNS) * width <= 0.02 * usual:
-            box = _not_too_risky(plant, law, axes, box, state)
-        if box.fewest > box.most:
-            continue
-        if box.first > every.last or (width < 0.02 and value_on(axes.runs, box.fewest) > MOST_RUNS):
-            state[_SKIPPED] = max(state[_SKIPPED], box.ceiling)
-            continue
-        split = min(2 * box.first + 1, middle_of(box))
-        push(queue, with_lots(box, box.first, split))
-        push(queue, with_lots(box, split + 1, box.last))
-    if waiting(queue):
-        state[_SKIPPED] = max(state[_SKIPPED], pop(queue).ceiling)
+        push(queue, with_lots(every, every.first, every.last if axes.closed else np.inf))
 
 
 @kernel
-def search_exact(
-    table: Matrix, runs: Vector, sizes: Vector, hints: Vector, found: OutMatrix, unproven: OutFlags
+def _search_a_while(
+    table: Matrix,
+    runs: Vector,
+    sizes: Vector,
+    hints: Vector,
+    found: OutMatrix,
+    unproven: OutFlags,
+    queue: OutMatrix,
+    state: OutVector,
+    linked: Linked,
 ) -> None:
+    """Go on until every scenario is done, or one has taken another slice of work."""
+    for at in range(int(state[_AT.column]), table.shape[1]):
+        plant, law = read_plant(table, at), read_law(table, at)
+        search = _Search(plant, law, axes_for(plant, runs, sizes), state)
+        if moments(law, 2.0).variance > 0:  # with nothing left to chance, all rules agree
+            pause = state[_AT.work] + _WORK_A_SLICE
+            if state[_AT.work] == 0:
+                best = Policy(found[0, at], found[1, at], found[2, at])
+                _begin(search, best, hints[at], queue, linked)
+            while (
+                0 < waiting(queue) < _MOST_BOXES
+                and state[_AT.work] < SLICES_OF_WORK * _WORK_A_SLICE
+            ):
+                if state[_AT.work] >= pause:
+                    return
+                state[_AT.work] += _WORK_A_BOX + _WORK_A_COMPARISON * waiting(queue)
+                _examine(search, pop(queue), queue, linked)
+            if waiting(queue):
+                state[_AT.skipped] = max(state[_AT.skipped], pop(queue).bound)
+            if state[_AT.profit] > -np.inf:
+                found[0, at], found[1, at] = state[_AT.profit], state[_AT.runs]
+                found[2, at] = value_on(sizes, state[_AT.place])
+            unproven[at] |= state[_AT.skipped] > state[_AT.profit]
+        state[_AT.column], state[_AT.work] = at + 1, 0.0
+
+
+def search_exact(
+    table: Floats,
+    runs: Floats,
+    sizes: Floats,
+    hints: Floats,
+    found: Floats,
+    unproven: Flags,
+    linked: Linked,
+) -> Iterator[None]:
     """Move the distribution-free optima in `found` to the exact ones. Mark searches cut short.
 
-    `hints` has a size to try first for each scenario, or NaN.
+    `hints` has a size to try first for each scenario, or NaN. It yields after each slice of work.
     """
-    axes, queue, state = Axes(runs, sizes), new_queue(_MOST_BOXES + 2), filled(5, 0.0)
-    for at in range(table.shape[1]):
-        plant, law = read_plant(table, at), read_law(table, at)
-        if moments(law, 2.0)[1] == 0:  # with nothing left to chance, all rules agree
-            continue
-        state[_PROFIT], state[_RUNS] = found[0, at], found[1, at]
-        state[_PLACE] = at_least(sizes, found[2, at]) if found[0, at] > -np.inf else np.nan
-        state[_WORK], state[_SKIPPED] = 0.0, -np.inf
-        _search(plant, law, axes, hints[at], queue, state)
-        if state[_PROFIT] > -np.inf:
-            found[0, at], found[1, at] = state[_PROFIT], state[_RUNS]
-            found[2, at] = value_on(sizes, state[_PLACE])
-        unproven[at] |= state[_SKIPPED] > state[_PROFIT]
+    queue, state = np.empty((_MOST_BOXES + 3, COLUMNS)), np.zeros(len(_AT))
+    while state[_AT.column] < table.shape[1]:
+        _search_a_while(table, runs, sizes, hints, found, unproven, queue, state, linked)
+        yield

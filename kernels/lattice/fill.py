@@ -1,4 +1,4 @@
-"""Dense scenario × n × lot blocks.
+"""Dense scenario × n × lot blocks, for independent runs.
 
 An output is the flat span of memory that holds the block; its rows of lots lie `stride` apart,
 so a block is written straight into its place in a larger lattice.
@@ -7,14 +7,15 @@ so a block is written straight into its place in a larger lattice.
 import numpy as np
 
 from ..model import economics
+from ..model.cycle import Run
 from ..model.economics import Curve, value_at
 from ..model.fields import read_plant
 from ..model.service import cantelli_risk, fewest_runs, normal_risk, safety_of
 from ..runtime.compiler import Matrix, OutFlags, OutVector, Vector, formula, kernel
 from .measures import curve_of
 
-LARGEST_N = 2_000_000_000
-_TILE = 8192  # lots whose curves stay in cache while all n are written
+LARGEST_N = 2_000_000_000  # Derived: thresholds are held in 32 bits.
+_TILE = 8192  # Speed only: lots whose curves stay in cache while all n are written.
 
 
 @formula
@@ -60,9 +61,9 @@ def fill_profit(
             for j in range(width):
                 # Unsigned indices spare the test for negative ones, which defeats vectorising.
                 k = np.uint64(first + j)
-                run = lots[row, k], mean[at, k], variance[at, k]
-                curves[0, j], curves[1, j], curves[2, j] = economics.profit(plant, *run)
-                fewest[j] = np.int32(min(fewest_runs(plant, *run), LARGEST_N + 1.0))
+                run = Run(lots[row, k], mean[at, k], variance[at, k], 0.0)
+                curves[0, j], curves[1, j], curves[2, j] = economics.profit(plant, run, 0.0)
+                fewest[j] = np.int32(min(fewest_runs(plant, run, 0.0), LARGEST_N + 1.0))
             corner = at * runs.size * stride + first
             _write_curves(curves, width, runs, corner, stride, profit)
             for i in range(runs.size):
@@ -91,8 +92,8 @@ def fill_measure(
             width = min(_TILE, lots.shape[1] - first)
             for j in range(width):
                 k = np.uint64(first + j)
-                run = lots[row, k], mean[at, k], variance[at, k]
-                curves[0, j], curves[1, j], curves[2, j] = curve_of(which, plant, *run)
+                run = Run(lots[row, k], mean[at, k], variance[at, k], 0.0)
+                curves[0, j], curves[1, j], curves[2, j] = curve_of(which, plant, run, 0.0)
             _write_curves(curves, width, runs, at * runs.size * stride + first, stride, out)
 
 
@@ -115,7 +116,8 @@ def fill_risk(
             width = min(_TILE, lots.shape[1] - first)
             for j in range(width):
                 k = np.uint64(first + j)
-                safety[j] = safety_of(plant, lots[row, k], mean[at, k], variance[at, k])
+                run = Run(lots[row, k], mean[at, k], variance[at, k], 0.0)
+                safety[j] = safety_of(plant, run, 0.0)
             for i in range(runs.size):
                 n, start = runs[i], (at * runs.size + i) * stride + first
                 if plant.normal_tail:

@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..model import economics
+from ..model.cycle import Run, spell_factor, spells_of
 from ..model.economics import Curve, value_at
-from ..model.fields import Plant, read_plant
-from ..model.service import cantelli_risk, fewest_runs, normal_risk, safety_of
+from ..model.fields import ROW, Plant, read_plant
+from ..model.service import fewest_runs, risk_of, safety_of
 from ..runtime.compiler import Matrix, OutFlags, OutMatrix, Vector, formula, kernel
-from ..yields.moments import equivalent_rho
 
 
 class Measures(NamedTuple):
@@ -28,18 +30,26 @@ _COUNT = len(MEASURES)
 
 
 @formula
-def curve_of(which: int, plant: Plant, lot: float, mean: float, variance: float) -> Curve:
+def equivalent_rho(run: Run) -> float:
+    """(23); NaN where no two items exist, or none varies."""
+    independent = run.mean * (1 - run.mean / run.lot)
+    defined = run.lot > 1 and independent > 0
+    return (run.variance / independent - 1) / (run.lot - 1) if defined else np.nan
+
+
+@formula
+def curve_of(which: int, plant: Plant, run: Run, factor: float) -> Curve:
     if which == MEASURE.cycle_time:
-        return economics.cycle_time(plant, lot, mean)
+        return economics.cycle_time(plant, run)
     if which == MEASURE.revenue_rate:
-        return economics.revenue_rate(plant, lot, mean)
+        return economics.revenue_rate(plant, run)
     if which == MEASURE.production_cost_rate:
-        return economics.production_cost_rate(plant, lot, mean)
+        return economics.production_cost_rate(plant, run)
     if which == MEASURE.holding_cost_rate:
-        return economics.holding_cost_rate(plant, lot, mean, variance)
+        return economics.holding_cost_rate(plant, run, factor)
     if which == MEASURE.equivalent_defect_rate:
-        return Curve(mean / lot, 0.0, 0.0)  # (22)
-    return Curve(equivalent_rho(lot, mean, variance), 0.0, 0.0)
+        return Curve(run.mean / run.lot, 0.0, 0.0)  # (22)
+    return Curve(equivalent_rho(run), 0.0, 0.0)
 
 
 @kernel
@@ -49,19 +59,21 @@ def describe_policies(
     lots: Vector,
     mean: Vector,
     variance: Vector,
+    shared: Vector,
     out: OutMatrix,
     feasible: OutFlags,
 ) -> None:
-    """One policy a scenario. The rows of `out` are the `MEASURES`, then profit."""
+    """One policy a scenario. The rows of `out` are the `MEASURES`, then profit.
+
+    `shared` is empty where runs are independent.
+    """
     for at in range(runs.size):
-        plant, run = read_plant(table, at), (lots[at], mean[at], variance[at])
-        safety, n = safety_of(plant, *run), runs[at]
-        risks = normal_risk(safety, n), cantelli_risk(safety, n)
-        out[MEASURE.shortage_probability, at] = risks[0] if plant.normal_tail else risks[1]
-    for at in range(runs.size):
-        plant, run = read_plant(table, at), (lots[at], mean[at], variance[at])
-        n = runs[at]
+        plant, n, factor = read_plant(table, at), runs[at], 0.0
+        run = Run(lots[at], mean[at], variance[at], shared[at] if shared.size else 0.0)
+        if shared.size:
+            factor = spell_factor(spells_of(table[ROW.run_correlation, at]), n)
+        out[MEASURE.shortage_probability, at] = risk_of(plant, safety_of(plant, run, factor), n)
         for which in range(MEASURE.cycle_time, _COUNT):
-            out[which, at] = value_at(curve_of(which, plant, *run), n)
-        out[_COUNT, at] = value_at(economics.profit(plant, *run), n)
-        feasible[at] = n >= fewest_runs(plant, *run)
+            out[which, at] = value_at(curve_of(which, plant, run, factor), n)
+        out[_COUNT, at] = value_at(economics.profit(plant, run, factor), n)
+        feasible[at] = n >= fewest_runs(plant, run, factor)

@@ -1,10 +1,14 @@
-"""Profit per unit time. For one lot, every rate is a `Curve` in the number of runs."""
+"""Profit per unit time. For one lot, every rate is a `Curve` in the number of runs.
+
+`factor` is the spell factor g, which is 0 for the paper's independent runs.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.compiler import formula
+from .cycle import Run, variance_per_run
 from .fields import Plant
 
 ENDLESS = 2.0**53  # stands for n → ∞, where a plant that holds no stock never ends its cycle
@@ -60,7 +64,7 @@ def area_while_producing(plant: Plant, lot: float) -> Curve:
 
 @formula
 def area_after_producing(plant: Plant, left: float, variance: float) -> Curve:
-    """E[I₂]/n, from (3) and (7), given the surplus d."""
+    """E[I₂]/n, from (3) and (7), given the surplus d and Var S / n."""
     stop, half = plant.maintenance_time, 0.5 * plant.demand_time
     return Curve(
         left * stop + variance * half, 0.5 * stop * stop * plant.demand_rate, left * left * half
@@ -74,46 +78,51 @@ def fixed_costs(plant: Plant) -> Curve:
 
 
 @formula
-def run_frequency(plant: Plant, lot: float, mean: float) -> float:
+def run_frequency(plant: Plant, run: Run) -> float:
     """n / E[C]."""
-    return plant.demand_rate / (lot - mean)
+    return plant.demand_rate / (run.lot - run.mean)
 
 
 @formula
-def cycle_time(plant: Plant, lot: float, mean: float) -> Curve:
+def cycle_time(plant: Plant, run: Run) -> Curve:
     """E[C]."""
-    return Curve(0.0, 0.0, (lot - mean) * plant.demand_time)
+    return Curve(0.0, 0.0, (run.lot - run.mean) * plant.demand_time)
 
 
 @formula
-def revenue_rate(plant: Plant, lot: float, mean: float) -> Curve:
+def revenue_rate(plant: Plant, run: Run) -> Curve:
     """SP, (10) with n y items for the printed n T."""
-    sales = plant.price * (lot - mean) + plant.salvage_price * mean
-    return Curve(sales * run_frequency(plant, lot, mean), 0.0, 0.0)
+    sales = plant.price * (run.lot - run.mean) + plant.salvage_price * run.mean
+    return Curve(sales * run_frequency(plant, run), 0.0, 0.0)
 
 
 @formula
-def production_cost_rate(plant: Plant, lot: float, mean: float) -> Curve:
+def production_cost_rate(plant: Plant, run: Run) -> Curve:
     """SC, (9) with c n y for the printed c y."""
-    costs = plus(fixed_costs(plant), Curve(plant.unit_cost * lot, 0.0, 0.0))
-    return times(costs, run_frequency(plant, lot, mean))
+    costs = plus(fixed_costs(plant), Curve(plant.unit_cost * run.lot, 0.0, 0.0))
+    return times(costs, run_frequency(plant, run))
 
 
 @formula
-def holding_cost_rate(plant: Plant, lot: float, mean: float, variance: float) -> Curve:
+def holding_cost_rate(plant: Plant, run: Run, factor: float) -> Curve:
     """HC, (8)."""
-    after = area_after_producing(plant, surplus(plant, lot, mean), variance)
-    area = plus(area_while_producing(plant, lot), after)
-    return times(area, plant.holding_cost * run_frequency(plant, lot, mean))
+    left = surplus(plant, run.lot, run.mean)
+    after = area_after_producing(plant, left, variance_per_run(run, factor))
+    area = plus(area_while_producing(plant, run.lot), after)
+    return times(area, plant.holding_cost * run_frequency(plant, run))
 
 
 @formula
-def profit(plant: Plant, lot: float, mean: float, variance: float) -> Curve:
+def spell_cost(plant: Plant, run: Run) -> float:
+    """hκ / (2(y - m)): what HC gains, and Φ loses, for each unit of g."""
+    return 0.5 * plant.holding_cost * run.shared * plant.demand_time * run_frequency(plant, run)
+
+
+@formula
+def profit(plant: Plant, run: Run, factor: float) -> Curve:
     """Φ = SP - SC - HC, (11)."""
-    costs = plus(
-        production_cost_rate(plant, lot, mean), holding_cost_rate(plant, lot, mean, variance)
-    )
-    return plus(revenue_rate(plant, lot, mean), times(costs, -1.0))
+    costs = plus(production_cost_rate(plant, run), holding_cost_rate(plant, run, factor))
+    return plus(revenue_rate(plant, run), times(costs, -1.0))
 
 
 @formula
@@ -122,3 +131,9 @@ def best_runs(curve: Curve, fewest: float, most: float) -> float:
     # One more run pays while n (n + 1) < B/C.
     ratio = abs(curve.inverse / curve.linear) if curve.inverse < 0 else 0.0
     return min(max(np.ceil(np.sqrt(0.25 + ratio) - 0.5), fewest), most)
+
+
+@formula
+def is_endless(curve: Curve) -> bool:
+    """Whether no stock builds up, so that every further run pays."""
+    return curve.linear == 0 and curve.inverse < 0

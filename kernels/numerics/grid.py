@@ -1,22 +1,24 @@
 """Distributions on an even grid: putting mass on one, and reading tails off one.
 
 Mass between two nodes is shared between them so that its mean stays. Nodes run from -M to M - 1,
-and lie in an array from index `size // 2` on, with a spare one at each end.
+and lie in an array from index `size // 2` on.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import Floats, OutVector, Spectrum, formula, routine
-from .spectra import forward
+from ..runtime.compiler import Floats, OutVector, formula, routine
 from .vectors import filled
+
+MARGIN = 2  # Derived: sharing touches so many spare entries at each end.
+_POINT = 1e-3  # Derived from rounding: a narrower stretch, in nodes, is taken for a point.
 
 
 @routine
 def empty_grid(size: int) -> Floats:
     """For M = `size`. It holds each node's mass less that of the node above."""
-    return filled(2 * size + 4, 0.0)
+    return filled(2 * (size + MARGIN), 0.0)
 
 
 @formula
@@ -31,19 +33,7 @@ def _add_end(grid: OutVector, end: float, density: float) -> float:
 
 
 @formula
-def share(grid: OutVector, low: float, high: float, mass: float) -> float:
-    """Add mass spread evenly from `low` to `high`, in nodes. Gives the variance that this adds.
-
-    Mass beyond the grid is put on its last node, or dropped if it is below.
-    """
-    bottom, top = 2.0 - grid.size // 2, grid.size // 2 - 3.0
-    if high <= bottom:
-        return 0.0
-    if min(high, top) - low > 1e-3:
-        high = min(high, top)
-        density = mass / (high - low)
-        return _add_end(grid, high, density) + _add_end(grid, max(low, bottom), -density)
-    place = min(max(0.5 * (low + high), bottom), top)
+def _add_point(grid: OutVector, place: float, mass: float) -> float:
     node = np.floor(place)
     part, at = place - node, np.uint64(node + (grid.size // 2 - 1))
     grid[at] -= mass * (1 - part)
@@ -53,27 +43,36 @@ def share(grid: OutVector, low: float, high: float, mass: float) -> float:
 
 
 @routine
-def masses_on(grid: OutVector) -> Floats:
-    """Summed from the top, where masses are smallest, so that they keep their digits."""
-    total = 0.0
-    for at in range(grid.size - 1, -1, -1):
-        total += grid[at]
-        grid[at] = total
-    return grid[2 : grid.size - 2]
+def share(grid: OutVector, low: float, high: float, mass: float) -> float:
+    """Add mass spread evenly from `low` to `high`, in nodes. Gives the variance that this adds.
+
+    Mass beyond the grid is put on its last node, or dropped if it is below.
+    """
+    bottom, top = float(MARGIN - grid.size // 2), grid.size // 2 - MARGIN - 1.0
+    if high <= bottom or mass == 0:
+        return 0.0
+    if min(high, top) - low <= _POINT:
+        return _add_point(grid, min(max(0.5 * (low + high), bottom), top), mass)
+    density = mass / (high - low)
+    if high > top:
+        _add_point(grid, top, density * (high - top))
+    return _add_end(grid, min(high, top), density) + _add_end(grid, max(low, bottom), -density)
 
 
 @routine
-def spectrum_of(masses: OutVector, fade: OutVector) -> Spectrum:
-    """The spectrum of the masses, each divided by exp(-θx). `fade` is that for x = 0 to M."""
-    size = masses.size // 2
-    tilted = np.empty(2 * size)
-    for j in range(size):
-        tilted[j] = masses[size + j] / fade[j]
-        tilted[size + j] = masses[j] * fade[size - j]
-    return forward(tilted)
+def masses_on(grid: OutVector, masses: OutVector) -> None:
+    """Summed from the top, where masses are smallest, so that they keep their digits."""
+    total = grid[grid.size - 1] + grid[grid.size - 2]
+    for j in range(masses.size - 1, -1, -1):
+        total += grid[np.uint64(j + MARGIN)]
+        masses[np.uint64(j)] = total
 
 
 class Tail(NamedTuple):
+    """Between two nodes the density is taken to be the lesser of theirs, and the rest of each
+    node's mass to lie on it. That keeps a sharp edge sharp, and the excess convex.
+    """
+
     origin: float  # where the first node lies
     step: float
     mass: Floats
@@ -86,29 +85,20 @@ def tail_of(origin: float, step: float, mass: OutVector) -> Tail:
     above, area = np.empty(mass.size), np.empty(mass.size)
     chance = excess = 0.0
     for j in range(mass.size - 1, -1, -1):
+        at = np.uint64(j)
         excess += chance * step
-        above[j], area[j] = chance, excess
-        chance += mass[j]
+        above[at], area[at] = chance, excess
+        chance += mass[at]
     return Tail(origin, step, mass, above, area)
 
 
-@formula
-def chance_above(tail: Tail, level: float) -> float:
-    """P(Z > level), where each node stands for the half step on either side of it."""
-    place = max((level - tail.origin) / tail.step, 0.0)
+@routine
+def beyond(tail: Tail, level: float) -> tuple[float, float]:
+    """P(Z > level) and E max(Z - level, 0), for a level from about the first node up."""
+    place = (level - tail.origin) / tail.step
     if place >= tail.mass.size - 1:
-        return 0.0
-    j = int(place + 0.5)
-    return tail.above[j] + tail.mass[j] * (j + 0.5 - place)
-
-
-@formula
-def excess_over(tail: Tail, level: float) -> float:
-    """E max(Z - level, 0), for a level on the grid or above it."""
-    place = max((level - tail.origin) / tail.step, 0.0)
-    if place >= tail.mass.size - 1:
-        return 0.0
-    j = int(place)
-    part = place - j
-    sag = 0.25 * (1 - part) * (tail.mass[j] + tail.mass[j + 1])
-    return tail.area[j] - part * tail.step * (tail.above[j] + sag)
+        return 0.0, 0.0
+    j = int(max(place + _POINT**3, 0.0))  # a level that rounding put just under its node
+    part, density = place - j, min(tail.mass[j], tail.mass[j + 1])
+    excess = tail.area[j] - part * tail.step * (tail.above[j] + 0.5 * density * (1 - part))
+    return tail.above[j] + density * (0.5 - part), excess

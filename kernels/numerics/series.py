@@ -9,8 +9,10 @@ from scipy.special import erfcx
 from ..runtime.compiler import Vector, formula
 
 _LOG_2 = (0.693147180369123816490, 1.90821492927058770002e-10)  # the first has 32 bits
-_VANISHED = 27.3  # erfc underflows here
-_KNEE = 4.0
+_VANISHED = 27.3  # Derived: erfc underflows here.
+_UNDERFLOW = 746.0  # Derived: so does exp(-x).
+_KNEE = 4.0  # Empirical (test_the_normal_risk_keeps_twelve_digits_far_into_its_tail).
+_BIAS, _LIFT = 1023, 100  # of a double's exponent; and what keeps exp(-746) from being subnormal
 
 
 def _smooth_part_of_erfc(t: np.ndarray) -> np.ndarray:
@@ -48,14 +50,15 @@ def sinh_remainder(x: float) -> float:
 
 @formula
 def decay(x: float) -> tuple[float, float]:
-    """exp(-x) and 1 - exp(-x), each with all its digits, for 0 ≤ x ≤ 746."""
+    """exp(-x) and 1 - exp(-x), each with all its digits, for x ≥ 0."""
+    x = _UNDERFLOW if x > _UNDERFLOW else x
     halvings = np.rint(x * (1 / _LOG_2[0]))
     rest = (x - halvings * _LOG_2[0]) - halvings * _LOG_2[1]
     lost = rest - exp_remainder(rest)
-    # This sum holds the exponent of 2^(100 - halvings), which is not subnormal, in its last bits.
-    bits = np.float64(2.0**52 + 1123 - halvings).view(np.int64)
-    scale = np.int64(bits << 52).view(np.float64)
-    return (1 - lost) * scale * 2.0**-100, (1 - scale * 2.0**-100) + lost * scale * 2.0**-100
+    # This sum holds the exponent of 2^(lift - halvings) in its last bits.
+    bits = np.float64(2.0**52 + _BIAS + _LIFT - halvings).view(np.int64)
+    scale, drop = np.int64(bits << 52).view(np.float64), 2.0**-_LIFT
+    return (1 - lost) * scale * drop, (1 - scale * drop) + lost * scale * drop
 
 
 @formula

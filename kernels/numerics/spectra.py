@@ -1,13 +1,17 @@
-"""Spectra of masses on the nodes -M to M - 1, and arithmetic on them.
+"""Characteristic functions of masses on the nodes -M to M - 1, and arithmetic on them.
 
-Node j lies at index j modulo 2M. The package rocket-fft gives Numba its `numpy.fft`.
+Such a spectrum is a row of a matrix, and node j lies at index j modulo 2M. The package rocket-fft
+gives Numba its `numpy.fft`.
 """
 
 import numpy as np
 
-from ..runtime.compiler import Floats, OutVector, Spectrum, formula, routine
+from ..runtime.compiler import Floats, OutMatrix, Spectra, Spectrum, formula, routine
 
-FEWEST, MOST = 128, 8192  # M
+FEWEST, MOST = 64, 16384  # M. Stated limits.
+# Derived: so many terms give these series 12 digits, for -log(1 - x) where |x|² is under `_NEAR`,
+# and for exp(x) where |x| is under 50 before it is halved so many times.
+_LOG_TERMS, _NEAR, _EXP_TERMS, _HALVINGS = 12, 0.015, 8, 8
 
 
 @formula
@@ -22,71 +26,73 @@ def size_for(nodes: float) -> int:
 
 
 @routine
-def forward(masses: OutVector) -> Spectrum:
+def forward(masses: OutMatrix) -> Spectra:
     return np.fft.rfft(masses)
 
 
 @routine
-def backward(spectrum: Spectrum) -> Floats:
-    return np.fft.irfft(spectrum)
+def backward(spectra: Spectra) -> Floats:
+    return np.fft.irfft(spectra)
 
 
 @routine
-def constant(size: int, value: float) -> Spectrum:
-    spectrum = np.empty(size, np.complex128)
-    for k in range(size):
-        spectrum[k] = value
-    return spectrum
+def constant(rows: int, size: int, value: float) -> Spectra:
+    spectra = np.empty((rows, size), np.complex128)
+    for k in range(rows):
+        for j in range(size):
+            spectra[k, j] = value
+    return spectra
 
 
 @routine
-def product(first: Spectrum, second: Spectrum) -> Spectrum:
-    spectrum = np.empty(first.size, np.complex128)
-    for k in range(first.size):
-        spectrum[k] = first[k] * second[k]
-    return spectrum
+def product(first: Spectra, second: Spectra) -> Spectra:
+    spectra = constant(first.shape[0], first.shape[1], 0.0)
+    for k in range(first.shape[0]):
+        for j in range(first.shape[1]):
+            spectra[k, j] = first[k, j] * second[k, j]
+    return spectra
 
 
 @routine
-def sum_of_powers(loss: Spectrum, count: int) -> Spectrum:
+def sum_of_powers(gap: Spectrum, count: int) -> Spectra:
     """1 + φ + ... + φ^(count - 1), from 1 - φ. Times 1 - φ, it is 1 - φ^count with every digit."""
-    total, bit = constant(loss.size, 1.0), 1
+    total, bit = constant(1, gap.size, 1.0), 1
     while 2 * bit <= count:
         bit *= 2
     while bit > 1:
         bit //= 2
-        for k in range(loss.size):
-            total[k] *= 2 - loss[k] * total[k]
+        for j in range(gap.size):
+            total[0, j] *= 2 - gap[j] * total[0, j]
         if count & bit:
-            for k in range(loss.size):
-                total[k] += 1 - loss[k] * total[k]
+            for j in range(gap.size):
+                total[0, j] += 1 - gap[j] * total[0, j]
     return total
 
 
 @routine
-def minus_log(spectrum: Spectrum) -> Spectrum:
+def minus_log(spectrum: Spectrum) -> Spectra:
     """Most frequencies are near 1, where a series vectorises. The rest call the library."""
-    out = np.empty(spectrum.size, np.complex128)
-    for k in range(spectrum.size):
-        gap, total = 1 - spectrum[k], 0j
-        for order in range(12, 0, -1):
+    out = constant(1, spectrum.size, 0.0)
+    for j in range(spectrum.size):
+        gap, total = 1 - spectrum[j], 0j
+        for order in range(_LOG_TERMS, 0, -1):
             total = gap * (total + 1 / order)
-        out[k] = total
-    for k in range(spectrum.size):
-        real, imaginary = spectrum[k].real, spectrum[k].imag
-        if (1 - real) ** 2 + imaginary**2 > 0.015:
-            out[k] = complex(-0.5 * np.log(real**2 + imaginary**2), -np.arctan(imaginary / real))
+        out[0, j] = total
+    for j in range(spectrum.size):
+        real, imaginary = spectrum[j].real, spectrum[j].imag
+        if (1 - real) ** 2 + imaginary**2 > _NEAR:
+            size, angle = np.log(real**2 + imaginary**2), np.arctan(imaginary / real)
+            out[0, j] = complex(-0.5 * size, -angle)
     return out
 
 
-@routine
-def exponentiate(spectrum: Spectrum) -> Spectrum:
-    """In place, by a series and squaring, for arguments of size up to about 50."""
-    for k in range(spectrum.size):
-        part, total = spectrum[k] * (1 / 256), 0j
-        for order in range(8, 0, -1):
+@formula
+def exponentiate(spectrum: Spectrum) -> None:
+    """In place, by a series and squaring."""
+    for j in range(spectrum.size):
+        part, total = spectrum[j] * 0.5**_HALVINGS, 0j
+        for order in range(_EXP_TERMS, 0, -1):
             total = part * (1 / order) * (1 + total)
-        for _ in range(8):
+        for _ in range(_HALVINGS):
             total *= 2 + total
-        spectrum[k] = 1 + total
-    return spectrum
+        spectrum[j] = 1 + total

@@ -11,3 +11,13 @@ def filled(count: int, value: float) -> Floats:
     for i in range(count):
         values[i] = value
     return values
+
+
+@routine
+def rows_of(rows: int, count: int) -> Floats:
+    """A matrix of zeros."""
+    values = np.empty((rows, count))
+    for k in range(rows):
+        for i in range(count):
+            values[k, i] = 0.0
+    return values

@@ -32,9 +32,12 @@ OutVector = Annotated[Floats, types.float64[::1]]
 OutMatrix = Annotated[Floats, types.float64[:, ::1]]
 OutFlags = Annotated[Flags, types.boolean[::1]]
 Spectrum = Annotated[NDArray[np.complex128], types.complex128[::1]]
+Spectra = Annotated[NDArray[np.complex128], types.complex128[:, ::1]]
+# True if some scenario's runs are correlated. With None, Numba leaves out the code for that.
+Linked = bool | None
 Random = Annotated[np.random.Generator, types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")]
 
-_SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
+_SCALARS = {float: types.float64, int: types.int64, bool: types.boolean, Linked: types.boolean}
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _compiling = threading.Lock()
@@ -87,27 +90,32 @@ def summing(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """An entry point from Python, compiled on first use for its annotated types alone."""
+    """An entry point from Python, compiled on first use for its annotated types alone.
+
+    If its last argument is `Linked`, it is compiled apart for None.
+    """
 
     @functools.wraps(function)
     def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
         with _compiling:
-            dispatcher = compiled(function)
+            dispatcher = compiled(function, arguments[-1] is None)
         return dispatcher(*arguments, **keywords)
 
     return call
 
 
 @functools.cache
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], unlinked: bool) -> Any:
     """The machine code of a kernel, from the cache if it is there."""
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)
     hints = (item.annotation for item in inspect.signature(function).parameters.values())
     signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints)
-    root = cache.root()
+    if unlinked:
+        signature = (*signature[:-1], types.none)
+    root, name = cache.root(), function.__name__ + "-unlinked" * unlinked
     # The second try finds the folder empty, and the last does without it.
-    for folder in [root / function.__name__] * 2 if root else []:
+    for folder in [root / name] * 2 if root else []:
         dispatcher = _entry_point(function)
         try:
             with cache.kept_in(folder):

@@ -10,14 +10,17 @@ import numpy as np
 
 from ..model.economics import ENDLESS, surplus
 from ..model.fields import Plant, lot_of
-from ..runtime.compiler import Vector, formula
+from ..runtime.compiler import Vector, formula, routine
 
-LARGEST_LOT = 2.0**40
+LARGEST_LOT = 2.0**40  # A stated limit of the searches.
+FEW_LOTS = 1000  # A stated limit: an axis of up to so many lots is searched without assumptions.
 
 
 class Axes(NamedTuple):
     runs: Vector
     sizes: Vector  # T or the lot
+    last: float  # the position of the largest lot in question; -1 if there is none
+    closed: bool  # no larger lot is allowed, whereas `LARGEST_LOT` only stops the search
 
 
 @formula
@@ -28,11 +31,6 @@ def value_on(axis: Vector, position: float) -> float:
 @formula
 def lot_on(plant: Plant, axes: Axes, position: float) -> float:
     return lot_of(plant.items_per_size, value_on(axes.sizes, position))
-
-
-@formula
-def last_lot(axes: Axes) -> float:
-    return axes.sizes.size - 1.0 if axes.sizes.size else LARGEST_LOT - 1
 
 
 @formula
@@ -61,15 +59,25 @@ def at_least(axis: Vector, value: float) -> float:
     return float(high)
 
 
+@routine
+def axes_for(plant: Plant, runs: Vector, sizes: Vector) -> Axes:
+    last = sizes.size - 1.0 if sizes.size else LARGEST_LOT - 1
+    if lot_of(plant.items_per_size, value_on(sizes, last)) <= plant.largest_lot:
+        return Axes(runs, sizes, last, sizes.size > 0)
+    last = min(at_least(sizes, plant.largest_lot / plant.items_per_size), last)
+    fits = lot_of(plant.items_per_size, value_on(sizes, last)) <= plant.largest_lot
+    return Axes(runs, sizes, last if fits else last - 1, True)
+
+
 @formula
 def first_lot(plant: Plant, axes: Axes) -> float:
     """The first lot of an item or more that, with no defects, would outlast its run and a stop."""
     stop_demand = plant.maintenance_time * plant.demand_rate
     if plant.spare_share < 0 or (plant.spare_share == 0 and stop_demand > 0):
-        return last_lot(axes) + 1
+        return axes.last + 1
     least = max(stop_demand / plant.spare_share, 1.0) if stop_demand > 0 else 1.0
     position = max(at_least(axes.sizes, least / plant.items_per_size) - 1, 0.0)
-    while position <= last_lot(axes):
+    while position <= axes.last:
         lot = lot_on(plant, axes, position)
         if lot >= 1 and surplus(plant, lot, 0.0) >= 0:
             break

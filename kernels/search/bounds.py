@@ -1,13 +1,12 @@
-"""What no lot in an interval can beat. The argument is in docs/optimizer.md.
+"""Upper bounds on Φ over an interval of lots. docs/optimizer.md has the argument.
 
-It rests on three facts about the built-in yield models: m is convex in y with m(0) = 0, and
-neither y - m nor σ² ever falls.
+They rest on the properties that `yields/models.py` asks of every yield model. `factor` is the
+spell factor g. Φ falls as g rises, so a bound at the g of one n holds for every larger n too.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
+from ..model.cycle import Run, variance_per_run
 from ..model.economics import (
     Curve,
     area_after_producing,
@@ -20,46 +19,44 @@ from ..model.economics import (
     times,
 )
 from ..model.fields import Law, Plant
-from ..model.service import runs_for_service
+from ..model.service import Need, threshold
 from ..runtime.compiler import formula
-from ..yields.moments import least_dispersion, moments
+from ..yields.cells import Curvature
+from ..yields.models import least_spread
 
-
-class Run(NamedTuple):
-    lot: float
-    mean: float
-    variance: float
-
-
-UNBOUNDED = Run(np.inf, np.inf, np.inf)
-
-
-@formula
-def run_of(law: Law, lot: float) -> Run:
-    mean, variance = moments(law, lot)
-    return Run(lot, mean, variance)
+UNBOUNDED = Run(np.inf, np.inf, np.inf, np.inf)
+SAG = 1 / 8  # Derived: a curve stays within SAG × its second derivative × width² of its chord.
 
 
 @formula
 def most_surplus_share(plant: Plant, low: Run, high: Run) -> float:
-    """A ceiling on d/y."""
+    """An upper bound on d/y."""
     stop_demand = plant.maintenance_time * plant.demand_rate
     share = plant.spare_share - low.mean / low.lot - stop_demand / high.lot
     return 0.0 if abs(share) <= plant.rounding else share
 
 
 @formula
-def fewest_runs_between(plant: Plant, law: Law, low: Run, high: Run) -> float:
-    """A floor on the runs that meet a two-moment service rule."""
-    share = most_surplus_share(plant, low, high)
-    only_approached = (high.lot == np.inf) & (plant.maintenance_time > 0)
-    never = (share == 0) & ((low.variance > 0) | only_approached)
-    fewest = runs_for_service(plant, share, least_dispersion(law, low.variance, high.lot))
-    return np.inf if never else fewest
+def least_surplus(plant: Plant, low: Run, high: Run) -> float:
+    """d is concave in the lot, and so least at an end."""
+    return min(surplus(plant, low.lot, low.mean), surplus(plant, high.lot, high.mean))
 
 
 @formula
-def profit_ceiling(plant: Plant, low: Run, high: Run, overdraft: float, held: float) -> Curve:
+def least_need(plant: Plant, law: Law, low: Run, high: Run) -> Need:
+    """A lower bound on the threshold that a two-moment rule sets on n."""
+    share = most_surplus_share(plant, low, high)
+    only_approached = (high.lot == np.inf) & (plant.maintenance_time > 0)
+    never = (share == 0) & ((low.variance > 0) | only_approached)
+    variance, shared = least_spread(law, low, high.lot)
+    plain = np.inf if never else threshold(plant, share, variance)
+    return Need(plain, threshold(plant, share, shared) if plain < np.inf else 0.0)
+
+
+@formula
+def bound_by_ends(
+    plant: Plant, low: Run, high: Run, factor: float, overdraft: float, held: float
+) -> Curve:
     """A curve above the profit of every feasible policy with a lot from `low` to `high`.
 
     Expected good output may fall short of demand by the share `overdraft` and still be
@@ -82,13 +79,12 @@ def profit_ceiling(plant: Plant, low: Run, high: Run, overdraft: float, held: fl
     if surplus(plant, lot, 0.0) < 0:
         lot = plant.maintenance_time * plant.demand_rate / plant.spare_share
     if high.lot < np.inf:
-        ends = min(surplus(plant, low.lot, low.mean), surplus(plant, high.lot, high.mean))
-        left = max(ends, -deficit * high.lot)
-        after = area_after_producing(plant, left, low.variance)
+        left = max(least_surplus(plant, low, high), -deficit * high.lot)
+        after = area_after_producing(plant, left, variance_per_run(low, factor))
         after = Curve(after.constant, after.inverse, after.linear if left > 0 else 0.0)
         area = plus(area_while_producing(plant, lot), after)
         costs = plus(fixed_costs(plant), times(area, holding_cost))
-        costs = times(costs, run_frequency(plant, high.lot, high.mean))
+        costs = times(costs, run_frequency(plant, high))
     else:
         # Stock per item made only grows with the lot: a triangle a run, on top of those before.
         carried = surplus(plant, lot, 0.0)
@@ -98,30 +94,29 @@ def profit_ceiling(plant: Plant, low: Run, high: Run, overdraft: float, held: fl
 
 
 @formula
-def chord_ceiling(plant: Plant, law: Law, end: Run, low: Run, high: Run) -> Curve:
+def bound_by_chord(
+    plant: Plant, bends: Curvature, end: Run, low: Run, high: Run, factor: float
+) -> Curve:
     """Profit at one `end` of an interval, raised by the most that it can bulge within it.
 
     No lot between earns more than both ends' curves. Their excess falls with the square of the
     width. Every lot must outlast a stop when all of it is good.
     """
-    sag = 0.125 * (high.lot - low.lot) ** 2  # of a curve under its chord, per unit of its bend
-    gap = law.out_of_control_rate - law.in_control_rate if law.hazard > 0 else 0.0
-    rate = law.in_control_rate
-    bend = gap * law.hazard  # the most that m'' reaches
-    spread_bend = bend + gap * gap + 2 * rate * (1 - rate) * law.rho  # and (σ²)''
-    slope = max(abs(plant.spare_share - rate), abs(plant.spare_share - rate - gap))  # and |d'|
-    lack = -min(surplus(plant, low.lot, low.mean), surplus(plant, high.lot, high.mean), 0.0)
+    sag = SAG * (high.lot - low.lot) ** 2
+    slope = max(abs(plant.spare_share - bends.least_rate), abs(plant.spare_share - bends.most_rate))
+    lack = -min(least_surplus(plant, low, high), 0.0)
+    square_bend = (slope * slope + lack * bends.mean) * plant.demand_time  # of d²/2β
     area_bend = Curve(
-        0.5 * spread_bend * plant.demand_time,
+        0.5 * (bends.variance + bends.shared * factor) * plant.demand_time,
         0.0,
-        plant.spare_share * plant.item_time + (slope * slope + lack * bend) * plant.demand_time,
+        plant.spare_share * plant.item_time + square_bend,
     )
-    frequency = run_frequency(plant, end.lot, end.mean)
+    frequency = run_frequency(plant, end)
     raised = times(area_bend, sag * plant.holding_cost * frequency)
-    curve = plus(profit(plant, end.lot, end.mean, end.variance), raised)
+    curve = plus(profit(plant, end, factor), raised)
 
     # Good output bulges too, and spreads the costs thinner.
-    thinner = min(sag * bend * frequency * plant.demand_time, 1.0)
+    thinner = min(sag * bends.mean * frequency * plant.demand_time, 1.0)
     gross = max(plant.demand_rate * (plant.price - plant.salvage_price), curve.constant)
     thinned = plus(times(curve, 1 - thinner), Curve(gross * thinner, 0.0, 0.0))
     return thinned if curve.linear <= 0 else Curve(np.inf, 0.0, 0.0)

@@ -8,28 +8,36 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.cycle import Spells, spell_factor, spells_of
 from ..model.economics import Curve, fixed_costs, plus, profit, times, value_at
 from ..model.fields import Law, Plant, read_law, read_plant
-from ..model.service import fewest_runs
+from ..model.service import fewest_runs, least_feasible, need_of
 from ..runtime.compiler import Matrix, OutFlags, OutMatrix, OutVector, Vector, formula, kernel
-from ..yields.moments import correlated_binomial
-from .axes import Axes, at_least, last_lot, last_runs, lot_on, value_on
+from ..yields.beta_binomial import moments
+from .axes import Axes, at_least, axes_for, last_runs, lot_on, value_on
 from .selection import NO_POLICY, Policy, better, highest, tie_width
 
+# Speed only. So many lanes take one n each. The others bound all later n, each from one multiple
+# of the next n to another. After so many rounds, the search over lots is quicker.
 _SINGLES = 16
-# The other lanes bound all later n, each from one multiple of the next n to another.
 _LATER = np.array([1] * _SINGLES + [1, 1.12, 1.3, 1.6, 2.1, 3, 5, 12, np.inf])
 _LANES = _LATER.size - 1
-_MOST_ROUNDS = 12  # the search over lots is quicker where the best n is far from the fewest
-_LARGEST_LOT = 1e10  # past this, rounding may put the formula's lot off by an item
+_MOST_ROUNDS = 12
+# Derived from rounding: the relative error of a bound or a lot, that of the quadratic's root
+# where its leading term cancels, and the lot past which the first is nearly an item.
+_ERROR, _ROOT_ERROR, _LARGEST_LOT = 1e-12, 1e-9, 1e10
 
 
 class _Form(NamedTuple):
-    """Φ = level - inverse/y - linear·y, feasible if n (share·y - drop)² > sampled·y + shared·y²."""
+    """Φ = level - inverse/y - linear·y, feasible if n (share·y - drop)² > sampled·y + shared·y².
+
+    Spells add g·`by_factor` to `linear`, and multiply `shared` by 1 + g.
+    """
 
     level: Curve
     inverse: Curve
     linear: Curve
+    by_factor: float
     share: float
     drop: float
     sampled: float
@@ -59,6 +67,7 @@ def _form_of(plant: Plant, law: Law) -> _Form:
         plus(Curve(margin * items, 0.0, 0.0), times(by_lot, -holding)),
         plus(times(fixed_costs(plant), items), times(fixed, holding)),
         times(by_square, holding),
+        shared * half * holding,
         share,
         drop,
         plant.safety_factor**2 * sampled,
@@ -68,34 +77,35 @@ def _form_of(plant: Plant, law: Law) -> _Form:
 
 @formula
 def _best_between(
-    form: _Form, fewest: float, most: float, smallest: float, largest: float
+    form: _Form, fewest: float, most: float, factor: float, smallest: float, largest: float
 ) -> tuple[float, float]:
-    """A ceiling on Φ for a range of n, and its lot. For one n it is the peak over real lots."""
-    each = 1 / most
+    """An upper bound on Φ for a range of n, and its lot. For one n, the peak over real lots."""
+    each, shared = 1 / most, form.shared * (1 + factor)
     level = form.level.constant + form.level.linear * fewest
     inverse = form.inverse.constant + form.inverse.inverse * each + form.inverse.linear * fewest
-    linear = form.linear.constant + form.linear.linear * fewest
+    linear = form.linear.constant + form.linear.linear * fewest + form.by_factor * factor
 
-    lead = form.share**2 - form.shared * each
+    lead = form.share**2 - shared * each
     even, noise = form.share * form.drop, 0.5 * form.sampled * each
-    root = np.sqrt(noise * (2 * even + noise) + form.shared * each * form.drop**2)
+    root = np.sqrt(noise * (2 * even + noise) + shared * each * form.drop**2)
     least = (even + noise + root) / lead
 
     lot = min(max(np.sqrt(max(inverse, 0.0) / linear), least, smallest), largest)
     cost = inverse / lot + linear * lot
-    feasible = (lead > 0) & (least <= largest * (1 + 1e-9))
-    return level - cost + 1e-12 * (abs(level) + cost) if feasible else -np.inf, lot
+    feasible = (lead > 0) & (least <= largest * (1 + _ROOT_ERROR))
+    return level - cost + _ERROR * (abs(level) + cost) if feasible else -np.inf, lot
 
 
 @formula
-def _try(plant: Plant, law: Law, axes: Axes, runs: float, ideal: float, best: Policy) -> Policy:
+def _try(
+    plant: Plant, law: Law, axes: Axes, runs: float, factor: float, ideal: float, best: Policy
+) -> Policy:
     """The two lots around the ideal one. If it only just fails the rule, it must be the lower."""
-    above = at_least(axes.sizes, ideal * (1 + 1e-12) / plant.items_per_size)
-    for position in (max(above - 1, 0.0), min(above, last_lot(axes))):
-        lot = lot_on(plant, axes, position)
-        mean, variance = correlated_binomial(law, lot)
-        value = value_at(profit(plant, lot, mean, variance), runs)
-        if (runs >= fewest_runs(plant, lot, mean, variance)) & (lot >= 1):
+    above = at_least(axes.sizes, ideal * (1 + _ERROR) / plant.items_per_size)
+    for position in (max(above - 1, 0.0), min(above, axes.last)):
+        run = moments(law, lot_on(plant, axes, position))
+        value = value_at(profit(plant, run, factor), runs)
+        if (runs >= fewest_runs(plant, run, factor)) & (run.lot >= 1):
             best = better(Policy(value, runs, value_on(axes.sizes, position)), best)
     return best
 
@@ -109,15 +119,23 @@ def _runs_at(axes: Axes, first: float, lane: int) -> float:
 
 
 @formula
+def _span_at(axes: Axes, first: float, later: float, lane: int) -> tuple[float, float]:
+    runs = _runs_at(axes, first, lane)
+    return (runs, runs) if lane < _SINGLES else (later * _LATER[lane], later * _LATER[lane + 1])
+
+
+@formula
 def _solve(
-    plant: Plant, law: Law, axes: Axes, work: OutVector, best: Policy
+    plant: Plant, law: Law, spells: Spells, axes: Axes, work: OutVector, best: Policy
 ) -> tuple[Policy, bool]:
-    """The best policy, and whether it is proven. `work` takes the ceilings, then the lots."""
-    form = _form_of(plant, law)
+    """The best policy, and whether it is proven. `work` takes the bounds, the lots and the g."""
+    if axes.last < 0:
+        return best, True
+    form, lots, factors = _form_of(plant, law), _LANES, 2 * _LANES
     smallest = max(lot_on(plant, axes, 0.0), 1.0)
-    largest, final = lot_on(plant, axes, last_lot(axes)), last_runs(axes)
+    largest, final = lot_on(plant, axes, axes.last), last_runs(axes)
     # The larger the lot, the fewer runs it needs.
-    fewest = fewest_runs(plant, largest, *correlated_binomial(law, largest))
+    fewest = least_feasible(need_of(plant, moments(law, largest)), spells)
     if not (fewest <= value_on(axes.runs, final) and form.share > 0):
         return best, form.share < 0
     first = at_least(axes.runs, fewest)
@@ -125,17 +143,23 @@ def _solve(
     for _ in range(_MOST_ROUNDS):
         later = value_on(axes.runs, min(first + _SINGLES, final))
         for j in range(_LANES):
-            runs = _runs_at(axes, first, j)
-            span = (runs, runs) if j < _SINGLES else (later * _LATER[j], later * _LATER[j + 1])
-            work[j], work[_LANES + j] = _best_between(form, span[0], span[1], smallest, largest)
+            work[factors + j] = 0.0
+        if spells.keep > 0:
+            for j in range(_LANES):
+                work[factors + j] = spell_factor(spells, _span_at(axes, first, later, j)[0])
+        for j in range(_LANES):
+            low, high = _span_at(axes, first, later, j)
+            found = _best_between(form, low, high, work[factors + j], smallest, largest)
+            work[j], work[lots + j] = found
 
         while True:  # highest first: the rest then seldom need a closer look
-            top, ceiling = highest(work, 0, _SINGLES)
-            if ceiling == -np.inf or ceiling < best.profit - tie_width(best.profit):
+            top, bound = highest(work, 0, _SINGLES)
+            if bound == -np.inf or bound < best.profit - tie_width(best.profit):
                 break
-            if not work[_LANES + top] < _LARGEST_LOT:
+            if not work[lots + top] < _LARGEST_LOT:
                 return best, False
-            best = _try(plant, law, axes, _runs_at(axes, first, top), work[_LANES + top], best)
+            runs = _runs_at(axes, first, top)
+            best = _try(plant, law, axes, runs, work[factors + top], work[lots + top], best)
             work[top] = -np.inf
         first += _SINGLES
         beyond = highest(work, _SINGLES, _LANES - _SINGLES)[1]
@@ -149,8 +173,10 @@ def solve_binomials(
     table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags
 ) -> None:
     """Write each scenario's best `Policy` to a column of `found`, or mark it for the search."""
-    axes, work = Axes(runs, sizes), np.empty(2 * _LANES)
+    work = np.empty(3 * _LANES)
     for at in range(table.shape[1]):
-        best, proven = _solve(read_plant(table, at), read_law(table, at), axes, work, NO_POLICY)
+        plant, law = read_plant(table, at), read_law(table, at)
+        spells, axes = spells_of(law.run_correlation), axes_for(plant, runs, sizes)
+        best, proven = _solve(plant, law, spells, axes, work, NO_POLICY)
         found[0, at], found[1, at], found[2, at] = best
         unproven[at] = not proven

@@ -1,17 +1,20 @@
 """The best policy under a two-moment service rule, by branch and bound over the lots.
 
 Each step cuts an interval into as many parts as a few vectors have lanes, and bounds them together.
+`spells` is None for independent runs, which spares compiling and running what correlated ones need.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.economics import ENDLESS, Curve, best_runs, profit, value_at
+from ..model.cycle import Run, Spells, spell_factor, spells_of
+from ..model.economics import ENDLESS, Curve, best_runs, profit, spell_cost, value_at
 from ..model.fields import Law, Plant, lot_of, read_law, read_plant
-from ..model.service import fewest_runs
-from ..numerics.vectors import filled
+from ..model.service import fewest_runs, least_feasible, need_of, runs_needed
+from ..numerics.vectors import filled, rows_of
 from ..runtime.compiler import (
+    Linked,
     Matrix,
     OutFlags,
     OutMatrix,
@@ -21,51 +24,49 @@ from ..runtime.compiler import (
     kernel,
     routine,
 )
+from ..yields.cells import Curvature
+from ..yields.models import curvature
 from ..yields.moments import moments_along
-from .axes import Axes, at_least, first_lot, last_lot, last_runs, value_on
-from .bounds import UNBOUNDED, Run, chord_ceiling, fewest_runs_between, profit_ceiling
+from .axes import Axes, at_least, axes_for, first_lot, last_runs, value_on
+from .bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_need
+from .prospects import ROWS, Prospect, best_runs_of, store, worth, write_peaks
 from .selection import NO_POLICY, Policy, better, highest, tie_width, to_beat
 
-_LANES = 16
+_LANES = 16  # Speed only.
 _PARTS = _LANES - 1  # that lie between their lots
-_LEVELS = 12  # of cuts, from the largest lot down to `_LANES` lots
+_LEVELS = 12  # Derived: so many cuts take the largest lot down to `_LANES` lots.
 
 
 class _Lanes(NamedTuple):
     position: OutVector
     lot: OutVector
-    mean: OutVector
-    variance: OutVector
+    moments: OutMatrix  # m, σ² and κ
     peak: OutVector
+    prospects: OutMatrix
 
 
 @routine
 def _new_lanes() -> _Lanes:
     room = _LANES + 1
-    return _Lanes(
-        filled(room, 1.0),
-        filled(room, 1.0),
-        filled(room, 0.0),
-        filled(room, 0.0),
-        filled(room, 0.0),
-    )
+    ones = filled(room, 1.0), filled(room, 1.0)
+    return _Lanes(*ones, rows_of(3, room), filled(room, 0.0), rows_of(ROWS, 2 * _LANES))
 
 
 @formula
 def _run_in(lanes: _Lanes, j: int) -> Run:
-    return Run(lanes.lot[j], lanes.mean[j], lanes.variance[j])
+    return Run(lanes.lot[j], lanes.moments[0, j], lanes.moments[1, j], lanes.moments[2, j])
 
 
 @formula
 def _place(plant: Plant, axes: Axes, lanes: _Lanes, start: float, step: float) -> None:
     """In three loops, since looking up an axis would keep the other two from vectorising."""
-    count, final = lanes.lot.size - 1, last_lot(axes)
+    count = lanes.lot.size - 1
     for j in range(count):
-        lanes.position[j] = position = min(start + j * step, final)
+        lanes.position[j] = position = min(start + j * step, axes.last)
         lanes.lot[j] = position + 1
     if axes.sizes.size:
         for j in range(count):
-            lanes.lot[j] = value_on(axes.sizes, min(start + j * step, final))
+            lanes.lot[j] = value_on(axes.sizes, min(start + j * step, axes.last))
         for j in range(count):
             lanes.lot[j] = lot_of(plant.items_per_size, lanes.lot[j])
 
@@ -83,52 +84,92 @@ def _peak(curve: Curve, fewest: float, limits: tuple[float, float]) -> float:
 
 
 @formula
-def _try_lot(plant: Plant, run: Run, size: float, axes: Axes, best: Policy) -> Policy:
-    """For a lot with a feasible n."""
-    first, last = _limits(axes)
-    fewest = fewest_runs(plant, run.lot, run.mean, run.variance)
-    curve = profit(plant, run.lot, run.mean, run.variance)
-    position = at_least(axes.runs, best_runs(curve, max(fewest, first), last))
-    above, below = value_on(axes.runs, position), value_on(axes.runs, max(position - 1, 0.0))
-    if below >= fewest and above < ENDLESS:
-        best = better(Policy(value_at(curve, below), below, size), best)
-    return better(Policy(value_at(curve, above), above, size), best)
+def _prospect_of(plant: Plant, run: Run) -> Prospect:
+    return Prospect(profit(plant, run, 0.0), spell_cost(plant, run), need_of(plant, run))
 
 
 @formula
-def _scan(plant: Plant, axes: Axes, lanes: _Lanes, best: Policy) -> Policy:
+def _try_lot(
+    plant: Plant, spells: Spells | None, run: Run, size: float, axes: Axes, best: Policy
+) -> Policy:
+    """For a lot with a feasible n: the n on the axis on either side of its best one."""
+    prospect, (first, last) = _prospect_of(plant, run), _limits(axes)
+    if spells is None:
+        ideal = best_runs(prospect.curve, max(runs_needed(prospect.need, 0.0), first), last)
+    else:
+        ideal = best_runs_of(prospect, spells, (first, last))
+    position = at_least(axes.runs, ideal)
+    above, below = value_on(axes.runs, position), value_on(axes.runs, max(position - 1, 0.0))
+    for runs in (below if above < ENDLESS else above, above):
+        value = worth(prospect, runs, 0.0 if spells is None else spell_factor(spells, runs))
+        if value > -np.inf:
+            best = better(Policy(value, runs, size), best)
+    return best
+
+
+@formula
+def _scan(plant: Plant, spells: Spells | None, axes: Axes, lanes: _Lanes, best: Policy) -> Policy:
     """Try every lot in the lanes."""
     limits = _limits(axes)
-    for j in range(_LANES):
-        lot, mean, variance = _run_in(lanes, j)
-        fewest = fewest_runs(plant, lot, mean, variance)
-        lanes.peak[j] = _peak(profit(plant, lot, mean, variance), fewest, limits)
+    if spells is None:
+        for j in range(_LANES):
+            run = _run_in(lanes, j)
+            lanes.peak[j] = _peak(profit(plant, run, 0.0), fewest_runs(plant, run, 0.0), limits)
+    else:
+        for j in range(_LANES):
+            store(_prospect_of(plant, _run_in(lanes, j)), lanes.prospects, j)
+        write_peaks(lanes.prospects, _LANES, spells, limits)
+        for j in range(_LANES):
+            lanes.peak[j] = lanes.prospects[ROWS - 1, j]
     while True:  # highest first: the rest then seldom need a closer look
         top, peak = highest(lanes.peak, 0, _LANES)
         if peak == -np.inf or peak < best.profit - tie_width(best.profit):
             return best
         lanes.peak[top] = -np.inf
         size = value_on(axes.sizes, lanes.position[top])
-        best = _try_lot(plant, _run_in(lanes, top), size, axes, best)
+        best = _try_lot(plant, spells, _run_in(lanes, top), size, axes, best)
 
 
 @formula
-def _bound_parts(plant: Plant, law: Law, axes: Axes, lanes: _Lanes) -> None:
-    """A ceiling for the lots from each lane's to the next one's."""
-    limits = _limits(axes)
+def _chord_in_spells(
+    plant: Plant, bends: Curvature, spells: Spells, end: Run, low: Run, high: Run
+) -> tuple[Curve, float]:
+    """`bound_by_chord` is convex in g, so it lies under the line through the two ends of g."""
+    plain = bound_by_chord(plant, bends, end, low, high, 0.0)
+    loss = plain.constant - bound_by_chord(plant, bends, end, low, high, spells.limit).constant
+    raised = Curve(plain.constant - loss, plain.inverse, plain.linear)
+    return raised if loss < 0 else plain, loss / spells.limit if loss > 0 else 0.0
+
+
+@formula
+def _bound_parts(plant: Plant, law: Law, spells: Spells | None, axes: Axes, lanes: _Lanes) -> None:
+    """An upper bound for the lots from each lane's to the next one's."""
+    limits, bends, work = _limits(axes), curvature(law), lanes.prospects
     for j in range(_LANES):
         low, high = _run_in(lanes, j), _run_in(lanes, j + 1)
-        fewest = fewest_runs_between(plant, law, low, high)
-        lanes.peak[j] = max(
-            _peak(chord_ceiling(plant, law, low, low, high), fewest, limits),
-            _peak(chord_ceiling(plant, law, high, low, high), fewest, limits),
-        )
+        need = least_need(plant, law, low, high)
+        if spells is None:
+            fewest = runs_needed(need, 0.0)
+            lanes.peak[j] = max(
+                _peak(bound_by_chord(plant, bends, low, low, high, 0.0), fewest, limits),
+                _peak(bound_by_chord(plant, bends, high, low, high, 0.0), fewest, limits),
+            )
+        else:
+            curve, cost = _chord_in_spells(plant, bends, spells, low, low, high)
+            store(Prospect(curve, cost, need), work, j)
+            curve, cost = _chord_in_spells(plant, bends, spells, high, low, high)
+            store(Prospect(curve, cost, need), work, _LANES + j)
+    if spells is not None:
+        write_peaks(work, 2 * _LANES, spells, limits)
+        for j in range(_LANES):
+            lanes.peak[j] = max(work[ROWS - 1, j], work[ROWS - 1, _LANES + j])
 
 
 @formula
 def _search_from(
     plant: Plant,
     law: Law,
+    spells: Spells | None,
     axes: Axes,
     lanes: _Lanes,
     cuts: OutVector,
@@ -138,21 +179,21 @@ def _search_from(
 ) -> tuple[Policy, Run]:
     """Settle `_PARTS` parts of `step` lots each, depth first and the most promising first.
 
-    Each level of `cuts` holds the ceilings of its parts, then its start and its step.
+    Each level of `cuts` holds the bounds of its parts, then its start and its step.
     It also gives the run at which they end.
     """
-    level, final, each, end = 0, last_lot(axes), _LANES + 2, UNBOUNDED
+    level, each, end = 0, _LANES + 2, UNBOUNDED
     while True:
         _place(plant, axes, lanes, start, step)
-        moments_along(law, lanes.lot, _LANES, lanes.mean, lanes.variance)
+        moments_along(law, lanes.lot, _LANES, lanes.moments)
         end = end if level else _run_in(lanes, _PARTS)
         if step == 1:
-            best = _scan(plant, axes, lanes, best)
+            best = _scan(plant, spells, axes, lanes, best)
         else:
-            _bound_parts(plant, law, axes, lanes)
+            _bound_parts(plant, law, spells, axes, lanes)
             at = level * each
             for j in range(_LANES):
-                real = (j < _PARTS) & (start + j * step <= final)
+                real = (j < _PARTS) & (start + j * step <= axes.last)
                 cuts[np.uint64(at + j)] = lanes.peak[j] if real else -np.inf
             cuts[at + _LANES], cuts[at + _LANES + 1] = start, step
             level += 1
@@ -160,8 +201,8 @@ def _search_from(
             if level == 0:
                 return best, end
             at = (level - 1) * each
-            part, ceiling = highest(cuts, at, _LANES)
-            if ceiling > to_beat(best.profit, axes):
+            part, bound = highest(cuts, at, _LANES)
+            if bound > to_beat(best.profit, axes):
                 break
             level -= 1
         cuts[at + part], width = -np.inf, cuts[at + _LANES + 1]
@@ -169,29 +210,41 @@ def _search_from(
         step = np.ceil(width / _PARTS) if width > _LANES else 1.0
 
 
+@formula
+def _search(
+    plant: Plant, law: Law, spells: Spells | None, axes: Axes, lanes: _Lanes, cuts: OutVector
+) -> tuple[Policy, bool]:
+    """Reach ever further, until all beyond is ruled out. Says whether it was."""
+    best, start = NO_POLICY, first_lot(plant, axes)
+    proven = start > axes.last and (axes.closed or plant.spare_share <= 0)
+    while start <= axes.last and not proven:
+        step = max(start, _LANES)
+        best, end = _search_from(plant, law, spells, axes, lanes, cuts, start, step, best)
+        start += _PARTS * step
+        need = least_need(plant, law, end, UNBOUNDED)
+        fewest = runs_needed(need, 0.0) if spells is None else least_feasible(need, spells)
+        beyond = _peak(bound_by_ends(plant, end, UNBOUNDED, 0.0, 0.0, 1.0), fewest, _limits(axes))
+        proven = beyond <= to_beat(best.profit, axes) or (start > axes.last and axes.closed)
+    return best, proven
+
+
 @kernel
-def search(
-    table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags
+def search_lots(
+    table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags, linked: Linked
 ) -> None:
     """Write each scenario's best `Policy` to a column of `found`.
 
     `unproven` marks the scenarios in which a lot past `LARGEST_LOT` might do better.
     """
-    axes, lanes, cuts = Axes(runs, sizes), _new_lanes(), np.empty(_LEVELS * (_LANES + 2))
-    final = last_lot(axes)
+    lanes, cuts = _new_lanes(), np.empty(_LEVELS * (_LANES + 2))
     for at in range(table.shape[1]):
         plant, law = read_plant(table, at), read_law(table, at)
-        best, start = NO_POLICY, first_lot(plant, axes)
-        closed = start > final and (sizes.size > 0 or plant.spare_share <= 0)
-        while start <= final and not closed:  # reach ever further, until all beyond is ruled out
-            step = max(start, _LANES)
-            best, end = _search_from(plant, law, axes, lanes, cuts, start, step, best)
-            start += _PARTS * step
-            fewest = fewest_runs_between(plant, law, end, UNBOUNDED)
-            beyond = _peak(profit_ceiling(plant, end, UNBOUNDED, 0.0, 1.0), fewest, _limits(axes))
-            closed = beyond <= to_beat(best.profit, axes) or (start > final and sizes.size > 0)
-        found[0, at], found[1, at], found[2, at] = best
-        unproven[at] = not closed
+        axes = axes_for(plant, runs, sizes)
+        if linked is not None and law.run_correlation > 0:
+            best, proven = _search(plant, law, spells_of(law.run_correlation), axes, lanes, cuts)
+        else:
+            best, proven = _search(plant, law, None, axes, lanes, cuts)
+        (found[0, at], found[1, at], found[2, at]), unproven[at] = best, not proven
 
 
 @kernel
@@ -204,15 +257,15 @@ def scan_given(
     variance: Matrix,
     found: OutMatrix,
 ) -> None:
-    """As `search`, for moments of which nothing is known but their values: every lot is tried."""
-    axes, lanes = Axes(runs, sizes), _new_lanes()
+    """For moments of which nothing is known but their values: every lot is tried."""
+    lanes = _new_lanes()
     for at in range(table.shape[1]):
         plant, best = read_plant(table, at), NO_POLICY
-        row = min(at, lots.shape[0] - 1)
+        axes, row = axes_for(plant, runs, sizes), min(at, lots.shape[0] - 1)
         for first in range(0, sizes.size, _LANES):
             for j in range(_LANES):
                 lanes.position[j] = k = min(first + j, sizes.size - 1)
-                lanes.lot[j], lanes.mean[j] = lots[row, k], mean[at, k]
-                lanes.variance[j] = variance[at, k]
-            best = _scan(plant, axes, lanes, best)
+                lanes.lot[j], lanes.moments[0, j] = lots[row, k], mean[at, k]
+                lanes.moments[1, j] = variance[at, k]
+            best = _scan(plant, None, axes, lanes, best)
         found[0, at], found[1, at], found[2, at] = best

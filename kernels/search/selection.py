@@ -7,7 +7,8 @@ import numpy as np
 from ..runtime.compiler import FlagMatrix, Matrix, OutMatrix, Vector, comparing, formula, kernel
 from .axes import Axes
 
-TIE = 2.0**-46  # relative: profits of different n this close differ by rounding alone
+TIE = 2.0**-46  # Derived from rounding: profits this close, relatively, differ by it alone.
+BOUND_TIE = 4 * TIE  # Derived: an upper bound has up to four times that rounding.
 
 
 class Policy(NamedTuple):
@@ -26,13 +27,13 @@ def tie_width(profit: float) -> float:
 
 @formula
 def tie_floor(profit: float) -> float:
-    """A ceiling above this may hide a tie, which a smaller n would win."""
-    return profit - 4 * tie_width(profit)
+    """An upper bound above this may hide a tie, which a smaller n would win."""
+    return profit - BOUND_TIE * abs(profit)
 
 
 @formula
 def to_beat(profit: float, axes: Axes) -> float:
-    """What a ceiling must exceed. A given axis is searched for ties, which else may never end."""
+    """What an upper bound must exceed. A given axis is searched for ties, which else never end."""
     return tie_floor(profit) if axes.sizes.size else profit + tie_width(profit)
 
 

@@ -5,28 +5,25 @@ Each kernel takes the table of one scenario.
 
 import numpy as np
 
-from ..model.fields import Law, Plant, read_law, read_plant
+from ..model.fields import ROW, Law, Plant, read_law, read_plant
 from ..runtime.compiler import Matrix, OutMatrix, OutVector, Random, formula, kernel
+from ..yields.models import draw, draw_condition
+
+# Derived from rounding in the sums of one run and of one cycle: an exact balance must hold.
+_RUN_ROUNDING, _CYCLE_ROUNDING = 4e-15, 1e-12
 
 
 @formula
-def _draw_defects(random: Random, law: Law, lot: int) -> int:
-    """One run, in a time that does not grow with the lot."""
-    rate, steady = law.in_control_rate, lot
-    if law.hazard > 0:
-        steady = int(min(random.standard_exponential() / law.hazard, lot))
-    elif law.rho == 1 or (law.common_shock and random.random() < law.rho):
-        return lot if random.random() < rate else 0
-    elif law.rho > 1e-200 and rate > 0 and not law.common_shock:
-        weight = (1 - law.rho) / law.rho
-        rate = random.beta(rate * weight, (1 - rate) * weight)
-    defects = 0
-    for items, chance in ((steady, rate), (lot - steady, law.out_of_control_rate)):
-        if chance >= 1:
-            defects += items
-        elif items > 0 and chance > 0:
-            defects += random.binomial(items, chance)
-    return defects
+def _onward(law: Law, condition: float, random: Random) -> float:
+    """The condition that the next run keeps, or NaN if it draws its own."""
+    return condition if law.run_correlation and random.random() < law.run_correlation else np.nan
+
+
+@formula
+def _run(law: Law, lot: int, kept: float, random: Random) -> tuple[int, float]:
+    """A run's defects, in a time that does not grow with the lot, and what it hands on."""
+    condition = draw_condition(law, lot, random) if np.isnan(kept) else kept
+    return draw(law, lot, condition, random), _onward(law, condition, random)
 
 
 @formula
@@ -45,19 +42,23 @@ def _earnings(plant: Plant, runs: int, lot: int, defects: int, area: float) -> f
 
 @kernel
 def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: OutMatrix) -> None:
-    """Per cycle (a column): earnings, length, whether it fell short, whether a stop did."""
+    """Per cycle (a column): earnings, length, whether it fell short, whether a stop did.
+
+    Each cycle draws its first condition anew, and so they are independent.
+    """
     plant, law = read_plant(table, 0), read_law(table, 0)
     demand, stop = plant.demand_rate, plant.maintenance_time
     run = lot / plant.production_rate
     for cycle in range(out.shape[1]):
         stock = area = 0.0
-        defects, early, behind = 0, False, False
+        defects, early, behind, kept = 0, False, False, np.nan
         for done in range(1, runs + 1):
-            defects += _draw_defects(random, law, lot)
+            bad, kept = _run(law, lot, kept, random)
+            defects += bad
             area += run * (stock + 0.5 * (lot - demand * run))
             stock += lot - demand * run
-            # Sold by the end of the next stop, less a hair so that an exact balance holds.
-            behind = done * lot - defects < demand * done * (run + stop) * (1 - 4e-15)
+            sold = demand * done * (run + stop)  # by the end of the next stop
+            behind = done * lot - defects < sold * (1 - _RUN_ROUNDING)
             if done < runs:
                 area += stop * (stock - 0.5 * demand * stop)
                 stock -= demand * stop
@@ -90,18 +91,19 @@ def simulate_consecutive(
     runs: int,
     lot: int,
     safety_stock: float,
-    net: float,
+    state: OutVector,
     random: Random,
     out: OutMatrix,
-) -> float:
-    """Cycles that each start where the last one ended, the first at `net`. Gives the last's end.
+) -> None:
+    """Cycles that each start where the last one ended. `state` is net stock and the kept condition.
 
     Per cycle (a column): earnings, whether it ran out, the time with stock, the area owed, its
-    length, and whether it left no deficit.
+    length, and whether it hands on nothing: neither a deficit nor its condition.
     """
     plant, law = read_plant(table, 0), read_law(table, 0)
     demand, stop = plant.demand_rate, plant.maintenance_time
-    run, hair = lot / plant.production_rate, 1e-12 * runs * lot  # an exact balance holds
+    run, hair = lot / plant.production_rate, _CYCLE_ROUNDING * runs * lot
+    net, kept, waiting_cost = state[0], state[1], table[ROW.backorder_cost, 0]
     for cycle in range(out.shape[1]):
         held = owed = without = length = 0.0
         defects, lowest = 0, net
@@ -112,7 +114,7 @@ def simulate_consecutive(
                 time, good = stop, 0
                 held += defects * stop if stretch < 2 * runs - 1 else 0.0
             else:
-                bad = _draw_defects(random, law, lot)
+                bad, kept = _run(law, lot, kept, random)
                 time, good = run, lot - bad
                 held += (defects + 0.5 * bad) * run
                 defects += bad
@@ -121,17 +123,17 @@ def simulate_consecutive(
             held, owed = held + above, owed + below
             without, length = without + lacking, length + time
             net, lowest = end, min(lowest, end)
-        out[0, cycle] = _earnings(plant, runs, lot, defects, held) - plant.backorder_cost * owed
-        renewed = net >= safety_stock - hair
-        net = safety_stock if renewed else net
+        out[0, cycle] = _earnings(plant, runs, lot, defects, held) - waiting_cost * owed
+        caught_up = net >= safety_stock - hair
+        net, renewed = safety_stock if caught_up else net, caught_up and np.isnan(kept)
         out[1, cycle], out[2, cycle] = np.float64(lowest < -hair), length - without
         out[3, cycle], out[4, cycle], out[5, cycle] = owed, length, np.float64(renewed)
-    return net
+    state[0], state[1] = net, kept
 
 
 @kernel
 def draw_defects(table: Matrix, lot: int, random: Random, out: OutVector) -> None:
-    """The defects of some runs."""
-    law = read_law(table, 0)
+    """The defects of some consecutive runs."""
+    law, kept = read_law(table, 0), np.nan
     for run in range(out.size):
-        out[run] = _draw_defects(random, law, lot)
+        out[run], kept = _run(law, lot, kept, random)

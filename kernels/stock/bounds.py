@@ -1,174 +1,241 @@
-"""What no policy in a box of lots and n can earn with its stock. docs/stock.md has the argument."""
+"""Upper bounds on the profit of the policies in a box, with their stock.
+
+A box is a row of a matrix. It is bounded by the moments alone, and then, if that leaves it in
+question, by Φ less a lower bound on the cost of the stock, at a few n: its knots.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.economics import Curve, profit, surplus, value_at
-from ..model.fields import Law, Plant
-from ..numerics.vectors import filled
-from ..runtime.compiler import Floats, OutVector, formula, routine
-from ..search.axes import Axes, value_on
-from ..search.bounds import Run, fewest_runs_between, most_surplus_share, profit_ceiling
-from ..search.boxes import Box, middle_of, peak_of, run_at
-from .outcomes import OUTCOME, ROUGH, USUAL, Task, cycle_stock, outcomes, outcomes_on
-from .walk import lengths_spanned
+from ..model.cycle import Run, spells_of, variance_per_run
+from ..model.economics import Curve, best_runs, is_endless, profit, surplus, value_at
+from ..model.fields import Law, Plant, read_law, read_plant
+from ..runtime.compiler import Matrix, OutMatrix, OutVector, Vector, formula, kernel, routine
+from ..search.axes import Axes, at_least, axes_for, last_runs, value_on
+from ..search.bounds import bound_by_ends, least_need, most_surplus_share
+from ..search.boxes import Box, middle_of, peak_of, run_at, runs_reaching, with_lots, with_runs
+from .outcomes import settles
 
-KNOTS = 8  # values of n at which a box is bounded
-_PIECES = 32  # of a box's lots, each with its own ceiling on Φ
-_FLOOR, _GUESS, _USUAL = range(3)
+_PIECES = 8  # Speed only: each half of a box has so many, each with its own bound on Φ.
+_LENGTHS = 3.0  # Speed only: a first guess takes the stock to cost so many times 1/γ.
+# Empirical (test_no_policy_in_a_box_beats_its_bound): between two knots, the cost sags under its
+# chord by at most this share of its size, times their squared relative distance. That size is at
+# most so many times its rise over a doubling of n.
+_SAG, _OF_RISE = 1 / 16, 4
+
+
+class Columns(NamedTuple):
+    """Of a matrix with one box a row. The first five are a `Box`."""
+
+    bound: int
+    first: int
+    last: int
+    fewest: int
+    most: int
+    scenario: int
+    rough: int  # 1 while a rough grid will do
+    guess: int  # the profit that seems likely at the middle lot,
+    guessed_runs: int  # and the position of the n for it
+    kind_lot: int  # the four numbers of a `stand_ins.Pair`
+    kind_relief: int
+    harsh_lot: int
+    harsh_relief: int
+
+
+BOX = Columns(*range(len(Columns._fields)))
 
 
 @formula
-def plain_ceiling(plant: Plant, low: Run, high: Run) -> Curve:
-    """From the moments alone: no choice of R saves more than a known share of the holding cost."""
-    owing = plant.holding_cost + plant.backorder_cost
-    kept = 0.5 * plant.backorder_cost / owing if plant.backorder_cost else 1 - plant.shortage_risk
-    return profit_ceiling(plant, low, high, 0.0, kept)
+def _box_in(row: Vector) -> Box:
+    return Box(row[BOX.bound], row[BOX.first], row[BOX.last], row[BOX.fewest], row[BOX.most])
 
 
 @formula
-def _standing_for(plant: Plant, run: Run, share: float) -> Task:
-    """A run with its defects moved so that its surplus is this share of its lot."""
-    return Task(run.lot, share * run.lot - surplus(plant, run.lot, run.mean), False, False)
+def _write(box: Box, row: OutVector) -> None:
+    row[BOX.bound], row[BOX.first], row[BOX.last], row[BOX.fewest], row[BOX.most] = box
 
 
 @routine
-def _cost_floors(
-    plant: Plant, law: Law, low: Run, high: Run, share: float, runs: OutVector, crowded: bool
-) -> Floats:
-    """Costs of the stock per item of the lot, for each n, where d/y is at most `share`.
+def _may_settle(plant: Plant, law: Law, low: Run, high: Run) -> bool:
+    return least_need(plant, law, low, high).plain < np.inf
 
-    They are a floor on it, a guess at it, and the cost of the cycle's own stock.
+
+@routine
+def _piece(plant: Plant, law: Law, axes: Axes, box: Box, piece: int, count: int) -> tuple[Run, Run]:
+    each = (box.last - box.first + 1) / count
+    start, stop = box.first + np.rint(piece * each), box.first + np.rint((piece + 1) * each) - 1
+    return run_at(plant, law, axes, start), run_at(plant, law, axes, stop)
+
+
+@routine
+def _by_ends(plant: Plant, low: Run, high: Run, held: float) -> Curve:
+    return bound_by_ends(plant, low, high, 0.0, 0.0, held)
+
+
+@routine
+def _plain_profit(plant: Plant, run: Run) -> Curve:
+    return profit(plant, run, 0.0)
+
+
+@routine
+def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVector) -> bool:
+    """Says whether any lot may settle."""
+    count, most = int(min(box.last - box.first + 1, 2 * _PIECES)), -np.inf
+    for piece in range(count):
+        low, high = _piece(plant, law, axes, box, piece, count)
+        if _may_settle(plant, law, low, high):
+            most = max(most, most_surplus_share(plant, low, high))
+    harsh, kind = _piece(plant, law, axes, box, 0, 1)
+    limit = spells_of(law.run_correlation).limit
+    if variance_per_run(harsh, limit) / harsh.lot**2 < variance_per_run(kind, limit) / kind.lot**2:
+        harsh, kind = kind, harsh
+    own = surplus(plant, kind.lot, kind.mean), surplus(plant, harsh.lot, harsh.mean)
+    least = min(own[0] / kind.lot, own[1] / harsh.lot)
+    row[BOX.kind_lot], row[BOX.kind_relief] = kind.lot, most * kind.lot - own[0]
+    row[BOX.harsh_lot], row[BOX.harsh_relief] = harsh.lot, max(least, 0.0) * harsh.lot - own[1]
+    if least <= 0 and harsh.variance > 0:
+        row[BOX.harsh_relief] = np.nan
+    return most >= 0
+
+
+@routine
+def _write_first_guess(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVector) -> None:
+    """By the diffusion approximation, in which 1/γ is the long-run variance over 2d."""
+    run = run_at(plant, law, axes, middle_of(box))
+    if settles(plant, run):
+        curve, variance = (
+            _plain_profit(plant, run),
+            variance_per_run(run, spells_of(law.run_correlation).limit),
+        )
+        runs = best_runs(curve, value_on(axes.runs, box.fewest), value_on(axes.runs, box.most))
+        length = 0.5 * variance / surplus(plant, run.lot, run.mean) if variance > 0 else 0.0
+        row[BOX.guess] = value_at(curve, runs) - plant.holding_cost * _LENGTHS * length
+        row[BOX.guessed_runs] = at_least(axes.runs, runs)
+
+
+@kernel
+def bound_by_moments(
+    table: Matrix, runs: Vector, sizes: Vector, held: Vector, to_beat: Vector, boxes: OutMatrix
+) -> None:
+    """Narrow each box to the n that may beat its scenario's level; an empty one's bound is -∞.
+
+    No choice of R saves the share `held` of Φ's holding cost. Where there is no level yet, it
+    guesses at a good policy. Otherwise it picks the box's stand-ins.
     """
-    steady, erratic = high, low
-    if low.variance / low.lot**2 < high.variance / high.lot**2:
-        steady, erratic = low, high
-    least_share = min(
-        surplus(plant, low.lot, low.mean) / low.lot, surplus(plant, high.lot, high.mean) / high.lot
-    )
-    kind, harsh = _standing_for(plant, steady, share), _standing_for(plant, erratic, least_share)
-    own, holding, risk = filled(runs.size, np.nan), plant.holding_cost, plant.shortage_risk
-    best = worst = outcomes_on(plant, law, kind, runs, own, ROUGH)
-    node = best[0, OUTCOME.length] * lengths_spanned(plant) / ROUGH
-    # The rough grid does for a smooth risk, unless the walk's steps are shorter than the grid's.
-    rough = plant.backorder_cost == 0 and node**2 < best[0, OUTCOME.length] * share * steady.lot
-    for i in range(runs.size):
-        rough = rough and not best[i, OUTCOME.blurred]
-    rough = not crowded or (rough and high.lot > 1.003 * low.lot)
-    if not rough:
-        best = worst = outcomes(plant, law, kind, runs, own)
-    bounded = least_share > 0 or erratic.variance == 0
-    if least_share > 0 and low.lot < high.lot:
-        endless = filled(runs.size, np.inf)
-        worst = outcomes_on(plant, law, harsh, runs, endless, ROUGH if rough else USUAL)
-
-    costs = np.empty((runs.size, 3))
-    for i in range(runs.size):
-        cost, deficit = best[i, OUTCOME.cost], best[i, OUTCOME.deficit]
-        stock, length = best[i, OUTCOME.stock], best[i, OUTCOME.length]
-        mean = steady.mean - kind.relief
-        usual = holding * cycle_stock(plant, runs[i], steady.lot, mean, steady.variance)
-        if plant.backorder_cost == 0:
-            nodes = 4.0 if best[i, OUTCOME.blurred] else 0.1
-            unsure = nodes * node + best[i, OUTCOME.doubt] if rough else 0.0
-            least = max(stock - 0.6 - unsure, 0.0)
-            extra = (np.ceil(least) if low.lot == high.lot else least) - stock
-            # A further item costs h, less what it takes off the backlog.
-            error = holding * (0.005 * rough * deficit - extra * (1 - risk if extra > 0 else 1.0))
-            spread = holding * (deficit - risk * (1 - np.log(risk)) * length)
-        else:
-            error = (0.04 if rough else 2e-4) * (cost + usual)
-            spread = 0.5 * min(holding, plant.backorder_cost) * deficit
-        more = max(worst[i, OUTCOME.deficit] * steady.lot / erratic.lot - deficit, 0.0)
-        floor = cost - error - holding * more if bounded else -np.inf
-        costs[i, _FLOOR] = max(floor, 0.9 * max(spread, 0.0) - usual) / steady.lot
-        costs[i, _GUESS], costs[i, _USUAL] = cost / steady.lot, usual / steady.lot
-    return costs
-
-
-@routine
-def knots_of(box: Box) -> Floats:
-    """Positions of n: all of a few, else spaced by a ratio of at most 2."""
-    ratio = min(max(((box.most + 1) / (box.fewest + 1)) ** (1 / (KNOTS - 1)), 1.08), 2.0)
-    knots, count, place = np.empty(64), 0, box.fewest
-    while place < box.most:
-        knots[count] = place
-        count += 1
-        spaced = np.ceil((place + 1) * ratio - 1 - 1e-9)
-        place = place + 1 if box.most - box.fewest < KNOTS else spaced
-    knots[count] = box.most
-    return knots[: count + 1]
-
-
-@routine
-def runs_on(axes: Axes, positions: OutVector) -> Floats:
-    runs = np.empty(positions.size)
-    for i in range(positions.size):
-        runs[i] = value_on(axes.runs, positions[i])
-    return runs
-
-
-@formula
-def _between(curve: Curve, runs: tuple[float, float], costs: tuple[float, float]) -> float:
-    """The peak, strictly between two n, of a curve less the chord of the costs at those two."""
-    slope = (costs[1] - costs[0]) / (runs[1] - runs[0])
-    net = Curve(curve.constant - costs[0] + slope * runs[0], curve.inverse, curve.linear - slope)
-    return peak_of(net, runs[0] + 1, runs[1] - 1)
-
-
-@formula
-def _piece(box: Box, piece: int, pieces: int) -> tuple[float, float]:
-    each = (box.last - box.first + 1) / pieces
-    return box.first + np.rint(piece * each), box.first + np.rint((piece + 1) * each) - 1
-
-
-@routine
-def shrink(
-    plant: Plant, law: Law, axes: Axes, box: Box, floor: float, crowded: bool
-) -> tuple[Box, float]:
-    """The part of a box that may reach the floor, and an n that seems to at its middle, or NaN."""
-    pieces, share = int(min(box.last - box.first + 1, _PIECES)), -np.inf
-    for piece in range(pieces):
-        start, stop = _piece(box, piece, pieces)
-        low, high = run_at(plant, law, axes, start), run_at(plant, law, axes, stop)
-        if fewest_runs_between(plant, law, low, high) < np.inf:
-            share = max(share, most_surplus_share(plant, low, high))
-    ceiling, first, last, fewest, most = -np.inf, np.inf, -np.inf, np.inf, -np.inf
-    if share < 0:
-        return Box(ceiling, first, last, fewest, most), np.nan
-
-    knots = knots_of(box)
-    runs = runs_on(axes, knots)
-    low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
-    costs = _cost_floors(plant, law, low, high, share, runs, crowded)
-    for piece in range(pieces):
-        start, stop = _piece(box, piece, pieces)
-        low, high = run_at(plant, law, axes, start), run_at(plant, law, axes, stop)
-        if fewest_runs_between(plant, law, low, high) == np.inf:
+    for row in boxes:
+        at, box = int(row[BOX.scenario]), _box_in(row)
+        plant, law = read_plant(table, at), read_law(table, at)
+        axes, row[BOX.guess] = axes_for(plant, runs, sizes), -np.inf
+        last = np.inf if box.first > axes.last and not axes.closed else min(box.last, axes.last)
+        box, row[BOX.bound] = with_lots(box, box.first, last), -np.inf
+        if box.first > box.last:
             continue
-        curve, earlier = profit_ceiling(plant, low, high, 0.0, 1.0), 0.0
-        for i in range(knots.size):
-            cost = min(costs[i, _FLOOR] * low.lot, costs[i, _FLOOR] * high.lot)
-            reach, lowest, highest = value_at(curve, runs[i]) - cost, np.inf, -np.inf
-            if reach >= floor:
-                lowest = highest = knots[i]
-            if i and knots[i] > knots[i - 1] + 1:
-                # The cost may sag under its chord, by as much as a curve of its size and slope can.
-                gap, usual = runs[i] / runs[i - 1] - 1, costs[i, _USUAL] * high.lot
-                size = usual + min(costs[i, _GUESS] * high.lot, 4 * abs(cost - earlier) / gap)
-                inner = _between(curve, (runs[i - 1], runs[i]), (earlier, cost))
-                inner += gap * gap / 16 * size
-                if inner >= floor:
-                    reach, lowest = max(inner, reach), knots[i - 1] + 1
-                    highest = max(highest, knots[i] - 1)
-            earlier = cost
-            if lowest < np.inf:
-                ceiling, fewest, most = max(ceiling, reach), min(fewest, lowest), max(most, highest)
-                first, last = min(first, start), stop
+        low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
+        if not _may_settle(plant, law, low, high):
+            continue
+        if not (runs.size or sizes.size or axes.closed or plant.maintenance_time or high.mean):
+            box = with_runs(box, 0.0, 0.0)  # without stops or defects, n runs are one long run
+        if box.first == box.last and is_endless(_plain_profit(plant, low)):
+            box = with_runs(box, last_runs(axes), last_runs(axes))
+        box = runs_reaching(_by_ends(plant, low, high, held[at]), to_beat[at], runs, box)
+        if box.bound < to_beat[at] or box.fewest > box.most:
+            continue
+        if box.last == np.inf:
+            _write(box, row)
+        elif to_beat[at] == -np.inf:
+            _write(box, row)
+            _write_first_guess(plant, law, axes, box, row)
+        elif _write_stand_ins(plant, law, axes, box, row):
+            _write(box, row)
 
-    lot, mean, variance = run_at(plant, law, axes, middle_of(box))
-    curve, likeliest, top = profit(plant, lot, mean, variance), np.nan, floor
-    for i in range(knots.size):
-        guess = value_at(curve, runs[i]) - costs[i, _GUESS] * lot
-        if guess > top:
-            likeliest, top = runs[i], guess
-    return Box(ceiling, first, last, fewest, most), likeliest
+
+class Knots(NamedTuple):
+    """The columns of a matrix with one knot a row. Costs are a `stand_ins.Costs`."""
+
+    box: int
+    position: int
+    least: int
+    likely: int
+    held: int
+
+
+KNOT = Knots(*range(len(Knots._fields)))
+
+
+@formula
+def _least_cost(knots: Matrix, i: int, low: Run, high: Run) -> float:
+    return min(knots[i, KNOT.least] * low.lot, knots[i, KNOT.least] * high.lot)
+
+
+@formula
+def _less_chord(curve: Curve, runs: Vector, knots: Matrix, i: int, low: Run, high: Run) -> Curve:
+    """Less a lower bound on the cost of the stock, for the n between a knot and the one before."""
+    before, n = value_on(runs, knots[i - 1, KNOT.position]), value_on(runs, knots[i, KNOT.position])
+    earlier, later = _least_cost(knots, i - 1, low, high), _least_cost(knots, i, low, high)
+    slope, gap = (later - earlier) / (n - before), n / before - 1
+    size = min(knots[i, KNOT.likely] * high.lot, _OF_RISE * abs(later - earlier) / gap)
+    sag = _SAG * gap * gap * max(knots[i, KNOT.held] * high.lot + size, 0.0)
+    constant = curve.constant - earlier + slope * before + sag
+    return Curve(constant, curve.inverse, curve.linear - slope)
+
+
+@routine
+def _bound_part(plant: Plant, law: Law, axes: Axes, box: Box, knots: Matrix, level: float) -> Box:
+    """Some of a box's lots, with only the n that may reach the level."""
+    bound, fewest, most = -np.inf, np.inf, -np.inf
+    count = int(min(box.last - box.first + 1, _PIECES))
+    for piece in range(count):
+        low, high = _piece(plant, law, axes, box, piece, count)
+        curve = _by_ends(plant, low, high, 1.0)
+        for i in range(knots.shape[0] if _may_settle(plant, law, low, high) else 0):
+            position = knots[i, KNOT.position]
+            reach = value_at(curve, value_on(axes.runs, position)) - _least_cost(
+                knots, i, low, high
+            )
+            if reach >= level and box.fewest <= position <= box.most:
+                bound, fewest, most = max(bound, reach), min(fewest, position), max(most, position)
+            start = max(knots[i - 1, KNOT.position] + 1, box.fewest)
+            stop = min(position - 1, box.most)
+            if i and start <= stop:
+                net = _less_chord(curve, axes.runs, knots, i, low, high)
+                reach = peak_of(net, value_on(axes.runs, start), value_on(axes.runs, stop))
+                if reach >= level:
+                    bound, fewest, most = max(bound, reach), min(fewest, start), max(most, stop)
+    return Box(min(bound, box.bound), box.first, box.last, fewest, most)
+
+
+@kernel
+def bound_halves(
+    table: Matrix,
+    runs: Vector,
+    sizes: Vector,
+    to_beat: Vector,
+    knots: Matrix,
+    boxes: OutMatrix,
+    halves: OutMatrix,
+) -> None:
+    """Write two rows of `halves` for each box: its smaller and its larger lots. A box of one lot
+    has one half. The knots ascend within each box, and their costs are in money.
+
+    It also guesses at each box's best policy.
+    """
+    stop = 0
+    for b in range(boxes.shape[0]):
+        row, first = boxes[b], stop
+        while stop < knots.shape[0] and knots[stop, KNOT.box] == b:
+            stop += 1
+        at, box, own = int(row[BOX.scenario]), _box_in(row), knots[first:stop]
+        plant, law = read_plant(table, at), read_law(table, at)
+        axes, middle = axes_for(plant, runs, sizes), middle_of(box)
+        for half, part in enumerate(
+            (with_lots(box, box.first, middle), with_lots(box, middle + 1, box.last))
+        ):
+            _write(_bound_part(plant, law, axes, part, own, to_beat[at]), halves[2 * b + half])
+        run = run_at(plant, law, axes, middle)
+        curve = _plain_profit(plant, run)
+        for i in range(own.shape[0] if settles(plant, run) else 0):
+            position = own[i, KNOT.position]
+            guess = value_at(curve, value_on(runs, position)) - own[i, KNOT.likely] * run.lot
+            if guess > row[BOX.guess]:
+                row[BOX.guess], row[BOX.guessed_runs] = guess, position

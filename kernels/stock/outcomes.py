@@ -1,231 +1,255 @@
-"""Policies with a safety stock R: what it must be, and what follows from it.
+"""The stock of many policies, and what follows from it, in items.
 
-With no back-order cost, R is the least that keeps the risk below ε. With one, R earns most.
+No price or cost enters, so scenarios that differ only in those share the work. So do the policies
+of one lot, and the rules at one policy. No result depends on what else was asked for.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..model.cycle import Run, spell_factor, spells_of, variance_per_run
 from ..model.economics import surplus
-from ..model.fields import Law, Plant, read_law, read_plant
-from ..numerics.grid import Tail, chance_above, excess_over
-from ..numerics.spectra import FEWEST, MOST, constant, product, sum_of_powers
+from ..model.fields import Law, Plant, linked_in, read_law, read_plant
+from ..numerics.spectra import FEWEST
 from ..numerics.vectors import filled
 from ..runtime.compiler import (
     Floats,
+    Linked,
     Matrix,
     OutMatrix,
     OutVector,
-    Vector,
     formula,
     kernel,
     routine,
 )
-from ..yields.distributions import defects_of, less
-from ..yields.moments import moments
-from .planned_backlog import WideGrid, wide_grid, wide_step, wide_tail
-from .risk import least_stock, lump_near, risk_at
-from .shortfall import deficit_of, peak_after, tail_above_zero
-from .walk import walk_of
+from ..yields.defects import Defects
+from ..yields.models import moments
+from .on_hand import grid_below, tail_below, walk_below
+from .risk import lump_near, may_hide_steps, risk_at
+from .rules import RULE, Moment, goes_below_zero, shortage_at, stock_for
+from .shocks import USUAL, Task, Walks, walks_of
+from .shortfall import Shortfalls, combined, mean_deficit, no_peak, peak_after, solve
+from .walk import is_exact, moments_in
 
-ROUGH, USUAL, _FINER, _FINEST = FEWEST, 512, 2048, MOST  # nodes above 0
+ROUGH = 2 * FEWEST  # Speed only: nodes above 0 for a bound that need not be tight.
+_FINER = (4 * USUAL, 16 * USUAL)  # Stated: the grids on which a blurred step is tried again.
+_FRACTION = 1 / 64  # Speed only: the unit of R where items need not be whole.
+# Derived from the stated accuracy: blurring matters if it moves R by this share of all that is
+# held, or a risk by this share of itself or of this least one.
+_OF_STOCK, _OF_RISK, _LEAST_RISK = 1e-3, 0.015, 1e-4
+_FIRST_NODES = 6  # Empirical (test_a_step_of_the_risk_is_never_understated): too few to judge by.
+
+
+class Requests(NamedTuple):
+    """The rows of a matrix with one policy a column. Work is shared along the first five."""
+
+    column: int  # of the table
+    lot: int
+    relief: int  # as in `Task`; infinite for a real policy, whose items are whole
+    size: int
+    runs: int
+    rule: int
+    level: int
 
 
 class Outcomes(NamedTuple):
-    """The columns of a matrix with one policy a row."""
+    """The rows of a matrix with one policy a column."""
 
     stock: int  # R
-    deficit: int  # E[D]
+    deficit: int  # as the good items meet it: E[DG]/E[G], which is E[D] for independent runs
     backlog: int
-    fill_rate: int
+    lacking: int  # 1 - the fill rate
     risk: int
-    cost: int  # what R takes from Φ: h (R - E[D]) + (h + b) backlog
+    held: int  # the mean of the good items that a cycle holds above its start
+    in_spells: int  # the part of that which is due to correlated runs
     length: int  # 1/γ
+    step: int  # of the grid
     doubt: int  # the part of R that is there in case the grid blurs a step of the risk
     blurred: int  # what such blurring matters to: nothing, `_RISK` or `_STOCK`
 
 
+ASKED = Requests(*range(len(Requests._fields)))
 OUTCOME = Outcomes(*range(len(Outcomes._fields)))
-OUTCOMES = len(OUTCOME)
 _RISK, _STOCK = 1.0, 2.0
-
-
-class Task(NamedTuple):
-    lot: float
-    relief: float  # defects taken off every run, to bound other lots
-    whole: bool  # if not, the grid ignores that items are whole, and so does R
-    with_risk: bool
+_UNSETTLED = {"backlog": np.inf, "lacking": 1.0, "risk": 1.0, "blurred": 0.0}
 
 
 @formula
-def settles(plant: Plant, lot: float, mean: float, variance: float) -> bool:
+def settles(plant: Plant, run: Run) -> bool:
     """Whether the deficit stays bounded."""
-    left = surplus(plant, lot, mean)
-    return left > 0 or (left == 0 and variance == 0)
+    left = surplus(plant, run.lot, run.mean)
+    return left > 0 or (left == 0 and run.variance == 0)
 
 
 @formula
-def cycle_stock(plant: Plant, runs: float, lot: float, mean: float, variance: float) -> float:
-    """The time average of good items in stock, over what the cycle began with."""
-    rise = lot * plant.spare_share - mean + variance / (lot - mean)
-    return 0.5 * ((runs - 1) * surplus(plant, lot, mean) + rise)
+def _held(plant: Plant, run: Run, runs: float, factor: float) -> float:
+    rise = run.lot * plant.spare_share - run.mean
+    rise += variance_per_run(run, factor) / (run.lot - run.mean)
+    return 0.5 * ((runs - 1) * surplus(plant, run.lot, run.mean) + rise)
 
 
 @routine
-def _most_profitable(plant: Plant, shortfall: Tail, low: float, high: float, unit: float) -> float:
-    """The least multiple of `unit`, from `low` to `high`, past which more stock does not pay."""
-    worth = plant.holding_cost / (plant.holding_cost + plant.backorder_cost)
-    more = max(unit, 1e-6 * shortfall.step)
-    low, high = np.ceil(low / unit) - 1, np.ceil(high / unit)
-    while high - low > max(1, 1e-15 * (abs(high) + abs(low))):
-        middle = np.floor(0.5 * (low + high))
-        saved = excess_over(shortfall, middle * unit) - excess_over(shortfall, middle * unit + more)
-        if saved <= worth * more:
-            high = middle
-        else:
-            low = middle
-    return high * unit
-
-
-@formula
-def _planned(shortfall: Tail, mean: float, stock: float) -> tuple[float, float]:
-    """Backlog and the share of time without stock, at a negative R."""
-    out = chance_above(shortfall, stock) if stock > shortfall.origin else 1.0
-    # Near the bottom, go by the known mean: the little that is on hand must not drown in error.
-    error = shortfall.area[0] - (mean - shortfall.origin) if out > 0.5 else 0.0
-    return max(excess_over(shortfall, stock) - error, mean - stock), out
+def _deficit_and_output(defects: Defects, walks: Walks, whole: OutMatrix, runs: float) -> float:
+    """Cov(D, G)/E[G]: a deficit comes with a bad condition, which may last into the cycle."""
+    gaps = filled(defects.weight.size, 0.0)
+    for k in range(gaps.size):
+        gaps[k] = defects.run.mean - moments_in(defects, k, defects.mass.size)[1]
+    lasting = defects.keep * (1 - defects.keep**runs) / (1 - defects.keep)
+    output = runs * (defects.run.lot - defects.run.mean)
+    return mean_deficit(walks.whole, whole, gaps) * lasting / output
 
 
 @routine
-def outcomes_on(
-    plant: Plant, law: Law, task: Task, runs: OutVector, stocks: OutVector, size: int
-) -> Floats:
-    """For ascending `runs` of a lot that settles. A stock of NaN stands for the rule's own.
-
-    With an infinite one, only the deficit is worked out.
-    """
-    holding, owing = plant.holding_cost, plant.holding_cost + plant.backorder_cost
-    promised = plant.backorder_cost == 0 and np.isnan(stocks[0])
-    lot, unit = task.lot, 1.0 if task.whole else 1 / 64
-    defects = less(defects_of(law, lot, min(size / USUAL, 4.0)), task.relief)
-    walk = walk_of(plant, law, defects, lot, size, task.whole)
-    # Steps of the risk that lie closer than the blur look smooth, and are not.
-    inexact = walk.miss != 0 or not walk.nodes_an_item
-    hidden = walk.lumpy and inexact
-    wide = WideGrid(0.0, walk.fade, walk.loss, walk.within)
-    peak, done, widened = constant(walk.loss.size, 1.0), 0, 0
-    out = filled(runs.size * OUTCOMES, 0.0).reshape(runs.size, OUTCOMES)
-    for i in range(runs.size):
-        n, row = int(runs[i]), out[i]
-        if n != done:
-            powers = sum_of_powers(walk.loss, n)
-            deficit, inherited = deficit_of(walk, n, powers)
-            if stocks[i] == np.inf:
-                row[OUTCOME.deficit] = inherited
-                continue
-            within = product(deficit, product(powers, walk.within))
-            worst = shortfall = tail_above_zero(walk, within, 1 / n)
-            if promised or task.with_risk:
-                peak = peak_after(walk, peak, done, n)
-                worst = tail_above_zero(walk, product(deficit, peak), 1.0)
-            done = n
-
-        usual = cycle_stock(plant, n, lot, defects.mean, defects.variance)
-        stock, free = stocks[i], np.isnan(stocks[i])
-        if promised:
-            stock = least_stock(walk, worst, plant.shortage_risk, unit, True)
-            doubt = stock - least_stock(walk, worst, plant.shortage_risk, unit, False)
-            if stock > 0 and (hidden or (inexact and stock < 6 * walk.step)):
-                doubt = max(doubt, walk.step)
-            row[OUTCOME.doubt] = doubt
-            matters = doubt > 1e-3 * (stock + usual + n * defects.mean / 2)
-            row[OUTCOME.blurred] = _STOCK * matters
-        elif free:
-            stock = _most_profitable(plant, shortfall, 0.0, shortfall.mass.size * walk.step, unit)
-        backlog, lacking = excess_over(shortfall, stock), chance_above(shortfall, stock)
-
-        if stock < 0 or (free and stock == 0 and not promised):
-            if n != widened:
-                nodes = min(size, 2 * USUAL)
-                step = wide_step(plant, defects, walk, lot, n, nodes)
-                if step != wide.step:
-                    wide = wide_grid(plant, defects, lot, step, nodes)
-                whole_range, widened = wide_tail(wide, walk, deficit, n), n
-            lower = stock
-            if free:
-                lower = _most_profitable(plant, whole_range, whole_range.origin, -unit, unit)
-            owed, share = _planned(whole_range, inherited - usual, lower)
-            if not free or holding * lower + owing * owed < owing * backlog:
-                stock, backlog, lacking = lower, owed, share
-
-        row[OUTCOME.stock], row[OUTCOME.deficit] = stock, inherited
-        row[OUTCOME.backlog] = backlog = max(backlog, 0.0)
-        row[OUTCOME.fill_rate] = 1 - min(max(lacking, 0.0), 1.0)
-        row[OUTCOME.cost] = holding * (stock - inherited) + owing * backlog
-        row[OUTCOME.length] = walk.length
-        if task.with_risk:
-            row[OUTCOME.risk] = risk = risk_at(walk, worst, stock)
-            lump = np.inf if hidden and size == USUAL else lump_near(walk, worst, stock)
-            if stock >= 0 and lump > 0.015 * max(risk, 1e-4):
-                row[OUTCOME.blurred] = max(row[OUTCOME.blurred], _RISK)
-    return out
+def _write_blurring(
+    rule: int, level: float, laws: Shortfalls, moment: Moment, unit: float, out: OutVector
+) -> None:
+    """How much of a promised R is doubtful."""
+    stock, doubt = out[OUTCOME.stock], 0.0
+    if rule == RULE.risk and not (is_exact(laws.main.grid) and is_exact(laws.calm.grid)):
+        doubt = stock - stock_for(RULE.risk_but_for_lumps, level, laws, moment, unit)
+        # Where the calm layer holds R, the steps of the shocks lie far above it.
+        calm = laws.calm.grid.length > 0 and stock < laws.calm.grid.step * laws.calm.grid.size
+        grid = laws.calm.grid if calm else laws.main.grid
+        if stock > 0 and not is_exact(grid) and (grid.lumpy or stock < _FIRST_NODES * grid.step):
+            doubt = max(doubt, grid.step)
+    out[OUTCOME.doubt] = doubt
+    out[OUTCOME.blurred] = _STOCK * (doubt > _OF_STOCK * abs(stock + out[OUTCOME.held]))
 
 
 @routine
-def outcomes(plant: Plant, law: Law, task: Task, runs: OutVector, stocks: OutVector) -> Floats:
-    """On the usual grid, and again on finer ones wherever that blurs a step of the risk."""
-    out = outcomes_on(plant, law, task, runs, stocks, USUAL)
-    for level, size in ((_STOCK, _FINER), (_STOCK, _FINEST), (_RISK, _FINER), (_RISK, _FINEST)):
-        again, given, count = np.empty(runs.size), np.empty(runs.size), 0
-        for i in range(runs.size):
-            if out[i, OUTCOME.blurred] == level:
-                again[count] = runs[i]
-                given[count] = stocks[i] if level == _STOCK else out[i, OUTCOME.stock]
-                count += 1
-        if not count:
-            continue
-        fine = outcomes_on(plant, law, task, again[:count], given[:count], size)
-        for i in range(runs.size - 1, -1, -1):
-            if out[i, OUTCOME.blurred] == level:
-                count -= 1
-                if level == _STOCK:
-                    for column in range(OUTCOMES):
-                        out[i, column] = fine[count, column]
-                else:  # asking for the risk must not move the stock, nor break its promise
-                    kept = np.isnan(stocks[i]) and plant.backorder_cost == 0
-                    most = out[i, OUTCOME.risk] if kept else 1.0
-                    out[i, OUTCOME.risk] = min(fine[count, OUTCOME.risk], most)
-                    out[i, OUTCOME.blurred] = fine[count, OUTCOME.blurred]
-    return out
+def _write_risk(laws: Shortfalls, size: int, out: OutVector) -> None:
+    stock = out[OUTCOME.stock]
+    out[OUTCOME.risk] = risk = risk_at(laws, stock, True)
+    hidden = size == USUAL and (may_hide_steps(laws.main.grid) or may_hide_steps(laws.calm.grid))
+    if stock >= 0 and (hidden or lump_near(laws, stock) > _OF_RISK * max(risk, _LEAST_RISK)):
+        out[OUTCOME.blurred] = max(out[OUTCOME.blurred], _RISK)
+
+
+@routine
+def _measure_lot(
+    plant: Plant,
+    law: Law,
+    task: Task,
+    asked: Matrix,
+    with_risk: bool,
+    out: OutMatrix,
+    linked: Linked,
+) -> None:
+    """Requests and outcomes are rows here, in ascending n."""
+    defects, walks = walks_of(plant, law, task, linked)
+    whole, coarse, fine, _ = walks
+    peaks, wide = (no_peak(whole), no_peak(coarse), no_peak(fine)), whole
+    unit, i = 1.0 if task.whole else _FRACTION, 0
+    while i < asked.shape[0]:
+        n, stop, with_peak = asked[i, ASKED.runs], i, with_risk
+        while stop < asked.shape[0] and asked[stop, ASKED.runs] == n:
+            with_peak, stop = with_peak or asked[stop, ASKED.rule] == RULE.risk, stop + 1
+        runs, lasting = int(n), 0.0
+        if with_peak:
+            peaks = (
+                peak_after(whole, peaks[0], runs, linked),
+                peak_after(coarse, peaks[1], runs, linked),
+                peak_after(fine, peaks[2], runs, linked),
+            )
+        main, calm = solve(whole, peaks[0], runs, linked), solve(fine, peaks[2], runs, linked)
+        if linked is not None and defects.keep > 0:
+            lasting = _deficit_and_output(defects, walks, main, n)
+        laws = combined(walks, main, solve(coarse, peaks[1], runs, linked), calm)
+        held = _held(plant, defects.run, n, spell_factor(spells_of(law.run_correlation), n))
+        moment, widened = Moment(laws.deficit + lasting - held, laws.calm.moment), False
+
+        for at in range(i, stop):
+            rule, level, row = int(asked[at, ASKED.rule]), asked[at, ASKED.level], out[at]
+            if not widened and goes_below_zero(rule, level, laws, moment, unit):
+                grid = grid_below(plant, defects, laws, runs, min(task.size / USUAL, 1.0))
+                if grid != wide.grid:
+                    wide = walk_below(plant, defects, grid, linked)
+                below = tail_below(wide, laws, main, calm, runs, linked)
+                moment, widened = Moment(moment.mean, below), True
+            row[OUTCOME.stock] = stock = stock_for(rule, level, laws, moment, unit)
+            row[OUTCOME.lacking], row[OUTCOME.backlog] = shortage_at(laws, moment, stock)
+            row[OUTCOME.deficit], row[OUTCOME.held] = laws.deficit + lasting, held
+            row[OUTCOME.in_spells] = held - _held(plant, defects.run, n, 0.0)
+            row[OUTCOME.length], row[OUTCOME.step] = whole.grid.length, whole.grid.step
+            _write_blurring(rule, level, laws, moment, unit, row)
+            if with_risk:
+                _write_risk(laws, task.size, row)
+        i = stop
 
 
 @kernel
 def measure_stock(
-    table: Matrix,
-    columns: Vector,
-    lots: Vector,
-    runs: OutVector,
-    stocks: OutVector,
-    with_risk: bool,
-    out: OutMatrix,
+    table: Matrix, asked: Matrix, with_risk: bool, out: OutMatrix, linked: Linked
 ) -> None:
-    """The `Outcomes` of policies, each in a column of the table. `out` comes filled for failure.
-
-    Neighbours with one scenario and lot share their work if their n ascend.
-    """
+    """For sorted rows of requests. The row of a policy that never settles is left as it is."""
     first = 0
-    while first < runs.size:
-        at, lot, stop = int(columns[first]), lots[first], first + 1
-        while stop < runs.size and columns[stop] == at and lots[stop] == lot:
-            if not runs[stop] >= runs[stop - 1]:
-                break
+    while first < asked.shape[0]:
+        stop, alike = first, True
+        while alike:
             stop += 1
-        plant, law = read_plant(table, at), read_law(table, at)
-        if lot >= 1 and runs[first] >= 1 and settles(plant, lot, *moments(law, lot)):
-            task = Task(lot, 0.0, True, with_risk)
-            found = outcomes(plant, law, task, runs[first:stop], stocks[first:stop])
-            for i in range(stop - first):
-                for column in range(OUTCOMES):
-                    out[first + i, column] = found[i, column]
+            for key in range(ASKED.runs):
+                alike = alike and stop < asked.shape[0] and asked[stop, key] == asked[first, key]
+        at, lot = int(asked[first, ASKED.column]), asked[first, ASKED.lot]
+        plant, law, relief = read_plant(table, at), read_law(table, at), asked[first, ASKED.relief]
+        task = Task(
+            lot, relief if relief < np.inf else 0.0, int(asked[first, ASKED.size]), relief == np.inf
+        )
+        run = moments(law, lot)
+        if settles(plant, Run(lot, run.mean - task.relief, run.variance, run.shared)):
+            _measure_lot(plant, law, task, asked[first:stop], with_risk, out[first:stop], linked)
         first = stop
+
+
+def on_one_grid(table: Floats, asked: Floats, with_risk: bool) -> Floats:
+    """The `Outcomes` of some `Requests`. Each distinct one is worked out once."""
+    order = np.lexsort(asked[::-1])
+    ordered = asked[:, order]
+    new = np.ones(order.size, bool)
+    new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
+    found = np.empty((np.count_nonzero(new), len(OUTCOME)))
+    found[:] = [_UNSETTLED.get(name, np.nan) for name in OUTCOME._fields]
+    measure_stock(
+        table, np.ascontiguousarray(ordered[:, new].T), with_risk, found, linked_in(table)
+    )
+    places = np.empty(order.size, np.intp)
+    places[order] = np.cumsum(new) - 1
+    return found[places].T
+
+
+def outcomes(table: Floats, asked: Floats, with_risk: bool) -> Floats:
+    """The same, and again on finer grids wherever the usual one blurs a step of the risk."""
+    found = on_one_grid(table, asked, with_risk)
+    for matter in (_STOCK, _RISK):
+        for size in _FINER:
+            at = np.flatnonzero((found[OUTCOME.blurred] == matter) & (asked[ASKED.size] == USUAL))
+            if not at.size:
+                continue
+            again = asked[:, at]
+            again[ASKED.size] = size
+            if matter == _STOCK:
+                found[:, at] = on_one_grid(table, again, with_risk)
+                continue
+            # Asking for the risk must not move the stock, nor break its promise.
+            most = np.where(again[ASKED.rule] == RULE.risk, found[OUTCOME.risk, at], 1.0)
+            again[ASKED.rule], again[ASKED.level] = RULE.given, found[OUTCOME.stock, at]
+            fine = on_one_grid(table, again, True)
+            found[OUTCOME.risk, at] = np.minimum(fine[OUTCOME.risk], most)
+            found[OUTCOME.blurred, at] = fine[OUTCOME.blurred]
+    return found
+
+
+def requests(
+    columns: np.ndarray,
+    lots: Floats,
+    runs: Floats,
+    rule: int | np.ndarray,
+    level: Floats | float,
+    relief: Floats | float = np.inf,
+    size: Floats | int = USUAL,
+) -> Floats:
+    """The `Requests` of the same arguments, which broadcast."""
+    asked = np.empty((len(ASKED), *np.broadcast(columns, lots, runs, rule, level).shape))
+    for row, values in enumerate((columns, lots, relief, size, runs, rule, level)):
+        asked[row] = values
+    return asked.reshape(len(ASKED), -1)

@@ -1,178 +1,239 @@
-"""The best policy with a stock, by best-first branch and bound over boxes of lots and n."""
+"""The best policy with a stock, by branch and bound over boxes of lots and n.
+
+All scenarios advance together, one halving of their boxes a round. Boxes and knots lie on fixed
+ladders, so scenarios that differ only in money ask for the same laws, and share them.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.economics import best_runs, holding_cost_rate, profit, value_at
-from ..model.fields import Law, Plant, read_law, read_plant
-from ..numerics.vectors import filled
-from ..runtime.compiler import (
-    Matrix,
-    OutFlags,
-    OutMatrix,
-    OutVector,
-    Vector,
-    formula,
-    kernel,
-    routine,
-)
-from ..search.axes import Axes, at_least, value_on
-from ..search.bounds import fewest_runs_between
-from ..search.boxes import (
-    Box,
-    all_policies,
-    middle_of,
-    new_queue,
-    pop,
-    push,
-    run_at,
-    runs_reaching,
-    waiting,
-    with_lots,
-    with_runs,
-)
-from ..search.selection import NO_POLICY, Policy, better, tie_floor
-from ..yields.moments import moments
-from .bounds import KNOTS, knots_of, plain_ceiling, runs_on, shrink
-from .outcomes import OUTCOME, Task, outcomes, settles
+from ..model.fields import ROW
+from ..runtime.compiler import Flags, Floats
+from ..search.axes import FEW_LOTS, LARGEST_LOT
+from ..search.selection import BOUND_TIE
+from .bounds import BOX, bound_by_moments, bound_halves
+from .incumbents import BEST, Incumbents, values_on
+from .stand_ins import Pair, costs_within
 
-_TOLERANCE = 0.004  # of the holding and back-order cost
-_MOST_BOXES = 3000
-_MOST_STEPS = 100
-_PROFIT, _RUNS, _PLACE, _COST, _STOCK_COST, _PAUSE = range(6)  # the best policy so far
+# Stated limits. A box is crowded if it has over so many items or runs, or correlated ones, and its
+# lots lie within this ratio. It is then dropped within this share of the holding and back-order
+# cost. A scenario's search stops after so many boxes.
+_MANY_ITEMS, _MANY_RUNS, _ALIKE, _TOLERANCE, _MOST_BOXES = 500, 200, 1.04, 0.004, 3000
+# Speed only.
+_KNOTS = 6  # about so many n bound a box, and a lot with fewer has them all tried
+_NARROW = 1.004  # a crowded box with lots within this ratio leaves the rough grid
+_WIDEST_RUNS = 3  # and one whose n span more than this ratio is halved in n too
+_FINEST_LADDER = 16  # knots to a doubling of n
+_FIRST_REACH, _LAST_REACH = 2.0**-6, 2.0**-11  # of the local search's steps, as shares of the lot
+_MOST_STEPS = 100  # that it takes
+USUAL_ROUNDS = 30  # of both searches together, for a progress bar
 
 
-@routine
-def _try(
-    plant: Plant, law: Law, axes: Axes, place: float, runs: OutVector, best: OutVector
-) -> bool:
-    """Measure some n at one lot. Says whether the best was beaten."""
-    lot, mean, variance = run_at(plant, law, axes, place)
-    if not settles(plant, lot, mean, variance):
-        return False
-    curve = profit(plant, lot, mean, variance)
-    if curve.linear == 0 and curve.inverse < 0:  # no stock builds up, so every further run pays
-        runs = filled(1, value_on(axes.runs, all_policies(plant, axes).most))
-    found = outcomes(plant, law, Task(lot, 0.0, True, False), runs, filled(runs.size, np.nan))
-    beaten = False
-    for i in range(runs.size):
-        n, cost = runs[i], found[i, OUTCOME.cost]
-        policy = Policy(value_at(curve, n) - cost, n, place)
-        leader = better(policy, Policy(best[_PROFIT], best[_RUNS], best[_PLACE]))
-        if leader.runs != best[_RUNS] or leader.size != best[_PLACE]:
-            best[_PROFIT], best[_RUNS], best[_PLACE] = leader
-            best[_COST] = value_at(holding_cost_rate(plant, lot, mean, variance), n) + cost
-            best[_STOCK_COST], beaten = cost, True
-    return beaten
+def _ranges(firsts: Floats, lasts: Floats) -> tuple[np.ndarray, Floats]:
+    """All whole numbers from each first to its last, and the index of the range of each."""
+    counts = (lasts - firsts + 1).astype(np.intp)
+    owners = np.repeat(np.arange(counts.size), counts)
+    return owners, firsts[owners] + (np.arange(owners.size) - (np.cumsum(counts) - counts)[owners])
 
 
-@routine
-def _polish(plant: Plant, law: Law, axes: Axes, every: Box, best: OutVector) -> None:
-    """Climb to the top of the best policy's own hill, in ever smaller steps."""
-    reach = 0.016
-    for _ in range(_MOST_STEPS):
-        place, row = best[_PLACE], at_least(axes.runs, best[_RUNS])
-        step, rows = np.ceil(reach * (place + 1)), np.floor(2 * reach * row)
-        moved = False
-        for across, down in ((step, 0.0), (-step, 0.0), (0.0, rows), (0.0, -rows)):
-            inside = every.first <= place + across <= every.last and 0 <= row + down <= every.most
-            if inside and not moved and (across or down):
-                n = filled(1, value_on(axes.runs, row + down))
-                moved = _try(plant, law, axes, place + across, n, best)
-        if not moved:
-            # Where the stock costs anything, its error outweighs what smaller steps would gain.
-            if (step == 1 and rows <= 1) or (reach < 5e-4 and best[_STOCK_COST] != 0):
+def knots_of(fewest: Floats, most: Floats, final: float) -> tuple[np.ndarray, Floats]:
+    """Positions of n that span each range: all of a few, else rungs of a geometric ladder."""
+    low, high, few = np.log2(fewest + 1), np.log2(most + 1), most - fewest < _KNOTS
+    with np.errstate(divide="ignore"):
+        rungs = (2 ** np.floor(np.log2(_KNOTS / (high - low)))).clip(1, _FINEST_LADDER)
+    firsts = np.where(few, fewest, np.floor(low * rungs))
+    owners, steps = _ranges(firsts, np.where(few, most, np.ceil(high * rungs)))
+    with np.errstate(over="ignore"):
+        positions = np.where(few[owners], steps, np.rint(2 ** (steps / rungs[owners])) - 1)
+    positions = np.minimum(positions, final)
+    new = np.ones(owners.size, bool)
+    new[1:] = (positions[1:] != positions[:-1]) | (owners[1:] != owners[:-1])
+    return owners[new], positions[new]
+
+
+def _scenarios_of(boxes: Floats) -> np.ndarray:
+    return boxes[:, BOX.scenario].astype(np.intp)
+
+
+def _few_runs(boxes: Floats) -> Flags:
+    return boxes[:, BOX.most] < boxes[:, BOX.fewest] + _KNOTS
+
+
+def _halves_by_runs(boxes: Floats) -> tuple[Floats, Floats]:
+    lower, upper = boxes.copy(), boxes.copy()
+    upper[:, BOX.fewest] = np.floor(np.sqrt((boxes[:, BOX.fewest] + 1) * (boxes[:, BOX.most] + 1)))
+    lower[:, BOX.most] = upper[:, BOX.fewest] - 1
+    return lower, upper
+
+
+class StockSearch(Incumbents):
+    """No choice of R saves the share `held` of Φ's holding cost."""
+
+    def __init__(
+        self, table: Floats, runs: Floats, lots: Floats, rule: int, levels: Floats, held: Floats
+    ) -> None:
+        super().__init__(table, runs, lots, rule, levels)
+        self.held = held
+        self.skipped = np.full(table.shape[1], -np.inf)  # the highest bound passed over at a limit
+        self.rounded = np.zeros(table.shape[1], bool)  # some box was dropped within the tolerance
+
+    @property
+    def to_beat(self) -> Floats:
+        """A box above this may hide a tie, which a smaller n would win."""
+        profit = self.best[BEST.profit]
+        return profit - BOUND_TIE * np.abs(profit)
+
+    @property
+    def enough(self) -> Floats:
+        return self.best[BEST.profit] + _TOLERANCE * self.best[BEST.cost]
+
+    def rounds(self) -> Iterator[None]:
+        """Search, and yield after each round."""
+        boxes, examined = self._octaves(), np.zeros(self.table.shape[1])
+        while boxes.size:
+            examined += np.bincount(_scenarios_of(boxes), minlength=examined.size)
+            boxes = self._skip(boxes, examined[_scenarios_of(boxes)] > _MOST_BOXES)
+            boxes = self._halved(self.by_moments(boxes))
+            yield
+        self.rounded |= self.skipped > -np.inf
+        yield from self._polish()
+
+    def write(self, found: Floats, unproven: Flags) -> None:
+        """Each scenario's profit, n and lot, and whether its search was cut short."""
+        profit, rows, places = self.best[: BEST.cost]
+        at = profit > -np.inf
+        found[0], found[1:] = profit, np.nan
+        found[1, at], found[2, at] = (
+            values_on(self.runs, rows[at]),
+            values_on(self.lots, places[at]),
+        )
+        unproven[:] = self.skipped > self.enough
+
+    def _octaves(self) -> Floats:
+        """Each scenario's lots, a doubling to a box. With no axis, the last box has no end."""
+        doublings = int(self.lots.size or LARGEST_LOT).bit_length()
+        boxes = np.zeros((self.table.shape[1], doublings, len(BOX)))
+        boxes[..., BOX.bound], boxes[..., BOX.most], boxes[..., BOX.rough] = np.inf, self.final, 1
+        boxes[..., BOX.first] = 2.0 ** np.arange(doublings) - 1
+        boxes[..., BOX.last] = 2 * boxes[..., BOX.first]
+        boxes[..., BOX.scenario] = np.arange(self.table.shape[1])[:, None]
+        return boxes.reshape(-1, len(BOX))
+
+    def _skip(self, boxes: Floats, skipped: Flags) -> Floats:
+        np.maximum.at(self.skipped, _scenarios_of(boxes[skipped]), boxes[skipped, BOX.bound])
+        return boxes[~skipped]
+
+    def by_moments(self, boxes: Floats) -> Floats:
+        bound_by_moments(self.table, self.runs, self.lots, self.held, self.to_beat, boxes)
+        return boxes[boxes[:, BOX.bound] > -np.inf]
+
+    def by_stand_ins(self, boxes: Floats) -> tuple[Floats, Floats]:
+        """The halves of the boxes with their bounds, and what each allows for a rough grid."""
+        owners, positions = knots_of(boxes[:, BOX.fewest], boxes[:, BOX.most], self.final)
+        own = boxes[owners]
+        scenarios, runs = _scenarios_of(own), values_on(self.runs, positions)
+        pair = Pair(*own[:, BOX.kind_lot :].T, own[:, BOX.first] == own[:, BOX.last])
+        rule = self.rule, self.levels[scenarios], own[:, BOX.rough] == 1
+        costs = costs_within(self.table, self.alike[scenarios], pair, runs, *rule)
+        holding = self.table[ROW.holding_cost, scenarios]
+        money = (holding * x for x in (costs.least, costs.likely, costs.held))
+        knots, halves = np.column_stack([owners, positions, *money]), boxes.repeat(2, axis=0)
+        bound_halves(self.table, self.runs, self.lots, self.to_beat, knots, boxes, halves)
+        allowance = np.zeros(len(boxes))
+        np.maximum.at(allowance, owners, holding * costs.allowance * pair.kind_lot)
+        return halves, allowance.repeat(2)
+
+    def _halved(self, boxes: Floats) -> Floats:
+        """One round. Gives the boxes that are still in question."""
+        blind = self.best[BEST.profit, _scenarios_of(boxes)] == -np.inf
+        waiting = self._begin(boxes[blind]) if blind.any() else boxes[:0]
+        boxes = boxes[~blind]
+        boxes = self._skip(boxes, boxes[:, BOX.last] == np.inf)
+        boxes = self._beyond_tolerance(boxes)
+        if not boxes.size:
+            return waiting
+        halves, allowance = self.by_stand_ins(boxes)
+        self._try_guesses(boxes)
+        scenarios = _scenarios_of(halves)
+        live = (halves[:, BOX.bound] >= self.to_beat[scenarios]) & (halves[:, BOX.bound] > -np.inf)
+        # A rough grid will not do where its allowance is most of what keeps a box open.
+        close = halves[:, BOX.bound] - self.enough[scenarios] < allowance
+        halves[self._crowded(halves, np.where(close, _ALIKE, _NARROW)), BOX.rough] = 0
+        single = (boxes[:, BOX.first] == boxes[:, BOX.last]).repeat(2)
+        self._try_all(halves[live & single & _few_runs(halves)])
+
+        halves, single = (x[live & ~(single & _few_runs(halves))] for x in (halves, single))
+        by_runs = (single | self._crowded(halves, _ALIKE)) & ~_few_runs(halves)
+        by_runs &= single | (halves[:, BOX.most] + 1 > _WIDEST_RUNS * (halves[:, BOX.fewest] + 1))
+        return np.concatenate([waiting, halves[~by_runs], *_halves_by_runs(halves[by_runs])])
+
+    def _begin(self, boxes: Floats) -> Floats:
+        """For scenarios with no incumbent: try the likeliest box, and failing that halve them."""
+        found = self._try_guesses(boxes)[_scenarios_of(boxes)] | (boxes[:, BOX.last] == np.inf)
+        alone = np.bincount(_scenarios_of(boxes))[_scenarios_of(boxes)] == 1
+        kept = self._skip(boxes[found], (alone & (boxes[:, BOX.last] == np.inf))[found])
+        lower = boxes[~found & (boxes[:, BOX.first] < boxes[:, BOX.last])]
+        upper = lower.copy()
+        lower[:, BOX.last] = np.floor(0.5 * (lower[:, BOX.first] + lower[:, BOX.last]))
+        upper[:, BOX.first] = lower[:, BOX.last] + 1
+        return np.concatenate([kept, lower, upper])
+
+    def _try_guesses(self, boxes: Floats) -> Flags:
+        """Each scenario's best guess, if it promises to beat the incumbent."""
+        boxes = boxes[boxes[:, BOX.guess] > self.best[BEST.profit, _scenarios_of(boxes)]]
+        boxes = boxes[np.argsort(-boxes[:, BOX.guess], kind="stable")]
+        scenarios, firsts = np.unique(_scenarios_of(boxes), return_index=True)
+        middles = np.floor(0.5 * (boxes[firsts, BOX.first] + boxes[firsts, BOX.last]))
+        return self.try_policies(scenarios, boxes[firsts, BOX.guessed_runs], middles)
+
+    def _crowded(self, boxes: Floats, ratio: Floats | float) -> Flags:
+        """Too many policies, with lots within that ratio, to tell apart one by one."""
+        linked = self.table[ROW.run_correlation, _scenarios_of(boxes)] > 0
+        many_lots = linked | (boxes[:, BOX.first] > _MANY_ITEMS)
+        many_lots &= not 0 < self.lots.size <= FEW_LOTS
+        first = values_on(self.lots, np.minimum(boxes[:, BOX.first], boxes[:, BOX.last]))
+        alike = values_on(self.lots, boxes[:, BOX.last]) <= ratio * first
+        return (many_lots | (boxes[:, BOX.fewest] > _MANY_RUNS)) & alike
+
+    def _beyond_tolerance(self, boxes: Floats) -> Floats:
+        near = boxes[:, BOX.bound] <= self.enough[_scenarios_of(boxes)]
+        near &= self._crowded(boxes, _ALIKE)
+        self.rounded[_scenarios_of(boxes[near])] = True
+        return boxes[~near]
+
+    def _try_all(self, boxes: Floats) -> None:
+        """Every n of some boxes of one lot."""
+        boxes = self._beyond_tolerance(boxes)
+        owners, rows = _ranges(boxes[:, BOX.fewest], boxes[:, BOX.most])
+        self.try_policies(_scenarios_of(boxes)[owners], rows, boxes[owners, BOX.first])
+
+    def _polish(self) -> Iterator[None]:
+        """A pattern search to the top of each incumbent's own hill, in ever smaller steps."""
+        at = np.flatnonzero(self.rounded & (self.best[BEST.profit] > -np.inf))
+        reach, last = np.full(at.size, _FIRST_REACH), (self.lots.size or LARGEST_LOT) - 1
+        for _ in range(_MOST_STEPS):
+            if not at.size:
                 return
-            reach *= 0.5
-
-
-@formula
-def _enough(best: OutVector) -> float:
-    return best[_PROFIT] + _TOLERANCE * best[_COST]
-
-
-@routine
-def _examine(
-    plant: Plant, law: Law, axes: Axes, box: Box, queue: OutMatrix, best: OutVector
-) -> bool:
-    """Settle a box or queue its parts. Says whether it was dropped only within the tolerance."""
-    first, last = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
-    middle, single = middle_of(box), box.first == box.last
-    # Too many policies, too much alike, to tell apart one by one.
-    many_lots = box.first > 500 and not 0 < axes.sizes.size <= 1000
-    crowded = (many_lots or box.fewest > 200) and last.lot <= 1.04 * first.lot
-    likeliest = np.nan
-    if best[_PROFIT] == -np.inf:
-        curve = plain_ceiling(plant, first, last)
-        n = best_runs(curve, value_on(axes.runs, box.fewest), value_on(axes.runs, box.most))
-        likeliest = value_on(axes.runs, at_least(axes.runs, n))
-    elif crowded and box.ceiling <= _enough(best):
-        return True
-    elif single or crowded or box.last - box.first > 2:
-        box, likeliest = shrink(plant, law, axes, box, tie_floor(best[_PROFIT]), crowded)
-
-    if single and 0 <= box.most - box.fewest < KNOTS:
-        _try(plant, law, axes, middle, runs_on(axes, knots_of(box)), best)
-        return False
-    # Guesses are hopeful, so after one that failed the next few are passed over.
-    if likeliest >= 1 and best[_PAUSE] > 0 and best[_PROFIT] > -np.inf:
-        best[_PAUSE] -= 1
-    elif likeliest >= 1 and not _try(plant, law, axes, middle, filled(1, likeliest), best):
-        best[_PAUSE] = 3
-    if single:
-        row = np.floor(np.sqrt((box.fewest + 1) * (box.most + 1))) - 1
-        push(queue, with_runs(box, box.fewest, row))
-        push(queue, with_runs(box, row + 1, box.most))
-    else:
-        push(queue, with_lots(box, box.first, middle_of(box)))
-        push(queue, with_lots(box, middle_of(box) + 1, box.last))
-    return False
-
-
-@routine
-def _search(plant: Plant, law: Law, axes: Axes, best: OutVector) -> bool:
-    """Says whether it was cut short."""
-    every, queue = all_policies(plant, axes), new_queue(_MOST_BOXES + 2)
-    if not (axes.runs.size or axes.sizes.size or plant.maintenance_time or moments(law, 2.0)[0]):
-        every = with_runs(every, 0.0, 0.0)  # without stops or defects, n runs are one long run
-    if every.first <= every.last:
-        push(queue, with_lots(every, every.first, np.inf))
-    beyond, rounded, boxes = -np.inf, False, 0
-    while waiting(queue) and boxes < _MOST_BOXES:
-        box, boxes = pop(queue), boxes + 1
-        low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
-        floor = tie_floor(best[_PROFIT])
-        if box.ceiling < floor or fewest_runs_between(plant, law, low, high) == np.inf:
-            continue
-        box = runs_reaching(plain_ceiling(plant, low, high), floor, axes.runs, box)
-        if box.ceiling < floor or box.fewest > box.most:
-            continue
-        if box.last < np.inf:
-            rounded |= _examine(plant, law, axes, box, queue, best)
-        elif box.first > every.last:
-            beyond = box.ceiling
-        else:
-            split = min(max(2 * box.first, 7.0), every.last)
-            push(queue, with_lots(box, box.first, split))
-            if split < every.last or not axes.sizes.size:
-                push(queue, with_lots(box, split + 1, np.inf))
-    if waiting(queue):
-        beyond, rounded = max(beyond, pop(queue).ceiling), True
-    if best[_PROFIT] == -np.inf:
-        return beyond > -np.inf
-    if rounded:
-        _polish(plant, law, axes, every, best)
-    return beyond > _enough(best)
-
-
-@kernel
-def search_stock(
-    table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags
-) -> None:
-    """Write each scenario's best `Policy` to a column of `found`, and mark searches cut short."""
-    best, axes = filled(6, 0.0), Axes(runs, sizes)
-    for at in range(table.shape[1]):
-        best[_PROFIT], best[_RUNS], best[_PLACE] = NO_POLICY
-        best[_PAUSE] = 0
-        unproven[at] = _search(read_plant(table, at), read_law(table, at), axes, best)
-        size = value_on(sizes, best[_PLACE]) if best[_PROFIT] > -np.inf else np.nan
-        found[0, at], found[1, at], found[2, at] = best[_PROFIT], best[_RUNS], size
+            row, place = self.best[BEST.runs, at], self.best[BEST.place, at]
+            step, down = (
+                2 ** np.floor(np.log2(np.maximum(reach * (place + 1), 1))),
+                np.floor(2 * reach * row),
+            )
+            smaller, larger = np.ceil((place + 1) / step) - 1, np.floor((place + 1) / step) + 1
+            places = np.array([smaller * step - 1, larger * step - 1, place, place])
+            rows = np.array([row, row, row - down, row + down])
+            new = (
+                (places >= 0)
+                & (places <= last)
+                & (rows <= self.final)
+                & ((places != place) | (rows != row))
+            )
+            moved = self.try_policies(np.broadcast_to(at, new.shape)[new], rows[new], places[new])[
+                at
+            ]
+            # Where the stock costs anything, its error outweighs what smaller steps would gain.
+            blurred = (reach <= _LAST_REACH) & (self.best[BEST.stock_cost, at] != 0)
+            going = moved | ~(((step == 1) & (down <= 1)) | blurred)
+            at, reach = at[going], np.where(moved, reach, 0.5 * reach)[going]
+            yield

@@ -1,7 +1,7 @@
 """The walk of the shortfall, whose steps are X - v, on a grid that does not grow with the lot.
 
-Its tails fall as exp(-γx), where E exp(γ(X - v)) = 1. Every spectrum here is of masses tilted by
-exp(γx/2), which makes both ends of the grid negligible. docs/stock.md has the method.
+Every spectrum is of masses tilted exponentially, by exp(γx/2). That makes both ends of the grid
+negligible, so that a circular convolution can stand for a linear one.
 """
 
 from typing import NamedTuple
@@ -9,67 +9,66 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.economics import surplus
-from ..model.fields import Law, Plant
-from ..numerics.grid import empty_grid, masses_on, share, spectrum_of
-from ..numerics.spectra import FEWEST, MOST, constant, size_for
-from ..runtime.compiler import Floats, OutVector, Spectrum, formula, routine
-from ..yields.distributions import Defects, defects_of
+from ..model.fields import Plant
+from ..numerics.grid import empty_grid, masses_on, share
+from ..numerics.spectra import constant, forward, size_for
+from ..numerics.vectors import filled, rows_of
+from ..runtime.compiler import Floats, Linked, OutMatrix, OutVector, Spectra, formula, routine
+from ..yields.defects import Defects
+from .cramer import Ascent
 
-_CALM = 1e-14  # a run that falls behind less often than this never does
-_GRAINY = 0.02  # above this γ, one item moves the risk by over 2%, so items must lie on nodes
-_STEEPEST = 4.0  # a larger γ is taken as this, which only widens the grid
-_MOST_ITEMS = 1 << 16  # that are worth listing one by one
+# Derived from the stated accuracy: the grid reaches so many times 1/γ past the level that the walk
+# passes with chance ε, or with this chance if that is less.
+_LENGTHS_BEYOND, _LEAST_REACH = 6, 1e-4
+GRAINY = 0.02  # Derived: above this γ one item moves the risk by over 2%, so items lie on nodes.
+_MOST_GROWTH = 4  # Speed only: for that, a grid may have up to so many times its nodes.
+_NODES_A_JUMP = 16  # Empirical (test_near_a_balance_against_a_finer_grid).
+_MOST_REFINING = 16  # Speed only: short steps get a grid up to so many times as fine.
+# Derived from rounding: q v this near a whole number, absolutely and relatively, is one.
+_WHOLE, _WHOLE_SHARE = 1e-9, 1e-14
+# Empirical (test_a_step_of_the_risk_is_never_understated): a walk is lumpy if this share of the
+# chance of falling behind lies within this share of the largest step.
+_LUMP, _LUMP_WIDTH = 0.4, 0.005
+_BISECTIONS = 60  # Derived: they exhaust the digits of a double.
 
 
-class Walk(NamedTuple):
-    step: float
-    fade: Floats  # exp(-γx/2) at each node from 0 up
-    loss: Spectrum  # 1 - φ, with φ the spectrum of X - v
-    within: Spectrum  # of the shortfall within a run, as its good items meet it
+class Grid(NamedTuple):
+    size: int  # M
+    step: float  # in items
+    tilt: float  # masses are multiplied by exp(tilt × node)
     length: float  # 1/γ, or 0 if no run ever falls behind
     climb: float  # the mean step of the walks that get far
-    forgetting: float  # -log φ at frequency 0: how fast the past stops mattering, per run
     lumpy: bool  # much of the chance of falling behind lies at one point
     nodes_an_item: int  # 0 if whole numbers do not lie on nodes
     miss: float  # v less its nearest node, in nodes
 
 
-@routine
-def _decay_rate(defects: Defects, allowed: float) -> tuple[float, float]:
-    """γ, and the mean step of the walks that get far. γ is 0 if no run ever falls behind.
+NO_GRID = Grid(2, 1.0, 0.0, 0.0, 1.0, False, 1, 0.0)
 
-    A percent or so is near enough, by Newton's method on log E exp(γ(X - v)) / γ.
-    """
-    behind = top = 0.0
-    for i in range(defects.mass.size):
-        if defects.centre[i] > allowed:
-            behind, top = behind + defects.mass[i], max(top, defects.centre[i] - allowed)
-    if behind < _CALM:
-        return 0.0, 0.0
-    most = min(50 / top, _STEEPEST)
-    rate = min(2 * (allowed - defects.mean) / defects.variance, most)
-    for _ in range(50):
-        total = slope = 0.0
-        for i in range(defects.mass.size):
-            move = defects.centre[i] - allowed
-            grown = np.expm1(rate * move)
-            total += defects.mass[i] * grown
-            slope += defects.mass[i] * move * (1 + grown)
-        if total <= -1 + 1e-9:
-            wanted = 2 * rate
-        else:
-            level = np.log1p(total)
-            wanted = rate * (1 - level / (rate * slope / (1 + total) - level))
-        rate, last = min(max(wanted, 0.5 * rate), 2 * rate, most), rate
-        if abs(rate - last) < 0.03 * rate:
-            break
-    return rate, abs(slope / (1 + total))
+
+class Walk(NamedTuple):
+    """Spectra have a row for each slice of the runs' conditions."""
+
+    grid: Grid
+    untilt: Floats  # exp(-tilt × node), from node 0 up
+    gap: Spectra  # 1 - φ, with φ the characteristic function of X - v
+    within: Spectra  # of the shortfall within a run, as its good items meet it
+    weight: Floats
+    keep: float
+    survival: float  # the chance that the walk goes on for another run
+    forgetting: float  # -log of the largest eigenvalue of a run: how fast the past fades
 
 
 @formula
 def lengths_spanned(plant: Plant) -> float:
-    """How far the grid reaches, in units of 1/γ: well past a risk of ε, and of 1e-4."""
-    return 6 - np.log(min(plant.shortage_risk, 1e-4))
+    """How far the grid reaches, in units of 1/γ."""
+    return _LENGTHS_BEYOND - np.log(min(plant.shortage_risk, _LEAST_REACH))
+
+
+@formula
+def is_exact(grid: Grid) -> bool:
+    """Whether every step ends on a node."""
+    return grid.nodes_an_item > 0 and grid.miss == 0
 
 
 @formula
@@ -78,7 +77,7 @@ def _denominator(allowed: float, most: int) -> tuple[int, bool]:
     best, least, part = 1, 1.0, allowed % 1
     for q in range(1, most + 1):
         miss = abs(q * part - np.rint(q * part))
-        if miss < 1e-9 + 1e-14 * q * allowed:
+        if miss < _WHOLE + _WHOLE_SHARE * q * allowed:
             return q, True
         if miss < least:
             best, least = q, miss
@@ -86,107 +85,182 @@ def _denominator(allowed: float, most: int) -> tuple[int, bool]:
 
 
 @routine
-def step_losses(
-    defects: Defects, origin: float, step: float, fade: OutVector, scale: float
-) -> Spectrum:
-    """1 - φ for X - origin.
-
-    Sharing adds variance, which near a balance with demand would swamp the true one. So a little
-    of the mass moves to the mean: enough to make that up, or less where the walk's own `scale`,
-    a variance, is larger.
-    """
-    size = fade.size - 1
-    grid, added = empty_grid(size), 0.0
+def grid_for(plant: Plant, defects: Defects, ascent: Ascent, size: int, whole: bool) -> Grid:
+    """Of about `size` nodes above 0. It has more if steps are short, or `whole` items need them."""
+    if ascent.exponent == 0:
+        return NO_GRID
+    allowed, span = surplus(plant, defects.run.lot, 0.0), lengths_spanned(plant) / ascent.exponent
+    last = defects.centre[defects.mass.size - 1]
+    behind = at_top = widths = 0.0
     for i in range(defects.mass.size):
-        centre, half = (defects.centre[i] - origin) / step, 0.5 * defects.width[i] / step
-        added += share(grid, centre - half, centre + half, defects.mass[i])
-    masses, centre = masses_on(grid), (defects.mean - origin) / step
-    node = np.floor(centre)
-    part = centre - node
-    room = max(defects.variance / step**2, scale / step**2 - added) - part * (1 - part)
-    kept = room / (room + added) if added > 0 else 1.0
+        behind += defects.mass[i] * (defects.centre[i] > allowed)
+        at_top += defects.mass[i] * (defects.centre[i] > last - _LUMP_WIDTH * (last - allowed))
+        widths += defects.width[i]
 
-    moving = kept * (1 - masses[size])
-    for j in range(masses.size):
-        masses[j] *= -kept
-    for at, weight in ((node, (node + 1) - centre), (node + 1, part)):
-        if at != 0:
-            moving += (1 - kept) * weight
-            if at >= -size:
-                masses[size + int(at)] -= (1 - kept) * weight
-    masses[size] = moving
-    return spectrum_of(masses, fade)
-
-
-@routine
-def within_a_run(
-    plant: Plant, defects: Defects, lot: float, step: float, fade: OutVector
-) -> Spectrum:
-    """Each level that a run lifts the stock through, demand later takes it back through.
-
-    So time is shared among the levels as good items are: evenly along each run.
-    """
-    grid = empty_grid(fade.size - 1)
-    for i in range(defects.mass.size):
-        end = (defects.centre[i] - lot * plant.spare_share) / step
-        weight = defects.mass[i] * (lot - defects.centre[i]) / (lot - defects.mean)
-        share(grid, min(end, 0.0), max(end, 0.0), weight)
-    return spectrum_of(masses_on(grid), fade)
-
-
-@routine
-def fading(size: int, rate: float) -> Floats:
-    fade, factor = np.empty(size + 1), np.exp(-rate)
-    fade[0] = 1.0
-    for j in range(size):
-        fade[j + 1] = fade[j] * factor
-    return fade
-
-
-@routine
-def walk_of(plant: Plant, law: Law, defects: Defects, lot: float, size: int, whole: bool) -> Walk:
-    """The walk of a lot with a surplus, on `size` nodes above 0.
-
-    It has more if its steps are short, or if `whole` items need them.
-    """
-    left = surplus(plant, lot, defects.mean)
-    allowed = surplus(plant, lot, 0.0)
-    rate, climb = _decay_rate(defects, allowed + plant.rounding * lot)
-    if rate == 0:
-        loss, within = constant(FEWEST + 1, 1.0), constant(FEWEST + 1, 0.0)
-        return Walk(1.0, fading(FEWEST, 0.0), loss, within, 0.0, 1.0, np.inf, False, 1, 0.0)
-
-    span, scale = lengths_spanned(plant) / rate, 2 * left / rate
-    first, last = defects.centre[0], defects.centre[defects.centre.size - 1]
     nodes_an_item, miss = 0, 0.0
-    if whole and rate > _GRAINY and last - first < _MOST_ITEMS:
-        if lot > 512:
-            defects = defects_of(law, lot, np.inf)
-        denominator, exact = _denominator(allowed, max(int(min(4 * size, MOST) / span), 1))
+    if whole and ascent.exponent > GRAINY and widths == 0:
+        denominator, exact = _denominator(allowed, max(int(_MOST_GROWTH * size / span), 1))
         size = size_for(denominator * span if exact else max(denominator * span, 2 * size))
         nodes_an_item = denominator * max(int(size / (denominator * span)), 1)
         step = 1 / nodes_an_item
         miss = 0.0 if exact else allowed * nodes_an_item - np.rint(allowed * nodes_an_item)
     else:
-        most = 4096 if whole else 2 * size - FEWEST
-        size = size_for(max(size, min(5 * span / np.sqrt(scale), most)))
+        wanted = _NODES_A_JUMP * span / ascent.jump * (size / 512)
+        size = size_for(max(size, min(wanted, _MOST_REFINING * size if whole else 2 * size)))
         step = span / size
+    tilt, lumpy = 0.5 * ascent.exponent * step, at_top > _LUMP * behind
+    return Grid(size, step, tilt, 1 / ascent.exponent, ascent.climb, lumpy, nodes_an_item, miss)
 
-    fade = fading(size, 0.5 * rate * step)
-    level = behind = top = 0.0
+
+@routine
+def untilting(grid: Grid) -> Floats:
+    untilt, factor = np.empty(grid.size + 1), np.exp(-grid.tilt)
+    untilt[0] = 1.0
+    for j in range(grid.size):
+        untilt[j + 1] = untilt[j] * factor
+    return untilt
+
+
+@routine
+def spectra_of(masses: OutMatrix, untilt: OutVector) -> Spectra:
+    """Of rows of masses on the nodes from -M up, which it tilts and turns in place."""
+    size = untilt.size - 1
+    for k in range(masses.shape[0]):
+        below, above = masses[k, :size], masses[k, size:]
+        for j in range(size):
+            below[j], above[j] = above[j] / untilt[j], below[j] * untilt[np.uint64(size - j)]
+    return forward(masses)
+
+
+@routine
+def moments_in(defects: Defects, k: int, cells: int) -> tuple[float, float, float]:
+    """The chance of so many first cells in a slice, and the mean and variance given those."""
+    chance = mean = square = 0.0
+    for i in range(cells):
+        mass, gap = defects.within[k, i], defects.centre[i] - defects.run.mean
+        chance, mean = chance + mass, mean + mass * gap
+        square += mass * (gap * gap + defects.width[i] ** 2 * (1 / 12))
+    if chance == 0:
+        return 0.0, defects.run.mean, 0.0
+    mean /= chance
+    return chance, defects.run.mean + mean, max(square / chance - mean * mean, 0.0)
+
+
+class Placing(NamedTuple):
+    """How one slice's defects become steps."""
+
+    calm: int  # the first cells, whose variance is kept true. The others are shocks
+    calm_origin: float  # the defects of a calm run that ends where it began
+    shock_origin: float
+    scale: float  # the variance that the walk's own exponent stands for
+
+
+@routine
+def _share_cells(
+    defects: Defects, k: int, cells: tuple[int, int], origin: float, step: float, out: OutVector
+) -> tuple[float, float]:
+    """Write their masses in slice k. Gives the chance of leaving node 0, and the variance added."""
+    grid, total, added = empty_grid(out.size // 2), 0.0, 0.0
+    for i in range(*cells):
+        centre, half = (defects.centre[i] - origin) * (1 / step), defects.width[i] * (0.5 / step)
+        added += share(grid, centre - half, centre + half, defects.within[k, i])
+        total += defects.within[k, i]
+    masses_on(grid, out)
+    return total - out[out.size // 2], added
+
+
+@routine
+def write_gap(defects: Defects, k: int, placing: Placing, step: float, out: OutVector) -> None:
+    """The masses whose spectrum is 1 - φ, in slice k. That on node 0 keeps its digits when small.
+
+    Sharing adds variance, which near a balance with demand would swamp the true one. So a little
+    of the calm mass moves to its mean: enough to make that up, or less where `scale` is larger.
+    """
+    zero, (chance, mean, variance) = out.size // 2, moments_in(defects, k, placing.calm)
+    leaving, added = _share_cells(defects, k, (0, placing.calm), placing.calm_origin, step, out)
+    centre, kept = (mean - placing.calm_origin) / step, 1.0
+    node = np.floor(centre)
+    lower, upper = (node + 1) - centre, centre - node
+    if added > 0:
+        room = max(variance / step**2, placing.scale / step**2 - added / chance) - lower * upper
+        kept = room / (room + added / chance) if room > 0 else 0.0
+    leaving *= kept
+    for j in range(out.size):
+        out[j] *= -kept
+    for at, weight in ((node, lower), (node + 1, upper)):
+        leaving += (1 - kept) * chance * weight * (at != 0)
+        if at >= -zero:
+            out[min(zero + int(at), out.size - 1)] -= (1 - kept) * chance * weight
+
+    if placing.calm < defects.mass.size:
+        shocks, cells = np.empty(out.size), (placing.calm, defects.mass.size)
+        leaving += _share_cells(defects, k, cells, placing.shock_origin, step, shocks)[0]
+        for j in range(out.size):
+            out[j] -= shocks[j]
+    out[zero] = leaving
+
+
+@routine
+def _write_within(plant: Plant, defects: Defects, k: int, step: float, out: OutVector) -> None:
+    """Each level that a run lifts the stock through, demand later takes it back through.
+
+    So time is shared among the levels as good items are: evenly along each run.
+    """
+    grid, (lot, mean, _, _) = empty_grid(out.size // 2), defects.run
     for i in range(defects.mass.size):
-        behind += defects.mass[i] * (defects.centre[i] > allowed)
-        top += defects.mass[i] * (defects.centre[i] > last - 0.005 * (last - allowed))
-        level += defects.mass[i] * np.expm1(0.5 * rate * (defects.centre[i] - allowed))
-    return Walk(
-        step,
-        fade,
-        step_losses(defects, allowed, step, fade, scale),
-        within_a_run(plant, defects, lot, step, fade),
-        1 / rate,
-        climb,
-        -np.log1p(max(level, -1.0)),
-        top > 0.4 * behind,
-        nodes_an_item,
-        miss,
-    )
+        end = (defects.centre[i] - lot * plant.spare_share) * (1 / step)
+        good = defects.within[k, i] * (lot - defects.centre[i]) * (1 / (lot - mean))
+        share(grid, min(end, 0.0), max(end, 0.0), good)
+    masses_on(grid, out)
+
+
+@routine
+def _forgetting(gap: Spectra, weight: OutVector, keep: float) -> float:
+    """At frequency 0, the largest eigenvalue λ has Σ wₖ(λ - φₖ)/(λ - rφₖ) = 0."""
+    low, high = np.inf, np.inf  # of 1 - λ
+    for k in range(weight.size):
+        low, high = min(low, gap[k, 0].real), min(high, 1 - keep * (1 - gap[k, 0].real))
+    for _ in range(_BISECTIONS):
+        middle, total = 0.5 * (low + high), 0.0
+        for k in range(weight.size):
+            own = gap[k, 0].real
+            total += weight[k] * (own - middle) / (1 - middle - keep * (1 - own))
+        low, high = (middle, high) if total > 0 else (low, middle)
+    return -np.log1p(-low)
+
+
+@routine
+def walk_with(
+    plant: Plant, defects: Defects, grid: Grid, gap: Spectra, survival: float, linked: Linked
+) -> Walk:
+    untilt, within = untilting(grid), np.empty((defects.weight.size, 2 * grid.size))
+    for k in range(defects.weight.size):
+        _write_within(plant, defects, k, grid.step, within[k])
+    forgetting = -np.log1p(-min(gap[0, 0].real, 1.0))
+    if linked is not None and defects.keep > 0:
+        forgetting = _forgetting(gap, defects.weight, defects.keep)
+    spectra = spectra_of(within, untilt)
+    return Walk(grid, untilt, gap, spectra, defects.weight, defects.keep, survival, forgetting)
+
+
+@routine
+def walk_on(
+    plant: Plant, defects: Defects, grid: Grid, placing: Placing, survival: float, linked: Linked
+) -> Walk:
+    slices = defects.weight.size
+    if grid.length == 0:
+        still = constant(slices, grid.size + 1, 1.0)
+        flat = filled(grid.size + 1, 1.0)
+        return Walk(grid, flat, still, still, defects.weight, defects.keep, survival, np.inf)
+    masses = rows_of(slices, 2 * grid.size)
+    for k in range(slices):
+        write_gap(defects, k, placing, grid.step, masses[k])
+    return walk_with(plant, defects, grid, spectra_of(masses, untilting(grid)), survival, linked)
+
+
+@formula
+def plain_placing(plant: Plant, defects: Defects, grid: Grid) -> Placing:
+    """All cells are calm. For one slice the scale is 2d/γ, which shields rare shocks."""
+    allowed = surplus(plant, defects.run.lot, 0.0)
+    scale = 2 * (allowed - defects.run.mean) * grid.length if defects.weight.size == 1 else 0.0
+    return Placing(defects.mass.size, allowed, allowed, scale)

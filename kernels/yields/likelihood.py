@@ -12,6 +12,8 @@ import numpy as np
 
 from ..runtime.compiler import OutVector, Vector, formula, kernel, routine
 
+_SPENT = 1e-17  # Derived from rounding: a smaller term no longer changes a sum.
+
 
 @formula
 def _log_binomial(choices: float, lot: float, count: float, rate: float) -> float:
@@ -26,7 +28,7 @@ def _tail(lot: float, count: float, rate: float, root: float) -> tuple[float, bo
     upward = abs(root * odds) * (lot - count) <= count + 1
     k, term = count, odds * (lot - count) / (count + 1) if upward else -1 / root
     total = term
-    while abs(term) > 1e-17 * abs(total):
+    while abs(term) > _SPENT * abs(total):
         if upward:
             k += 1
             term *= root * odds * (lot - k) / (k + 1)

@@ -1,83 +1,44 @@
-"""Mean and variance of the defects in one run."""
+"""Loops that fill arrays with moments. The model is chosen outside them, so that they vectorise."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ..model.fields import Law, lot_of, read_law
-from ..numerics.series import decay, exp_remainder, sinh_remainder
-from ..runtime.compiler import Matrix, OutMatrix, OutVector, Vector, formula, kernel, routine
+from ..model.cycle import Run
+from ..model.fields import ROW, Law, lot_of, read_law
+from ..runtime.compiler import Matrix, OutMatrix, OutVector, Vector, formula, kernel
+from .models import MODELS, by_model
 
-_FORGOTTEN = 48.0  # x² exp(-x) is below rounding from here on
-_FEW_LOTS = 32
-_TILE = 128  # scenarios
-
-
-@formula
-def control_moments(law: Law, lot: float) -> tuple[float, float, float]:
-    """E[G], y - E[G] and Var G, where G counts the items made in control. Needs a hazard."""
-    odds = law.stay / law.shift
-    span = min(lot, _FORGOTTEN / law.hazard)
-    x = span * law.hazard
-    steady, shifted = decay(x)  # θ^y and 1 - θ^y
-    inside = odds * shifted
-
-    # The closed forms cancel for a reliable machine; these are sums of series remainders.
-    u = x + 0.5 * law.hazard
-    near_outside = odds * (lot * exp_remainder(-law.hazard) + exp_remainder(x))
-    bracket = sinh_remainder(u) - (2 * lot + 1) * sinh_remainder(0.5 * law.hazard)
-    near_spread = 2 * np.sqrt(law.stay) * steady * bracket
-    far_spread = 1 - steady * ((2 * span + 1) * law.shift + law.stay * steady)
-
-    near = u < 0.5
-    outside = near_outside if near else lot - inside
-    return inside, outside, (near_spread if near else far_spread) * (odds / law.shift)
+_FEW_LOTS = 32  # Speed only: with fewer, the loops run along the scenarios instead.
+_TILE = 128  # Speed only: so many scenarios, or lots, are worked out at a time.
 
 
-@formula
-def interrupted_geometric(law: Law, lot: float) -> tuple[float, float]:
-    """(20) and (21), by conditioning on G."""
-    before, after = law.in_control_rate, law.out_of_control_rate
-    inside, outside, spread = control_moments(law, lot)
-    sampling = before * (1 - before) * inside + after * (1 - after) * outside
-    return before * inside + after * outside, sampling + (after - before) ** 2 * spread
-
-
-@formula
-def correlated_binomial(law: Law, lot: float) -> tuple[float, float]:
-    """(13), and (1) at ρ = 0."""
-    mean = law.in_control_rate * lot
-    return mean, mean * (1 - law.in_control_rate) * (1 + (lot - 1) * law.rho)
-
-
-@formula
-def moments(law: Law, lot: float) -> tuple[float, float]:
-    return interrupted_geometric(law, lot) if law.hazard > 0 else correlated_binomial(law, lot)
-
-
-@formula
-def moments_along(law: Law, lots: Vector, count: int, mean: OutVector, variance: OutVector) -> None:
-    """`moments` of the first `count` lots, with the branch outside so each loop vectorises."""
-    if law.hazard > 0:
+@functools.cache
+def _along_lots(moments: Callable[[Law, float], Run]) -> Any:
+    def along_lots(law: Law, lots: Vector, count: int, out: OutMatrix) -> None:
         for j in range(count):
-            mean[j], variance[j] = interrupted_geometric(law, lots[j])
-    else:
-        for j in range(count):
-            mean[j], variance[j] = correlated_binomial(law, lots[j])
+            _, out[0, j], out[1, j], out[2, j] = moments(law, lots[j])
+
+    return formula(along_lots)
 
 
-@formula
-def least_dispersion(law: Law, variance_low: float, lot_high: float) -> float:
-    """A floor on σ²/y² from a lot whose variance is `variance_low` up to `lot_high`."""
-    if law.hazard > 0:
-        return variance_low / (lot_high * lot_high)
-    rate = law.in_control_rate
-    return rate * (1 - rate) * (law.rho + (1 - law.rho) / lot_high)
+@functools.cache
+def _along_scenarios(moments: Callable[[Law, float], Run]) -> Any:
+    def along_scenarios(
+        law: Law, table: Matrix, first: int, lots: Vector, count: int, out: OutMatrix
+    ) -> None:
+        for i in range(count):
+            own = read_law(table, np.uint64(first + i))
+            _, out[0, i], out[1, i], out[2, i] = moments(own, lots[i])
+
+    return formula(along_scenarios)
 
 
-@formula
-def equivalent_rho(lot: float, mean: float, variance: float) -> float:
-    """(23); NaN where no two items exist, or none varies."""
-    independent = mean * (1 - mean / lot)
-    return (variance / independent - 1) / (lot - 1) if lot > 1 and independent > 0 else np.nan
+# Both write m, σ² and κ to the rows of `out`, for the first `count` lots.
+moments_along = by_model([_along_lots(model.moments) for model in MODELS])
+_moments_across = by_model([_along_scenarios(model.moments) for model in MODELS])
 
 
 @kernel
@@ -90,42 +51,37 @@ def fill_lots(items_per_size: Vector, sizes: Matrix, lots: OutMatrix) -> None:
 
 
 @formula
-def _blank(lot: float) -> float:
-    return 0.0 if lot >= 1 else np.nan
-
-
-@routine
-def _fill_by_lot(table: Matrix, lots: Matrix, mean: OutMatrix, variance: OutMatrix) -> None:
-    """With too few lots to fill a vector, the loops run along the scenarios."""
-    work = np.empty((3, _TILE))
-    for first in range(0, mean.shape[0], _TILE):
-        count, shifting = min(_TILE, mean.shape[0] - first), 0
-        for i in range(count):
-            shifting += read_law(table, np.uint64(first + i)).hazard > 0
-        for j in range(lots.shape[1]):
-            for i in range(count):
-                work[0, i] = lots[np.uint64(min(first + i, lots.shape[0] - 1)), j]
-            for i in range(count):
-                law = read_law(table, np.uint64(first + i))
-                work[1, i], work[2, i] = correlated_binomial(law, work[0, i])
-            for i in range(count if shifting else 0):
-                law = read_law(table, np.uint64(first + i))
-                shifted = interrupted_geometric(law, work[0, i])
-                work[1, i], work[2, i] = shifted if law.hazard > 0 else (work[1, i], work[2, i])
-            for i in range(count):
-                at, blank = np.uint64(first + i), _blank(work[0, i])
-                mean[at, j], variance[at, j] = work[1, i] + blank, work[2, i] + blank
+def _store(values: OutMatrix, row: int, lots: OutVector, count: int, out: OutVector) -> None:
+    for i in range(count):
+        out[i] = values[row, i] if lots[i] >= 1 else np.nan
 
 
 @kernel
-def fill_moments(table: Matrix, lots: Matrix, mean: OutMatrix, variance: OutMatrix) -> None:
-    """Moments by scenario and lot; NaN below one item. `lots` has one row, or one a scenario."""
-    if lots.shape[1] < _FEW_LOTS:
-        _fill_by_lot(table, lots, mean, variance)
-        return
-    for at in range(mean.shape[0]):
-        row = min(at, lots.shape[0] - 1)
-        moments_along(read_law(table, at), lots[row], lots.shape[1], mean[at], variance[at])
-        for j in range(lots.shape[1]):
-            mean[at, j] += _blank(lots[row, j])
-            variance[at, j] += _blank(lots[row, j])
+def fill_moments(
+    table: Matrix, lots: Matrix, mean: OutMatrix, variance: OutMatrix, shared: OutMatrix
+) -> None:
+    """m, σ² and κ by scenario and lot; NaN below one item.
+
+    `lots` has one row, or one a scenario. `shared` has no rows if it is not wanted.
+    """
+    work, some = np.empty((3, _TILE)), np.empty(_TILE)
+    outs, at = (mean, variance, shared), 0
+    while at < mean.shape[0]:
+        law, count = read_law(table, at), 1
+        if lots.shape[1] >= _FEW_LOTS:
+            for first in range(0, lots.shape[1], _TILE):
+                tile = lots[min(at, lots.shape[0] - 1), first : first + _TILE]
+                moments_along(law, tile, tile.size, work)
+                for row in range(3 if shared.size else 2):
+                    _store(work, row, tile, tile.size, outs[row][at, first:])
+        else:
+            most = min(_TILE, mean.shape[0] - at)
+            while count < most and table[ROW.yield_model, at + count] == law.model:
+                count += 1
+            for j in range(lots.shape[1]):
+                for i in range(count):
+                    some[i] = lots[np.uint64(min(at + i, lots.shape[0] - 1)), j]
+                _moments_across(law, table, at, some, count, work)
+                for row in range(3 if shared.size else 2):
+                    _store(work, row, some, count, outs[row][at:, j])
+        at += count

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..engine.blocks import cut
 from ..engine.true_risk import true_risks
 from ..errors import printable
-from ..model.parameters import OPTIONAL
+from ..model.parameters import MAY_LACK
 from ..results.descriptions import TRUE_RISKS
 from ..results.recorded_study import Record
 from ..storage.tables import as_frame
@@ -31,7 +31,7 @@ def risks_of(result: xr.Dataset, names: Collection[str]) -> dict[str, xr.Variabl
     if all(name in result.data_vars for name in names):
         return {name: result[name].variable for name in names}
     record = Record(result.assign_attrs(policy_grid="{}"))  # a long grid is costly to rebuild
-    for name in record.gaps.keys() - OPTIONAL:
+    for name in record.gaps.keys() - set(MAY_LACK):
         result = result.assign(lot_size=result["lot_size"].where(record.gaps[name].notnull()))
     return {name: x.variable for name, x in true_risks(record.study, result, names).items()}
 

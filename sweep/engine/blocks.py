@@ -40,6 +40,20 @@ class Tiling:
             block[name] = slice(start, min(start + self.chunks[name], self.sizes[name]))
         return block
 
+    @property
+    def in_order(self) -> bool:
+        """Whether each block is one stretch of the whole, in C order."""
+        wide = [at for at, name in enumerate(self.sizes) if self.chunks[name] > 1]
+        return all(
+            count == 1
+            for count in list(self.counts.values())[min(wide, default=len(self.sizes)) + 1 :]
+        )
+
+    def sharing(self, sizes: Mapping[str, int], most: int) -> "Tiling":
+        """With the other dimensions of `sizes` added, and up to so many of those in each block."""
+        others = {name: size for name, size in sizes.items() if name not in self.sizes}
+        return Tiling(dict(sizes), self.chunks | cut(others, most).chunks)
+
     def __iter__(self) -> Iterator[Block]:
         return map(self.__getitem__, range(len(self)))
 

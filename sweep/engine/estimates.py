@@ -8,6 +8,7 @@ import numpy as np
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
 from ..kernels.simulation.cycles import simulate_consecutive, simulate_cycles
+from ..model.yields import YieldModel
 from ..progress import tracked
 from .blocks import in_parallel
 
@@ -57,17 +58,18 @@ def of_consecutive_cycles(
 ) -> dict[str, float]:
     """Of the `CONSECUTIVE` names.
 
-    A cycle depends on those before it only through its deficit. So the tours from one cycle without
-    a deficit to the next are independent, and the errors are those of ratios of sums over tours.
+    A cycle depends on those before it only through its deficit and the condition that it keeps. So
+    the tours from one cycle with neither to the next are independent, and the errors are those of
+    ratios of sums over tours.
     """
-    random, net = np.random.default_rng(seed), stock
+    random, state = np.random.default_rng(seed), np.array([stock, np.nan])
     size = max(_RUNS_A_BATCH // (runs + 3), 1)
     totals, squares, unfinished = np.zeros((2, 4)), np.zeros((3, 4)), np.zeros((2, 4))
     guess = None
     starts = range(0, cycles, size)
     for start in tracked(starts, len(starts), "Simulating"):
         out = np.empty((6, min(size, cycles - start)))
-        net = simulate_consecutive(table, runs, lot, stock, net, random, out)
+        simulate_consecutive(table, runs, lot, stock, state, random, out)
         amounts, lengths, renewed = out[:4], out[4], out[5]
         bases = np.stack([lengths, np.ones_like(lengths), lengths, lengths])
         if guess is None:  # deviations from it keep the digits that plain squares would lose
@@ -84,10 +86,11 @@ def of_consecutive_cycles(
 
     shift = totals[0] / totals[1]
     scatter = squares[0] - 2 * shift * squares[1] + shift**2 * squares[2]
-    if (tours_worth := cycles**2 / squares[2, 1]) < min(_FEWEST_TOURS, cycles / 2):
+    if cycles**2 / squares[2, 1] < min(_FEWEST_TOURS, cycles / 2):
         warnings.warn(
-            f"Deficits last so long that {cycles:,} cycles count as only {tours_worth:.0f} "
-            "independent stretches, and the standard errors are too small. Simulate more cycles.",
+            f"Deficits or spells last so long that {cycles:,} cycles count as "
+            f"under {_FEWEST_TOURS} independent stretches, and the standard errors are too small. "
+            "Simulate more cycles.",
             stacklevel=2,
         )
     errors = np.sqrt(scatter.clip(0)) / totals[1]
@@ -95,21 +98,20 @@ def of_consecutive_cycles(
 
 
 def allow_for_the_unseen(
-    found: dict[str, float], table: Floats, runs: float, lot: float, cycles: int
+    found: dict[str, float], yields: YieldModel, table: Floats, runs: float, lot: float, cycles: int
 ) -> None:
     """What never happened may yet happen, and the spread of the draws says nothing of it."""
     for name in found.keys() & {*INDEPENDENT[1:], "fill_rate"}:
         if min(found[name], 1 - found[name]) < 1e-15:
             found[f"{name}_stderr"] = 1.5 / cycles  # two of them make the 95% "rule of three"
 
-    field = table[:, 0]
-    shock = field[ROW.common_shock] * field[ROW.rho] * field[ROW.in_control_rate]
-    event = "A shock that spoils a whole run" if shock else "A shift out of control"
-    expected = cycles * runs * (shock or -math.expm1(-field[ROW.hazard] * lot))
-    if 0 < expected < _FEWEST_EVENTS:
+    event, chance = yields.rare_event(table[:, 0], lot)
+    conditions = cycles * runs * (1 - table[ROW.run_correlation, 0])  # that are drawn anew
+    if 0 < conditions * chance < _FEWEST_EVENTS:
         warnings.warn(
-            f"{event} is expected only {expected:.2g} times in {cycles:,} cycles, so it may never "
-            "have been drawn. The estimates and errors then leave it out. Simulate more cycles.",
+            f"{event} is expected under {_FEWEST_EVENTS} times in {cycles:,} cycles, so it may "
+            "never have been drawn. The estimates and errors then leave it out. "
+            "Simulate more cycles.",
             stacklevel=2,
         )
 

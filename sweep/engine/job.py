@@ -11,7 +11,7 @@ import xarray as xr
 from ..errors import InputError, counted
 from ..progress import tracked
 from ..results.descriptions import described
-from .blocks import Arrays, Block, Tiling, cores, in_parallel, shape_of
+from .blocks import BLOCK_SCENARIOS, Arrays, Block, Tiling, cores, cut, in_parallel, shape_of
 from .memory import require_memory
 from .scenarios import Scenarios
 from .service import rule_for
@@ -104,7 +104,12 @@ class Job(ABC):
         def fill(index: int) -> None:
             block = tiling[index]
             regions = self.regions(block).items()
-            self.fill(block, {name: arrays[name][(*region, ...)] for name, region in regions})
+            places = {name: arrays[name][(*region, ...)] for name, region in regions}
+            if self.rule.costly:  # its blocks need not be stretches of memory
+                for name, values in self.compute(block).items():
+                    places[name][...] = values
+            else:
+                self.fill(block, places)
 
         # Threads start far apart: two that touch one fresh page both pay to clear it.
         share = math.ceil(len(tiling) / cores())
@@ -115,6 +120,10 @@ class Job(ABC):
 
     def pieces(self) -> Iterator[xr.Dataset]:
         """The result in order, a block at a time."""
+        if not self.tiling.in_order:
+            whole = self.collect()
+            yield from (whole.isel(block) for block in cut(self.tiling.sizes, BLOCK_SCENARIOS))
+            return
         for block, arrays in zip(self.tiling, self.blocks(), strict=True):
             yield self.label(arrays, block)
 

@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError, one_of
-from ..kernels.lattice.fill import LARGEST_N, fill_measure, fill_profit, fill_risk
+from ..kernels.lattice.fill import LARGEST_N
 from ..kernels.lattice.measures import MEASURES
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
-from ..model.measures import CHECKSUM, MOMENTS
+from ..model.grades import has_grades
+from ..model.measures import CHECKSUM, GRADE_RESULTS, MOMENTS
 from ..model.study import Study, require_study
 from ..results.descriptions import described
 from .blocks import (
@@ -27,10 +28,13 @@ from .blocks import (
     room_for,
     share_of,
 )
+from .cells import Cells
+from .grading import grade
 from .job import Job, Output
 from .scenarios import Scenarios, fractions_in
 
 MOST_CELLS = 1e14  # about a petabyte
+_SHARING = 128  # scenarios of a block that differ only in money; its memory grows with them
 
 
 class LatticeJob(Job):
@@ -50,7 +54,8 @@ class LatticeJob(Job):
             raise InputError(f"n = {study.n.max():g} is past a lattice's limit. Keep n <= 2e9.")
         super().__init__(Scenarios(study))
         names = [measures] if isinstance(measures, str) else measures or ()
-        known = (*MEASURES, *self.rule.measures)
+        grades = GRADE_RESULTS if has_grades(study.parameters) else {}
+        known = (*MEASURES, *self.rule.measures, *grades)
         self.measures = list(dict.fromkeys(one_of("measure", name, known) for name in names))
         dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
         self.runs, self.sizes, self.size_name = study.n, study.size_axis, study.size_name
@@ -94,7 +99,8 @@ class LatticeJob(Job):
         cells = share_of(total, 1 << 18, BLOCK_CELLS) / (1 + len(self.measures))
         self.rule.check_lattice(self.runs, self.sizes)
         cells = min(cells, self.rule.cells_a_block)
-        self.tiling = cut_lattice(self.scenarios.sizes, grid, cells)
+        tiling = cut_lattice(self.rule.unshared_sizes(), grid, cells)
+        self.tiling = tiling.sharing(self.scenarios.sizes | grid, _SHARING)
 
     def tiling_in_memory(self) -> Tiling:
         """Blocks written in place take no room, and each costs some Python. Few are best."""
@@ -111,27 +117,22 @@ class LatticeJob(Job):
         runs, sizes = self.runs[block["n"]], self.sizes[block[self.size_name]]
         lots = self.scenarios.lots(table, sizes[None])
         shape = (table.shape[1], sizes.size)
-        mean, variance = (
-            out[name].reshape(shape) if name in out else np.empty(shape) for name in MOMENTS
-        )
-        self.study.yields.fill_moments(table, lots, mean, variance)
+        into = (out[name].reshape(shape) for name in MOMENTS if name in out)
+        moments = self.scenarios.moments(table, lots, *into)
 
         stride = self.sizes.size if not out["profit"].flags.c_contiguous else sizes.size
-        spans = _span(out["profit"]), _span(out["feasible"])
-        fill_profit(table, runs, lots, mean, variance, stride, *spans)
+        plain = Cells(table, lots, moments, stride)
+        plain.fill_profit(runs, _span(out["profit"]), _span(out["feasible"]))
         for name in out.keys() & MEASURES:
             rows = runs if "n" in self.outputs[name].dimensions else runs[:1]
-            part = table, rows, lots, mean, variance, stride
-            if name == "shortage_probability":
-                fill_risk(*part, _span(out[name]))
-            else:
-                fill_measure(*part, MEASURES.index(name), _span(out[name]))
+            plain.fill_measure(name, rows, _span(out[name]))
         cells = {
             name: array.reshape(shape[0], runs.size, shape[1])
             for name, array in out.items()
             if "n" in self.outputs[name].dimensions
         }
         self.rule.settle(table, runs, np.broadcast_to(lots, shape), cells)
+        grade(self.scenarios, block, lots[:, None], moments.mean[:, None], cells)
         if CHECKSUM in out:
             out[CHECKSUM][...] = self.scenarios.checksum(block)
         if self.attached in out:

@@ -1,5 +1,6 @@
 """Results with one policy a scenario: what `assess`, `optima` and `optimize` share."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 
@@ -8,17 +9,21 @@ import xarray as xr
 
 from ..kernels.lattice.measures import MEASURES, describe_policies
 from ..kernels.model.economics import ENDLESS
-from ..kernels.model.fields import ROW
+from ..kernels.model.fields import ROW, largest_lots
 from ..kernels.runtime.compiler import Flags, Floats
-from ..model.measures import MOMENTS
+from ..model.grades import has_grades
+from ..model.measures import GRADE_RESULTS, MOMENTS
+from ..model.yields import Moments
 from ..results.attributes import grid_attribute
-from .blocks import BLOCK_SCENARIOS, Arrays, Block, cut, share_of
+from .blocks import BLOCK_SCENARIOS, Arrays, Block, cut
+from .grading import grade
 from .job import Job, Output
 from .scenarios import Scenarios
 from .service.rule import Choice
 
 _POLICY = ("n", "T", "lot_size", "cycle_quantity")
-_FLAGS = ("feasible", "on_boundary")
+_FLAGS = ("feasible", "on_boundary", "limit_binds")
+_SHARING = 512  # scenarios of a block that differ only in money
 
 
 class PolicyJob(Job):
@@ -39,15 +44,17 @@ class PolicyJob(Job):
         if columns:
             self.labels = self.labels.drop_vars(columns, errors="ignore").assign_coords(columns)
         edge = ["on_boundary"] if content == "optimum" else []
-        self.measures = (*MOMENTS, *MEASURES, *self.rule.measures)
+        edge += ["limit_binds"] if edge and "max_run_time" in self.study.parameters else []
+        grades = GRADE_RESULTS if has_grades(self.study.parameters) else {}
+        self.measures = (*MOMENTS, *MEASURES, *self.rule.measures, *grades)
         self.outputs = {
             name: Output(tuple(scenarios.sizes), "bool" if name in _FLAGS else "float64")
             for name in (*_POLICY, *self.rule.outputs, "profit", "feasible", *edge, *self.measures)
         }
-        fewest, most = self.rule.scenarios_a_block
-        self.tiling = cut(
-            scenarios.sizes, share_of(scenarios.count, fewest, min(most, most_per_block))
-        )
+        sizes = self.rule.unshared_sizes()
+        each = min(self.rule.scenarios_per_block(math.prod(sizes.values())), most_per_block)
+        sharing = min(_SHARING, most_per_block / each)
+        self.tiling = cut(sizes, each).sharing(scenarios.sizes, int(sharing))
 
     @abstractmethod
     def choose(self, block: Block, table: Floats) -> Choice:
@@ -61,12 +68,12 @@ class PolicyJob(Job):
         choice = self.choose(block, table)
         runs, rates = np.minimum(choice.runs, ENDLESS), table[ROW.production_rate]
         lots = self.scenarios.lots(table, choice.sizes[:, None])
-        mean, variance = (part[:, 0] for part in self.scenarios.moments(table, lots))
+        moments = Moments(*map(np.ravel, self.scenarios.moments(table, lots)))
         lots = lots[:, 0]
 
-        values = _described(table, runs, lots, mean, variance)
+        values = _described(table, runs, lots, moments)
         if (endless := runs == ENDLESS).any():
-            _take_limits(values, _described(table, runs / 2, lots, mean, variance), endless)
+            _take_limits(values, _described(table, runs / 2, lots, moments), endless)
         self.rule.measure(table, values, choice.stocks)
         runs[endless] = np.inf
         for name in (*self.rule.outputs, *self.rule.measures):
@@ -76,9 +83,21 @@ class PolicyJob(Job):
         values["T"] = np.where(as_given, choice.sizes, lots / rates)
         values["cycle_quantity"] = runs * lots
         values["on_boundary"] = self.on_edge(table, runs, lots) | endless | choice.unproven
+        values |= {name: np.empty(runs.size) for name in out.keys() & GRADE_RESULTS}
+        grade(self.scenarios, block, lots, moments.mean, values)
+        if "limit_binds" in out:
+            values["limit_binds"] = self._limit_binds(table)
         self.review(block, table, choice, values)
         for name, target in out.items():
             target[...] = values[name].reshape(target.shape)
+
+    def _limit_binds(self, table: Floats) -> Flags:
+        """Whether the optimum with no max_run_time has a longer run."""
+        free, axes = table.copy(), (self.study.n, self.study.size_axis)
+        free[ROW.max_run_time] = 0
+        best = self.rule.search(free, *(np.empty(0) if x is None else np.sort(x) for x in axes))
+        lots = self.scenarios.lots(table, best.sizes[:, None])[:, 0]
+        return lots > largest_lots(table)
 
     def on_edge(self, table: Floats, runs: Floats, lots: Floats) -> Flags:
         """Whether each policy lies on an edge of the study's grid that has policies beyond it."""
@@ -91,12 +110,12 @@ class PolicyJob(Job):
         return edge
 
 
-def _described(table: Floats, runs: Floats, lots: Floats, mean: Floats, variance: Floats) -> Arrays:
+def _described(table: Floats, runs: Floats, lots: Floats, moments: Moments) -> Arrays:
     measured, feasible = np.empty((len(MEASURES) + 1, runs.size)), np.empty(runs.size, bool)
-    describe_policies(table, runs, lots, mean, variance, measured, feasible)
+    describe_policies(table, runs, lots, *moments, measured, feasible)
     values: Arrays = dict(zip((*MEASURES, "profit"), measured, strict=True))
     values |= {"n": runs, "lot_size": lots, "feasible": feasible}
-    return values | {"defects_mean": mean, "defects_variance": variance}
+    return values | {"defects_mean": moments.mean, "defects_variance": moments.variance}
 
 
 def _take_limits(values: Arrays, halfway: Arrays, endless: Flags) -> None:

@@ -11,7 +11,7 @@ from ..kernels.runtime.compiler import Floats
 from ..kernels.search.selection import NO_POLICY, improve
 from ..model.labels import relabelled
 from ..model.measures import CHECKSUM, MOMENTS
-from ..model.parameters import OPTIONAL
+from ..model.parameters import MAY_LACK
 from ..results.attributes import WHOLE, content_of, require
 from ..results.policy_axes import with_policy_axes
 from ..results.recorded_study import Record
@@ -55,7 +55,7 @@ class ReductionJob(PolicyJob):
         self.unknown = np.zeros((1,) * len(scenarios.sizes))
         for name, gaps in record.gaps.items():
             self.labels[name] = gaps.variable
-            if name not in OPTIONAL:  # where that counts, the profit shows it
+            if name not in MAY_LACK:  # where that counts, the profit shows it
                 self.unknown = self.unknown + scenarios.space.spread(gaps.isnull())
 
     def choose(self, block: Block, table: Floats) -> Choice:
@@ -80,6 +80,8 @@ class ReductionJob(PolicyJob):
             stored = self.stored.near(self.stored.variables[CHECKSUM], block, choice)
             moved = ~(same(self.scenarios.checksum(block).ravel(), stored) | np.isnan(stored))
         edited = (choice.stored_profit > -np.inf) & ~same(values["profit"], choice.stored_profit)
+        costs = values["revenue_rate"] - values["production_cost_rate"] - values["profit"]
+        edited &= ~(np.abs(values["profit"] - choice.stored_profit) < self.rule.accuracy * costs)
         for name in self.stored.variables.keys() & MOMENTS if edited.any() else ():
             # An edit leaves the moments alone, and interpolating between lots does not.
             stored = self.stored.near(self.stored.variables[name], block, choice)

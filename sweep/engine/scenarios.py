@@ -11,11 +11,13 @@ from ..errors import InputError, shown
 from ..kernels.model.fields import FIELDS, ROW
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.moments import fill_lots
+from ..model.grades import graded
 from ..model.options import numbered
 from ..model.parameters import PLANT
 from ..model.services import SERVICES
 from ..model.space import Space
 from ..model.study import Study
+from ..model.yields import NOT_SHARED, Moments
 from ..results.attributes import labels_of
 from .blocks import Block, shape_of
 
@@ -29,7 +31,12 @@ _CHECKED = (
     "hazard",
     "rho",
     "common_shock",
+    "run_correlation",
+    "max_run_time",
+    "rework_share",
 )
+_ZERO_IF_ABSENT = _CHECKED[_CHECKED.index("run_correlation") :]
+_TINY = 1e-15
 _TAKES_WHOLE = np.array([service.needs_distribution for service in SERVICES.values()])
 
 
@@ -49,15 +56,19 @@ class Scenarios:
             else study.space
         )
         self.sizes, self.count = self.space.sizes, self.space.count
-        values = self.space.values()
+        self.values = values = graded(self.space.values())
         rules = numbered(values["service"], list(SERVICES))
         self.fields: dict[str, Floats | float] = {
-            **{name: values[name] for name in study.plant.parameters},
+            **{name: values[name] for name in study.plant.parameters if name in FIELDS},
             **study.yields.law(values),
             "exact_inventory": 1.0 * (values["inventory"] == "exact"),
             "service": 1.0 * rules,
             "items_per_size": values["production_rate"] if self.by_time else 1.0,
         }
+        self._checked = dict(self.fields)
+        if "distribution" in values:
+            self._checked["common_shock"] = 1.0 * (values["distribution"] == "common-shock")
+        self.linked = bool(np.any(self.fields.get("run_correlation", 0)))
         # Whether some scenario takes the whole lot nearest to αT.
         self.rounds = self.by_time and bool(_TAKES_WHOLE[rules].any())
 
@@ -80,14 +91,23 @@ class Scenarios:
         """It is linear in no parameter, so interpolating or relabelling a lattice breaks it."""
         total: Floats | float = self._fixed_checksum
         for name in _CHECKED:
-            if np.size(values := self.fields.get(name, 0.0)) > 1:
+            if np.size(values := self._checked.get(name, 0.0)) > 1:
                 total = total + _checksum_term(name, self._part(values, block))
         return np.broadcast_to(total, shape_of(block, self.sizes))
 
     @functools.cached_property
     def _fixed_checksum(self) -> float:
-        fixed = [x for x in _CHECKED if x in self.fields and np.size(self.fields[x]) == 1]
-        return float(np.sum([_checksum_term(x, np.ravel(self.fields[x])) for x in fixed]))
+        fixed = [x for x in _CHECKED if x in self._checked and np.size(self._checked[x]) == 1]
+        return float(np.sum([_checksum_term(x, np.ravel(self._checked[x])) for x in fixed]))
+
+    def money_dimensions(self, more: Mapping[str, Floats | float]) -> list[str]:
+        """Those along which the plant does the same, and only what it costs or is asked moves."""
+        fields = {**self.fields, **more}
+        physical = [
+            x for name, x in fields.items() if FIELDS[name] < ROW.price or name == "service"
+        ]
+        shape = np.broadcast_shapes((1,) * len(self.sizes), *map(np.shape, physical))
+        return [name for name, size in zip(self.sizes, shape, strict=True) if size == 1]
 
     def table(self, block: Block, more: Mapping[str, Floats | float]) -> Floats:
         """The kernels' table, with `more` fields than the study's own."""
@@ -121,16 +141,20 @@ class Scenarios:
             fill_lots(np.array([scale]), sizes[None], lots)
             yield lots[0]
 
-    def moments(self, table: Floats, lots: Floats) -> tuple[Floats, Floats]:
-        mean, variance = np.empty((2, table.shape[1], lots.shape[1]))
-        self.study.yields.fill_moments(table, lots, mean, variance)
-        return mean, variance
+    def moments(self, table: Floats, lots: Floats, *into: Floats) -> Moments:
+        """`into` are arrays for the mean and the variance, if they have a place already."""
+        shape = table.shape[1], lots.shape[1]
+        mean, variance = into or np.empty((2, *shape))
+        moments = Moments(mean, variance, np.empty(shape) if self.linked else NOT_SHARED)
+        self.study.yields.fill_moments(table, lots, moments)
+        return moments
 
 
 def _checksum_term(name: str, values: Floats) -> Floats:
     """A whole number, so that the terms add up to the same in any order."""
     weight = 1e9 * math.sqrt(_CHECKED.index(name) + 1)
-    return np.rint(weight * np.log(np.abs(values) + 1e-15))
+    at_zero = np.rint(weight * np.log(_TINY)) if name in _ZERO_IF_ABSENT else 0
+    return np.rint(weight * np.log(np.abs(values) + _TINY)) - at_zero
 
 
 def made_whole(lots: Floats) -> Floats:

@@ -67,7 +67,7 @@ def simulate(
         else:
             found = estimates.of_independent_cycles(*walk)
         if policy["defects_variance"].isel(block) > 0:
-            estimates.allow_for_the_unseen(found, table, runs, lot, cycles)
+            estimates.allow_for_the_unseen(found, study.yields, table, runs, lot, cycles)
         return [found.get(name, np.nan) for name in names]
 
     # Independent cycles are spread over the cores themselves.

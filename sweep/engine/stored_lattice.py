@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..kernels.lattice.fill import fill_profit
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Flags, Floats
 from .blocks import Block, cut_lattice, shape_of
+from .cells import Cells
 from .service.rule import Choice, Rule
 
 
@@ -48,7 +48,7 @@ class StoredLattice:
         cells = table.shape[1] * self.runs[runs].size * lots.shape[1]
         profit, feasible = np.empty(cells), np.empty(cells, bool)
         moments = self.scenarios.moments(table, lots)
-        fill_profit(table, self.runs[runs], lots, *moments, lots.shape[1], profit, feasible)
+        Cells(table, lots, moments, lots.shape[1]).fill_profit(self.runs[runs], profit, feasible)
         return profit.reshape(table.shape[1], -1), feasible.reshape(table.shape[1], -1)
 
     def hides_policies(self, table: Floats, tile: Block, profit: Floats) -> Flags:

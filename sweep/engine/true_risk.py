@@ -85,7 +85,8 @@ class _WithTrueRisks(Job):
         self.labels = making_way(job.labels, names)
         self.outputs = job.outputs | dict.fromkeys(names, Output(tuple(job.scenarios.sizes)))
         most = share_of(job.scenarios.count, *_SCENARIOS_A_BLOCK)
-        self.tiling = cut(job.scenarios.sizes, min(math.prod(job.tiling.chunks.values()), most))
+        small = math.prod(job.tiling.chunks.values()) <= most or job.rule.costly
+        self.tiling = job.tiling if small else cut(job.scenarios.sizes, most)
 
     def fill(self, block: Block, out: Arrays) -> None:
         self.job.fill(block, {name: out[name] for name in self.job.outputs})

@@ -16,7 +16,7 @@ from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers
 from ..model.parameters import RATES
-from ..model.yields import MODELS, InterruptedGeometric, YieldModel
+from ..model.yields import MODELS, NOT_SHARED, InterruptedGeometric, Moments, YieldModel
 from ..progress import tracked
 from .likelihood import BetaBinomial, Interrupted
 from .profile import Profile, Values
@@ -145,7 +145,9 @@ def fitted(
 
 def moments_of(yields: YieldModel, lots: Floats) -> tuple[Floats, Floats]:
     mean, variance = np.empty((2, 1, lots.size))
-    yields.fill_moments(table_of(yields.law(yields.parameters)), lots[None], mean, variance)
+    yields.fill_moments(
+        table_of(yields.law(yields.parameters)), lots[None], Moments(mean, variance, NOT_SHARED)
+    )
     return mean[0], variance[0]
 
 

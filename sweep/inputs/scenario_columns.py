@@ -7,7 +7,7 @@ import polars as pl
 
 from ..errors import InputError, nearest, shown
 from ..model.parameters import (
-    OPTIONAL,
+    MAY_LACK,
     OPTIONS,
     PARAMETERS,
     POLICY,
@@ -60,9 +60,9 @@ def parameter_columns(study: Study, table: Table, options: dict[int, str]) -> di
     doubts = []
     for column, header in enumerate(table.headers):
         name, where = parameter_in(header), f"{table.source}: the column {shown(header)}"
-        if name in OPTIONAL and name not in usable:
+        if name in MAY_LACK and name not in usable:
             if len(header) > 1:  # a lone letter is more likely the user's own
-                doubts.append(f"{where} is only copied, as the study's plant has no {name}.")
+                doubts.append(f"{where} is only copied, as the study has no {name}. Give it one.")
             continue
         if name in names.values():
             raise InputError(f"{where} gives {name} a second time. Delete or rename one of them.")

@@ -153,7 +153,7 @@ def _completed(study: Study, table: Table, column: int, name: str, values: Float
         raise table.error(row, column, problem)
     if not empty.any():
         return values
-    usual = getattr(study.yields if name in YIELD else study.plant, name)
+    usual = getattr(study.yields if name in study.yields.keys else study.plant, name)
     if np.ndim(usual):
         raise _swept_and_empty(table, column, name, empty)
     return np.where(empty, usual, values)

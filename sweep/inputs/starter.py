@@ -1,6 +1,6 @@
 """The commented studies that `epqsweep init` writes."""
 
-from ..model.parameters import OPTIONAL, PLANT, YIELD, Parameter
+from ..model.parameters import OPTIONAL, OPTIONAL_YIELD, PLANT, YIELD, Parameter
 
 
 def starter_study() -> str:
@@ -34,7 +34,7 @@ T = {{ start = 0.025, stop = 10, step = 0.025 }}
 # To match the paper, keep these. To run a plant, start from `epqsweep init --plant`: the published
 # stock area overstates holding cost, and the normal rule can let half of all cycles run out.
 inventory = "published"  # or "exact"
-service = "normal"       # or "safety-stock", "backorder", "exact" or "distribution-free"
+service = "normal"       # or "exact", "distribution-free", "safety-stock", "fill-rate", "backorder"
 # A list, such as service = ["normal", "exact"], compares them side by side.
 
 # [sensitivity]          # for `epqsweep sensitivity`
@@ -45,6 +45,7 @@ service = "normal"       # or "safety-stock", "backorder", "exact" or "distribut
 
 
 def plant_starter() -> str:
+    optional = "\n".join(f"# {_line(parameter)}" for parameter in OPTIONAL.values())
     plant = "\n".join(_line(parameter) for parameter in PLANT.values())
     return f"""\
 # An epqsweep study of one plant. Put in your own numbers, then run `epqsweep optimize` on it.
@@ -55,17 +56,20 @@ def plant_starter() -> str:
 
 [plant]
 {plant}
-# {_line(OPTIONAL["backorder_cost"])}
+# Optional:
+{optional}
 
 [yield]
 # `epqsweep fit LOG` estimates this section from an inspection log.
 model = "correlated-binomial"
 {_line(YIELD["defect_rate"])}
 {_line(YIELD["rho"])}
+# {_line(OPTIONAL_YIELD["run_correlation"])}
 
 [options]
 inventory = "exact"
 # "safety-stock" holds enough that under shortage_risk of all cycles ever run out.
+# "fill-rate" holds enough that target_fill_rate of demand is met from stock.
 # "backorder" lets customers wait, at backorder_cost, wherever that earns more.
 service = "safety-stock"
 

@@ -7,7 +7,16 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..errors import InputError, one_of, shown
-from ..model.parameters import OPTIONAL, PARAMETERS, PLANT, POLICY, YIELD, check_keys, plain
+from ..model.parameters import (
+    OPTIONAL,
+    OPTIONAL_YIELD,
+    PARAMETERS,
+    PLANT,
+    POLICY,
+    YIELD,
+    check_keys,
+    plain,
+)
 from ..model.plant import Plant
 from ..model.ranges import expand
 from ..model.study import Study
@@ -24,7 +33,7 @@ _SECTIONS = ("plant", "yield", "policy", "options", "units", "sensitivity")
 
 _HOMES = {
     **dict.fromkeys(PLANT | OPTIONAL, "[plant]"),
-    **dict.fromkeys((*YIELD, "model", "distribution"), "[yield]"),
+    **dict.fromkeys((*YIELD, *OPTIONAL_YIELD, "model", "distribution"), "[yield]"),
     **dict.fromkeys(("n", "lot_size"), "[policy]"),
     **dict.fromkeys(("inventory", "service"), "[options]"),
 }

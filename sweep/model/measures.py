@@ -26,6 +26,12 @@ STOCK_RESULTS = {
     "fill_rate": ("share of demand met from stock", "1"),
     "backlog": ("average items owed", "items"),
 }
+GRADE_RESULTS = {
+    "reworked_output": ("items reworked", "items/time"),
+    "seconds_output": ("items sold as seconds", "items/time"),
+    "scrap_output": ("items scrapped", "items/time"),
+}
+LIMIT_RESULTS = {"limit_binds": ("without max_run_time, a longer run would be best", "1")}
 MOMENTS = ("defects_mean", "defects_variance")
 OPTION_CODES = {name: f"option_{name}" for name in ("yield_model", *OPTIONS)}
 CHECKSUM = "study_checksum"

@@ -22,6 +22,8 @@ class Parameter:
     least: float | None = None
     below: float | None = None
     most: float | None = None
+    since: int = 1  # the first format of results in which the name means this
+    neutral: float | None = None  # the value that is like leaving it out
 
     @property
     def rule(self) -> str:
@@ -72,6 +74,17 @@ PLANT = _by_name(
 )
 OPTIONAL = _by_name(  # of the plant
     Parameter("backorder_cost", ("b",), "cost of owing an item", "money/item/time", 1, above=0),
+    Parameter("target_fill_rate", ("f",), "promised share of demand met from stock", "1", 0.99,
+              least=0.5, most=0.999999, since=3),
+    Parameter("max_run_time", ("T_max",), "longest run allowed", "time", 8, above=0, since=3),
+    Parameter("rework_share", ("w",), "share of the defects that are reworked", "1", 0.5,
+              least=0, below=1, since=3, neutral=0),
+    Parameter("rework_cost", ("c_w",), "cost of reworking an item", "money/item", 1, least=0,
+              since=3, neutral=0),
+    Parameter("seconds_share", ("u",), "share of the defects sold as seconds", "1", 0.2,
+              least=0, most=1, since=3, neutral=0),
+    Parameter("seconds_price", ("s_u",), "price of a second", "money/item", 2.5, since=3,
+              neutral=0),
 )
 YIELD = _by_name(
     Parameter("defect_rate", ("p",), "defect rate", "1", 0.15, least=0, below=1),
@@ -85,6 +98,10 @@ YIELD = _by_name(
     Parameter("out_of_control_defect_rate", ("p₂", "p2", "p_2"), "defect rate out of control", "1",
               1, least=0, most=1),
 )
+OPTIONAL_YIELD = _by_name(
+    Parameter("run_correlation", ("r",), "chance that a run keeps the last one's condition", "1",
+              0.5, least=0, most=0.95, since=3, neutral=0),
+)
 POLICY = _by_name(
     Parameter("n", ("n", "N"), "runs per cycle", "1", 6, least=1, most=1e15),
     Parameter("T", ("T",), "length of a run", "time", 1.975, least=0),
@@ -93,7 +110,9 @@ POLICY = _by_name(
 SAFETY_STOCK = Parameter("safety_stock", ("R",), "safety stock", "items", 42)
 # fmt: on
 RATES = ("in_control_defect_rate", "out_of_control_defect_rate")  # the first is never the larger
-SCENARIO = PLANT | OPTIONAL | YIELD
+SCENARIO = PLANT | OPTIONAL | YIELD | OPTIONAL_YIELD
+MAY_LACK = ("shortage_risk", *OPTIONAL, *OPTIONAL_YIELD)  # what a study may do without
+REQUIRED = tuple(name for name in PLANT if name not in MAY_LACK)  # of every plant
 PARAMETERS = SCENARIO | POLICY
 
 OPTIONS = {
@@ -111,7 +130,7 @@ def plain(word: str) -> str:
 def named_by_symbol(symbol: object) -> str | None:
     """The parameter that a symbol stands for. Case counts only where it tells two apart."""
     typed = str(symbol).replace(" ", "").replace("−", "-")
-    for word in (typed, typed.lower()):
+    for word in () if typed in SAFETY_STOCK.symbols else (typed, typed.lower()):
         for parameter in PARAMETERS.values():
             if word in parameter.symbols:
                 return parameter.name

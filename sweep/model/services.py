@@ -7,7 +7,7 @@ class Service(NamedTuple):
     """What a rule needs of a study."""
 
     needs_distribution: bool = False  # two moments are not enough, and lots must be whole
-    needs: tuple[str, ...] = ()  # of the plant's optional parameters
+    needs: tuple[str, ...] = ("shortage_risk",)  # of the plant's optional parameters
     results: tuple[str, ...] = ()  # that it adds, and whose names a study must then leave free
 
 
@@ -19,4 +19,5 @@ SERVICES = {
     "distribution-free": Service(),
     "safety-stock": Service(needs_distribution=True, results=_STOCK),
     "backorder": Service(needs_distribution=True, needs=("backorder_cost",), results=_STOCK),
+    "fill-rate": Service(needs_distribution=True, needs=("target_fill_rate",), results=_STOCK),
 }

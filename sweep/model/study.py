@@ -9,9 +9,10 @@ from ..errors import InputError, shown
 from ..kernels.runtime.compiler import Floats
 from .axes import Given, Value, as_axis
 from .frozen import Frozen, explains_keys
-from .measures import RESERVED
+from .grades import check_shares, has_grades
+from .measures import GRADE_RESULTS, LIMIT_RESULTS, RESERVED
 from .options import GivenOption, Option, as_option, choices_in
-from .parameters import OPTIONAL, PLANT, POLICY, YIELD, check_keys
+from .parameters import OPTIONAL, PARAMETERS, PLANT, POLICY, YIELD, check_keys
 from .plant import Plant
 from .services import SERVICES
 from .space import Space
@@ -25,9 +26,9 @@ class Study(Frozen):
     """A plant, its yield model, the policies to consider and the form of the model.
 
     Size the runs by `T` or by `lot_size`. `inventory` is "published" (the paper's stock area) or
-    "exact". `service` is "safety-stock" or "backorder", which hold a stock between cycles, or
-    "normal" (the paper's), "exact" or "distribution-free", which check only a cycle's end.
-    A list of either makes it a dimension. `units`, such as {"time": "hour", "money": "EUR"},
+    "exact". `service` is "safety-stock", "fill-rate" or "backorder", which hold a stock between
+    cycles, or "normal" (the paper's), "exact" or "distribution-free", which check only a cycle's
+    end. A list of either makes it a dimension. `units`, such as {"time": "hour", "money": "EUR"},
     only labels the results.
     """
 
@@ -74,7 +75,9 @@ class Study(Frozen):
             dict(zip(_KEYS, (plant, yields, *axes, *options, as_units(units)), strict=True))
         )
         self.__dict__["space"] = Space(self.parameters, self.options, self.reserved)
-        yields.law(self.space.values())  # refuses values that only clash once they are lined up
+        values = self.space.values()  # some only clash once they are lined up
+        yields.law(values)
+        check_shares(values)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments, or parameters of the plant or yield model, changed."""
@@ -94,7 +97,8 @@ class Study(Frozen):
     @property
     def parameter_names(self) -> list[str]:
         """All that it has a number for, by any name: theta and shift_probability both, say."""
-        return [*self.plant.parameters, *(name for name in self.yields.keys if name in YIELD)]
+        own = (name for name in self.yields.keys if name in YIELD or name in self.parameters)
+        return [*self.plant.parameters, *own]
 
     @property
     def options(self) -> dict[str, Option]:
@@ -107,6 +111,8 @@ class Study(Frozen):
         return (
             *RESERVED,
             *(name for x in choices_in(self.service) for name in SERVICES[x].results),
+            *(GRADE_RESULTS if has_grades(self.parameters) else ()),
+            *(LIMIT_RESULTS if "max_run_time" in self.parameters else ()),
         )
 
     @property
@@ -130,7 +136,7 @@ def _check_needs(service: str, plant: Plant, yields: YieldModel) -> None:
         yields.require_distribution(f'service = "{service}"', way_out)
     for name in SERVICES[service].needs:
         if name not in plant.parameters:
-            item = OPTIONAL[name]
+            item = PARAMETERS[name]
             raise InputError(
                 f'service = "{service}" needs {name}, the {item.meaning} [{item.unit}]. '
                 f"Add it to the plant, for example {name} = {item.example:g}."

@@ -3,18 +3,35 @@
 from __future__ import annotations  # keeps the aliases short in help()
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, shown
+from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
+from ..kernels.yields import beta_binomial, common_shock, interrupted_geometric, models
 from ..kernels.yields.moments import fill_moments
 from .axes import Given, Value
 from .frozen import ParameterSet, explains_keys
+from .grades import after_rework
 from .options import GivenOption, Option, as_option
 from .parameters import RATES
+
+
+class Moments(NamedTuple):
+    """Of a run's defects, by scenario and lot."""
+
+    mean: Floats
+    variance: Floats
+    shared: Floats  # κ; it has no rows where runs are independent
+
+
+NOT_SHARED = np.empty((0, 0))
+_BETA, _SHOCK, _GEOMETRIC = map(
+    models.MODELS.index, (beta_binomial, common_shock, interrupted_geometric)
+)
 
 
 class YieldModel(ParameterSet):
@@ -23,6 +40,7 @@ class YieldModel(ParameterSet):
     name: ClassVar[str]  # in files
     keys: ClassVar[tuple[str, ...]] = ()  # of its section in a study file
     has_distribution: ClassVar[bool] = True
+    run_correlation: Value | None = None
 
     @property
     def options(self) -> dict[str, Option]:
@@ -33,8 +51,12 @@ class YieldModel(ParameterSet):
         """The kernels' fields, from the values of this model's parameters."""
         return {}
 
-    def fill_moments(self, table: Floats, lots: Floats, mean: Floats, variance: Floats) -> None:
-        fill_moments(table, lots, mean, variance)
+    def fill_moments(self, table: Floats, lots: Floats, out: Moments) -> None:
+        fill_moments(table, lots, *out)
+
+    def rare_event(self, field: Floats, lot: float) -> tuple[str, float]:
+        """What a short simulation of one scenario may never draw, and its chance in a run."""
+        return "", 0.0
 
     def require_distribution(self, purpose: str, way_out: str) -> None:
         if not self.has_distribution:
@@ -56,7 +78,7 @@ class Binomial(YieldModel):
         self._set({"defect_rate": defect_rate})
 
     def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
-        return {"in_control_rate": values["defect_rate"]}
+        return {"yield_model": _BETA, "in_control_rate": values["defect_rate"]}
 
 
 class CorrelatedBinomial(YieldModel):
@@ -64,42 +86,56 @@ class CorrelatedBinomial(YieldModel):
 
     `distribution` matters only where two moments are not enough. Under "beta-binomial" each run
     draws its own defect rate; under "common-shock" all its items share one outcome with
-    probability `rho`.
+    probability `rho`. With chance `run_correlation` a run keeps the rate, or the outcome, of the
+    one before, so that bad runs come in spells.
     """
 
     name = "correlated-binomial"
-    keys = ("defect_rate", "rho", "distribution")
+    keys = ("defect_rate", "rho", "distribution", "run_correlation")
     defect_rate: Value
     rho: Value
     distribution: Option
 
     @explains_keys(f"The {name} model")
     def __init__(
-        self, defect_rate: Given, rho: Given, distribution: GivenOption = "beta-binomial"
+        self,
+        defect_rate: Given,
+        rho: Given,
+        distribution: GivenOption = "beta-binomial",
+        *,
+        run_correlation: Given | None = None,
     ) -> None:
         option = as_option("distribution", distribution)
-        self._set({"defect_rate": defect_rate, "rho": rho}, distribution=option)
+        numbers = {"defect_rate": defect_rate, "rho": rho} | _if_given(run_correlation)
+        self._set(numbers, distribution=option)
 
     @property
     def options(self) -> dict[str, Option]:
         return super().options | {"distribution": self.distribution}
 
     def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
+        shock = values.get("distribution", self.distribution) == "common-shock"
         return {
+            "yield_model": _either(shock | (values["rho"] == 1), _SHOCK, _BETA),  # one law at ρ = 1
             "in_control_rate": values["defect_rate"],
             "rho": values["rho"],
-            "common_shock": 1.0 * (values.get("distribution", self.distribution) == "common-shock"),
+            "run_correlation": values.get("run_correlation", 0.0),
         }
+
+    def rare_event(self, field: Floats, lot: float) -> tuple[str, float]:
+        chance = (field[ROW.yield_model] == _SHOCK) * field[ROW.rho] * field[ROW.in_control_rate]
+        return "A shock that spoils a whole run", chance
 
 
 class InterruptedGeometric(YieldModel):
     """A run starts in control and, at each item, stays so with probability `theta`.
 
     Give `theta` or `shift_probability`, which is 1 - theta and keeps its digits when tiny.
+    With chance `run_correlation` a run shifts where the one before did, so bad runs come in spells.
     """
 
     name = "interrupted-geometric"
-    keys = ("theta", "shift_probability", *RATES)
+    keys = ("theta", "shift_probability", *RATES, "run_correlation")
     in_control_defect_rate: Value
     out_of_control_defect_rate: Value
 
@@ -111,6 +147,7 @@ class InterruptedGeometric(YieldModel):
         shift_probability: Given | None = None,
         in_control_defect_rate: Given = 0,
         out_of_control_defect_rate: Given = 1,
+        run_correlation: Given | None = None,
     ) -> None:
         either = {"theta": theta, "shift_probability": shift_probability}
         numbers = {name: value for name, value in either.items() if value is not None}
@@ -121,7 +158,7 @@ class InterruptedGeometric(YieldModel):
             )
         numbers["in_control_defect_rate"] = in_control_defect_rate
         numbers["out_of_control_defect_rate"] = out_of_control_defect_rate
-        self._set(numbers)
+        self._set(numbers | _if_given(run_correlation))
         rates = self.in_control_defect_rate, self.out_of_control_defect_rate
         if not any(map(np.ndim, rates)):  # else the study lines them up
             _check_order(*rates)
@@ -150,8 +187,29 @@ class InterruptedGeometric(YieldModel):
         else:
             shift = values["shift_probability"]
             stay, hazard = 1 - shift, -np.log1p(-shift)
-        rates = {"in_control_rate": before, "out_of_control_rate": after}
-        return rates | {"hazard": hazard, "stay": stay, "shift": shift}
+        return {
+            "yield_model": _either(hazard > interrupted_geometric.LEAST_HAZARD, _GEOMETRIC, _BETA),
+            "in_control_rate": before,
+            "out_of_control_rate": after,
+            "hazard": hazard,
+            "stay": stay,
+            "shift": shift,
+            "run_correlation": values.get("run_correlation", 0.0),
+        }
+
+    def rare_event(self, field: Floats, lot: float) -> tuple[str, float]:
+        return "A shift out of control", -np.expm1(-field[ROW.hazard] * lot)
+
+
+def _if_given(run_correlation: Given | None) -> dict[str, Given]:
+    return {} if run_correlation is None else {"run_correlation": run_correlation}
+
+
+def _either(first_holds: Any, first: int, second: int) -> Floats | float:
+    """One number where that will do, which keeps a long sweep quick."""
+    if np.all(first_holds) or not np.any(first_holds):
+        return first if np.all(first_holds) else second
+    return np.where(first_holds, float(first), second)
 
 
 def _check_order(before: ArrayLike, after: ArrayLike) -> None:
@@ -182,12 +240,12 @@ class CustomYield(YieldModel):
             )
         self._set({}, moments=moments)
 
-    def fill_moments(self, table: Floats, lots: Floats, mean: Floats, variance: Floats) -> None:
+    def fill_moments(self, table: Floats, lots: Floats, out: Moments) -> None:
         real = lots >= 1
         both = np.full((2, *lots.shape), np.nan)
         if real.any():
             both[:, real] = self._moments_at(lots[real])
-        mean[...], variance[...] = both
+        out.mean[...], out.variance[...] = after_rework(*both, 1 - table[ROW.rework_share, :, None])
 
     def _moments_at(self, lots: Floats) -> tuple[Floats, Floats]:
         returned = self.moments(lots.copy())

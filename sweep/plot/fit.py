@@ -9,7 +9,7 @@ from ..fitting.fit import YieldFit
 from ..fitting.steadiness import is_alarming
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
-from ..kernels.yields.distributions import share_up_to
+from ..kernels.yields.defects import share_up_to
 from ..model.yields import Binomial, YieldModel
 from .numbers import whole_ticks
 from .style import COLOURS, GREY, axes_or_new, legend_below, tidy_axes

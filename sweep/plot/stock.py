@@ -8,8 +8,9 @@ from ..errors import InputError, counted, whole_number
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..kernels.simulation.cycles import draw_defects
+from ..model.grades import graded
 from ..model.options import holds_stock
-from ..model.yields import YieldModel
+from ..model.study import Study
 from ..results.attributes import require
 from ..results.recorded_study import study_of
 from .dimensions import showing
@@ -56,7 +57,7 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
     ax.plot(*path, color=COLOURS[1], label="with defects, until removed")
     ax.plot(mean_time, mean, color=COLOURS[0], linewidth=2, label="good items, on average")
     first = start
-    for number, bad in enumerate(_drawn(policy, study.yields, cycles)):
+    for number, bad in enumerate(_drawn(policy, study, cycles)):
         moments, net = good_items(first, bad)
         label = "_" if number else "good items, simulated"
         ax.plot(moments, net, color=COLOURS[0], linewidth=0.7, alpha=0.45, label=label, zorder=1)
@@ -78,12 +79,12 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
     return tidy_axes(ax, across_label, "Stock, less what is owed [items]", title)
 
 
-def _drawn(policy: xr.Dataset, yields: YieldModel, cycles: int) -> Floats:
+def _drawn(policy: xr.Dataset, study: Study, cycles: int) -> Floats:
     """Each run's defects, a row a cycle. There are none to draw for part of an item."""
-    lot = policy["lot_size"].item()
+    lot, yields = policy["lot_size"].item(), study.yields
     drawable = yields.has_distribution and lot == round(lot) and policy["defects_variance"] > 0
     defects = np.empty((cycles if drawable else 0, int(policy["n"].item())))
     if defects.size:
-        table = table_of(yields.law(yields.parameters))
+        table = table_of(yields.law(graded(study.space.values())))
         draw_defects(table, int(lot), np.random.default_rng(1), defects.reshape(-1))
     return defects

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..kernels.runtime.compiler import Floats
 from ..model.measures import OPTION_CODES
 from ..model.options import is_axis_of, numbered
-from ..model.parameters import OPTIONS
+from ..model.parameters import OPTIONS, PARAMETERS
 from ..model.ranges import expand
 from ..model.space import Space
 from ..model.study import Study
@@ -20,7 +20,7 @@ from ..model.yields import MODELS, CustomYield
 from ..version import __version__
 from .descriptions import described
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # A result is marked with the oldest that holds its study, from 2 on.
 WHOLE = "the whole result, or a slice made with sel or isel"
 # A result holds a choice as its position here, so new ones go at the end.
 CHOICES = OPTIONS | {"yield_model": (*MODELS, CustomYield.name)}
@@ -42,7 +42,8 @@ def labels_of(study: Study, space: Space | None = None) -> xr.Dataset:
             coordinates[name] = described(name, array.dims, array.values)
     attributes: dict[str, Any] = {k: x for k, x in study.options.items() if isinstance(x, str)}
     attributes |= {f"{kind}_unit": name for kind, name in study.units.items()}
-    attributes |= {"epqsweep_version": __version__, "format_version": FORMAT_VERSION}
+    version = max(2, *(PARAMETERS[name].since for name in study.parameters))
+    attributes |= {"epqsweep_version": __version__, "format_version": version}
     return xr.Dataset(_copied(fixed), _copied(coordinates), attributes)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..model.measures import CHECKSUM, POLICY_RESULTS, STOCK_RESULTS
+from ..model.measures import CHECKSUM, GRADE_RESULTS, LIMIT_RESULTS, POLICY_RESULTS, STOCK_RESULTS
 from ..model.parameters import PARAMETERS
 from ..model.units import named
 
@@ -45,6 +45,8 @@ DESCRIPTIONS = (
     {name: (item.meaning, item.unit) for name, item in PARAMETERS.items()}
     | POLICY_RESULTS
     | STOCK_RESULTS
+    | GRADE_RESULTS
+    | LIMIT_RESULTS
     | TRUE_RISKS
     | _COMPARISON_RESULTS
     | _SENSITIVITY_RESULTS

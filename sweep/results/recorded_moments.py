@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..kernels.runtime.compiler import Floats
+from ..model.grades import after_rework
 from .attributes import WHOLE, require
 
 
@@ -21,6 +22,8 @@ class RecordedMoments:
         names = ["lot_size", "defects_mean", "defects_variance"]
         require(result, names, WHOLE)
         arrays = [result[name] for name in names]
+        if "rework_share" in result.variables and "column" not in result["rework_share"].attrs:
+            arrays[1:] = after_rework(*arrays[1:], 1 / (1 - result["rework_share"]))  # type: ignore[arg-type, assignment, call-arg]
         if "n" not in arrays[1].dims:  # the moments then depend on the lot alone
             same = {name: 0 for name in arrays[1].dims if name not in arrays[0].dims}
             masked = (arrays[1].isel(same).isnull() & (arrays[0] >= 1)).any()

@@ -9,7 +9,7 @@ import xarray as xr
 from ..errors import InputError, one_of
 from ..model.measures import OPTION_CODES
 from ..model.options import is_axis_of, numbered
-from ..model.parameters import OPTIONAL, PARAMETERS, PLANT, POLICY
+from ..model.parameters import MAY_LACK, OPTIONAL, PARAMETERS, PLANT, POLICY, REQUIRED
 from ..model.plant import Plant
 from ..model.ranges import expand
 from ..model.study import Study
@@ -35,18 +35,27 @@ class Record:
     """
 
     def __init__(self, result: xr.Dataset) -> None:
-        require(result, PLANT, WHOLE)
+        require(result, REQUIRED, WHOLE)
         self.result = result
         self.gaps: dict[str, xr.DataArray] = {}
-        # A label of the user's own may have the name of a parameter that the study does without.
-        optional = [x for x in OPTIONAL if x in result and result[x].attrs.get("units") != "1"]
-        plant = Plant(**{name: self._parameter(name) for name in (*PLANT, *optional)})
+        plant = Plant(**{x: self._parameter(x) for x in PLANT | OPTIONAL if self._has(x)})
         options = {name: self._option(name) for name in ("inventory", "service")}
         axes = recorded_axes(result)
         self.study = Study(plant, self._yields(), **axes, **options, units=units_of(result))
 
+    def _has(self, name: str) -> bool:
+        """A label of the user's own may have the name of a parameter that the study lacks."""
+        if name not in MAY_LACK or name not in self.result.variables:
+            return name not in MAY_LACK
+        attributes, item = self.result[name].attrs, PARAMETERS[name]
+        known = self.result.attrs["format_version"] >= item.since
+        return "column" not in attributes and (known or attributes.get("long_name") == item.meaning)
+
     def _parameter(self, name: str) -> xr.DataArray:
-        return self._filled(name, self._by_scenario(name), PARAMETERS[name].example)
+        array, item = self._by_scenario(name), PARAMETERS[name]
+        if item.neutral is not None:  # it was joined with a study that leaves it out
+            array = array.fillna(item.neutral)
+        return self._filled(name, array, item.example)
 
     def _by_scenario(self, name: str) -> xr.DataArray:
         """`where` spreads even the fixed parameters over the policies, and blanks some copies."""
@@ -81,7 +90,7 @@ class Record:
             self.gaps[code] = codes = codes.where(codes % 1 == 0)
         if codes.dtype.kind == "f" and (missing := codes.isnull()).any():
             # A scenario that is there, and has no code, came from a file of format 1.
-            there = (self._by_scenario(x).notnull() for x in PLANT if x in self.result.data_vars)
+            there = (self._by_scenario(x).notnull() for x in REQUIRED if x in self.result.data_vars)
             if any((missing & part).any() for part in there):
                 self.gaps[code] = codes
             if name in codes.dims and is_axis_of(name, codes[name]):
@@ -102,6 +111,7 @@ class Record:
             return CustomYield(RecordedMoments.of(self.result))
         other = "shift_probability" if "theta" in self.result.variables else "theta"
         numbers = [key for key in MODELS[name].keys if key in PARAMETERS and key != other]
+        numbers = [key for key in numbers if self._has(key)]
         require(self.result, numbers, WHOLE)
         given = {key: self._parameter(key) for key in numbers}
         options = {key: self._option(key) for key in MODELS[name].keys if key in CHOICES}

@@ -11,10 +11,9 @@ import numpy as np
 from ..engine.blocks import Block, cut, in_parallel
 from ..engine.memory import require_memory
 from ..engine.reduction import ReductionJob
-from ..engine.service.stock import StockRule
+from ..engine.service.stock import StockRule, stock_cost
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
-from ..kernels.stock.outcomes import OUTCOME
 from ..progress import tracked
 
 _BATCH = 8  # policies tried at a time
@@ -106,5 +105,5 @@ class _Contest:
         stocks = np.concatenate([self.stocks[:, policies, None], trials], axis=2)
         policy = self.lots[:, policies, None], self.runs[policies, None], stocks
         found = self.rule.outcomes(self.table, np.arange(count)[:, None, None], *policy, False)
-        cost = found[..., OUTCOME.cost]
+        cost = stock_cost(found, self.table[:, :, None, None])
         return self.profit[:, policies, None] + cost[..., :1] - cost[..., 1:]

@@ -114,6 +114,6 @@ def _fingerprint(job: Job, compress: bool) -> str:
     if not yields.has_distribution and sizes is not None:
         # A function can change behind an unchanged name, so go by what it returns.
         for lots in job.scenarios.lots_at_each_rate(sizes):
-            for part in job.scenarios.moments(table_of({}), lots[None]):
+            for part in job.scenarios.moments(table_of({}), lots[None])[:2]:
                 digest.update(part.tobytes())
     return digest.hexdigest()[:32]

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import epqsweep as eq
-from epqsweep.kernels.exact import risk as exact
-from epqsweep.kernels.model import fields
-from epqsweep.kernels.search import bounds
+from epqsweep.kernels.exact.bounds import proven_least_risks, smooth_least_risks
+from epqsweep.kernels.model.fields import linked_in, read_law, read_plant
+from epqsweep.kernels.search.bounds import UNBOUNDED
+from epqsweep.kernels.yields.models import moments
 
 exact_studies = truth.studies(services=["exact"])
 
@@ -74,20 +75,40 @@ def test_large_correlated_lots_against_a_full_transform(distribution, rho, n):
 
 
 @numba.njit
-def floors_between(table, low, high, runs):
-    plant, law, floors = fields.read_plant(table, 0), fields.read_law(table, 0), 0 * runs
-    last = bounds.run_of(law, high) if high < np.inf else bounds.UNBOUNDED
-    exact.risk_floors(plant, law, bounds.run_of(law, low), last, runs, floors)
-    return floors
+def least_risks(table, low, high, smooth, runs, out, linked):
+    plant, law = read_plant(table, 0), read_law(table, 0)
+    first, last = moments(law, low), moments(law, high) if high < np.inf else UNBOUNDED
+    if smooth:
+        smooth_least_risks(plant, law, first, last, runs, out, linked)
+    else:
+        proven_least_risks(plant, law, first, last, runs, out, linked)
 
 
-@given(exact_studies, st.integers(1, 150), st.sampled_from([1, 7, 30, 400, np.inf]))
-def test_floors_hold_for_every_lot_of_their_interval(case, low, width):
-    runs = np.arange(1.0, 9)
-    floors = floors_between(truth.table(case), float(low), float(low + width), runs)
-    lots = np.unique(np.geomspace(low, low + min(width, 4000), 12).round())
+def assert_under_every_risk(case, low, high, smooth):
+    runs, least, table = np.arange(1.0, 13), np.empty(12), truth.table(case)
+    least_risks(table, float(low), float(high), smooth, runs, least, linked_in(table))
+    lots = np.unique(np.geomspace(low, min(high, 30 * low), 9).round())
     lattice = eq.evaluate(case.replace(n=runs, lot_size=lots), measures=["shortage_probability"])
-    assert (floors <= lattice["shortage_probability"].min("lot_size") + 1e-11).all()
+    risks = lattice["shortage_probability"].min("lot_size")
+    assert (np.minimum(least, case.plant.shortage_risk) <= 1.001**smooth * risks + 1e-11).all()
+
+
+@given(
+    exact_studies,
+    st.integers(1, 150),
+    st.sampled_from([1, 7, 30, 400, np.inf]),
+    st.sampled_from([1, 1, 1000]),
+)
+def test_risk_bounds_hold_for_every_lot_of_their_interval(case, low, width, scale):
+    assert_under_every_risk(truth.scaled(case, scale), low * scale, low * scale + width, False)
+
+
+@pytest.mark.parametrize("shift", [2e-6, 5e-6, 9e-6])
+@pytest.mark.parametrize("low", [20_000, 23_000, 26_000, 30_000, 36_000, 44_000])
+def test_smooth_risks_do_not_dip_under_their_bound(shift, low):
+    case = truth.scaled(truth.study(service="exact", shortage_risk=0.45), 1000)
+    case = case.replace(yields=eq.InterruptedGeometric(shift_probability=shift))
+    assert_under_every_risk(case, low, 1.06 * low, True)
 
 
 @pytest.mark.parametrize("yields", truth.PAPER_YIELDS)

@@ -114,7 +114,7 @@ def test_refusals(changes, words):
 @pytest.mark.parametrize("service", ["normal", "safety-stock"])
 def test_what_was_never_seen_keeps_an_error_bar(service):
     case = truth.study(eq.InterruptedGeometric(shift_probability=1e-7), inventory="exact")
-    with pytest.warns(UserWarning, match="shift out of control is expected only 0.03 times"):
+    with pytest.warns(UserWarning, match="shift out of control is expected under 10 times"):
         found = eq.simulate(case.replace(service=service), n=1, lot_size=300, cycles=1000, seed=0)
     risk = eq.assess(case.replace(service="exact"), n=1, lot_size=300)["shortage_probability"]
     assert found["shortage_probability"] == 0 < risk < 2 * found["shortage_probability_stderr"]

@@ -42,12 +42,12 @@ def test_the_independent_brute_force(row):
         assert best["shortage_probability"] == pytest.approx(row.shortage_probability, abs=2e-6)
 
 
-def assert_matches_the_chain(case, n, lot, one=None):
-    chain, found = Chain(case, n, lot, one), numbers(eq.assess(case, n=n, lot_size=lot))
+def assert_matches_the_chain(case, n, lot):
+    chain, found = Chain(case, n, lot), numbers(eq.assess(case, n=n, lot_size=lot))
     stock, risk = found["safety_stock"], case.plant.shortage_risk
     costs = found["revenue_rate"] - found["production_cost_rate"] - found["profit"]
     assert found["profit"] == pytest.approx(chain.profit(stock), abs=1e-3 * costs + 1e-9)
-    assert 1 - found["fill_rate"] == pytest.approx(chain.owed(stock)[1], rel=0.3, abs=1e-3)
+    assert 1 - found["fill_rate"] == pytest.approx(chain.owed(stock)[1], rel=0.03, abs=5e-4)
     if case.service == "backorder":
         waiting = case.plant.backorder_cost * found["backlog"]
         assert found["holding_cost_rate"] + waiting == pytest.approx(costs)
@@ -95,7 +95,7 @@ def test_small_random_plants(case, rate, backorder_cost, n, lot):
 )
 def test_lots_in_wide_cells_and_long_cycles(yields, n, lot, service):
     case = stocked(yields, service, backorder_cost=2)
-    assert_matches_the_chain(case, n, lot, truth.distribution(yields, lot))
+    assert_matches_the_chain(case, n, lot)
 
 
 def test_the_share_that_runs_out_under_exact_service():

@@ -5,9 +5,10 @@ from scipy.special import ndtri
 
 from ...errors import InputError
 from ...kernels.exact.risk import MOST_RUNS, ROUNDING, measure_risks
-from ...kernels.exact.search import search_exact
-from ...kernels.model.fields import ROW
+from ...kernels.exact.search import SLICES_OF_WORK, search_exact
+from ...kernels.model.fields import ROW, first_alike, largest_lots, linked_in
 from ...kernels.runtime.compiler import Flags, Floats
+from ...progress import tracked
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .distribution_free import DistributionFree
@@ -33,25 +34,30 @@ class Exact(DistributionFree):
 
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         feasible, risks = out["feasible"], out.get("shortage_probability")
-        order = np.argsort(runs)
-        in_question = ~feasible if risks is None else np.ones(feasible.shape, bool)
-        in_question &= lots[:, None] >= 1
-        at, j, rank = np.nonzero(in_question[:, order].swapaxes(1, 2))
-        cells = at, order[rank], j
-        found = np.empty(at.size)
-        measure_risks(table, at.astype(float), lots[at, j], runs[cells[1]], risks is None, found)
-        feasible[cells] |= found < table[ROW.shortage_risk, at] - ROUNDING
+        # One scenario stands for all whose plant does the same.
+        firsts, which = np.unique(first_alike(table), return_inverse=True)
+        in_question = np.broadcast_to(lots[firsts, None] >= 1, (firsts.size, *feasible.shape[1:]))
+        if risks is None:
+            doubted = np.zeros(in_question.shape, bool)
+            for own, cleared in zip(which, feasible, strict=True):
+                doubted[own] |= ~cleared
+            in_question = in_question & doubted
+        order, found = np.argsort(runs), np.ones(in_question.shape)
+        own, j, rank = np.nonzero(in_question[:, order].swapaxes(1, 2))
+        at, i = firsts[own], order[rank]
+        found[own, i, j] = _risks(table, at, lots[at, j], runs[i], verdict_only=risks is None)
+        keeps = found < table[ROW.shortage_risk, firsts, None, None] - ROUNDING
+        feasible |= keeps[which] & (lots <= largest_lots(table)[:, None])[:, None]
         if risks is not None:
-            risks[cells] = np.minimum(risks[cells], found)
+            np.minimum(risks, found[which], out=risks)
 
     def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         runs, lots, risks = values["n"], values["lot_size"], values["shortage_probability"]
         # A search may end on more runs than can be convolved. They keep Cantelli's bound.
         at = np.flatnonzero((values["defects_variance"] > 0) & (runs <= MOST_RUNS))
-        found = np.empty(at.size)
-        measure_risks(table, at.astype(float), lots[at], runs[at], False, found)
-        risks[at] = np.minimum(risks[at], found)
-        values["feasible"] |= risks < table[ROW.shortage_risk] - ROUNDING
+        risks[at] = np.minimum(risks[at], _risks(table, at, lots[at], runs[at], verdict_only=False))
+        keeps = risks < table[ROW.shortage_risk] - ROUNDING
+        values["feasible"] |= keeps & (lots <= largest_lots(table))
 
     def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
         normal = table.copy()
@@ -59,7 +65,15 @@ class Exact(DistributionFree):
         super().find(normal, runs, sizes, found, flags)
         hints = found[2].copy()
         super().find(table, runs, sizes, found, flags)
-        search_exact(table, runs, sizes, hints, found, flags)
+        slices = search_exact(table, runs, sizes, hints, found, flags, linked_in(table))
+        for _ in tracked(slices, SLICES_OF_WORK * table.shape[1], "Searching, at most"):
+            pass
+
+
+def _risks(table: Floats, at: np.ndarray, lots: Floats, runs: Floats, verdict_only: bool) -> Floats:
+    found = np.empty(at.size)
+    measure_risks(table, at.astype(float), lots, runs, verdict_only, found, linked_in(table))
+    return found
 
 
 def _check_runs(runs: Floats) -> None:

@@ -1,5 +1,6 @@
 """All that a job may ask of a service rule."""
 
+import math
 import warnings
 from typing import NamedTuple
 
@@ -9,13 +10,14 @@ from ...errors import InputError
 from ...kernels.model.fields import ROW
 from ...kernels.runtime.compiler import Flags, Floats
 from ...model.services import SERVICES
-from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block
+from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, share_of
 from ..scenarios import Scenarios, check_whole, fractions_in
 
 LEAST_RISK = 1e-9
 # Under a costly rule:
 _MOST_CELLS = 1e9  # several hours
 _MOST_SEARCHES = 1e7  # a day
+_SLOWER_IN_SPELLS = 16  # about so many times, where runs are correlated
 
 
 class Choice(NamedTuple):
@@ -43,6 +45,7 @@ class Rule:
     scenarios_a_block: tuple[int, int] = (2048, BLOCK_SCENARIOS)  # fewest and most
     cells_a_block: int = BLOCK_CELLS  # of a lattice: under a second of work
     chosen_lots: int = 2000  # a grid chosen for it is thinned to about so many
+    accuracy: float = 0.0  # of a stored profit, as a share of the holding and back-order cost
 
     def __init__(self, scenarios: Scenarios) -> None:
         self.scenarios = scenarios
@@ -50,6 +53,18 @@ class Rule:
 
     def table(self, block: Block) -> Floats:
         return self.scenarios.table(block, self.fields)
+
+    def unshared_sizes(self) -> dict[str, int]:
+        """The scenario dimensions, less those along which a costly rule shares its work."""
+        shared = self.scenarios.money_dimensions(self.fields) if self.costly else []
+        return {name: size for name, size in self.scenarios.sizes.items() if name not in shared}
+
+    def scenarios_per_block(self, count: int) -> float:
+        fewest, most = self.scenarios_a_block
+        if not self.costly:
+            return share_of(count, fewest, most)
+        slower = _SLOWER_IN_SPELLS if self.scenarios.linked else 1
+        return max(share_of(count, min(fewest, math.ceil(count / 2)), most / slower), 1)
 
     def check_risk(self) -> None:
         """For a rule that works the risk out from a distribution."""
@@ -74,7 +89,7 @@ class Rule:
             for lots in self.scenarios.lots_at_each_rate(sizes):
                 if (fractional := fractions_in(lots)).size:
                     warnings.warn(
-                        f'service = "{self.name}" needs whole lots, so each T is rounded to one: '
+                        "This service rule needs whole lots, so each T is rounded to one: "
                         f"{fractional[0]:.6g} items to {fractional[0].round():.0f}, for example.",
                         stacklevel=2,
                     )
@@ -103,7 +118,7 @@ class Rule:
             check_whole(sizes, f'service = "{self.name}"')
         elif self.whole_lots and fractions_in((table[ROW.production_rate] * sizes).round(6)).size:
             warnings.warn(
-                f'service = "{self.name}" needs whole lots, so T is rounded to one.', stacklevel=2
+                "This service rule needs whole lots, so T is rounded to one.", stacklevel=2
             )
 
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:

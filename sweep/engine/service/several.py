@@ -28,6 +28,7 @@ class Several(Rule):
         self.outputs, self.measures = strictest.outputs, strictest.measures
         self.scenarios_a_block = strictest.scenarios_a_block
         self.cells_a_block, self.chosen_lots = strictest.cells_a_block, strictest.chosen_lots
+        self.accuracy = strictest.accuracy
         under = [np.equal(scenarios.fields["service"], code) for code in self.rules]
         for name in {name for rule in rules for name in rule.fields}:
             usual = scenarios.fields.get(name, 0.0)

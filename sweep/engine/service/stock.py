@@ -4,28 +4,32 @@ import warnings
 
 import numpy as np
 
-from ...kernels.model.fields import ROW
+from ...kernels.model.fields import ROW, first_alike
 from ...kernels.runtime.compiler import Flags, Floats
-from ...kernels.stock.outcomes import OUTCOME, measure_stock
-from ...kernels.stock.search import search_stock
+from ...kernels.stock.outcomes import OUTCOME, outcomes, requests
+from ...kernels.stock.rules import RULE as PICKS
+from ...kernels.stock.search import USUAL_ROUNDS, StockSearch
 from ...model.options import choices_in
+from ...progress import tracked
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .rule import Rule
 
-# A deficit that grows without end.
-_UNSETTLED = {"backlog": np.inf, "fill_rate": 0.0, "risk": 1.0}
-
 
 class StockRule(Rule):
-    """With no safety factor, the kernels call a policy feasible when its deficit settles."""
+    """With no safety factor, the kernels call a policy feasible when its deficit settles.
 
+    A subclass says how R is picked from the laws of the shortfall, and at what level.
+    """
+
+    pick: int
     costly = holds_stock = True
     outputs = ("safety_stock",)
     measures = ("fill_rate", "backlog")
-    scenarios_a_block = (1, 32)
+    scenarios_a_block = (16, 32)
     cells_a_block = 4000
     chosen_lots = 400
+    accuracy = 2e-3  # twice the stated one, since two releases may err in opposite ways
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
@@ -36,24 +40,33 @@ class StockRule(Rule):
                 stacklevel=5,
             )
 
+    def levels(self, table: Floats) -> Floats:
+        return table[ROW.shortage_risk]
+
+    def held(self, table: Floats) -> Floats:
+        """A share of Φ's holding cost that no R can save."""
+        raise NotImplementedError
+
     def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
-        search_stock(table, runs, sizes, found, flags)
+        search = StockSearch(table, runs, sizes, self.pick, self.levels(table), self.held(table))
+        for _ in tracked(search.rounds(), USUAL_ROUNDS, "Searching"):
+            pass
+        search.write(found, flags)
 
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
-        order = np.argsort(runs)
-        columns = np.arange(len(lots))[:, None, None]
-        with_risk = "shortage_probability" in out
-        found = self.outcomes(table, columns, lots[:, :, None], runs[order], np.nan, with_risk)
-        in_place = found[:, :, np.argsort(order)].swapaxes(1, 2)
-        _apply(in_place, table[ROW.backorder_cost, :, None, None], out)
+        # One scenario stands for all whose plant does the same, and whose R is picked alike.
+        keys = np.array([first_alike(table), self.levels(table)])
+        _, firsts, which = np.unique(keys, return_index=True, return_inverse=True, axis=1)
+        policies = firsts[:, None, None], lots[firsts, None], runs[:, None]
+        found = self.outcomes(table, *policies, np.nan, "shortage_probability" in out)
+        _apply(found, which.ravel(), table[:, :, None, None], out)
 
     def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         columns, given = np.arange(table.shape[1]), np.nan if stocks is None else stocks
         found = self.outcomes(table, columns, values["lot_size"], values["n"], given, True)
-        found[np.isnan(values["n"])] = np.nan
         for name in (*self.outputs, *self.measures):
             values[name] = np.empty(columns.size)
-        _apply(found, table[ROW.backorder_cost], values)
+        _apply(found, columns, table, values)
 
     def outcomes(
         self,
@@ -64,31 +77,45 @@ class StockRule(Rule):
         stocks: Floats | float,
         with_risk: bool,
     ) -> Floats:
-        """The `Outcomes`, along a last axis, of policies in some columns of the table.
+        """The `Outcomes`, along a first axis, of policies in some columns of the table.
 
-        The arguments broadcast. It is quickest where n ascends along their last axis.
+        The arguments broadcast. A stock of NaN stands for the rule's own.
         """
-        arrays = np.broadcast_arrays(columns, lots, runs, stocks)
-        found = np.empty((*arrays[0].shape, len(OUTCOME)))
-        found[...] = [_UNSETTLED.get(name, np.nan) for name in OUTCOME._fields]
-        found[~(arrays[1] >= 1)] = np.nan
-        flat = (np.array(array, float, order="C").ravel() for array in arrays)
-        columns, lots, runs, stocks = flat
-        measure_stock(table, columns, lots, runs, stocks, with_risk, found.reshape(runs.size, -1))
+        own = np.isnan(stocks)
+        picks, levels = (
+            np.where(own, self.pick, PICKS.given),
+            np.where(own, self.levels(table)[columns], stocks),
+        )
+        asked = requests(first_alike(table)[columns], lots, runs, picks, levels)
+        real = np.broadcast_to(
+            (lots >= 1) & (runs >= 1), np.broadcast(columns, lots, runs, stocks).shape
+        )
+        found = np.full((len(OUTCOME), *real.shape), np.nan)
+        found[:, real] = outcomes(table, asked[:, real.ravel()], with_risk)
         return found
 
 
-def _apply(found: Floats, backorder_cost: Floats, out: Arrays) -> None:
-    """Bring the stock into the values that `out` has."""
-    cost, backlog = found[..., OUTCOME.cost], found[..., OUTCOME.backlog]
-    out["profit"] -= cost
+def stock_cost(found: Floats, table: Floats) -> Floats:
+    """What R takes from Φ: h (R - E[D]) + (h + b) backlog. The table's rows broadcast."""
+    holding, owing = table[ROW.holding_cost], table[ROW.holding_cost] + table[ROW.backorder_cost]
+    return (
+        holding * (found[OUTCOME.stock] - found[OUTCOME.deficit]) + owing * found[OUTCOME.backlog]
+    )
+
+
+def _apply(found: Floats, which: np.ndarray, table: Floats, out: Arrays) -> None:
+    """Bring the stock into the values that `out` has. Each scenario has its entry of `found`."""
+    own = found[: OUTCOME.risk + 1, which]
+    out["profit"] -= stock_cost(own, table)
     if "holding_cost_rate" in out:
-        out["holding_cost_rate"] += cost - backorder_cost * np.where(np.isnan(cost), 0, backlog)
-    columns = {
+        on_hand = own[OUTCOME.stock] - own[OUTCOME.deficit] + own[OUTCOME.backlog]
+        out["holding_cost_rate"] += table[ROW.holding_cost] * on_hand
+    if "fill_rate" in out:
+        out["fill_rate"][...] = 1 - own[OUTCOME.lacking]
+    rows = {
         "safety_stock": OUTCOME.stock,
-        "fill_rate": OUTCOME.fill_rate,
         "backlog": OUTCOME.backlog,
         "shortage_probability": OUTCOME.risk,
     }
-    for name in columns.keys() & out.keys():
-        out[name][...] = found[..., columns[name]]
+    for name in rows.keys() & out.keys():
+        out[name][...] = own[rows[name]]

@@ -1,0 +1,77 @@
+"""The Cramér-Lundberg exponent γ of the walk: the chance that it ever rises by x falls as exp(-γx).
+
+For independent runs, E exp(γ(X - v)) = 1. A few percent is near enough, since γ only sizes a grid.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.compiler import Linked, routine
+from ..yields.defects import Defects
+
+_NEVER = 1e-14  # A stated limit: a run that falls behind less often than this never does.
+_STEEPEST = 4.0  # Speed only: a larger γ is taken as this, which only widens the grid.
+_LARGEST_POWER = 50.0  # Derived: the same holds for γ times the largest step, lest sums overflow.
+# Speed only: Newton's method stops at this relative change, or after so many rounds.
+_NEAR_ENOUGH, _MOST_ROUNDS = 0.03, 50
+_VANISHING = 1e-9  # Derived from rounding: a smaller E exp(γ(X - v)) has no usable logarithm.
+
+
+class Ascent(NamedTuple):
+    """How the walk gets far above 0."""
+
+    exponent: float  # γ, or 0 if no run ever falls behind
+    climb: float  # the mean step of the walks that get far
+    jump: float  # E(X - v)₊² / E(X - v)₊: the typical step up
+
+
+@routine
+def ascent_of(defects: Defects, allowed: float, linked: Linked) -> Ascent:
+    """By Newton's method on log E exp(γ(X - v)) / γ."""
+    behind = first = second = top = 0.0
+    for i in range(defects.mass.size):
+        if defects.centre[i] > allowed:
+            top, mass = defects.centre[i] - allowed, defects.mass[i]
+            behind, first, second = behind + mass, first + mass * top, second + mass * top * top
+    if behind < _NEVER:
+        return Ascent(0.0, 1.0, 0.0)
+    most = min(_LARGEST_POWER / top, _STEEPEST)
+    rate = min(2 * (allowed - defects.run.mean) / defects.run.variance, most)
+    for _ in range(_MOST_ROUNDS):
+        total = slope = 0.0
+        for i in range(defects.mass.size):
+            move = defects.centre[i] - allowed
+            grown = np.expm1(rate * move)
+            total += defects.mass[i] * grown
+            slope += defects.mass[i] * move * (1 + grown)
+        wanted = 2 * rate
+        if 1 + total > _VANISHING:
+            level = np.log1p(total)
+            wanted = rate * (1 - level / (rate * slope / (1 + total) - level))
+        rate, last = min(max(wanted, 0.5 * rate), 2 * rate, most), rate
+        if abs(rate - last) < _NEAR_ENOUGH * rate:
+            break
+    if linked is not None and defects.keep > 0:
+        rate = _exponent_in_spells(defects, allowed, rate)
+    return Ascent(rate, abs(slope / (1 + total)), second / first)
+
+
+@routine
+def _exponent_in_spells(defects: Defects, allowed: float, independent: float) -> float:
+    """With mₖ = E exp(γ(X - v)) in slice k, Σ wₖ(1 - mₖ)/(1 - r mₖ) is positive below γ."""
+    low, high, grown = 0.0, independent, np.empty(defects.mass.size)
+    for _ in range(_MOST_ROUNDS):
+        rate, total = 0.5 * (low + high), 0.0
+        for i in range(grown.size):
+            grown[i] = np.expm1(rate * (defects.centre[i] - allowed))
+        for k in range(defects.weight.size):
+            excess = 0.0
+            for i in range(grown.size):
+                excess += defects.within[k, i] * grown[i]
+            room = 1 - defects.keep * (1 + excess)
+            total -= defects.weight[k] * excess / room if room > 0 else np.inf
+        low, high = (rate, high) if total > 0 else (low, rate)
+        if high - low < _NEAR_ENOUGH * high:
+            break
+    return 0.5 * (low + high)

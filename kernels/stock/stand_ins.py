@@ -1,0 +1,108 @@
+"""A lower bound on what the stock costs in a box of lots, from two runs that stand for them all.
+
+In items, R costs G = R - E[D] + (1 + b/h)·backlog beyond Φ's own holding. Both G + E[D] and E[D]
+rise with the steps X - v. Per item of the lot, the kind run has the least spread and the largest
+surplus of the box, and the harsh run the reverse. The first bounds G + E[D] from below, and the
+second bounds E[D] from above. That the spread orders the runs in every way is an assumption.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.fields import ROW
+from ..runtime.compiler import Flags, Floats
+from .outcomes import OUTCOME, ROUGH, on_one_grid, outcomes, requests
+from .rules import RULE
+from .shocks import USUAL
+
+# Derived: whole items lower a quantile by up to half an item. A tenth more is for the grid.
+_WHOLE_ITEMS = 0.6
+# Empirical (test_no_policy_in_a_box_beats_its_bound): how far a rough grid may overstate things.
+_ROUGH_NODES, _BLURRED_NODES = 0.1, 4.0  # a promised R, in nodes, if smooth and if not
+_ROUGH_DEFICIT = 0.005  # E[D], as a share of itself
+_ROUGH_COST, _USUAL_COST = 0.01, 2e-4  # the cost of back orders, on either grid
+_FEW_SLICES, _USUAL_SLICES = 0.02, 0.002  # any cost where runs are correlated, on either grid
+_EXPONENTIAL = 0.9  # the spread of D, against that of an exponential law
+
+
+class Pair(NamedTuple):
+    """The kind and the harsh run of each box, one entry for each n."""
+
+    kind_lot: Floats
+    kind_relief: Floats
+    harsh_lot: Floats
+    harsh_relief: Floats  # NaN if some lot may have no surplus, and so no bound on E[D]
+    single: Flags  # the box has one lot
+
+
+class Costs(NamedTuple):
+    """Of the stock, in items for each item of the lot."""
+
+    least: Floats
+    likely: Floats
+    allowance: Floats  # for the grid's error, which `least` has had taken off
+    held: Floats  # the cycle's own good items, for scale
+
+
+def cost_in_items(found: Floats, rule: int, levels: Floats) -> Floats:
+    """G, with what correlated runs add to Φ's holding, of some `Outcomes`."""
+    owing = 1 / levels if rule == RULE.newsvendor else 1.0
+    beyond = found[OUTCOME.stock] - found[OUTCOME.deficit] + owing * found[OUTCOME.backlog]
+    return beyond + found[OUTCOME.in_spells]
+
+
+def _error_of_promise(
+    found: Floats, risk: Floats, rough: Flags, single: Flags
+) -> tuple[Floats, Floats]:
+    """By how much the kind run's G may exceed a real one's: by the grid, and in all."""
+    stock = found[OUTCOME.stock]
+    nodes = np.where(found[OUTCOME.blurred] > 0, _BLURRED_NODES, _ROUGH_NODES)
+    unsure = np.minimum(rough * (nodes * found[OUTCOME.step] + found[OUTCOME.doubt]), stock)
+    least = np.maximum(stock - _WHOLE_ITEMS - unsure, 0.0)
+    extra = np.where(single, np.ceil(least), least) - stock
+    of_deficit = rough * _ROUGH_DEFICIT * found[OUTCOME.deficit]
+    # A further item costs h, less what it takes off the backlog.
+    return of_deficit + unsure, of_deficit - extra * np.where(extra > 0, 1 - risk, 1.0)
+
+
+def _least_on_hand(found: Floats, rule: int, levels: Floats) -> Floats:
+    """From the spread of D alone, which is nearly exponential where the surplus is small."""
+    deficit = found[OUTCOME.deficit]
+    if rule == RULE.newsvendor:
+        return _EXPONENTIAL * 0.5 * np.minimum(1, 1 / levels - 1) * deficit
+    in_tail = levels * (1 - np.log(levels)) * found[OUTCOME.length]
+    return _EXPONENTIAL * np.maximum(deficit - in_tail, 0.0)
+
+
+def costs_within(
+    table: Floats,
+    columns: np.ndarray,
+    pair: Pair,
+    runs: Floats,
+    rule: int,
+    levels: Floats,
+    rough: Flags,
+) -> Costs:
+    """For boxes in some columns of the table, each at one n."""
+    size = np.where(rough, ROUGH, USUAL)
+    kind = outcomes(
+        table, requests(columns, pair.kind_lot, runs, rule, levels, pair.kind_relief, size), False
+    )
+    cost, held = cost_in_items(kind, rule, levels), kind[OUTCOME.held] - kind[OUTCOME.in_spells]
+    if rule == RULE.newsvendor:
+        allowance = error = np.where(rough, _ROUGH_COST, _USUAL_COST) * (cost + held)
+    else:
+        allowance, error = _error_of_promise(kind, levels, rough, pair.single)
+    sliced = (table[ROW.run_correlation, columns] > 0) * (cost + held)
+    sliced *= np.where(rough, _FEW_SLICES, _USUAL_SLICES)
+
+    more = np.where(np.isnan(pair.harsh_relief), np.inf, 0.0)  # E[D] beyond the kind run's
+    at = np.flatnonzero(~np.isnan(pair.harsh_relief) & ~pair.single)
+    asked = requests(columns, pair.harsh_lot, runs, RULE.given, 0.0, pair.harsh_relief, size)
+    harsh = on_one_grid(table, asked[:, at], False)[OUTCOME.deficit]
+    scaled = harsh * pair.kind_lot[at] / pair.harsh_lot[at]
+    more[at] = np.maximum(scaled - kind[OUTCOME.deficit, at], 0.0)
+
+    least = np.fmax(cost - error - sliced - more, _least_on_hand(kind, rule, levels) - held)
+    return Costs(*(x / pair.kind_lot for x in (least, cost + 0.5 * more, allowance + sliced, held)))

@@ -1,0 +1,31 @@
+"""The least stock with which a target share of demand is met at once."""
+
+from ...kernels.model.fields import ROW
+from ...kernels.runtime.compiler import Floats
+from ...kernels.stock.rules import RULE as PICKS
+from ..blocks import Arrays
+from ..scenarios import Scenarios
+from .stock import StockRule
+
+_ROUNDING = 1e-15  # in 1 - (1 - x)
+
+
+class FillRate(StockRule):
+    name = "fill-rate"
+    pick = PICKS.fill_rate
+
+    def __init__(self, scenarios: Scenarios) -> None:
+        super().__init__(scenarios)
+        lacking = 1 - scenarios.values["target_fill_rate"]
+        self.fields = {"backorder_cost": 0.0, "shortage_risk": lacking}
+
+    def held(self, table: Floats) -> Floats:
+        # Stock on hand for a share f of an even ramp of height H is f²H/2.
+        return 0.5 * (1 - table[ROW.shortage_risk]) ** 2
+
+    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+        super().measure(table, values, stocks)
+        values["feasible"] &= 1 - values["fill_rate"] <= table[ROW.shortage_risk] + _ROUNDING
+
+
+RULE = FillRate
