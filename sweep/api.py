@@ -37,7 +37,7 @@ def optimize(
     """
     columns = None
     if scenarios is not None:
-        from .inputs.scenario_table import with_scenarios  # Polars takes a while to load
+        from .inputs.scenario_table import with_scenarios  # Arrow takes a while to load
 
         study, columns = with_scenarios(study, scenarios)
     job = OptimumJob(study, columns)

@@ -102,7 +102,9 @@ _SOURCES = {
 _LOG_COLUMNS = {
     "lot": "the items inspected, good and bad together",
     "defects": "the defective items, their share, or each item's pass or fail",
-    "good": "the good items",
+    "good": "the items that were good at first pass",
+    "rework": "the defective items that were mended",
+    "seconds": "the defective items that were sold as seconds",
     "run": "the name of the run, whose rows are then combined",
     "frequency": "how many runs each row stands for",
 }
@@ -133,6 +135,8 @@ def _fit(fit: _Parser) -> None:
         choices=("count", "percent", "fraction"),
         help="what the defects column holds",
     )
+    summary = "whether the defects column includes rework and seconds"
+    columns.add_argument("--defects-are", choices=("total", "scrap"), help=summary)
     columns.add_argument(
         "--lot-per", choices=("run", "row"), help="whether a run's rows repeat its items, or add up"
     )

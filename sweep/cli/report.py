@@ -46,7 +46,7 @@ def report(
     tally = _Tally(json, searched, {**summary, **first[0].attrs})
     frames = map(tally.add, itertools.chain(first, pieces))
     if export:
-        write_table(frames, export)
+        write_table(frames, export, first[0])
     else:
         for _ in frames:
             pass

@@ -100,4 +100,4 @@ def _print_rows(result: xr.Dataset, options: Namespace, export: Path | None) -> 
             print(f"... and {len(frame) - _ROWS:,} more rows. Export them all as CSV or JSON.")
     if export:
         check_fits(export, len(frame))
-        write_table([frame], export)
+        write_table([frame], export, result)

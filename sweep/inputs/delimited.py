@@ -5,9 +5,11 @@ import io
 import re
 from dataclasses import replace
 
-import polars as pl
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from ..errors import InputError
+from .column import Column
 from .header import Recognise, Row, columns_under, header_of, table_under, width_of
 from .table import MOST_ROWS, Table, check_height, check_width
 
@@ -59,26 +61,48 @@ def _all_rows(text: str, separator: str, source: str) -> list[Row]:
         raise InputError(
             f"{source}, row {len(rows) + 1}: a quote is never closed. Add or remove it."
         )
+    for number, row in enumerate(rows, 1):
+        if "\n" in "".join(row) and any(_holds_rows(x, separator, len(row)) for x in row):
+            raise InputError(
+                f"{source}, row {number}: a quote, such as a ditto mark, takes the next line into "
+                "one cell, and that line looks like a row. Remove the quote, or the line break if "
+                "it is one cell."
+            )
     return rows
 
 
-def _regular_columns(text: str, separator: str, top: list[Row]) -> list[pl.Series] | None:
-    """By Polars. None for what it would refuse or misread: stray quotes, padding, long rows."""
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    """Between two stray quotes lie a row's worth of separators. Prose has a word after each."""
+    bare = re.search(rf"[{separator}](?!\s[^\W\d])", cell)
+    return "\n" in cell and cell.count(separator) >= width - 1 and bare is not None
+
+
+def _regular_columns(text: str, separator: str, top: list[Row]) -> list[Column] | None:
+    """By Arrow. None unless the rows are single lines of one length, without stray marks."""
     bare = f"\n{text}\n"
     if '"' in text:
         edge = f"[{separator}\n]"
-        bare = re.sub(f'"(?<={edge}")[^"]*(?:""[^"]*)*"(?={edge})', "x", bare)
+        bare = re.sub(f'"(?<={edge}")[^"\n]*(?:""[^"\n]*)*"(?={edge})', "x", bare)
     if '"' in bare or f"{separator} " in bare or "\n " in bare:
         return None
-    lines = sum(1 + "".join(row).count("\n") for row in top[:-1])
-    from_header = text.split("\n", lines)[-1].encode()
+    names = [str(column) for column in range(len(top[-1]))]
     try:
-        frame = pl.read_csv(from_header, has_header=False, separator=separator, infer_schema=False)
-    except pl.exceptions.PolarsError:
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(text.split("\n", len(top) - 1)[-1].encode()),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )[1:]
+    except pa.ArrowInvalid:
         return None
-    columns = [column.replace("", None) for column in frame[1:]]
     width = width_of(top[-1])
-    return columns[:width] if all(x.is_null().all() for x in columns[width:]) else None
+    if any(column.null_count < len(column) for column in cells.columns[width:]):
+        return None
+    return [Column.of_texts(column.combine_chunks()) for column in cells.columns[:width]]
 
 
 def _spaced(text: str, source: str, recognise: Recognise, names: int) -> Table | None:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-import polars as pl
 
 from ..errors import InputError, counted, shown
-from .table import MOST_COLUMNS, Table, blanks_in, check_height, check_width, column_of
+from .column import Column
+from .table import MOST_COLUMNS, Table, check_height, check_width
 
 Row: TypeAlias = list[Any]
 Recognise: TypeAlias = Callable[[str], bool]
@@ -39,7 +39,7 @@ def headers_in(source: str, rows: Sequence[Row], at: int) -> list[str]:
     return ["" if cell is None else str(cell).strip() for cell in row[: width_of(row)]]
 
 
-def columns_under(source: str, rows: Sequence[Row], at: int) -> list[pl.Series]:
+def columns_under(source: str, rows: Sequence[Row], at: int) -> list[Column]:
     width, body = len(headers_in(source, rows, at)), rows[at + 1 :]
     for number, row in enumerate(body, at + 2):
         if len(row) > width and (last := width_of(row)) > width:
@@ -48,14 +48,14 @@ def columns_under(source: str, rows: Sequence[Row], at: int) -> list[pl.Series]:
                 "Name the column, or put quotes around cells that hold the separator."
             )
     return [
-        column_of([row[i] if i < len(row) and row[i] != "" else None for row in body])
+        Column.of_cells([row[i] if i < len(row) and row[i] != "" else None for row in body])
         for i in range(width)
     ]
 
 
-def table_under(source: str, rows: Sequence[Row], at: int, columns: list[pl.Series]) -> Table:
+def table_under(source: str, rows: Sequence[Row], at: int, columns: list[Column]) -> Table:
     """The columns under the header in row `at`, without the blank rows and columns."""
-    blanks = [blanks_in(column) for column in columns]
+    blanks = [column.blanks() for column in columns]
     filled = ~np.all(blanks, axis=0) if columns else np.zeros(0, bool)
     check_height(source, int(filled.sum()))
     height = int(np.flatnonzero(filled)[-1]) + 1
@@ -64,7 +64,7 @@ def table_under(source: str, rows: Sequence[Row], at: int, columns: list[pl.Seri
     table = Table(
         source,
         [headers[i] or f"column {i + 1}" for i in kept],
-        [columns[i][:height] for i in kept],
+        [columns[i].keep(slice(height)) for i in kept],
         np.arange(height) + at + 2,
         notes=(f"Skipped {counted(at, 'row')} above the header.",) if at else (),
     )

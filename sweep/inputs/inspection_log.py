@@ -12,10 +12,10 @@ from ..errors import InputError, counted, shown
 from ..kernels.runtime.compiler import Floats
 from ..storage.files import PathLike
 from .counts import first_fault
-from .log_columns import Columns, LogOptions, find_columns
+from .log_columns import GRADES, Columns, LogOptions, find_columns
 from .log_counts import Counts, counts_in, words_in
 from .log_runs import combined, names_in, repeated, whole_numbers
-from .table import Table, texts_of
+from .table import Table
 from .table_reader import read_table
 
 _SUBTOTAL = r"(?i)\b((sub)?totals?|totale|sum|summe|ergebnis|gesamt)\b"
@@ -23,9 +23,11 @@ _SUBTOTAL = r"(?i)\b((sub)?totals?|totale|sum|summe|ergebnis|gesamt)\b"
 
 class Runs(NamedTuple):
     items: Floats  # inspected
-    defects: Floats
+    defects: Floats  # all that were not good at first pass: reworked, seconds and scrap
     lots: Floats  # made, as far as the log says
     rows: np.ndarray | None  # where each starts in the file; None if they are in no order
+    reworked: Floats | None = None  # among the defects; None if the log does not tell
+    seconds: Floats | None = None
 
 
 def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
@@ -33,7 +35,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     table = _selected(read_table(path, options.recognises, options.sheet, options.decimal), options)
     table.refuse_totals()
     columns = find_columns(table, options)
-    counts = counts_in(table, columns, options.defects_as)
+    counts = counts_in(table, columns, options)
     busy = (np.nan_to_num(counts.items) != 0) | (np.nan_to_num(counts.defects) != 0)
     if not busy.any():
         raise InputError(f"{table.source} has no row with any items. {counts.meaning}")
@@ -47,6 +49,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     if unused := [header for at, header in enumerate(table.headers) if at not in columns[:-1]]:
         notes.append(f"Not used: {', '.join(map(shown, unused[:20]))}.")
     frame = pd.DataFrame({"items": counts.items, "defects": counts.defects, "group": ""})
+    frame = frame.assign(**{grade: found[busy] for grade, found in counts.grades.items()})
     frame["lots"] = np.fmax(
         counts.items, whole_numbers(table, columns.size if counts.per_item else columns.lot)
     )
@@ -65,7 +68,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
             f"{shown(table.headers[sample])}, leave out --lot-column.",
             stacklevel=2,
         )
-    for other in [] if options.defects_column else columns.spare["defects"]:
+    for other in [] if options.defects_column or counts.grades else columns.spare["defects"]:
         header = shown(table.headers[other])
         warnings.warn(
             f"{header} is not used. If it counts the defective items, and the other column their "
@@ -78,6 +81,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
             runs["defects"].to_numpy(),
             runs["lots"].to_numpy(),
             table.row_names[runs["at"]] if columns.frequency is None else None,
+            *(runs[grade].to_numpy() if grade in runs else None for grade in GRADES),
         )
         for name, runs in frame.groupby("group", sort=False)
     }
@@ -100,7 +104,8 @@ def _selected(table: Table, options: LogOptions) -> Table:
 
 def _check_merged(table: Table, columns: Columns) -> None:
     """A merged count is one number, and must not be added up for each of its rows."""
-    for column in (columns.defects, columns.good, columns.size if columns.run is None else None):
+    size = columns.size if columns.run is None else None
+    for column in (columns.defects, columns.good, *columns.grades.values(), size):
         if column is not None and table.headers[column] in table.merged:
             way_out = (
                 "name the run with --run-column"
@@ -117,8 +122,7 @@ def _refuse_subtotals(table: Table, items: Floats) -> None:
     """Such as "Week 1 total", where it adds up the rows just above it."""
     sums = np.append(0, np.nancumsum(items))
     for column, cells in enumerate(table.columns):
-        labelled = texts_of(cells).str.contains(_SUBTOTAL).fill_null(False).to_numpy()
-        for row in np.flatnonzero(labelled)[:100].tolist():
+        for row in np.flatnonzero(cells.matches(_SUBTOTAL))[:100].tolist():
             if sums[row] - items[row] in sums[:row]:
                 problem = f"{shown(cells[row])} adds up the rows above. Delete every such row."
                 raise table.error(row, column, problem)

@@ -12,6 +12,10 @@ _FILLERS = r"\b(no|nr|num|number|of|qty|quantity|count|total|items?|units?|parts
 _BAD = "defect(ive)?s?|reject(s|ed)?|scrap(ped)?|nonconforming|fail(s|ed|ures)?|bad|ng|nok"
 _GOOD = "good|ok|pass|passed|accepted|conforming"
 _RATE = "percent|percentage|pct|rate|fraction|share|proportion"
+GRADES = {  # of defects that are no scrap
+    "rework": "re(work|pair)(ed|s)?",
+    "seconds": "seconds|(second|2nd|b)(grade|quality|choice)|gradeb|downgraded",
+}
 _ROLES = {  # what a header says without its fillers
     "sample": "n?insp(ected|ection)?(size)?|samplesizen?|sampled|checked|tested|examined|audited",
     "perhaps sample": "samples?|n",  # or its number
@@ -20,7 +24,9 @@ _ROLES = {  # what a header says without its fillers
     "rate": f"({_RATE})+({_BAD})({_RATE})*|({_BAD})({_RATE})+",
     "good": _GOOD,
     "yield": f"({_RATE})*((firstpass)?yield|{_GOOD})({_RATE})*",
-    "result": "(test|inspection)?(result|outcome|verdict)|status|passfail|oknok|okng",
+    "result": "(test|inspection)?(result|outcome|verdict)|status|pass(or)?fail|oknok|okng",
+    **GRADES,
+    **{f"{grade} rate": f"({_RATE})*({words})({_RATE})*" for grade, words in GRADES.items()},
     "frequency": "freq|frequency|runs|lots|batches|occurrences",
     "run": "run|batch|lot",
     "kind": f"({_BAD})?(type|kind|reason|cause|category)|({_BAD})(code|name|mode)",
@@ -30,6 +36,8 @@ _MEANINGS = {
     "lot_column": "items inspected, good and bad together",
     "defects_column": "defective items",
     "good_column": "good items",
+    "rework_column": "reworked items",
+    "seconds_column": "items sold as seconds",
 }
 _SIZED = r"\b(sample|lot|batch|run) (qty|quantity)\b"
 
@@ -41,11 +49,14 @@ class LogOptions:
     lot_column: str | None = None
     defects_column: str | None = None
     good_column: str | None = None
+    rework_column: str | None = None
+    seconds_column: str | None = None
     run_column: str | None = None
     frequency_column: str | None = None
     by: str | None = None
     ignore_column: tuple[str, ...] = ()
     defects_as: str | None = None
+    defects_are: str | None = None
     lot_per: str | None = None
     rows: str | None = None
     sheet: str | None = None
@@ -54,14 +65,7 @@ class LogOptions:
     @property
     def named(self) -> dict[str, str]:
         """Column names, by the option that gives them."""
-        keys = (
-            "lot_column",
-            "defects_column",
-            "good_column",
-            "run_column",
-            "frequency_column",
-            "by",
-        )
+        keys = (*_MEANINGS, "run_column", "frequency_column", "by")
         return {key: getattr(self, key) for key in keys if getattr(self, key)}
 
     def recognises(self, cell: str) -> bool:
@@ -78,17 +82,33 @@ class Columns(NamedTuple):
     run: int | None
     frequency: int | None
     group: int | None
+    rework: int | None  # a count or a rate
+    seconds: int | None
     spare: dict[str, list[int]]  # the other known headers, by role
+
+    @property
+    def grades(self) -> dict[str, int]:
+        return {x: getattr(self, x) for x in GRADES if getattr(self, x) is not None}
 
 
 def role_of(header: str) -> str | None:
     if named_by_symbol(header) == "lot_size":
         return "lot"
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header.replace("%", " percent ")).lower()
+    words = _words(header)
     bare = re.sub(_FILLERS, "", re.sub(_SIZED, r"\1size", words)).replace(" ", "")
     if not bare:
         return next((_ALONE[word] for word in words.split() if word in _ALONE), None)
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, bare)), None)
+
+
+def suggests_rate(header: str) -> bool:
+    """By any of its words, as "batch yield" does."""
+    worded = re.search(rf"\b({_RATE}|yield|fpy)\b", _words(header))
+    return bool(worded) or str(role_of(header)).endswith(("rate", "yield"))
+
+
+def _words(header: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header.replace("%", " percent ")).lower()
 
 
 def find_columns(table: Table, options: LogOptions) -> Columns:
@@ -129,7 +149,8 @@ def find_columns(table: Table, options: LogOptions) -> Columns:
         raise missing(table, "defects_column")
     lot = spare["lot"][0] if spare["lot"] and _is_sample(table, size) else None
     run, frequency, group = (named.get(key) for key in ("run_column", "frequency_column", "by"))
-    return Columns(size, defects, good, lot, run, frequency, group, spare)
+    rework, seconds = (choose(f"{grade}_column", grade, f"{grade} rate") for grade in GRADES)
+    return Columns(size, defects, good, lot, run, frequency, group, rework, seconds, spare)
 
 
 def missing(table: Table, option: str) -> InputError:

@@ -8,55 +8,81 @@ import pandas as pd
 
 from ..errors import InputError, shown
 from ..kernels.runtime.compiler import Floats
-from .log_columns import Columns, missing, role_of
+from .log_columns import GRADES, Columns, LogOptions, role_of
+from .log_tallies import Tallies, tallies_in
 from .number_columns import numbers_in
-from .table import Table, texts_of
+from .table import Table
 
 _FAILED = ("fail", "failed", "f", "bad", "reject", "rejected", "ng", "nok", "scrap", "defective")
 _PASSED = ("pass", "passed", "p", "good", "accept", "accepted", "ok")
 _VERDICTS = dict.fromkeys(_FAILED, 1.0) | dict.fromkeys(_PASSED, 0.0) | {"": np.nan}
-_YES = {"1": 1.0, "yes": 1.0, "y": 1.0, "true": 1.0, "0": 0.0, "no": 0.0, "n": 0.0, "false": 0.0}
+_YES = dict.fromkeys(("1", "1.0", "yes", "y", "true"), 1.0)
+_YES |= dict.fromkeys(("0", "0.0", "no", "n", "false"), 0.0)
 
 
 class Counts(NamedTuple):
     items: Floats
-    defects: Floats
+    defects: Floats  # all that were not good at first pass
+    grades: dict[str, Floats]  # how many of those were reworked, and how many seconds
     meaning: str  # how they were read
     per_item: bool = False  # each row passed or failed whole
 
 
-def counts_in(table: Table, columns: Columns, defects_as: str | None) -> Counts:
-    size, defects, good = columns[:3]
-    name = {x: shown(table.headers[x]) for x in (size, defects, good) if x is not None}
-    if (verdicts := _verdicts(table, columns)) is not None:
+def counts_in(table: Table, columns: Columns, options: LogOptions) -> Counts:
+    if (verdicts := _verdicts(table, columns, options)) is not None:
         return _by_verdict(table, columns, verdicts)
-    main = good if defects is None else defects
-    assert main is not None
-    rate = _is_rate(table, main, defects_as)
-    values = numbers_in(table, list(name), [main] if rate else [], whole=True)
-    if size is None:
-        if good is None or defects is None or rate:
-            raise missing(table, "lot_column")
-        meaning = f"Items are {name[good]} plus {name[defects]}, the defects."
-        return Counts(values[good] + values[defects], values[defects], meaning)
+    size, defects, good = columns[:3]
+    values, name = tallies_in(table, columns, options.defects_as)
+    grades = {grade: np.nan_to_num(values[column]) for grade, column in columns.grades.items()}
+    graded = sum(grades.values(), np.zeros(table.row_names.size))
+    listed = " plus ".join(name[column] for column in columns.grades.values())
 
-    items, meaning = values[size], f"Items are {name[size]}"
-    if columns.lot is not None:
+    if defects in values:
+        bad, source = values[defects], f"defects are {name[defects]}"
+        if grades and _only_scrap(table, columns, values, graded, options.defects_are):
+            bad, source = bad + graded, f"{source} plus {listed}"
+    else:
+        bad, source = values[size] - values[good], f"all but {name[good]} are defects"
+    if size is None:
+        items, meaning = values[good] + bad, f"Items are {name[good]} plus the defects"
+    else:
+        items, meaning = values[size], f"Items are {name[size]}"
+        if good in values and defects in values:
+            _check_sum(table, good, items, values[good] + bad)
+    if columns.lot is not None and size is not None:
         meaning += f", a sample of {shown(table.headers[columns.lot])}"
-    if defects is None and rate:
-        rates, unit = _rates(table, main, values[main], defects_as)
-        meaning += f"; good ones are {name[main]}, {unit} rounded to whole items."
-        return Counts(items, items - np.rint(rates * items), meaning)
-    if good is not None and (defects is None or rate):  # a count is exact, and a rate is rounded
-        return Counts(items, items - values[good], f"{meaning}; all but {name[good]} are defects.")
-    assert defects is not None
-    meaning += f"; defects are {name[defects]}"
-    if rate:
-        rates, unit = _rates(table, defects, values[defects], defects_as)
-        return Counts(items, np.rint(rates * items), f"{meaning}, {unit} rounded to whole items.")
-    if good is not None:
-        _check_sum(table, good, items, values[good] + values[defects])
-    return Counts(items, values[defects], f"{meaning}.")
+    meaning += f"; {source}."
+    for grade, column in columns.grades.items():
+        for row in np.flatnonzero((graded > bad) | (bad > items))[:1]:
+            problem = (
+                f"{listed} gives {graded[row]:g} items, which do not fit into {bad[row]:g} defects "
+                f"in {items[row]:g} items ({source}). Correct the row, or use --ignore-column."
+            )
+            raise table.error(row, column, problem)
+        empty = ", with none in an empty cell" if np.isnan(values[column]).any() else ""
+        meaning += f" The defects under {name[column]} are graded as {grade}{empty}."
+    return Counts(items, bad, grades, meaning)
+
+
+def _only_scrap(
+    table: Table, columns: Columns, values: Tallies, graded: Floats, said: str | None
+) -> bool:
+    """Whether the column of defects leaves out the rework and the seconds."""
+    assert columns.defects is not None
+    header = table.headers[columns.defects]
+    if said:
+        return said == "scrap"
+    if "scrap" in header.lower() or not graded.any():
+        return True
+    if columns.size in values and columns.good in values:
+        rest = values[columns.size] - values[columns.good] - values[columns.defects]
+        if np.array_equal(np.nan_to_num(rest), graded):
+            return True
+    others = " and ".join(shown(table.headers[column]) for column in columns.grades.values())
+    raise InputError(
+        f"{table.source}: {shown(header)} may or may not include {others}. Pass --defects-are "
+        "total if it does, --defects-are scrap if not, or --ignore-column for what is no grade."
+    )
 
 
 def words_in(table: Table, column: int) -> list[str]:
@@ -66,67 +92,59 @@ def words_in(table: Table, column: int) -> list[str]:
     return [tidy[cell] for cell in cells]
 
 
-def _verdicts(table: Table, columns: Columns) -> Floats | None:
+def _verdicts(table: Table, columns: Columns, options: LogOptions) -> Floats | None:
     """1 for each row that failed and 0 for each that passed, if that is what the log holds."""
     column = columns.good if columns.defects is None else columns.defects
     assert column is not None
     role, words = role_of(table.headers[column]), [x.lower() for x in words_in(table, column)]
-    meanings = dict(_VERDICTS)
-    if columns.size is None and columns.defects is None:
-        meanings |= {word: 1 - yes for word, yes in _YES.items()}
-    elif columns.size is None and columns.good is None and role == "defects":
-        meanings |= _YES
+    meanings = _VERDICTS | {word: 1.0 for word in set(words) if _grade_of(word)}
+    if columns.size is None or role == "result":
+        if columns.defects is None:
+            meanings |= {word: 1 - yes for word, yes in _YES.items()}
+        elif columns.good is None and (role == "defects" or options.defects_column):
+            meanings |= _YES
     unknown = set(words) - meanings.keys()
     if role != "result" and (unknown or not any(words)):
         return None
     if unknown:
         row = next(row for row, word in enumerate(words) if word in unknown)
-        problem = f"{shown(words[row])} is neither pass nor fail. Write one of those in every row."
-        raise table.error(row, column, problem)
+        fix, header = "Write one of those in every row.", shown(table.headers[column])
+        if unknown <= _YES.keys():
+            fix = f"Pass --defects-column {header} if 1 or yes is a fail, and else --good-column."
+        raise table.error(row, column, f"{shown(words[row])} is neither pass nor fail. {fix}")
     return np.array([meanings[word] for word in words])
+
+
+def _grade_of(word: str) -> str | None:
+    return next((grade for grade, form in GRADES.items() if re.fullmatch(form, word.lower())), None)
 
 
 def _by_verdict(table: Table, columns: Columns, verdicts: Floats) -> Counts:
     """A quantity that differs within a run is of the row's items. One that does not is the lot."""
-    result = shown(table.headers[next(x for x in columns[1:3] if x is not None)])
+    column = next(x for x in columns[1:3] if x is not None)
+    result, words = shown(table.headers[column]), np.array(words_in(table, column), object)
+    for other in columns.grades.values():
+        header = shown(table.headers[other])
+        raise InputError(
+            f"{table.source} has each item's result in {result}, and a column {header}. Write "
+            f"rework or seconds as the result where it applies, and pass --ignore-column {header}."
+        )
+    amounts, meaning = np.where(np.isnan(verdicts), np.nan, 1.0), "Each row is an item, with its"
     if columns.size is not None and columns.run is not None:
-        amounts = numbers_in(table, [columns.size], whole=True)[columns.size]
-        if (pd.Series(amounts).groupby(words_in(table, columns.run)).nunique() > 1).any():
+        sizes = numbers_in(table, [columns.size], counts=[columns.size])[columns.size]
+        if (pd.Series(sizes).groupby(words_in(table, columns.run)).nunique() > 1).any():
             quantity = shown(table.headers[columns.size])
-            meaning = f"Each row has {quantity} items, with their result in {result}."
-            return Counts(amounts, amounts * verdicts, meaning, True)
-    meaning = f"Each row is an item, with its result in {result}."
-    return Counts(np.where(np.isnan(verdicts), np.nan, 1.0), verdicts, meaning, True)
-
-
-def _is_rate(table: Table, column: int, defects_as: str | None) -> bool:
-    if defects_as:
-        return defects_as != "count"
-    header = table.headers[column]
-    marked = texts_of(table.columns[column]).str.contains("%").any() or header in table.percent
-    return marked or "%" in header or role_of(header) in ("rate", "yield")
-
-
-def _rates(table: Table, column: int, values: Floats, unit: str | None) -> tuple[Floats, str]:
-    header = table.headers[column]
-    texts = texts_of(table.columns[column])
-    bare = ~texts.str.contains("%").fill_null(False).to_numpy() & (values > 0)
-    if header in table.percent or not bare.any():
-        return values, "a percentage"
-    if unit is None and re.search("fraction|proportion", header, re.I):
-        unit = "fraction"
-    if unit is None:
-        if not (values[bare] > 1).any():
-            first = values[bare][0]
-            raise InputError(
-                f"{table.source}: {first:g} under {shown(header)} could be {first:g}% or "
-                f"{100 * first:g}%. Pass --defects-as percent for the first, or --defects-as "
-                "fraction for the second."
-            )
-        unit = "percent"
-    if unit == "fraction":
-        return values, "a fraction"
-    return np.where(bare, values / 100, values), "a percentage"
+            amounts, meaning = sizes, f"Each row has {quantity} items, with their"
+    failed = sorted(set(words[verdicts == 1]))
+    grades: dict[str, Floats] = {}
+    for word in failed:
+        if grade := _grade_of(word):
+            grades[grade] = grades.get(grade, 0) + amounts * (words == word)
+    marks = " or ".join(
+        shown(x) + (f" (graded as {_grade_of(x)})" if _grade_of(x) else "") for x in failed
+    )
+    meaning += f" result in {result}" + (f", where {marks} is a defect." if failed else ".")
+    return Counts(amounts, amounts * verdicts, grades, meaning, True)
 
 
 def _check_sum(table: Table, good: int, items: Floats, total: Floats) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import InputError, counted, shown
 from ..kernels.runtime.compiler import Floats
-from .log_columns import Columns
+from .log_columns import GRADES, Columns
 from .log_counts import Counts, words_in
 from .number_columns import numbers_in
 from .table import MOST_ROWS, Table
@@ -65,7 +65,8 @@ def combined(
         lot_per = _lot_per(table, table.headers[column], sizes, by_kind, lot_per)
     once = "sum" if lot_per == "row" else "max"
     defects = once if columns.defects is None else "sum"
-    joined = runs.agg({name: once, "defects": defects, "lots": "max", "at": "min"}).reset_index()
+    faulty = {key: defects for key in ("defects", *GRADES) if key in frame}
+    joined = runs.agg({name: once, **faulty, "lots": "max", "at": "min"}).reset_index()
     if name == "good":
         joined["items"] = joined["good"] + joined["defects"]
     notes.append(
@@ -146,4 +147,4 @@ def repeated(table: Table, columns: Columns, frame: pd.DataFrame, notes: list[st
 
 
 def whole_numbers(table: Table, column: int | None) -> Floats | float:
-    return np.nan if column is None else numbers_in(table, [column], whole=True)[column]
+    return np.nan if column is None else numbers_in(table, [column], counts=[column])[column]

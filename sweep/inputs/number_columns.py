@@ -1,18 +1,20 @@
 """A table's columns as numbers, with the decimal mark settled."""
 
-import numbers
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..engine.blocks import in_parallel
 from ..errors import one_of, shown
 from ..kernels.runtime.compiler import Flags, Floats
+from .column import flags
 from .numbers import Readings, either, readings
-from .table import Table, blanks_in, texts_of
+from .table import Table
 
+_PLAIN = r"^[+-]?\d+\.?\d*([eE][+-]?\d{1,2})?$"
 _GROUPED = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # its one mark may set off the thousands
 
 
@@ -25,9 +27,12 @@ class _Column(NamedTuple):
 
 
 def numbers_in(
-    table: Table, columns: Collection[int], shares: Collection[int] = (), whole: bool = False
+    table: Table,
+    columns: Collection[int],
+    shares: Collection[int] = (),
+    counts: Collection[int] = (),
 ) -> dict[int, Floats]:
-    """NaN where empty. Only `shares` may be in percent, and with `whole` the others are counts.
+    """NaN where empty. Only `shares` may be in percent, and `counts` are known to be whole.
 
     Whether 1,200 is twelve hundred is settled by the other cells of its column, or else by those
     of the other columns.
@@ -36,7 +41,7 @@ def numbers_in(
         one_of("decimal", table.decimal, Readings._fields)
     read = in_parallel(lambda column: _read(table, column, column in shares), columns)
     found = dict(zip(columns, read, strict=True))
-    marks = {column: _marks(found[column], whole and column not in shares) for column in columns}
+    marks = {column: _marks(found[column], column in counts) for column in columns}
     everywhere = set().union(*marks.values())
     return {
         column: _settled(table, column, found[column], marks[column] or everywhere)
@@ -46,37 +51,31 @@ def numbers_in(
 
 def _read(table: Table, column: int, share: bool) -> _Column:
     cells = table.columns[column]
-    if cells.dtype.is_numeric():
-        values = cells.cast(pl.Float64).to_numpy()
-        return _Column(values, values, ~np.isnan(values))
-    texts, filled = texts_of(cells), ~blanks_in(cells)
-    point, comma = _plain_readings(texts)
-    for row in np.flatnonzero(filled & texts.is_null().to_numpy()).tolist():
-        if isinstance(cells[row], bool) or not isinstance(cells[row], numbers.Real):
-            raise table.error(row, column, f"{shown(cells[row])} is not a number. Type one.")
-        point[row] = comma[row] = cells[row]
+    stored, filled = cells.numbers(), ~cells.blanks()
+    point, comma = (np.where(np.isnan(x), stored, x) for x in _plain_readings(cells.texts))
+    for row in np.flatnonzero(filled & np.isnan(stored) & flags(cells.texts.is_null()))[:1]:
+        raise table.error(row, column, f"{shown(cells[row])} is not a number. Type one.")
 
     rest = filled & np.isnan(point) & np.isnan(comma)
     if rest.any():
-        others = texts.filter(rest).to_list()
+        others = cells.texts.filter(rest).to_pylist()
         meanings = {text: readings(text) for text in dict.fromkeys(others)}
-        for text in meanings:
-            if "%" in text and not share and meanings[text].only is not None:
-                problem = f"{shown(text)} is a percentage, and this is no share. Type a number."
-                raise table.error(texts.to_list().index(text), column, problem)
         point[rest], comma[rest] = np.array([meanings[text] for text in others], float).T
+    for row in (
+        [] if share else np.flatnonzero(cells.percents() & np.isfinite(np.fmax(point, comma)))
+    ):
+        problem = f"{shown(str(cells[row]))} is a percentage, and this is no share. Type a number."
+        raise table.error(row, column, problem)
     return _Column(point, comma, filled)
 
 
-def _plain_readings(texts: pl.Series) -> tuple[Floats, Floats]:
+def _plain_readings(texts: pa.Array) -> tuple[Floats, Floats]:
     """Of the texts that are digits and at most one mark, which are nearly all."""
-    with_comma, with_point, grouped = (
-        texts.str.contains(pattern, literal=len(pattern) == 1).fill_null(False).to_numpy()
-        for pattern in (",", ".", _GROUPED)
-    )
-    pointed = texts.str.replace(",", ".", literal=True) if with_comma.any() else texts
-    values = pointed.cast(pl.Float64, strict=False).to_numpy()
-    values = np.where(np.abs(values) < 1e300, values, np.nan)
+    with_comma, with_point = (flags(pc.match_substring(texts, mark)) for mark in ",.")
+    pointed = pc.replace_substring(texts, ",", ".") if with_comma.any() else texts
+    plain = pc.if_else(pc.match_substring_regex(pointed, _PLAIN), pointed, None)
+    values = plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    grouped = flags(pc.match_substring_regex(texts, _GROUPED))
     thousands = np.where(grouped, np.rint(1000 * values), np.nan)
     return np.where(with_comma, thousands, values), np.where(with_point, thousands, values)
 
@@ -98,7 +97,7 @@ def _settled(table: Table, column: int, found: _Column, marks: set[str]) -> Floa
         values = np.where(doubtful, getattr(found, min(marks)), values)
     elif doubtful.any():
         if not marks and not table.european:
-            doubtful &= texts_of(cells).str.contains(",").fill_null(False).to_numpy()
+            doubtful &= cells.matches(",")
         for row in np.flatnonzero(doubtful)[:1].tolist():
             problem = (
                 f"{shown(cells[row])} could be {either(readings(cells[row]))}. Write it without "

@@ -3,7 +3,9 @@
 import re
 import warnings
 
-import polars as pl
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..errors import InputError, nearest, shown
 from ..model.parameters import (
@@ -16,7 +18,7 @@ from ..model.parameters import (
     plain,
 )
 from ..model.study import Study
-from .table import Table, texts_of
+from .table import Table
 
 _SYNONYMS = {
     "correlation": "rho",
@@ -42,16 +44,19 @@ def option_columns(study: Study, table: Table) -> dict[int, str]:
     options: dict[int, str] = {}
     for column, header in enumerate(table.headers):
         name = option_in(header)
-        if name in study.options and spelt_as_options(table, column).is_in(OPTIONS[name]).any():
+        if name in study.options and choices_in(table, column, name).any():
             if name in options.values():
                 raise InputError(f"{table.source} gives {name} twice. Delete one of the columns.")
             options[column] = name
     return options
 
 
-def spelt_as_options(table: Table, column: int) -> pl.Series:
-    words = texts_of(table.columns[column]).str.strip_chars().str.to_lowercase()
-    return words.str.replace_all(r"[\s_‐-―]+", "-").fill_null("?")
+def choices_in(table: Table, column: int, name: str) -> np.ndarray:
+    """Each cell as a choice of the option, however it is spelt; "" where it is none."""
+    words = pc.utf8_lower(pc.utf8_trim_whitespace(table.columns[column].texts))
+    words = pc.replace_substring_regex(words, r"[\s\pZ_‐-―]+", "-")
+    found = pc.index_in(words, pa.array(OPTIONS[name])).fill_null(-1)
+    return np.array([*OPTIONS[name], ""], object)[found.to_numpy()]
 
 
 def parameter_columns(study: Study, table: Table, options: dict[int, str]) -> dict[int, str]:

@@ -7,7 +7,6 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import xarray as xr
 
 from ..errors import InputError, counted, shown
@@ -22,15 +21,16 @@ from ..model.parameters import (
 from ..model.study import Study, require_study
 from ..results.attributes import labels_of
 from ..storage.files import PathLike
+from .column import Column, Percent
 from .number_columns import numbers_in
 from .scenario_columns import (
+    choices_in,
     option_columns,
     option_in,
     parameter_columns,
     parameter_in,
-    spelt_as_options,
 )
-from .table import Table, blanks_in, column_of
+from .table import Table, column_of
 from .table_reader import read_table
 
 ROW = "row"
@@ -86,7 +86,7 @@ def with_scenarios(
             details = {"long_name": header, "column": header, **unit}
             columns[_free_name(header, taken)] = xr.Variable(ROW, cells, details)
     if isinstance(source, pd.DataFrame) and source.index.nlevels == 1:
-        columns[ROW] = xr.Variable(ROW, _carried(column_of(source.index.tolist())))
+        columns[ROW] = xr.Variable(ROW, _carried(column_of(source.index.to_series())))
     return study, columns
 
 
@@ -107,21 +107,18 @@ def _understanding(table: Table, names: dict[int, str], numbers: dict[int, Float
 
 def _choices(study: Study, table: Table, column: int, name: str) -> xr.DataArray:
     """The column, checked, with the study's choice in its empty cells."""
-    words, empty, usual = (
-        spelt_as_options(table, column),
-        blanks_in(table.columns[column]),
-        study.options[name],
-    )
-    for row in np.flatnonzero(~(words.is_in(OPTIONS[name]).to_numpy() | empty))[:1].tolist():
+    words, empty = choices_in(table, column, name), table.columns[column].blanks()
+    usual = study.options[name]
+    for row in np.flatnonzero((words == "") & ~empty)[:1].tolist():
         known = ", ".join(OPTIONS[name])
         raise table.error(
             row, column, f"{shown(table.columns[column][row])} is not one of: {known}."
         )
     if not empty.any():
-        return xr.DataArray(words.to_numpy(), dims=ROW)
+        return xr.DataArray(words, dims=ROW)
     if not isinstance(usual, str):
         raise _swept_and_empty(table, column, name, empty)
-    return xr.DataArray(np.where(empty, usual, words.to_numpy()), dims=ROW)
+    return xr.DataArray(np.where(empty, usual, words), dims=ROW)
 
 
 def _swept_and_empty(table: Table, column: int, name: str, empty: np.ndarray) -> InputError:
@@ -169,17 +166,17 @@ def _free_name(header: str, taken: set[str]) -> str:
     return name
 
 
-def _carried(column: pl.Series) -> np.ndarray:
+def _carried(column: Column) -> np.ndarray:
     """Cells as an array that netCDF can hold: of one plain type if they have one, else text."""
-    if column.dtype == pl.String:
-        return column.fill_null("").to_numpy()
+    if pd.isna(column.others).all():
+        return column.texts.fill_null("").to_numpy(zero_copy_only=False)
     cells = column.to_list()
     kinds = {type(cell) for cell in cells}
-    if kinds in ({bool}, {int}) and np.array(cells).dtype != object:
+    if kinds in ({bool}, {int}) and np.array(cells).dtype.kind in "bi":
         return np.array(cells)
-    if float in kinds and kinds <= {int, float, type(None)}:
+    long = any(type(cell) is int and cell != float(cell) for cell in cells)
+    if kinds & {float, Percent} and kinds <= {int, float, Percent, type(None)} and not long:
         return np.array(cells, float)
-    dated = kinds - {type(None)} in ({pd.Timestamp}, {datetime.datetime})
-    if dated and not any(cell and cell.tzinfo for cell in cells):
-        return pd.DatetimeIndex(cells).to_numpy()
+    if kinds <= {pd.Timestamp, datetime.datetime, type(None)}:
+        return np.array(cells, "datetime64[us]")
     return np.array(["" if cell is None else str(cell) for cell in cells], object)

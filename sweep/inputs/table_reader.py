@@ -1,20 +1,33 @@
 """Reads the table in a text file, a workbook or a Parquet file."""
 
-import io
+import re
 import warnings
 from dataclasses import replace
 
-import polars as pl
+import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from ..errors import InputError
 from ..storage.files import PathLike, as_path
 from .delimited import read_delimited
 from .header import Recognise
-from .table import Table, check_height, check_width, column_of
+from .table import Table, check_height, check_width
 from .text import decode, read_bytes
 from .workbook import read_workbook
 
 LARGEST_FILE = 200_000_000
+# By how their files begin. Calamine reads the first three, but tells neither a percentage from a
+# number in them, nor an error or an unsaved result from an empty cell.
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": "an old or protected workbook (.xls, or .xlsx with a password)",
+    rb"PK\x03\x04.*xl/workbook\.bin": "a binary workbook (.xlsb)",
+    rb"PK\x03\x04.{26}mimetype.{,99}opendocument": "an OpenDocument file (.ods)",
+    rb"PK\x03\x04.*Index/Document\.iwa": "a file of Apple's Numbers",
+    rb"(\xef\xbb\xbf)?\s*(?i:<(\?xml|!doctype|html|head|meta|table)|mime-v)": "HTML or XML",
+    rb"%PDF-": "a PDF",
+    rb"\x1f\x8b": "packed with gzip",
+}
 
 
 def read_table(
@@ -23,8 +36,9 @@ def read_table(
     """The table under the row in which `recognise` accepts the most cells."""
     file = as_path(path)
     content = read_bytes(file, LARGEST_FILE)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{file} is an old or protected workbook. Save it as plain .xlsx or CSV.")
+    for start, name in _OTHER_FORMATS.items():
+        if re.match(start, content, re.DOTALL):
+            raise InputError(f"{file} is {name}. Open it, and save the table as plain xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
         table = read_workbook(content, str(file), recognise, sheet)
     elif content.startswith(b"PAR1\x15"):
@@ -41,22 +55,18 @@ def read_table(
 
 
 def _read_parquet(content: bytes, source: str) -> Table:
+    """As the DataFrame that it stands for, since pandas may keep an index in the metadata alone."""
+    from pyarrow import parquet
+
     try:
-        scan = pl.scan_parquet(io.BytesIO(content))
-        check_width(source, scan.collect_schema().len())
-        check_height(source, scan.select(pl.len()).collect().item())
-        frame = scan.collect()
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        file = parquet.ParquetFile(pa.BufferReader(content), pre_buffer=False)
+        check_width(source, len(file.schema_arrow))
+        check_height(source, file.metadata.num_rows)
+        frame = file.read(use_threads=False).to_pandas(integer_object_nulls=True, use_threads=False)
+        if frame.index.names == [None] and not pd.api.types.is_integer_dtype(frame.index):
+            frame = frame.rename_axis("index")  # labels, such as codes
+        return replace(Table.of_frame(frame, source), row_names=np.arange(len(frame)) + 1)
+    except InputError:
+        raise
+    except Exception as error:  # Arrow and pandas raise all kinds
         raise InputError(f"{source} cannot be read as Parquet ({error}). Write it again.") from None
-    rows = pl.int_range(1, frame.height + 1, eager=True).to_numpy()
-    return Table(source, frame.columns, [_plain(column) for column in frame], rows)
-
-
-def _plain(column: pl.Series) -> pl.Series:
-    if column.dtype == pl.Float32 or column.dtype.is_decimal():
-        column = column.cast(pl.String).cast(pl.Float64)  # so that 0.3 is still 0.3
-    if column.dtype == pl.Float64:
-        return column.fill_nan(None)
-    if column.dtype == pl.Date:
-        column = column.cast(pl.Datetime)
-    return column if column.dtype == pl.String else column_of(column.to_list())

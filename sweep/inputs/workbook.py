@@ -1,6 +1,5 @@
 """The table in an xlsx workbook, as its author sees it."""
 
-import datetime
 import io
 import warnings
 from dataclasses import replace
@@ -9,6 +8,7 @@ from typing import Any
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from ..errors import InputError, one_of, shown
+from ..storage.xlsx import SHEETS
 from .header import PREAMBLE, Recognise, Row, columns_under, header_of, headers_in, table_under
 from .sheet_markup import Markup, Package
 from .table import Table, listed
@@ -21,9 +21,9 @@ def read_workbook(content: bytes, source: str, recognise: Recognise, wanted: str
         sheet = _choose_sheet(book, package, recognise, wanted)
         rows = [list(map(_plain, row)) for row in sheet.to_python(skip_empty_area=False)]
         markup = package.markup(sheet.name)
-    except InputError:
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # the parsers raise all kinds
+    except BaseException as error:  # the parsers raise all kinds, and a panic is no Exception
         raise InputError(
             f"{source} cannot be read as xlsx ({error}). Save it again as xlsx or CSV."
         ) from None
@@ -43,12 +43,13 @@ def read_workbook(content: bytes, source: str, recognise: Recognise, wanted: str
             stacklevel=2,
         )
         notes += (f"Included {listed(hidden)}: hidden.",)
-    return replace(
-        table,
-        notes=notes,
-        merged={headers[column] for column in merged & headers.keys()},
-        percent={headers[column] for column in markup.percent_columns & headers.keys()},
-    )
+    if package.manual and markup.formulas:
+        warnings.warn(
+            f"{source} was saved without recalculating, so its formulas may show old results. "
+            "Recalculate and save it.",
+            stacklevel=2,
+        )
+    return replace(table, notes=notes, merged={headers[x] for x in merged & headers.keys()})
 
 
 def _choose_sheet(
@@ -57,9 +58,11 @@ def _choose_sheet(
     names = [x.name for x in book.sheets_metadata if x.visible == SheetVisibleEnum.Visible]
     if wanted is not None:
         names = [one_of("sheet", wanted, book.sheet_names)]
+    elif names == SHEETS:  # a result, whose second sheet lists parameters and is no table of them
+        names = names[:1]
     sheets = []
     for name in names or book.sheet_names:
-        package.check_extent(name)
+        package.check(name)
         sheets.append(book.get_sheet_by_name(name))
     fitting = [x for x in sheets if header_of(x.to_python(nrows=PREAMBLE), recognise)[0]]
     if len(fitting) > 1:
@@ -71,18 +74,14 @@ def _choose_sheet(
 
 
 def _plain(cell: Any) -> Any:
-    if type(cell) is float:
-        return int(cell) if cell.is_integer() and abs(cell) < 1e16 else cell
-    if type(cell) is datetime.date:
-        return datetime.datetime.combine(cell, datetime.time())
-    return cell
+    return int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 1e16 else cell
 
 
 def _write_in(markup: Markup, rows: list[Row]) -> None:
-    for (row, column), text in markup.texts.items():
+    for (row, column), cell in markup.cells.items():
         rows += [[] for _ in range(len(rows), row + 1)]
         rows[row] += [""] * (column + 1 - len(rows[row]))
-        rows[row][column] = text
+        rows[row][column] = cell
 
 
 def _fill_merged(sheet: CalamineSheet, rows: list[Row], header: int) -> set[int]:

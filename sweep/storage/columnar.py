@@ -1,19 +1,19 @@
-"""CSV and Parquet, written by Polars a block at a time."""
+"""CSV and Parquet, written with Arrow a block at a time."""
 
-import io
+import itertools
 import logging
 import os
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..engine.blocks import in_parallel
 
-_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+_FORMULA = r"^([\s\p{Z}\v]*[=+\-@]|[\t\r])"
 _NUMBER = r"^[+-]\d+([.,]\d+)?([eE][+-]?\d+)?%?$"
 
 
@@ -30,53 +30,52 @@ def write_csv(frames: Iterator[pd.DataFrame], path: Path) -> None:
 
 
 def write_parquet(frames: Iterator[pd.DataFrame], path: Path) -> None:
-    """The blocks wait on the disk, so that any number of them fits in memory."""
-    with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:
-        parts = []
-        for position, frame in enumerate(frames):
-            parts.append(Path(folder, str(position)))
-            pl.DataFrame({name: _column(x) for name, x in frame.items()}).write_ipc(parts[-1])
-        pl.scan_ipc(parts, glob=False).sink_parquet(path)
+    from pyarrow import parquet
+
+    blocks = (pa.table({name: _array(x) for name, x in frame.items()}) for frame in frames)
+    first = next(blocks)
+    with path.open("wb") as file, parquet.ParquetWriter(file, first.schema) as writer:
+        for block in itertools.chain([first], blocks):
+            writer.write_table(block)
 
 
 def _as_csv(frame: pd.DataFrame, header: bool) -> bytes:
-    names = _defused(pl.Series(list(frame.columns)))
-    cells = pl.DataFrame(dict(zip(names, (_for_csv(x) for _, x in frame.items()), strict=True)))
-    text = io.BytesIO()
-    cells.write_csv(text, include_header=header, line_terminator=os.linesep)
-    return text.getvalue()
+    """Spelt as pandas spells it, which scripts expect. Arrow's own writer quotes every text."""
+    cells = [_spelt(column) for _, column in frame.items()]
+    lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+    top = [",".join(_as_text(pa.array(list(frame.columns))).to_pylist())] if header else []
+    lines = pa.concat_arrays([pa.array(top, pa.string()), lines, pa.array([""])])
+    text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), os.linesep)
+    return text[0].as_buffer().to_pybytes()
 
 
-def _column(column: pd.Series) -> pl.Series:
+def _array(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "O":
-        return pl.Series(column.astype(str).where(column.notna(), "").tolist(), dtype=pl.String)
-    values = column.to_numpy()
-    if column.dtype.kind in "mM":  # Polars has no unit as coarse as seconds
-        values = values.astype(f"{column.dtype.kind}8[us]")
-    return pl.Series(values, nan_to_null=True)
+        return pa.array(column.astype(str).where(column.notna(), "").to_numpy(object), pa.string())
+    return pa.array(column.to_numpy(), from_pandas=True)
 
 
-def _for_csv(column: pd.Series) -> pl.Series:
-    """Spelt as Python spells it, which is what scripts that read these files expect."""
-    if column.dtype.kind in "mM":
-        column = column.astype(str).where(column.notna(), "")
-    cells = _column(column)
-    if cells.dtype == pl.Boolean:
-        return cells.replace_strict([True, False], ["True", "False"], return_dtype=pl.String)
-    if cells.dtype == pl.String:
-        return _defused(cells).replace("", None)
-    if not cells.dtype.is_float():
-        return cells
-    size = np.abs(cells.drop_nulls().to_numpy())
-    if ((size == np.rint(size)) & (size < 2**53)).all():
-        return cells.cast(pl.Int64)
-    if ((size > 1e-10) & (size < 1e-4)).any():  # 1e-05 and 1e-07, for 0.00001 and 1e-7
-        texts = cells.cast(pl.String).str.replace(r"^(-?)0\.0000([1-9])(\d*)$", "${1}${2}.${3}e-5")
-        return texts.str.replace(r"\.?e-(\d)$", "e-0${1}")
-    return cells
+def _spelt(column: pd.Series) -> pa.Array:
+    if column.dtype.kind == "b":
+        return pc.if_else(column.to_numpy(), "True", "False")
+    if column.dtype.kind not in "iuf":
+        return _as_text(_array(column.astype(str).where(column.notna(), "")))
+    numbers, values = _array(column), column.to_numpy()
+    size = np.abs(values)
+    whole = size == np.rint(size)
+    if (whole & (size < 2**53) | np.isnan(size)).all():
+        return numbers.cast(pa.int64()).cast(pa.string())
+    # Arrow is several times as fast as Python, but writes 5.0 as 5 and has other exponents.
+    odd = whole | (size < 1e-4) | (size >= 1e10)
+    texts = pa.array(list(map(str, values[odd].tolist())), pa.string())
+    return pc.replace_with_mask(numbers.cast(pa.string()), odd, texts)
 
 
-def _defused(texts: pl.Series) -> pl.Series:
+def _as_text(texts: pa.Array) -> pa.Array:
     """A leading apostrophe is how a CSV tells a spreadsheet that this is no formula."""
-    risky = texts.str.contains(_FORMULA) & ~texts.str.contains(_NUMBER)
-    return ("'" + texts).zip_with(risky, texts)
+    found = pc.match_substring_regex
+    if pc.any(risky := found(texts, _FORMULA)).as_py():
+        risky = pc.and_not(risky, found(texts, _NUMBER))
+        texts = pc.if_else(risky, pc.binary_join_element_wise("'", texts, ""), texts)
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")
+    return pc.if_else(found(texts, '[",\r\n]'), quoted, texts)

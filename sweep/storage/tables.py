@@ -1,9 +1,6 @@
 """Tidy tables of results, as CSV, xlsx or Parquet. Text stays text in all."""
 
-import io
-import itertools
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +10,7 @@ from ..errors import InputError
 from ..model.measures import OPTION_CODES, RESERVED
 from ..model.parameters import SCENARIO
 from .files import replacing
+from .xlsx import write_xlsx
 
 SUFFIXES = (".csv", ".xlsx", ".parquet")
 _SHEET_ROWS = 1_048_575
@@ -42,39 +40,18 @@ def check_fits(path: Path | None, rows: int) -> None:
         )
 
 
-def write_table(frames: Iterable[pd.DataFrame], path: Path) -> None:
-    """Write frames with the same columns, one under the other."""
-    from .columnar import write_csv, write_parquet  # Polars takes a while to load
+def write_table(
+    frames: Iterable[pd.DataFrame], path: Path, result: xr.Dataset | None = None
+) -> None:
+    """Write frames with the same columns, one under the other.
 
-    writers = {".csv": write_csv, ".xlsx": _write_xlsx, ".parquet": write_parquet}
+    A workbook also gets the study and the units of `result`, which may be any block of theirs.
+    """
+    from .columnar import write_csv, write_parquet  # Arrow takes a while to load
+
+    writers = {".csv": write_csv, ".parquet": write_parquet}
     with replacing(path) as temporary:
-        writers[path.suffix.lower()](iter(frames), temporary)
-
-
-def _write_xlsx(frames: Iterator[pd.DataFrame], path: Path) -> None:
-    import xlsxwriter
-
-    first, packed = next(frames), io.BytesIO()  # a full disk inside XlsxWriter is no OSError
-    with xlsxwriter.Workbook(packed, {"constant_memory": True}) as book:
-        sheet, bold = book.add_worksheet("results"), book.add_format({"bold": True})
-        day, moment = (book.add_format({"num_format": f"yyyy-mm-dd{x}"}) for x in ("", " hh:mm"))
-        sheet.freeze_panes(1, 0)
-        for column, name in enumerate(first.columns):
-            sheet.set_column(column, column, min(max(len(name) + 2, 11), 40))
-            sheet.write_string(0, column, name, bold)
-        parts = (
-            part.itertuples(index=False, name=None) for part in itertools.chain([first], frames)
-        )
-        for row, cells in enumerate(itertools.chain.from_iterable(parts), 1):
-            for column, cell in enumerate(cells):
-                if isinstance(cell, bool):
-                    sheet.write_boolean(row, column, cell)
-                elif isinstance(cell, int | float) and math.isfinite(cell):
-                    sheet.write_number(row, column, cell)
-                elif isinstance(cell, pd.Timestamp):
-                    sheet.write_datetime(
-                        row, column, cell, day if cell == cell.normalize() else moment
-                    )
-                elif cell == cell and cell != "":
-                    sheet.write_string(row, column, str(cell))
-    path.write_bytes(packed.getbuffer())
+        if (suffix := path.suffix.lower()) in writers:
+            writers[suffix](iter(frames), temporary)
+        else:
+            write_xlsx(iter(frames), temporary, result)

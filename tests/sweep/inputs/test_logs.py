@@ -84,6 +84,65 @@ def test_one_row_an_item(read, header, bad, good):
     assert read(text, run_column="run") == [(3, 1), (2, 0)]
 
 
+@pytest.mark.parametrize(("option", "defects"), [("defects_column", 1), ("good_column", 5)])
+def test_a_named_column_says_what_one_means(read, option, defects):
+    text = "day,PassOrFail/1,0/1,0/1,1.0/2,0/2,0/2,0"
+    runs = read(text, run_column="day", **{option: "PassOrFail"})
+    assert [sum(counts) for counts in zip(*runs, strict=True)] == [6, defects]
+
+
+def test_a_yield_by_another_name_is_a_share(read):
+    text = "lot size;batch yield/200000;95.125/200000;97.375/200000;99.500"
+    runs = read(text, good_column="batch yield", decimal="point")
+    assert runs == [(200000, 9750), (200000, 5250), (200000, 1000)]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("good,rework,seconds,scrap/80,12,3,5/70,21,0,9", {}),
+        ("Produced,Qty reworked,B-grade,Scrapped/100,12,3,5/100,21,,9", {}),
+        ("made,good,rework,seconds,rejects/100,80,12,3,5/100,70,21,0,9", {}),
+        ("made,good,rework,seconds/100,80,12,3/100,70,21,0", {}),
+        ("made,rework %,seconds,scrap/100,12,3,5/100,21,0,9", {}),
+        ("made,rework,seconds,defects/100,12,3,20/100,21,0,30", {"defects_are": "total"}),
+        ("made,rework,seconds,defects/100,12,3,5/100,21,0,9", {"defects_are": "scrap"}),
+        ("made,x,y,scrap/100,12,3,5/100,21,0,9", {"rework_column": "x", "seconds_column": "y"}),
+        (
+            "run,good,rework,seconds,scrap/A,50,2,3,1/B,70,21,0,9/C,0,0,0,0/A,30,10,0,4",
+            {"run_column": "run", "lot_per": "row"},
+        ),
+        (
+            "run,status,qty/A,ok,80/A,Rework,12/A,seconds,3/A,scrap,5/B,ok,70/B,reworked,21/B,bad,9",
+            {"run_column": "run"},
+        ),
+    ],
+)
+def test_grades_are_among_the_items_and_the_defects(tmp_path, text, options):
+    (tmp_path / "log.csv").write_text(text.replace("/", "\n"))
+    runs = read_log(tmp_path / "log.csv", LogOptions(**options))[None]
+    found = [x.tolist() for x in (runs.items, runs.defects, runs.reworked, runs.seconds)]
+    assert found == [[100, 100], [20, 30], [12, 21], [3, 0]]
+
+
+def test_reworked_items_are_counted_and_said(cli, folder):
+    (folder / "log.csv").write_text("good,rework,scrap\n80,15,5\n70,21,9\n90,8,2\n")
+    runs = read_log("log.csv", LogOptions())[None]
+    assert (runs.reworked.sum(), runs.seconds) == (44, None)
+    said = cli("fit", "log.csv", "--model", "binomial", "--rework-column", "rework")
+    assert "300 items, 60 defects" in said.out
+    assert "defects are 'scrap' plus 'rework'. The defects under 'rework' are graded" in said.err
+
+
+def test_a_percentage_in_the_title_leaves_the_counts_alone(read, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Target scrap", 0.02], [], ["lot_size", "defects"], [100, 1], [100, 0]):
+        book.active.append(row)
+    book.active["B1"].number_format = "0%"
+    book.save(tmp_path / "log.xlsx")
+    assert read(tmp_path / "log.xlsx") == [(100, 1), (100, 0)]
+
+
 def test_frequencies(read):
     text = "lot_size,defects,Freq/10,0,2/10,4,0/10,1,1"
     assert read(text, frequency_column="freq") == [(10, 0), (10, 0), (10, 1)]
@@ -145,6 +204,23 @@ def test_what_a_workbook_hides_merges_and_formats(read, tmp_path):
         ("lot_size  defects/50  1/60  2/70", {}, "row 4 has 1 cells"),
         ("size,bad/50,1", {}, "items inspected.*--lot-column"),
         ("lot_size,defects/50,1", {"rows": "9:"}, "leaves nothing"),
+        ('inspected,defects,note/9,5,"ok"/9,9,"new die/9,2,"ok"/9,4,"ok"', {}, "row 3: a quote"),
+        ("lot size,yield %/1000,98/1000,100.4", {}, "row 3, column 'yield %': '100.4'"),
+        ("lot size,scrap %/1000,2/1000,-1", {}, "row 3, column 'scrap %': '-1'"),
+        ("lot size,good/1000,1004", {}, "1004 good items in 1000"),
+        ("lot size;x/200000;95.125/200000;100", {"good_column": "x"}, "95.125 or 95125"),
+        ("lot size,x/200000,95.125", {"good_column": "x"}, "95.125 is no count.*--defects-as"),
+        ("lot size,yield/50,48/60,57", {}, "could count items, or give their share"),
+        ("lot size,yield loss/50,2", {"defects_column": "yield loss"}, "could count items"),
+        ("day,PassOrFail/1,0/1,1", {"run_column": "day"}, "--defects-column 'PassOrFail' if 1"),
+        ("inspected,defects,rework/50,5,2", {}, "may or may not include 'rework'.*--defects-are"),
+        ("made,good,bad,rework/50,45,5,2", {}, "may or may not include"),
+        ("inspected,defects,rework/50,5,6", {"defects_are": "total"}, "6 items.*5 defects"),
+        ("inspected,scrap,seconds/50,5,3600", {}, "column 'seconds'.*--ignore-column"),
+        ("inspected,scrap,rework/50,5,-2", {}, "column 'rework': -2 is no count"),
+        ("made,good,scrap,rework/50,45,5,2", {}, "make 52, in a lot of 50"),
+        ("inspected,scrap,rework,repaired/50,5,1,2", {}, "--rework-column"),
+        ("run,result,rework/1,pass,1", {"run_column": "run"}, "Write rework or seconds"),
     ],
 )
 def test_doubts_are_asked_about(read, text, options, words):

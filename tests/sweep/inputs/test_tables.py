@@ -1,12 +1,13 @@
 import csv
 import datetime
 import io
+import multiprocessing
+import sys
 import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
-import polars as pl
 import pytest
 import truth
 import xarray as xr
@@ -273,12 +274,12 @@ def test_the_reading_is_always_said(cli, folder):
 def test_parquet_in_and_out(cli, edit, folder):
     edit(rho="0.3")
     columns = {"code": ["007", "é"], "p": np.float32([0.15, 0.07]), "K": [100, None]}
-    pl.DataFrame(columns).write_parquet("t.parquet")
+    pd.DataFrame(columns).to_parquet("t.parquet")
     cli("optimize", "study.toml", "--scenarios", "t.parquet", "-o", "o.parquet")
-    found = pl.read_parquet("o.parquet")
-    assert found["code", "defect_rate", "setup_cost"].rows() == [
-        ("007", 0.15, 100),
-        ("é", 0.07, 100),
+    found = pd.read_parquet("o.parquet")
+    assert found[["code", "defect_rate", "setup_cost"]].to_numpy().tolist() == [
+        ["007", 0.15, 100],
+        ["é", 0.07, 100],
     ]
     assert found["profit"][0] == pytest.approx(41.166964)
     assert "xlsx" in cli("optimize", "study.toml", "--scenarios", "t.parquet", "-o", "o.csv").err
@@ -293,7 +294,7 @@ def test_csv_is_spelt_as_pandas_spells_it(tmp_path_factory, rows):
 
 
 @given(st.lists(st.lists(st.text('a1, "\n'), max_size=3), min_size=1), st.booleans())
-def test_polars_splits_as_the_csv_module_does(rows, quoted):
+def test_arrow_splits_as_the_csv_module_does(rows, quoted):
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     text = "Title\n\nx,y,z\n" + (text.getvalue() if quoted else "\n".join(map(",".join, rows)))
@@ -301,5 +302,57 @@ def test_polars_splits_as_the_csv_module_does(rows, quoted):
     if (fast := delimited._regular_columns(text, ",", top)) is not None:
         slow = header.columns_under("t", delimited._all_rows(text, ",", "t"), 2)
         for ours, theirs in zip(fast, slow, strict=True):
-            assert ours.to_list() == theirs.to_list()[: len(ours)]
-            assert theirs[len(ours) :].is_null().all()
+            ours, theirs = ours.to_list(), theirs.to_list()
+            assert ours == theirs[: len(ours)]
+            assert not any(theirs[len(ours) :])
+
+
+def solve_every_kind(folder):
+    frame = pd.DataFrame({"code": ["a", "b"] * 2000, "price": [5, 6] * 2000})
+    profits = [eq.optimize(truth.study(), scenarios=frame)["profit"][1].item()]
+    for name in ("t.csv", "t.parquet", "t.xlsx"):
+        write_table([frame[:100], frame[100:]], folder / name)
+        profits.append(solve(folder / name)["profit"][-1].item())
+    assert profits == pytest.approx([41.166964 + 24] * 4)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="fork is safe on Linux only")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_reads_and_writes_after_its_parent(tmp_path):
+    solve_every_kind(tmp_path)
+    child = multiprocessing.get_context("fork").Process(target=solve_every_kind, args=[tmp_path])
+    child.start()
+    child.join(120)  # only a hang takes this long
+    child.kill()
+    assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet"])
+def test_blocks_join_up_whatever_is_missing_from_the_first(tmp_path, suffix):
+    frame = pd.DataFrame({"code": [None, "a"], "x": [np.nan, 0.5], "n": [1.0, np.inf]})
+    write_table([frame[:1], frame[1:]], tmp_path / f"t{suffix}")
+    found = getattr(pd, f"read_{suffix[1:]}")(tmp_path / f"t{suffix}")
+    assert found["code"].fillna("").tolist() == ["", "a"]
+    pd.testing.assert_frame_equal(found[["x", "n"]], frame[["x", "n"]])
+
+
+def test_a_workbook_is_fit_to_hand_on(cli, edit, folder):
+    edit(rho="0.3", extra='[units]\ntime = "hour"\nmoney = "=EUR"')
+    code, part = 12345678901234567, "A part with a rather long name"
+    pd.DataFrame({"code": [code], "part": [part], "price": [5]}).to_parquet("t.parquet")
+    cli("optimize", "study.toml", "--scenarios", "t.parquet", "-o", "o.xlsx")
+    results, study = openpyxl.load_workbook("o.xlsx")
+    cells = {head.value: cell for head, cell in zip(*results.rows, strict=True)}
+    assert results.freeze_panes == "A2"
+    assert results.column_dimensions["B"].width > len(part)
+    assert cells["code"].value == str(code)
+    assert cells["profit"].value == pytest.approx(41.166964)
+    names = "price", "lot_size", "T", "profit", "shortage_probability"
+    forms = "General", "#,##0", "#,##0.000", "#,##0.00", "0.00%"
+    assert tuple(cells[name].number_format for name in names) == forms
+    rows = {row[0]: row[1:3] for row in study.values}
+    assert rows["service"] == ("normal", None)
+    assert rows["holding_cost"] == (0.2, "=EUR/item/hour")
+    assert rows["profit"] == ("see results", "=EUR/hour")
+    assert "f" not in {cell.data_type for row in study.rows for cell in row}
+    assert "Used price" in cli("optimize", "study.toml", "--scenarios", "o.xlsx").err

@@ -1,0 +1,97 @@
+"""A workbook to hand on: the results, and a sheet that says what they rest on."""
+
+import io
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..model.parameters import SCENARIO
+
+SHEETS = ["results", "study"]
+_DIGITS = 15  # that a spreadsheet keeps of a number
+_SAMPLE = 200  # rows that settle the widths
+
+
+def write_xlsx(frames: Iterator[pd.DataFrame], path: Path, result: xr.Dataset | None) -> None:
+    import xlsxwriter
+
+    first, packed = next(frames), io.BytesIO()  # a full disk inside XlsxWriter is no OSError
+    with xlsxwriter.Workbook(packed, {"constant_memory": True}) as book:
+        outputs = () if result is None else result.data_vars
+        forms = [_format(column, name in outputs) for name, column in first.items()]
+        _write_sheet(book, SHEETS[0], first, frames, forms)
+        if result is not None:
+            _write_sheet(book, SHEETS[1], _study(result), iter(()), [{"align": "left"}] * 4)
+    path.write_bytes(packed.getbuffer())
+
+
+def _write_sheet(
+    book: Any, title: str, first: pd.DataFrame, rest: Iterator[pd.DataFrame], forms: list[Any]
+) -> None:
+    sheet = book.add_worksheet(title)
+    sheet.freeze_panes(1, 0)
+    for column, (name, form) in enumerate(zip(first.columns, forms, strict=True)):
+        width = max(map(_width, [name, *first[name][:_SAMPLE]]))
+        sheet.set_column(column, column, min(width + 2, 60), book.add_format(form))
+        heading = {"bold": True, "bottom": 1, "align": form["align"]}
+        sheet.write_string(0, column, name, book.add_format(heading))
+    parts = (part.itertuples(index=False, name=None) for part in itertools.chain([first], rest))
+    for row, cells in enumerate(itertools.chain.from_iterable(parts), 1):
+        for column, cell in enumerate(cells):
+            if isinstance(cell, bool):
+                sheet.write_boolean(row, column, cell)
+            elif _is_number(cell):
+                sheet.write_number(row, column, cell)
+            elif isinstance(cell, pd.Timestamp) and cell.year >= 1900:
+                sheet.write_datetime(row, column, cell)
+            elif cell == cell and cell != "":
+                sheet.write_string(row, column, str(cell))
+
+
+def _is_number(cell: object) -> bool:
+    """Not so a long code, which would lose its last digits."""
+    if isinstance(cell, int):
+        return abs(cell) < 10**_DIGITS
+    return isinstance(cell, float) and math.isfinite(cell)
+
+
+def _width(cell: object) -> int:
+    return len(f"{cell:,.2f}") + 3 if isinstance(cell, float) else len(str(cell))
+
+
+def _format(column: pd.Series, computed: bool) -> dict[str, str]:
+    """Results show four digits or more. What the user gave is shown as it is."""
+    kind, form = column.dtype.kind, "General"
+    if kind == "M":
+        timed = (column.dropna() != column.dropna().dt.normalize()).any()
+        form = "yyyy-mm-dd hh:mm" if timed else "yyyy-mm-dd"
+    elif kind in "iu":
+        form = "0"
+    elif computed and str(column.name).endswith(("probability", "fill_rate")):
+        form = "0.00%"
+    elif computed and kind == "f":
+        sizes = np.abs(column[np.isfinite(column)].to_numpy())
+        form = "#,##0"
+        if (sizes % 1).any():
+            typical = np.median(sizes[sizes > 0])
+            form += "." + "0" * min(max(3 - math.floor(math.log10(typical)), 2), 9)
+    return {"num_format": form, "align": "left" if kind == "O" else "right"}
+
+
+def _study(result: xr.Dataset) -> pd.DataFrame:
+    """The options, then the parameters, then what each column of results means."""
+    rows = [(name, value, "", "") for name, value in result.attrs.items() if value != "{}"]
+    rows = [row for row in rows if isinstance(row[1], str)]
+    for name in sorted(result.variables, key=lambda name: name not in SCENARIO):
+        variable = result.variables[name]
+        if "long_name" in variable.attrs and not variable.attrs.keys() & {"codes", "column"}:
+            value = "see results" if variable.ndim else variable.values.item()
+            unit = variable.attrs.get("units", "1")
+            rows.append((name, value, "" if unit == "1" else unit, variable.attrs["long_name"]))
+    return pd.DataFrame(rows, columns=["name", "value", "unit", "meaning"])
