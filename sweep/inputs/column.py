@@ -2,7 +2,6 @@
 
 import datetime
 import decimal
-import numbers
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,8 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..kernels.runtime.compiler import Flags, Floats
-
-_EXACT = 2**53  # a double holds every whole number up to here
 
 
 class Percent(float):
@@ -33,7 +30,7 @@ class Column:
         return cls(texts, np.broadcast_to(np.nan, len(texts)))
 
     @classmethod
-    def of_numbers(cls, values: np.ndarray) -> Self:
+    def of_numbers(cls, values: Floats) -> Self:
         return cls(pa.nulls(values.size, pa.string()), values)
 
     @classmethod
@@ -43,9 +40,7 @@ class Column:
         if kinds <= {str}:
             return cls.of_texts(pa.array(cells, pa.string()))
         if kinds in ({float}, {int, float}):
-            values = np.array(cells, float)
-            if not (np.abs(values) >= _EXACT).any():
-                return cls.of_numbers(values)
+            return cls.of_numbers(np.array(cells, float))
         cells = cells if kinds == {int} else list(map(_plain, cells))
         texts = pa.array([x if isinstance(x, str) else None for x in cells], pa.string())
         return cls(texts, np.array([None if isinstance(x, str) else x for x in cells], object))
@@ -77,10 +72,9 @@ class Column:
     def numbers(self) -> Floats:
         """Of the cells that are stored as numbers; NaN for the rest."""
         if self.others.dtype != object:
-            return self.others.astype(float)
-        return np.array(
-            [x if type(x) in (int, float, Percent) else None for x in self.others], float
-        )
+            return self.others
+        kinds = (int, float, Percent)
+        return np.array([x if type(x) in kinds else None for x in self.others], float)
 
 
 def flags(found: pa.Array) -> Flags:
@@ -92,7 +86,7 @@ def _plain(cell: Any) -> Any:
     cell = cell.item() if isinstance(cell, np.number | np.bool_) else cell
     if cell is None or type(cell) in (str, bool, int, float, Percent):
         return cell
-    if isinstance(cell, decimal.Decimal | numbers.Real):
+    if isinstance(cell, decimal.Decimal):
         return int(cell) if float(cell).is_integer() else float(cell)  # long codes stay exact
     if type(cell) is datetime.date:
         return datetime.datetime.combine(cell, datetime.time())

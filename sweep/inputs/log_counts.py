@@ -1,6 +1,5 @@
 """The items inspected and the defects in each row of a log, however it records them."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from ..errors import InputError, shown
 from ..kernels.runtime.compiler import Floats
-from .log_columns import GRADES, Columns, LogOptions, role_of
+from .log_columns import Columns, LogOptions, role_of
 from .log_tallies import Tallies, tallies_in
 from .number_columns import numbers_in
 from .table import Table
@@ -47,10 +46,10 @@ def counts_in(table: Table, columns: Columns, options: LogOptions) -> Counts:
         items, meaning = values[good] + bad, f"Items are {name[good]} plus the defects"
     else:
         items, meaning = values[size], f"Items are {name[size]}"
-        if good in values and defects in values:
+        if good is not None and defects in values:
             _check_sum(table, good, items, values[good] + bad)
-    if columns.lot is not None and size is not None:
-        meaning += f", a sample of {shown(table.headers[columns.lot])}"
+        if columns.lot is not None:
+            meaning += f", a sample of {shown(table.headers[columns.lot])}"
     meaning += f"; {source}."
     for grade, column in columns.grades.items():
         for row in np.flatnonzero((graded > bad) | (bad > items))[:1]:
@@ -72,7 +71,7 @@ def _only_scrap(
     header = table.headers[columns.defects]
     if said:
         return said == "scrap"
-    if "scrap" in header.lower() or not graded.any():
+    if ("scrap" in header.lower() and role_of(header)) or not graded.any():
         return True
     if columns.size in values and columns.good in values:
         rest = values[columns.size] - values[columns.good] - values[columns.defects]
@@ -97,7 +96,7 @@ def _verdicts(table: Table, columns: Columns, options: LogOptions) -> Floats | N
     column = columns.good if columns.defects is None else columns.defects
     assert column is not None
     role, words = role_of(table.headers[column]), [x.lower() for x in words_in(table, column)]
-    meanings = _VERDICTS | {word: 1.0 for word in set(words) if _grade_of(word)}
+    meanings = dict(_VERDICTS)
     if columns.size is None or role == "result":
         if columns.defects is None:
             meanings |= {word: 1 - yes for word, yes in _YES.items()}
@@ -115,36 +114,23 @@ def _verdicts(table: Table, columns: Columns, options: LogOptions) -> Floats | N
     return np.array([meanings[word] for word in words])
 
 
-def _grade_of(word: str) -> str | None:
-    return next((grade for grade, form in GRADES.items() if re.fullmatch(form, word.lower())), None)
-
-
 def _by_verdict(table: Table, columns: Columns, verdicts: Floats) -> Counts:
     """A quantity that differs within a run is of the row's items. One that does not is the lot."""
     column = next(x for x in columns[1:3] if x is not None)
-    result, words = shown(table.headers[column]), np.array(words_in(table, column), object)
     for other in columns.grades.values():
-        header = shown(table.headers[other])
-        raise InputError(
-            f"{table.source} has each item's result in {result}, and a column {header}. Write "
-            f"rework or seconds as the result where it applies, and pass --ignore-column {header}."
-        )
-    amounts, meaning = np.where(np.isnan(verdicts), np.nan, 1.0), "Each row is an item, with its"
+        problem = "grades are read from counts, and not beside a pass or fail. Use --ignore-column."
+        raise table.error(0, other, problem)
+    result = f"result in {shown(table.headers[column])}"
+    if (verdicts == 1).any():
+        result += f", where {shown(table.columns[column][(verdicts == 1).argmax()])} is a defect"
     if columns.size is not None and columns.run is not None:
-        sizes = numbers_in(table, [columns.size], counts=[columns.size])[columns.size]
-        if (pd.Series(sizes).groupby(words_in(table, columns.run)).nunique() > 1).any():
+        amounts = numbers_in(table, [columns.size], counts=[columns.size])[columns.size]
+        if (pd.Series(amounts).groupby(words_in(table, columns.run)).nunique() > 1).any():
             quantity = shown(table.headers[columns.size])
-            amounts, meaning = sizes, f"Each row has {quantity} items, with their"
-    failed = sorted(set(words[verdicts == 1]))
-    grades: dict[str, Floats] = {}
-    for word in failed:
-        if grade := _grade_of(word):
-            grades[grade] = grades.get(grade, 0) + amounts * (words == word)
-    marks = " or ".join(
-        shown(x) + (f" (graded as {_grade_of(x)})" if _grade_of(x) else "") for x in failed
-    )
-    meaning += f" result in {result}" + (f", where {marks} is a defect." if failed else ".")
-    return Counts(amounts, amounts * verdicts, grades, meaning, True)
+            meaning = f"Each row has {quantity} items, with their {result}."
+            return Counts(amounts, amounts * verdicts, {}, meaning, True)
+    meaning = f"Each row is an item, with its {result}."
+    return Counts(np.where(np.isnan(verdicts), np.nan, 1.0), verdicts, {}, meaning, True)
 
 
 def _check_sum(table: Table, good: int, items: Floats, total: Floats) -> None:

@@ -1,5 +1,6 @@
 """From the rows of a log to its runs, where a run has several rows or a row several runs."""
 
+import unicodedata
 import warnings
 
 import numpy as np
@@ -31,7 +32,7 @@ def names_in(table: Table, column: int, notes: list[str]) -> list[str]:
 
 
 def _folded(word: str) -> str:
-    return word.replace(" ", "").casefold()
+    return unicodedata.normalize("NFKC", word).replace(" ", "").casefold()
 
 
 def combined(

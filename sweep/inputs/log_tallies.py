@@ -22,7 +22,9 @@ def tallies_in(
     main = good if defects is None else defects
     assert main is not None
     rates = [column for column in columns.grades.values() if _is_rate(table, column)]
-    rates += [main] if (unit != "count" if unit else _is_rate(table, main)) else []
+    if unit != "count":
+        pair = [x for x in (defects, good) if x is not None]
+        rates += [x for x in pair if (unit and x == main) or _is_rate(table, x)]
     if size is None and (good is None or defects is None or rates):
         raise missing(table, "lot_column")
     used = [x for x in (size, defects, good, *columns.grades.values()) if x is not None]
@@ -42,17 +44,15 @@ def tallies_in(
             shares, kind = _shares(table, column, values, unit if main in rates else None, main)
             values = np.rint(shares * items)
             names[column] += f" ({kind}, rounded to whole items)"
-        for row in np.flatnonzero((values < 0) | (values % 1 > 0))[:1]:
+        for row in np.flatnonzero((values < 0) | (values > np.floor(values)))[:1]:
             problem = f"{shown(values[row].item())} is no count, which is whole and not negative."
             fix = ", or for a share pass --defects-as percent or fraction" if column == main else ""
             raise table.error(row, column, f"{problem} Correct it{fix}.")
         tallies[column] = values
-    if good in tallies and size in tallies:
+    if good is not None and size is not None:
         for row in np.flatnonzero(tallies[good] > tallies[size])[:1]:
-            problem = (
-                f"{tallies[good][row]:.0f} good items in {tallies[size][row]:.0f}. Correct it."
-            )
-            raise table.error(row, good, problem)
+            problem = f"{tallies[good][row]:.0f} good items in {tallies[size][row]:.0f}."
+            raise table.error(row, good, f"{problem} Correct the count.")
     return tallies, names
 
 
@@ -66,7 +66,7 @@ def _ask_if_counted(table: Table, column: int, values: Floats, items: Floats) ->
     marked = re.search("%|percent|pct", header, re.I) or table.columns[column].percents().any()
     if marked or role == "rate" or (role == "yield" and not (values > items / 2).any()):
         return
-    if not ((values % 1 > 0) | (values > items)).any() and (items[items > 0] != 100).any():
+    if not (values > np.fmin(np.floor(values), items)).any() and (items[items > 0] != 100).any():
         raise InputError(
             f"{table.source}: {shown(header)} could count items, or give their share. Pass "
             "--defects-as count for the first, or --defects-as percent for the second."
@@ -81,21 +81,16 @@ def _shares(
     if unit is None and re.search("fraction|proportion", header, re.I):
         unit = "fraction"
     if unit is None and bare.any() and not (values[bare] > 1).any():
-        first, fix = values[bare][0], "Write the sign % in its cells, or give counts."
-        if column == main:
-            fix = (
-                "Pass --defects-as percent for the first, or --defects-as fraction for the second."
-            )
+        first = values[bare][0]
+        fix = "Pass --defects-as percent for the first, or --defects-as fraction for the second."
         raise InputError(
             f"{table.source}: {first:g} under {shown(header)} could be {first:g}% or "
-            f"{100 * first:g}%. {fix}"
+            f"{100 * first:g}%. {fix if column == main else 'Write the sign % in its cells.'}"
         )
     shares = values if unit == "fraction" else np.where(bare, values / 100, values)
     kind = "a fraction" if unit == "fraction" else "a percentage"
     for row in np.flatnonzero((shares < 0) | (shares > 1))[:1]:
-        problem = (
-            f"{shown(str(cells[row]))}, as {kind}, is not from 0 to 100% of the items. Correct it"
-        )
+        problem = f"{shown(str(cells[row]))}, as {kind}, is not from 0 to 100% of the items."
         fix = ", or pass --defects-as count if it counts them" if column == main else ""
-        raise table.error(row, column, f"{problem}{fix}.")
+        raise table.error(row, column, f"{problem} Correct it{fix}.")
     return shares, kind

@@ -61,9 +61,8 @@ def _read(table: Table, column: int, share: bool) -> _Column:
         others = cells.texts.filter(rest).to_pylist()
         meanings = {text: readings(text) for text in dict.fromkeys(others)}
         point[rest], comma[rest] = np.array([meanings[text] for text in others], float).T
-    for row in (
-        [] if share else np.flatnonzero(cells.percents() & np.isfinite(np.fmax(point, comma)))
-    ):
+    wrong = (not share) & cells.percents() & np.isfinite(np.fmax(point, comma))
+    for row in np.flatnonzero(wrong)[:1]:
         problem = f"{shown(str(cells[row]))} is a percentage, and this is no share. Type a number."
         raise table.error(row, column, problem)
     return _Column(point, comma, filled)
@@ -110,7 +109,7 @@ def _settled(table: Table, column: int, found: _Column, marks: set[str]) -> Floa
         if cells[row].startswith("="):
             problem = (
                 "is a formula with no saved result. Open the file in a spreadsheet program, "
-                "recalculate and save it, or type the number."
+                "turn on automatic calculation and save it, or type the number."
             )
         raise table.error(row, column, f"{shown(cells[row])} {problem}")
     return values

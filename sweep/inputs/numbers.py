@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 _MONEY = re.compile(r"^([+-]?)[$€£]\s*|\s*[$€£]$")
+_ASCII = {ord("−"): "-"} | {0xFEE0 + code: chr(code) for code in b"0123456789.,+-"}  # full width
 _SPACES = re.compile(r"[\s'’]")
 
 
@@ -32,7 +33,7 @@ class Readings(NamedTuple):
 
 
 def readings(text: str) -> Readings:
-    bare = _SPACES.sub(" ", _MONEY.sub(r"\1", text.strip().lstrip("'").replace("−", "-")))
+    bare = _SPACES.sub(" ", _MONEY.sub(r"\1", text.translate(_ASCII).strip().lstrip("'")))
     values: list[float | None] = []
     for pattern, group in _STYLES:
         if match := pattern.fullmatch(bare):

@@ -57,7 +57,8 @@ def with_scenarios(
     names = parameter_columns(study, table, options)
     shares = [column for column, name in names.items() if PARAMETERS[name].unit == "1"]
     numbers = numbers_in(table, names, shares)
-    if not options and (idle := np.isnan(list(numbers.values())).all(axis=0)).any():
+    unset = [*map(np.isnan, numbers.values()), *(table.columns[x].blanks() for x in options)]
+    if (idle := np.all(unset, axis=0)).any():
         where = f"{table.source}, row {table.row_names[int(idle.argmax())]}"
         count = f" (the first of {idle.sum():,})" if idle.sum() > 1 else ""
         advice = "If it is a note and no scenario, delete it."
@@ -174,8 +175,7 @@ def _carried(column: Column) -> np.ndarray:
     kinds = {type(cell) for cell in cells}
     if kinds in ({bool}, {int}) and np.array(cells).dtype.kind in "bi":
         return np.array(cells)
-    long = any(type(cell) is int and cell != float(cell) for cell in cells)
-    if kinds & {float, Percent} and kinds <= {int, float, Percent, type(None)} and not long:
+    if kinds & {float, Percent} and kinds <= {int, float, Percent, type(None)}:
         return np.array(cells, float)
     if kinds <= {pd.Timestamp, datetime.datetime, type(None)}:
         return np.array(cells, "datetime64[us]")

@@ -40,7 +40,7 @@ class Package:
             )
         self.names = {x.replace("\\", "/").lower(): x for x in self.archive.namelist()}
         if "_rels/.rels" not in self.names:
-            raise InputError(f"{source} is a zip archive, and no workbook. Unpack the table in it.")
+            raise InputError(f"{source} is a zip archive. Unpack it, or save it as xlsx or CSV.")
         main = self._links("", "Type")["officeDocument"]
         book, links = self._parse(main), self._links(main, "Id")
         self.parts = {
@@ -95,11 +95,12 @@ class Package:
         value, kind = parts.get("v", ""), cell.get("t", "n")
         if kind == "e":
             return value or "#ERROR"
-        empty_text = kind == "inlineStr" or (kind == "str" and "v" in parts)
-        if "f" in parts and (self.stale and value == "0" if value else not empty_text):
+        if kind == "str" and parts.get("v") == "":  # a formula whose result is the empty text
+            return None
+        if "f" in parts and kind != "inlineStr" and (not value or (value == "0" and self.stale)):
             return "=" + parts["f"].removeprefix("=")
-        form = self.formats.get(cell.get("s", "0"), _DATE)
-        if kind != "n" or not value or form == _DATE:
+        form = self.formats.get(cell.get("s", "0"))
+        if kind != "n" or not value or not form or form == _DATE:
             return None
         if form in (_PERCENT, _SIGN):
             return Percent(Decimal(value).scaleb(-2 if form == _SIGN else 0))

@@ -23,10 +23,7 @@ _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old or protected workbook (.xls, or .xlsx with a password)",
     rb"PK\x03\x04.*xl/workbook\.bin": "a binary workbook (.xlsb)",
     rb"PK\x03\x04.{26}mimetype.{,99}opendocument": "an OpenDocument file (.ods)",
-    rb"PK\x03\x04.*Index/Document\.iwa": "a file of Apple's Numbers",
     rb"(\xef\xbb\xbf)?\s*(?i:<(\?xml|!doctype|html|head|meta|table)|mime-v)": "HTML or XML",
-    rb"%PDF-": "a PDF",
-    rb"\x1f\x8b": "packed with gzip",
 }
 
 

@@ -46,7 +46,7 @@ def read_workbook(content: bytes, source: str, recognise: Recognise, wanted: str
     if package.manual and markup.formulas:
         warnings.warn(
             f"{source} was saved without recalculating, so its formulas may show old results. "
-            "Recalculate and save it.",
+            "Turn on automatic calculation and save it.",
             stacklevel=2,
         )
     return replace(table, notes=notes, merged={headers[x] for x in merged & headers.keys()})

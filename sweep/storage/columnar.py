@@ -67,8 +67,8 @@ def _spelt(column: pd.Series) -> pa.Array:
         return numbers.cast(pa.int64()).cast(pa.string())
     # Arrow is several times as fast as Python, but writes 5.0 as 5 and has other exponents.
     odd = whole | (size < 1e-4) | (size >= 1e10)
-    texts = pa.array(list(map(str, values[odd].tolist())), pa.string())
-    return pc.replace_with_mask(numbers.cast(pa.string()), odd, texts)
+    texts, mended = numbers.cast(pa.string()), list(map(str, values[odd].tolist()))
+    return pc.replace_with_mask(texts, odd, pa.array(mended)) if mended else texts
 
 
 def _as_text(texts: pa.Array) -> pa.Array:

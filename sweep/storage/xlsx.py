@@ -86,8 +86,9 @@ def _format(column: pd.Series, computed: bool) -> dict[str, str]:
 
 def _study(result: xr.Dataset) -> pd.DataFrame:
     """The options, then the parameters, then what each column of results means."""
-    rows = [(name, value, "", "") for name, value in result.attrs.items() if value != "{}"]
-    rows = [row for row in rows if isinstance(row[1], str)]
+    rows = [
+        (name, x, "", "") for name, x in result.attrs.items() if isinstance(x, str) and x != "{}"
+    ]
     for name in sorted(result.variables, key=lambda name: name not in SCENARIO):
         variable = result.variables[name]
         if "long_name" in variable.attrs and not variable.attrs.keys() & {"codes", "column"}:

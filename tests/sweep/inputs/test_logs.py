@@ -42,6 +42,8 @@ def read(tmp_path):
             "Batch,Status,Qty/A,Good,197/A,Scrap,3/B,Good,50/C,Scrap,18/C,Good,382",
             {"run_column": "Batch"},
         ),
+        ("lot_size,defects/２００,３/50,0/400,18", {}),
+        ("run,made,bad/é,120,1/e\u0301,80,2/B,50,0/C,400,18", {"run_column": "run"}),
         ("Produced,Good/200,197/50,50/400,382", {}),
         ("Produced,Good,Scrap,Scrap %/200,197,3,2/50,50,0,0/400,382,18,4", {}),
         ("Produced,Good,Scrap/900,197,3/900,50,0/900,382,18", {"good_column": "good"}),
@@ -111,10 +113,6 @@ def test_a_yield_by_another_name_is_a_share(read):
         (
             "run,good,rework,seconds,scrap/A,50,2,3,1/B,70,21,0,9/C,0,0,0,0/A,30,10,0,4",
             {"run_column": "run", "lot_per": "row"},
-        ),
-        (
-            "run,status,qty/A,ok,80/A,Rework,12/A,seconds,3/A,scrap,5/B,ok,70/B,reworked,21/B,bad,9",
-            {"run_column": "run"},
         ),
     ],
 )
@@ -210,6 +208,7 @@ def test_what_a_workbook_hides_merges_and_formats(read, tmp_path):
         ("lot size,good/1000,1004", {}, "1004 good items in 1000"),
         ("lot size;x/200000;95.125/200000;100", {"good_column": "x"}, "95.125 or 95125"),
         ("lot size,x/200000,95.125", {"good_column": "x"}, "95.125 is no count.*--defects-as"),
+        ("made,batch yield,scrap/200,95,10", {"good_column": "batch yield"}, "--lot-column"),
         ("lot size,yield/50,48/60,57", {}, "could count items, or give their share"),
         ("lot size,yield loss/50,2", {"defects_column": "yield loss"}, "could count items"),
         ("day,PassOrFail/1,0/1,1", {"run_column": "day"}, "--defects-column 'PassOrFail' if 1"),
@@ -220,7 +219,7 @@ def test_what_a_workbook_hides_merges_and_formats(read, tmp_path):
         ("inspected,scrap,rework/50,5,-2", {}, "column 'rework': -2 is no count"),
         ("made,good,scrap,rework/50,45,5,2", {}, "make 52, in a lot of 50"),
         ("inspected,scrap,rework,repaired/50,5,1,2", {}, "--rework-column"),
-        ("run,result,rework/1,pass,1", {"run_column": "run"}, "Write rework or seconds"),
+        ("run,result,rework/1,pass,1", {"run_column": "run"}, "grades are read from counts"),
     ],
 )
 def test_doubts_are_asked_about(read, text, options, words):

@@ -108,6 +108,8 @@ def test_guesses_are_pointed_out(tmp_path):
         solve(tmp_path / "t.csv", CLEAN.replace("Größe", "Размер").encode("cp1251"))
     with pytest.warns(UserWarning, match="row 4 changes no parameter"):
         solve(tmp_path / "t.csv", CLEAN + "Exported on Monday\n")
+    with pytest.warns(UserWarning, match="row 3 changes no parameter"):
+        solve(tmp_path / "t.csv", "code,service\na,normal\nExported on Monday\n")
 
 
 def test_one_column_of_decimal_commas(tmp_path):
