@@ -52,7 +52,7 @@ def main(options: Namespace) -> None:
     if output and output.suffix.lower() == ".nc":
         save(result, output)
     elif output:
-        write_table([frame], output)
+        write_table([frame], output, result)
     if options.json:
         rows = ",\n".join(map(as_json, frame.to_dict("records")))
         print(json_heading(result.attrs, "assessments"), rows, "]}", sep="\n")

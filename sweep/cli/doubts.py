@@ -23,7 +23,7 @@ class Doubts:
         self.searched, self.chosen = searched, chosen
         self.reasons: dict[str, str] = {}  # and where each was first met
         self.axes: dict[str, None] = {}
-        self.count = self.infeasible = self.edges = self.unproven = self.endless = 0
+        self.count = self.infeasible = self.edges = self.unproven = self.endless = self.limited = 0
 
     def add(self, piece: xr.Dataset) -> None:
         # Masking a stored optimum makes its flags floats.
@@ -39,11 +39,16 @@ class Doubts:
             self.edges += int(np.any(list(theirs.values()), axis=0).sum())
             self.edges += 0 if self.searched else unexplained  # at a mask
             self.unproven += unexplained if self.searched else 0
+        if "limit_binds" in piece.data_vars:
+            self.limited += int(((piece["limit_binds"] == 1) & ~infeasible).sum())
         self.count += infeasible.size
         self.infeasible += int(infeasible.sum())
         self.endless += int(endless.sum())
 
     def warn(self) -> None:
+        if self.limited:
+            where = f"in {self.limited:,} of {self.count:,} scenarios"
+            say(f"max_run_time binds {where}: without it, a longer run would earn more.")
         axes = f"the grid of {' and '.join(self.axes)}" if self.axes else "the grid"
         problems = (
             (self.edges, "the optimum is on the edge of the policies searched, so a better one may "

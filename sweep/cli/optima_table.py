@@ -91,7 +91,8 @@ def policy_cells(
 def print_optima(labels: pd.DataFrame, policies: pd.DataFrame, units: Mapping[str, str]) -> None:
     results = policy_cells(policies, "safety_stock" in policies, units)
     problems = [policies["feasible"] != 1, policies["on_boundary"] == 1]
-    notes = np.select(problems, ["infeasible", "edge"], "").tolist()
+    problems.append(policies.reindex(columns=["limit_binds"])["limit_binds"] == 1)
+    notes = np.select(problems, ["infeasible", "edge", "max_run_time binds"], "").tolist()
     print_table(label_cells(labels, results, units) | results | {"": notes})
 
 

@@ -1,5 +1,6 @@
 """Reports optima as they arrive, so that any number of them fits in memory."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -51,9 +52,11 @@ def report(
         doubts.add(piece)
         return frame
 
-    frames = map(take, pieces)
+    pieces = iter(pieces)
+    first = next(pieces)
+    frames = map(take, itertools.chain([first], pieces))
     if export:
-        write_table(frames, export)
+        write_table(frames, export, first)
     else:
         for _ in frames:
             pass

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from ..model.services import SERVICES
 from ..model.study import Study
 from .lattice import LatticeJob
 from .optimizer import OptimumJob
@@ -12,6 +13,15 @@ _LOTS = np.unique(np.geomspace(1, 1e12, 3000).round())
 
 def why_infeasible(study: Study) -> str:
     """For a study of one scenario."""
+    if (longest := study.plant.max_run_time) is not None:
+        free = study.replace(max_run_time=None)
+        best = OptimumJob(free).collect()
+        if not best["feasible"]:
+            return why_infeasible(free)
+        return (
+            f"every policy that keeps the service has runs longer than max_run_time = {longest:g}. "
+            f"Without that limit, the best has T = {best['T'].item():.6g}."
+        )
     gridless = study.replace(n=None, T=None, lot_size=None)
     output, demand = _most_output(study), study.plant.demand_rate
     against = f"against a demand_rate of {demand:.6g}"
@@ -55,6 +65,11 @@ def why_broken(policy: xr.Dataset) -> str:
     """For one scenario whose assessed policy, with its true risks, does not keep its promise."""
     if falls_short(policy):
         return f"it cannot meet demand: {why_short(policy)}"
+    if (run := policy["T"].item()) > (longest := float(policy.get("max_run_time", np.inf))):
+        return f"its runs last {run:.6g}, against a max_run_time of {longest:g}."
+    if policy["option_service"] == list(SERVICES).index("fill-rate"):
+        met, target = policy["fill_rate"].item(), policy["target_fill_rate"].item()
+        return f"it meets {met:.3%} of demand from stock, against a target_fill_rate of {target:g}."
     own, exact = (policy[f"{x}shortage_probability"].item() for x in ("", "exact_"))
     promised = float(policy.get("shortage_risk", np.nan))
     against = f"against a shortage_risk of {100 * promised:g}%"

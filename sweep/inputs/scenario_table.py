@@ -7,7 +7,6 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import xarray as xr
 
 from ..errors import InputError, counted, shown
@@ -22,16 +21,17 @@ from ..model.parameters import (
 from ..model.study import Study, require_study
 from ..results.attributes import labels_of
 from ..storage.files import PathLike
+from .column import Column, Percent
 from .number_columns import numbers_in
 from .policy_columns import policy_columns, policy_in
 from .scenario_columns import (
+    choices_in,
     option_columns,
     option_in,
     parameter_columns,
     parameter_in,
-    spelt_as_options,
 )
-from .table import Table, blanks_in, column_of
+from .table import Table, column_of
 from .table_reader import read_table
 
 ROW = "row"
@@ -67,8 +67,9 @@ def with_scenarios(
     names = parameter_columns(study, table, options | policy)
     shares = [column for column, name in names.items() if PARAMETERS[name].unit == "1"]
     numbers = numbers_in(table, names | policy, shares)
+    unset = [*map(np.isnan, numbers.values()), *(table.columns[x].blanks() for x in options)]
     given = {x: policy_in(table, column, x, numbers.pop(column)) for column, x in policy.items()}
-    if not (options or policy) and (idle := np.isnan(list(numbers.values())).all(axis=0)).any():
+    if (idle := np.all(unset, axis=0)).any():
         where = f"{table.source}, row {table.row_names[int(idle.argmax())]}"
         count = f" (the first of {idle.sum():,})" if idle.sum() > 1 else ""
         advice = "If it is a note and no scenario, delete it."
@@ -99,7 +100,7 @@ def with_scenarios(
             details = {"long_name": header, "column": header, **unit}
             columns[_free_name(header, taken)] = xr.Variable(ROW, cells, details)
     if isinstance(source, pd.DataFrame) and source.index.nlevels == 1:
-        columns[ROW] = xr.Variable(ROW, _carried(column_of(source.index.tolist())))
+        columns[ROW] = xr.Variable(ROW, _carried(column_of(source.index.to_series())))
     return study, columns
 
 
@@ -120,21 +121,18 @@ def _understanding(table: Table, names: dict[int, str], numbers: dict[int, Float
 
 def _choices(study: Study, table: Table, column: int, name: str) -> xr.DataArray:
     """The column, checked, with the study's choice in its empty cells."""
-    words, empty, usual = (
-        spelt_as_options(table, column),
-        blanks_in(table.columns[column]),
-        study.options[name],
-    )
-    for row in np.flatnonzero(~(words.is_in(OPTIONS[name]).to_numpy() | empty))[:1].tolist():
+    words, empty = choices_in(table, column, name), table.columns[column].blanks()
+    usual = study.options[name]
+    for row in np.flatnonzero((words == "") & ~empty)[:1].tolist():
         known = ", ".join(OPTIONS[name])
         raise table.error(
             row, column, f"{shown(table.columns[column][row])} is not one of: {known}."
         )
     if not empty.any():
-        return xr.DataArray(words.to_numpy(), dims=ROW)
+        return xr.DataArray(words, dims=ROW)
     if not isinstance(usual, str):
         raise _swept_and_empty(table, column, name, empty)
-    return xr.DataArray(np.where(empty, usual, words.to_numpy()), dims=ROW)
+    return xr.DataArray(np.where(empty, usual, words), dims=ROW)
 
 
 def _swept_and_empty(table: Table, column: int, name: str, empty: np.ndarray) -> InputError:
@@ -182,17 +180,16 @@ def _free_name(header: str, taken: set[str]) -> str:
     return name
 
 
-def _carried(column: pl.Series) -> np.ndarray:
+def _carried(column: Column) -> np.ndarray:
     """Cells as an array that netCDF can hold: of one plain type if they have one, else text."""
-    if column.dtype == pl.String:
-        return column.fill_null("").to_numpy()
+    if pd.isna(column.others).all():
+        return column.texts.fill_null("").to_numpy(zero_copy_only=False)
     cells = column.to_list()
     kinds = {type(cell) for cell in cells}
-    if kinds in ({bool}, {int}) and np.array(cells).dtype != object:
+    if kinds in ({bool}, {int}) and np.array(cells).dtype.kind in "bi":
         return np.array(cells)
-    if float in kinds and kinds <= {int, float, type(None)}:
+    if kinds & {float, Percent} and kinds <= {int, float, Percent, type(None)}:
         return np.array(cells, float)
-    dated = kinds - {type(None)} in ({pd.Timestamp}, {datetime.datetime})
-    if dated and not any(cell and cell.tzinfo for cell in cells):
-        return pd.DatetimeIndex(cells).to_numpy()
+    if kinds <= {pd.Timestamp, datetime.datetime, type(None)}:
+        return np.array(cells, "datetime64[us]")
     return np.array(["" if cell is None else str(cell) for cell in cells], object)
