@@ -30,7 +30,6 @@ BASE = {
 }
 PLANT = eq.Plant(**BASE)
 DATA = Path(__file__).parent / "data"
-# The paper's 28 cases, from a brute force over n <= 150 and lots <= 700 written elsewhere.
 CHECKS = pd.read_csv(DATA / "check-values.csv")
 SHIFTS = np.arange(1, 10) / 1000
 PAPER_YIELDS = (
@@ -45,6 +44,18 @@ PAPER_YIELDS = (
 def study(yields=None, **changes):
     """The paper's plant at rho = 0.3, with anything changed."""
     return eq.Study(PLANT, yields or eq.CorrelatedBinomial(0.15, 0.3)).replace(**changes)
+
+
+def paper_case(table, case):
+    yields, name = PAPER_YIELDS[table - 1], "rho" if table == 1 else "shift_probability"
+    return study(yields, **{name: getattr(yields, name)[case - 1]})
+
+
+def yields_in(row):
+    """The yield model of a row of run-correlation-values.csv."""
+    given = {name: x for name, x in row._asdict().items() if x == x}
+    model = eq.CorrelatedBinomial if "rho" in given else eq.InterruptedGeometric
+    return model(**{name: given[name] for name in model.keys if name in given})
 
 
 def table(case):
@@ -251,6 +262,13 @@ YIELD_MODELS = {
         decimals(0.01, 1.2),
     ),
 }
+
+
+IN_SPELLS = st.builds(
+    lambda yields, correlation: yields.replace(run_correlation=correlation),
+    st.one_of(YIELD_MODELS["correlated"], YIELD_MODELS["interrupted"]),
+    st.sampled_from([0.1, 0.5, 0.5, 0.8, 0.95]),
+)
 
 
 def studies(yields=None, services=("normal", "distribution-free")):

@@ -2,7 +2,7 @@
 is one. Numba's own heap takes seconds to compile.
 """
 
-from ..runtime.compiler import OutMatrix, formula, routine
+from ..runtime.compiler import OutMatrix, formula, light
 from ..search.boxes import Box
 
 COLUMNS = len(Box._fields)
@@ -13,7 +13,7 @@ def waiting(queue: OutMatrix) -> int:
     return int(queue[0, 0])
 
 
-@routine
+@light
 def push(queue: OutMatrix, box: Box) -> None:
     """An empty box is dropped."""
     if box.first <= box.last and box.fewest <= box.most:
@@ -22,7 +22,7 @@ def push(queue: OutMatrix, box: Box) -> None:
         row[0], row[1], row[2], row[3], row[4] = box
 
 
-@routine
+@light
 def pop(queue: OutMatrix) -> Box:
     """The box with the highest bound."""
     top = last = waiting(queue)

@@ -15,7 +15,7 @@ from ..model.fields import Law, Plant, read_law, read_plant
 from ..numerics.convolution import Chain, sum_tails
 from ..numerics.grid import MARGIN, empty_grid, masses_on, share
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Linked, Matrix, OutVector, Vector, formula, kernel, routine
+from ..runtime.compiler import Linked, Matrix, OutVector, Vector, formula, kernel, light, routine
 from ..search.bounds import most_surplus_share
 from ..yields.defects import Defects
 from ..yields.models import extent, least_spread, moments
@@ -59,7 +59,7 @@ def finest(plant: Plant, law: Law, run: Run) -> Detail:
     return _FINE
 
 
-@routine
+@light
 def step_for(law: Law, run: Run, nodes: float) -> float:
     """The items from one node to the next, at least."""
     if nodes == _FINE.nodes and run.lot <= _ALWAYS_EXACT:
@@ -82,7 +82,7 @@ def _range_of(defects: Defects) -> tuple[float, float]:
     return centre[0] - 0.5 * width[0], centre[last] + 0.5 * width[last]
 
 
-@routine
+@light
 def sharing_for(law: Law, defects: Defects, nodes: float) -> Sharing:
     """Where most runs have about the least defects, a far coarser grid blurs no more."""
     least = step = step_for(law, defects.run, nodes)
@@ -179,7 +179,7 @@ def risks_at(
     return work
 
 
-@routine
+@light
 def most_runs(plant: Plant, law: Law, low: Run, high: Run) -> float:
     """An upper bound on the feasible n, finite where no lot in the interval has a surplus."""
     left, risk = most_surplus_share(plant, low, high), plant.shortage_risk

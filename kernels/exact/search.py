@@ -25,6 +25,7 @@ from ..runtime.compiler import (
     Vector,
     formula,
     kernel,
+    light,
     routine,
 )
 from ..search.axes import FEW_LOTS, Axes, at_least, axes_for, value_on
@@ -82,7 +83,7 @@ class _Search(NamedTuple):
     state: OutVector
 
 
-@routine
+@light
 def _ends(search: _Search, box: Box) -> tuple[Run, Run]:
     plant, law, axes, _ = search
     return run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
@@ -96,7 +97,7 @@ def _listed(axes: Axes, box: Box) -> Floats:
     return runs
 
 
-@routine
+@light
 def _profit_bounds(search: _Search, low: Run, high: Run, runs: float) -> tuple[Curve, Curve]:
     """No feasible policy in the interval, with so many runs or more, earns more than both."""
     plant, law, _, _ = search
@@ -109,7 +110,7 @@ def _profit_bounds(search: _Search, low: Run, high: Run, runs: float) -> tuple[C
     return at_low, bound_by_chord(plant, bends, high, low, high, factor)
 
 
-@routine
+@light
 def _crowded(search: _Search, low: Run, high: Run, ratio: float) -> bool:
     """Whether the lots are too large, many and alike to be told apart one by one."""
     plant, law, axes, _ = search
@@ -118,7 +119,7 @@ def _crowded(search: _Search, low: Run, high: Run, ratio: float) -> bool:
     return step_for(law, low, finest(plant, law, low).nodes) > 1
 
 
-@routine
+@light
 def _to_beat(search: _Search, low: Run, high: Run) -> float:
     plant, law, _, state = search
     if state[_AT.profit] > -np.inf and in_spells(law, low) and _crowded(search, low, high, _SMOOTH):
@@ -127,7 +128,7 @@ def _to_beat(search: _Search, low: Run, high: Run) -> float:
     return tie_floor(state[_AT.profit])
 
 
-@routine
+@light
 def _in_question(search: _Search, box: Box) -> Box:
     """The box without the n that cannot win, cannot be feasible, or are safe at every lot."""
     plant, law, axes, _ = search
@@ -255,7 +256,7 @@ def _begin(search: _Search, best: Policy, hint: float, queue: OutMatrix, linked:
 
 
 @kernel
-def _search_a_while(
+def search_a_while(
     table: Matrix,
     runs: Vector,
     sizes: Vector,
@@ -307,5 +308,5 @@ def search_exact(
     """
     queue, state = np.empty((_MOST_BOXES + 3, COLUMNS)), np.zeros(len(_AT))
     while state[_AT.column] < table.shape[1]:
-        _search_a_while(table, runs, sizes, hints, found, unproven, queue, state, linked)
+        search_a_while(table, runs, sizes, hints, found, unproven, queue, state, linked)
         yield

@@ -9,6 +9,7 @@ from ..model.cycle import Run, spell_factor, spells_of
 from ..model.economics import Curve, value_at
 from ..model.fields import ROW, Plant, read_plant
 from ..model.service import fewest_runs, risk_of, safety_of
+from ..numerics.vectors import filled
 from ..runtime.compiler import Matrix, OutFlags, OutMatrix, Vector, formula, kernel
 
 
@@ -67,12 +68,18 @@ def describe_policies(
 
     `shared` is empty where runs are independent.
     """
-    for at in range(runs.size):
-        plant, n, factor = read_plant(table, at), runs[at], 0.0
+    factors = filled(runs.size, 0.0)
+    for at in range(shared.size):
+        factors[at] = spell_factor(spells_of(table[ROW.run_correlation, at]), runs[at])
+    for at in range(runs.size):  # in a loop of its own, the risk vectorises
+        plant, n = read_plant(table, at), runs[at]
         run = Run(lots[at], mean[at], variance[at], shared[at] if shared.size else 0.0)
-        if shared.size:
-            factor = spell_factor(spells_of(table[ROW.run_correlation, at]), n)
-        out[MEASURE.shortage_probability, at] = risk_of(plant, safety_of(plant, run, factor), n)
+        out[MEASURE.shortage_probability, at] = risk_of(
+            plant, safety_of(plant, run, factors[at]), n
+        )
+    for at in range(runs.size):
+        plant, n, factor = read_plant(table, at), runs[at], factors[at]
+        run = Run(lots[at], mean[at], variance[at], shared[at] if shared.size else 0.0)
         for which in range(MEASURE.cycle_time, _COUNT):
             out[which, at] = value_at(curve_of(which, plant, run, factor), n)
         out[_COUNT, at] = value_at(economics.profit(plant, run, factor), n)

@@ -78,4 +78,5 @@ def cantelli_risk(safety: float, runs: float) -> float:
 
 @formula
 def risk_of(plant: Plant, safety: float, runs: float) -> float:
-    return normal_risk(safety, runs) if plant.normal_tail else cantelli_risk(safety, runs)
+    normal, cantelli = normal_risk(safety, runs), cantelli_risk(safety, runs)  # so as not to branch
+    return normal if plant.normal_tail else cantelli

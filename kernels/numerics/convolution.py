@@ -12,12 +12,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import Floats, Linked, OutVector, Spectra, Spectrum, formula, routine
-from .spectra import constant, forward
+from ..runtime.compiler import (
+    Floats,
+    Linked,
+    OutVector,
+    Spectra,
+    Spectrum,
+    formula,
+    fusing,
+    light,
+    routine,
+)
+from .spectra import constant, forward, scaled, square_of
 from .vectors import filled, rows_of
 
 # Speed only: what an n costs beside its terms, and a point of a transform, counted in terms.
 _WORK_A_TAIL, _WORK_A_POINT = 10.0, 3.0
+_SLICES_A_TERM = 3  # Speed only: so many slices take as long for a run as one term does.
 _NEWTON_ROUNDS = 2  # Speed only: more would narrow a window a little further.
 
 
@@ -59,7 +70,7 @@ def _shape_of(chain: Chain, negligible: float) -> _Shape:
     return _Shape(first, last - first, mean, max(square - mean * mean, 0.0))
 
 
-@routine
+@light
 def _window(runs: float, shape: _Shape, keep: float, log_odds: float) -> tuple[int, int]:
     """The half-open range that holds the sum, by the better of Hoeffding and Bernstein.
 
@@ -113,44 +124,36 @@ def _root(roots: _Roots, power: int) -> complex:
 
 
 class _Terms(NamedTuple):
-    """The frequencies that still matter lie at the front, one a row."""
+    """Of the frequencies that still matter, which lie at the front. Each has an entry a slice."""
 
     frequency: Floats
-    one_run: Spectra  # φ in each slice
-    so_far: Spectra  # 2φₙ / (ωʲ - 1), given the slice of the run before them
-
-
-@formula
-def _square(value: complex) -> float:
-    return value.real**2 + value.imag**2
+    one_run: Spectrum  # φ
+    so_far: Spectrum  # 2φₙ / (ωʲ - 1), given the slice of the run before them
 
 
 @routine
 def _live_terms(chain: Chain, shape: _Shape, roots: _Roots, dead: float) -> _Terms:
     slices, half = chain.weight.size, roots.points // 2
-    padded = rows_of(slices, roots.points)
+    padded, sizes = rows_of(slices, roots.points), filled(half + 1, 0.0)
     for k in range(slices):
         for i in range(shape.width + 1):
             padded[k, i] = chain.masses[k, shape.first + i]
     spectra, total, live = forward(padded), 0.0, 0
     for k in range(slices):
         total += chain.weight[k] * spectra[k, 0].real
-    frequency, scale = padded[0], 1 / total
+        for j in range(half + 1):
+            sizes[j] += chain.weight[k] * square_of(spectra[k, j])
+    one_run, so_far = np.empty(half * slices, np.complex128), np.empty(half * slices, np.complex128)
     for j in range(1, half + 1):
-        size = 0.0
-        for k in range(slices):
-            size += chain.weight[k] * _square(spectra[k, j])
-        frequency[live] = j
-        live += size > dead
-    terms = _Terms(frequency[:live], constant(live, slices, 0.0), constant(live, slices, 0.0))
-    for at in range(live):
-        j = int(frequency[at])
-        root = _root(roots, j)
-        # For j and its mirror image; the middle frequency has none.
-        factor = complex(-1, -(1 + root.real) / root.imag) if j < half else -0.5
-        for k in range(slices):
-            terms.one_run[at, k], terms.so_far[at, k] = spectra[k, j] * scale, factor
-    return terms
+        if sizes[j] > dead:
+            # For j and its mirror image; the middle frequency has none.
+            root, sizes[live] = _root(roots, j), j
+            factor = complex(-1, -(1 + root.real) / root.imag) if j < half else -0.5
+            for k in range(slices):
+                at = np.uint64(live * slices + k)
+                one_run[at], so_far[at] = scaled(1 / total, spectra[k, j]), factor
+            live += 1
+    return _Terms(sizes[:live], one_run, so_far)
 
 
 @formula
@@ -163,21 +166,61 @@ def _raised(base: complex, exponent: int) -> complex:
     return result
 
 
+class _Range(NamedTuple):
+    """From `above` + `part` up to, and without, `stop`."""
+
+    above: int
+    part: float
+    stop: int
+
+
 @formula
-def _chained(chain: Chain, one_run: Spectrum, so_far: Spectrum, runs: int, dead: float) -> complex:
-    """Put so many more runs in front. Gives the term for a first slice that is drawn."""
-    drawn = 0j
-    for _ in range(runs):
-        drawn, size = 0j, 0.0
-        for k in range(so_far.size):
-            so_far[k] *= one_run[k]
-            drawn += chain.weight[k] * so_far[k]
-            size += chain.weight[k] * _square(so_far[k])
-        if size <= dead:
-            return 0j
-        for k in range(so_far.size):
-            so_far[k] = chain.keep * so_far[k] + (1 - chain.keep) * drawn
-    return drawn if drawn != 0 else complex(dead)  # slices may cancel, and then go on
+def _share_of(term: complex, roots: _Roots, j: int, wanted: _Range) -> float:
+    lower = _root(roots, j * wanted.above)
+    if wanted.part:
+        lower += scaled(wanted.part, lower * (_root(roots, j) - 1))
+    return (term * (_root(roots, j * wanted.stop) - lower)).real
+
+
+@fusing
+def _add_powers(
+    terms: _Terms, live: int, runs: int, roots: _Roots, wanted: _Range, dead: float
+) -> tuple[float, int]:
+    """Put so many more independent runs in front. Gives the sum, and the terms that stay live."""
+    (frequency, one_run, so_far), total, kept = terms, 0.0, 0
+    for at in range(live):
+        term = so_far[at] * _raised(one_run[at], runs)
+        if square_of(term) > dead:
+            total += _share_of(term, roots, int(frequency[at]), wanted)
+            slot, kept = np.uint64(kept), kept + 1
+            frequency[slot], one_run[slot], so_far[slot] = frequency[at], one_run[at], term
+    return total, kept
+
+
+@fusing
+def _add_chained(
+    chain: Chain, terms: _Terms, live: int, runs: int, roots: _Roots, wanted: _Range, dead: float
+) -> tuple[float, int]:
+    """The same along the chain, whose first slice is drawn."""
+    slices, total, kept = chain.weight.size, 0.0, 0
+    for at in range(live):
+        one_run, so_far = terms.one_run[at * slices :], terms.so_far[at * slices :]
+        drawn, size, done = 0j, np.inf, 0
+        while done < runs and size > dead:
+            drawn, size, done = 0j, 0.0, done + 1
+            for k in range(slices):
+                so_far[k] *= one_run[k]
+                drawn += scaled(chain.weight[k], so_far[k])
+                size += chain.weight[k] * square_of(so_far[k])
+            for k in range(slices):
+                so_far[k] = scaled(chain.keep, so_far[k]) + scaled(1 - chain.keep, drawn)
+        if size > dead:
+            total += _share_of(drawn, roots, int(terms.frequency[at]), wanted)
+            for k in range(slices if kept < at else 0):
+                slot = np.uint64(kept * slices + k)
+                terms.one_run[slot], terms.so_far[slot] = one_run[k], so_far[k]
+            terms.frequency[kept], kept = terms.frequency[at], kept + 1
+    return total, kept
 
 
 @routine
@@ -194,10 +237,8 @@ def sum_tails(
     start, stop = _window(most, shape, chain.keep, log_odds)
     roots = _roots_for(max(stop - start, shape.width + 1))
     surely = runs[0] if slices == 1 else 1.0  # times that a small φ is multiplied in
-    frequency, one_run, so_far = _live_terms(
-        chain, shape, roots, (slack / roots.points) ** (2 / surely)
-    )
-    live, reached, work = frequency.size, 0, _WORK_A_POINT * roots.points * slices
+    terms = _live_terms(chain, shape, roots, (slack / roots.points) ** (2 / surely))
+    live, reached, work = terms.frequency.size, 0, _WORK_A_POINT * roots.points * slices
     for i in range(runs.size):
         if work > budget:
             tails[i] = np.nan
@@ -208,24 +249,12 @@ def sum_tails(
             tails[i] = 1.0 if threshold < start else 0.0
             continue
         above, more = int(threshold + 1), int(runs[i]) - reached
-        part, total, kept = threshold + 1 - above, 0.0, np.uint64(0)
-        for at in range(live):
-            if linked is not None and slices > 1:
-                term = _chained(chain, one_run[at], so_far[at], more, slack * slack)
-            else:
-                so_far[at, 0] *= _raised(one_run[at, 0], more)
-                term = so_far[at, 0] if _square(so_far[at, 0]) > slack * slack else 0j
-            if term != 0:
-                j = int(frequency[at])
-                upper, lower = _root(roots, j * stop), _root(roots, j * above)
-                if part:
-                    lower += part * lower * (_root(roots, j) - 1)
-                total += (term * (upper - lower)).real
-                frequency[kept] = j
-                for k in range(1 if linked is None else slices):
-                    one_run[kept, k], so_far[kept, k] = one_run[at, k], so_far[at, k]
-                kept += np.uint64(1)
-        work += _WORK_A_TAIL + (live if slices == 1 else (live + more * int(kept)) * slices / 4)
-        live, reached = int(kept), reached + more
-        tails[i] = min(max((stop - above - part + total) / roots.points, 0.0), 1.0)
+        wanted = _Range(above, threshold + 1 - above, stop)
+        if linked is not None and slices > 1:
+            total, kept = _add_chained(chain, terms, live, more, roots, wanted, slack * slack)
+            work += (live + more * kept) * slices / _SLICES_A_TERM
+        else:
+            total, kept = _add_powers(terms, live, more, roots, wanted, slack * slack)
+        live, reached, work = kept, reached + more, work + live + _WORK_A_TAIL
+        tails[i] = min(max((stop - above - wanted.part + total) / roots.points, 0.0), 1.0)
     return work

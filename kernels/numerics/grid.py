@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import Floats, OutVector, formula, routine
+from ..runtime.compiler import Floats, OutVector, formula, light, routine
 from .vectors import filled
 
 MARGIN = 2  # Derived: sharing touches so many spare entries at each end.
 _POINT = 1e-3  # Derived from rounding: a narrower stretch, in nodes, is taken for a point.
+_ON_NODE = 1e-9  # Derived from rounding: a level this little under a node is on it.
 
 
 @routine
@@ -42,7 +43,7 @@ def _add_point(grid: OutVector, place: float, mass: float) -> float:
     return mass * part * (1 - part)
 
 
-@routine
+@light
 def share(grid: OutVector, low: float, high: float, mass: float) -> float:
     """Add mass spread evenly from `low` to `high`, in nodes. Gives the variance that this adds.
 
@@ -59,7 +60,7 @@ def share(grid: OutVector, low: float, high: float, mass: float) -> float:
     return _add_end(grid, min(high, top), density) + _add_end(grid, max(low, bottom), -density)
 
 
-@routine
+@light
 def masses_on(grid: OutVector, masses: OutVector) -> None:
     """Summed from the top, where masses are smallest, so that they keep their digits."""
     total = grid[grid.size - 1] + grid[grid.size - 2]
@@ -75,30 +76,31 @@ class Tail(NamedTuple):
 
     origin: float  # where the first node lies
     step: float
-    mass: Floats
-    above: Floats  # the mass on later nodes
-    area: Floats  # the expected excess over each node
+    nodes: Floats  # a row each: its mass, the mass on later nodes, and the expected excess over it
+
+
+MASS, ABOVE, _EXCESS = range(3)
 
 
 @routine
 def tail_of(origin: float, step: float, mass: OutVector) -> Tail:
-    above, area = np.empty(mass.size), np.empty(mass.size)
+    nodes = np.empty((mass.size, 3))
     chance = excess = 0.0
     for j in range(mass.size - 1, -1, -1):
         at = np.uint64(j)
         excess += chance * step
-        above[at], area[at] = chance, excess
+        nodes[at, MASS], nodes[at, ABOVE], nodes[at, _EXCESS] = mass[at], chance, excess
         chance += mass[at]
-    return Tail(origin, step, mass, above, area)
+    return Tail(origin, step, nodes)
 
 
-@routine
+@light
 def beyond(tail: Tail, level: float) -> tuple[float, float]:
     """P(Z > level) and E max(Z - level, 0), for a level from about the first node up."""
-    place = (level - tail.origin) / tail.step
-    if place >= tail.mass.size - 1:
+    place, nodes = (level - tail.origin) / tail.step, tail.nodes
+    if place >= len(nodes) - 1:
         return 0.0, 0.0
-    j = int(max(place + _POINT**3, 0.0))  # a level that rounding put just under its node
-    part, density = place - j, min(tail.mass[j], tail.mass[j + 1])
-    excess = tail.area[j] - part * tail.step * (tail.above[j] + 0.5 * density * (1 - part))
-    return tail.above[j] + density * (0.5 - part), excess
+    j = int(max(place + _ON_NODE, 0.0))
+    part, above, density = place - j, nodes[j, ABOVE], min(nodes[j, MASS], nodes[j + 1, MASS])
+    excess = nodes[j, _EXCESS] - part * tail.step * (above + 0.5 * density * (1 - part))
+    return above + density * (0.5 - part), excess

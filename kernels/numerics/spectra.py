@@ -6,12 +6,12 @@ gives Numba its `numpy.fft`.
 
 import numpy as np
 
-from ..runtime.compiler import Floats, OutMatrix, Spectra, Spectrum, formula, routine
+from ..runtime.compiler import Floats, OutMatrix, Spectra, Spectrum, formula, fusing, light, routine
 
 FEWEST, MOST = 64, 16384  # M. Stated limits.
-# Derived: so many terms give these series 12 digits, for -log(1 - x) where |x|² is under `_NEAR`,
-# and for exp(x) where |x| is under 50 before it is halved so many times.
-_LOG_TERMS, _NEAR, _EXP_TERMS, _HALVINGS = 12, 0.015, 8, 8
+# Derived: so many terms give these series 13 digits, where the square of their argument's size is
+# under `_SMALL`.
+_LOG_TERMS, _EXP_TERMS, _SMALL = 8, 9, 0.04
 
 
 @formula
@@ -44,55 +44,77 @@ def constant(rows: int, size: int, value: float) -> Spectra:
     return spectra
 
 
-@routine
-def product(first: Spectra, second: Spectra) -> Spectra:
-    spectra = constant(first.shape[0], first.shape[1], 0.0)
-    for k in range(first.shape[0]):
-        for j in range(first.shape[1]):
-            spectra[k, j] = first[k, j] * second[k, j]
-    return spectra
+@light
+def copy_rows(source: Spectra, target: Spectra, first: int) -> None:
+    for k in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[first + k, j] = source[k, j]
 
 
-@routine
-def sum_of_powers(gap: Spectrum, count: int) -> Spectra:
+@fusing
+def multiply(first: Spectrum, second: Spectrum, out: Spectrum) -> None:
+    for j in range(out.size):
+        out[j] = first[j] * second[j]
+
+
+@fusing
+def sum_powers(gap: Spectrum, count: int, total: Spectrum) -> None:
     """1 + φ + ... + φ^(count - 1), from 1 - φ. Times 1 - φ, it is 1 - φ^count with every digit."""
-    total, bit = constant(1, gap.size, 1.0), 1
+    bit = 1
     while 2 * bit <= count:
         bit *= 2
+    for j in range(gap.size):
+        total[j] = 1.0
     while bit > 1:
         bit //= 2
+        odd = 1.0 if count & bit else 0.0
         for j in range(gap.size):
-            total[0, j] *= 2 - gap[j] * total[0, j]
-        if count & bit:
-            for j in range(gap.size):
-                total[0, j] += 1 - gap[j] * total[0, j]
-    return total
-
-
-@routine
-def minus_log(spectrum: Spectrum) -> Spectra:
-    """Most frequencies are near 1, where a series vectorises. The rest call the library."""
-    out = constant(1, spectrum.size, 0.0)
-    for j in range(spectrum.size):
-        gap, total = 1 - spectrum[j], 0j
-        for order in range(_LOG_TERMS, 0, -1):
-            total = gap * (total + 1 / order)
-        out[0, j] = total
-    for j in range(spectrum.size):
-        real, imaginary = spectrum[j].real, spectrum[j].imag
-        if (1 - real) ** 2 + imaginary**2 > _NEAR:
-            size, angle = np.log(real**2 + imaginary**2), np.arctan(imaginary / real)
-            out[0, j] = complex(-0.5 * size, -angle)
-    return out
+            power = 1 - gap[j] * total[j]
+            total[j] += power * (total[j] + scaled(odd, power))
 
 
 @formula
-def exponentiate(spectrum: Spectrum) -> None:
-    """In place, by a series and squaring."""
+def scaled(factor: float, value: complex) -> complex:
+    """Numba would multiply two complex numbers."""
+    return complex(factor * value.real, factor * value.imag)
+
+
+@formula
+def square_of(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@formula
+def inverse_of(value: complex) -> complex:
+    return scaled(1 / square_of(value), complex(value.real, -value.imag))
+
+
+@fusing
+def minus_log(spectrum: Spectrum, out: Spectrum) -> None:
+    """Most frequencies are near 1, where the series of artanh vectorises. The rest call log."""
     for j in range(spectrum.size):
-        part, total = spectrum[j] * 0.5**_HALVINGS, 0j
+        ratio = (1 - spectrum[j]) * inverse_of(1 + spectrum[j])
+        square, total = ratio * ratio, 0j
+        for order in range(2 * _LOG_TERMS - 1, 0, -2):
+            total = total * square + 2 / order
+        out[j] = total * ratio
+    for j in range(spectrum.size):
+        value = spectrum[j]
+        if square_of(1 - value) > _SMALL * square_of(1 + value):
+            out[j] = complex(-0.5 * np.log(square_of(value)), -np.arctan(value.imag / value.real))
+
+
+@fusing
+def exponentiate(spectrum: Spectrum, largest: float) -> None:
+    """In place, by a series and squaring. No entry is larger in size than `largest`."""
+    halvings, scale = 0, 1.0
+    while (largest * scale) ** 2 > _SMALL:
+        halvings, scale = halvings + 1, 0.5 * scale
+    for j in range(spectrum.size):
+        part, total = scaled(scale, spectrum[j]), 0j
         for order in range(_EXP_TERMS, 0, -1):
-            total = part * (1 / order) * (1 + total)
-        for _ in range(_HALVINGS):
-            total *= 2 + total
+            total = scaled(1 / order, part) * (1 + total)
         spectrum[j] = 1 + total
+    for _ in range(halvings):
+        for j in range(spectrum.size):
+            spectrum[j] *= spectrum[j]

@@ -7,7 +7,7 @@ import numpy as np
 from ..model.cycle import Run
 from ..model.economics import Curve, best_runs, value_at
 from ..model.fields import Law, Plant
-from ..runtime.compiler import Vector, formula, routine
+from ..runtime.compiler import Vector, formula, light
 from ..yields.models import moments
 from .axes import Axes, at_least, first_lot, last_runs, lot_on, value_on
 from .bounds import UNBOUNDED
@@ -23,12 +23,12 @@ class Box(NamedTuple):
     most: float
 
 
-@routine
+@light
 def run_at(plant: Plant, law: Law, axes: Axes, position: float) -> Run:
     return UNBOUNDED if position == np.inf else moments(law, lot_on(plant, axes, position))
 
 
-@routine
+@light
 def all_policies(plant: Plant, axes: Axes) -> Box:
     """But for lots that no rule could call feasible."""
     return Box(np.inf, first_lot(plant, axes), axes.last, 0.0, last_runs(axes))
@@ -56,14 +56,14 @@ def peak_of(curve: Curve, fewest: float, most: float) -> float:
     return max(value_at(curve, best_runs(curve, fewest, most)), ends)
 
 
-@routine
+@light
 def runs_up_to(runs: Vector, box: Box, most: float) -> Box:
     if most >= value_on(runs, box.most):
         return box
     return with_runs(box, box.fewest, at_least(runs, np.floor(most) + 1) - 1)
 
 
-@routine
+@light
 def runs_reaching(curve: Curve, level: float, runs: Vector, box: Box) -> Box:
     """The box without the n at which an upper bound on its profit is under the level."""
     fewest, most = value_on(runs, box.fewest), value_on(runs, box.most)

@@ -11,7 +11,7 @@ import numpy as np
 from ..model.cycle import Run, spells_of, variance_per_run
 from ..model.economics import Curve, best_runs, is_endless, profit, surplus, value_at
 from ..model.fields import Law, Plant, read_law, read_plant
-from ..runtime.compiler import Matrix, OutMatrix, OutVector, Vector, formula, kernel, routine
+from ..runtime.compiler import Matrix, OutMatrix, OutVector, Vector, formula, kernel, light
 from ..search.axes import Axes, at_least, axes_for, last_runs, value_on
 from ..search.bounds import bound_by_ends, least_need, most_surplus_share
 from ..search.boxes import Box, middle_of, peak_of, run_at, runs_reaching, with_lots, with_runs
@@ -56,29 +56,29 @@ def _write(box: Box, row: OutVector) -> None:
     row[BOX.bound], row[BOX.first], row[BOX.last], row[BOX.fewest], row[BOX.most] = box
 
 
-@routine
+@light
 def _may_settle(plant: Plant, law: Law, low: Run, high: Run) -> bool:
     return least_need(plant, law, low, high).plain < np.inf
 
 
-@routine
+@light
 def _piece(plant: Plant, law: Law, axes: Axes, box: Box, piece: int, count: int) -> tuple[Run, Run]:
     each = (box.last - box.first + 1) / count
     start, stop = box.first + np.rint(piece * each), box.first + np.rint((piece + 1) * each) - 1
     return run_at(plant, law, axes, start), run_at(plant, law, axes, stop)
 
 
-@routine
+@light
 def _by_ends(plant: Plant, low: Run, high: Run, held: float) -> Curve:
     return bound_by_ends(plant, low, high, 0.0, 0.0, held)
 
 
-@routine
+@light
 def _plain_profit(plant: Plant, run: Run) -> Curve:
     return profit(plant, run, 0.0)
 
 
-@routine
+@light
 def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVector) -> bool:
     """Says whether any lot may settle."""
     count, most = int(min(box.last - box.first + 1, 2 * _PIECES)), -np.inf
@@ -99,7 +99,7 @@ def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVecto
     return most >= 0
 
 
-@routine
+@light
 def _write_first_guess(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVector) -> None:
     """By the diffusion approximation, in which 1/γ is the long-run variance over 2d."""
     run = run_at(plant, law, axes, middle_of(box))
@@ -180,7 +180,7 @@ def _less_chord(curve: Curve, runs: Vector, knots: Matrix, i: int, low: Run, hig
     return Curve(constant, curve.inverse, curve.linear - slope)
 
 
-@routine
+@light
 def _bound_part(plant: Plant, law: Law, axes: Axes, box: Box, knots: Matrix, level: float) -> Box:
     """Some of a box's lots, with only the n that may reach the level."""
     bound, fewest, most = -np.inf, np.inf, -np.inf

@@ -11,9 +11,19 @@ instead: its tail T has T = BⁿT above 0, and T = 1 below. That is solved by a 
 
 import numpy as np
 
-from ..numerics.spectra import backward, constant, forward
+from ..numerics.spectra import backward, constant, copy_rows, forward, inverse_of, scaled
 from ..numerics.vectors import rows_of
-from ..runtime.compiler import Floats, OutMatrix, Spectra, formula, routine, summing
+from ..runtime.compiler import (
+    Floats,
+    OutMatrix,
+    Spectra,
+    Spectrum,
+    formula,
+    fusing,
+    light,
+    routine,
+    summing,
+)
 from .walk import Walk
 
 # Derived: every eigenvalue but the largest is under √r. So after this over 1 - r runs they have
@@ -25,13 +35,14 @@ _QUICK = 1.0  # Speed only: a cycle that forgets more than this needs no precond
 
 
 @routine
-def mixed(walk: Walk, law: Spectra) -> Spectra:
-    """Given the slice of one run, the law that goes with that of its neighbour."""
-    out, drawn = constant(law.shape[0], law.shape[1], 0.0), averaged(walk, law)[0]
-    for k in range(law.shape[0]):
-        for j in range(law.shape[1]):
-            out[k, j] = _times(walk.keep, law[k, j]) + _times(1 - walk.keep, drawn[j])
-    return out
+def joined(walk: Walk, before: Spectra, after: Spectra, out: Spectrum) -> None:
+    """The law of a sum, given its parts' laws by the slices of two neighbouring runs."""
+    first, second = averaged(walk, before)[0], averaged(walk, after)[0]
+    for j in range(out.size):
+        out[j] = scaled(1 - walk.keep, first[j] * second[j])
+    for k in range(before.shape[0]):
+        for j in range(out.size):
+            out[j] += scaled(walk.keep * walk.weight[k], before[k, j] * after[k, j])
 
 
 @routine
@@ -39,30 +50,23 @@ def averaged(walk: Walk, law: Spectra) -> Spectra:
     total = constant(1, law.shape[1], 0.0)
     for k in range(law.shape[0]):
         for j in range(law.shape[1]):
-            total[0, j] += _times(walk.weight[k], law[k, j])
+            total[0, j] += scaled(walk.weight[k], law[k, j])
     return total
 
 
-@formula
-def _times(factor: float, value: complex) -> complex:
-    """Numba would multiply two complex numbers."""
-    return complex(factor * value.real, factor * value.imag)
-
-
-@routine
-def _step(walk: Walk, survival: float, law: Spectra, runs: int) -> None:
-    """Apply B so many times, in place."""
-    keep, fresh = survival * walk.keep, survival * (1 - walk.keep)
-    drawn, coming = averaged(walk, law)[0], constant(1, law.shape[1], 0.0)[0]
+@fusing
+def _step(walk: Walk, survival: float, law: Spectra, drawn: Spectra, runs: int) -> None:
+    """Apply B so many times, in place. The first row of `drawn` is kept as Σ wₖxₖ."""
+    keep, mean, fresh = survival * walk.keep, drawn[0], drawn[1]
     for _ in range(runs):
-        for j in range(drawn.size):
-            drawn[j], coming[j] = _times(fresh, drawn[j]), 0j
+        for j in range(mean.size):
+            fresh[j], mean[j] = scaled(survival - keep, mean[j]), 0j
         for k in range(law.shape[0]):
             row, gap, weight = law[k], walk.gap[k], walk.weight[k]
-            for j in range(drawn.size):
-                row[j] = (1 - gap[j]) * (_times(keep, row[j]) + drawn[j])
-                coming[j] += _times(weight, row[j])
-        drawn, coming = coming, drawn
+            for j in range(mean.size):
+                value = scaled(keep, row[j]) + fresh[j]
+                row[j] = value = value - gap[j] * value
+                mean[j] += scaled(weight, value)
 
 
 @routine
@@ -72,20 +76,19 @@ def advanced(walk: Walk, survival: float, law: Spectra, runs: int) -> Spectra:
         constant(law.shape[0], law.shape[1], 0.0),
         min(runs, int(_MIXING / (1 - walk.keep))),
     )
-    for k in range(law.shape[0]):
-        for j in range(law.shape[1]):
-            out[k, j] = law[k, j]
-    _step(walk, survival, out, stepped - 1)
-    before = averaged(walk, out)[0]
-    _step(walk, survival, out, 1)
+    copy_rows(law, out, 0)
+    drawn = constant(2, law.shape[1], 0.0)
+    copy_rows(averaged(walk, law), drawn, 0)
+    _step(walk, survival, out, drawn, stepped)
     if stepped < runs:
-        after = averaged(walk, out)[0]
+        before, after = averaged(walk, out)[0], drawn[0]
+        _step(walk, survival, out, drawn, 1)
         for j in range(before.size):
             fading = _log_eigenvalue(
                 walk, j, after[j] / (survival * before[j]) if before[j] else 0j
             )
-            fading = (runs - stepped) * (fading + np.log(survival))
-            factor = _times(np.exp(fading.real), complex(np.cos(fading.imag), np.sin(fading.imag)))
+            fading = (runs - stepped - 1) * (fading + np.log(survival))
+            factor = scaled(np.exp(fading.real), complex(np.cos(fading.imag), np.sin(fading.imag)))
             for k in range(law.shape[0]):
                 out[k, j] *= factor
     return out
@@ -99,20 +102,15 @@ def _log_eigenvalue(walk: Walk, j: int, guess: complex) -> complex:
         total = slope = 0j
         for k in range(walk.weight.size):
             gap = walk.gap[k, j]
-            inverse = _inverse(1 - lack - walk.keep * (1 - gap))
+            inverse = inverse_of(1 - lack - walk.keep * (1 - gap))
             total += walk.weight[k] * (gap - lack) * inverse
             slope += walk.weight[k] * (1 - walk.keep) * (1 - gap) * inverse * inverse
-        lack += total * _inverse(slope)
+        lack += total * inverse_of(slope)
     size = 0.5 * np.log1p(lack.real * (lack.real - 2) + lack.imag**2)
     # Where the law has died away the guess is noise. No eigenvalue exceeds that at frequency 0.
     size = size if size < -walk.forgetting else -walk.forgetting
     angle = np.arctan2(-lack.imag, 1 - lack.real)
     return complex(max(size, -_MIXING), angle if abs(angle) <= np.pi else 0.0)
-
-
-@formula
-def _inverse(value: complex) -> complex:
-    return _times(1 / (value.real**2 + value.imag**2), value.conjugate())
 
 
 @routine
@@ -126,13 +124,13 @@ def summed(walk: Walk, survival: float, law: Spectra) -> Spectra:
     )
     for k in range(slices):
         for j in range(size):
-            gap = (1 - survival) + _times(survival, walk.gap[k, j])
-            inverse = _inverse(1 - _times(walk.keep, 1 - gap))
-            out[k, j], own[k, j] = law[k, j] * inverse, _times(1 - walk.keep, 1 - gap) * inverse
-            sums[0, j] += _times(walk.weight[k], out[k, j])
-            sums[1, j] += _times(walk.weight[k], gap * inverse)
+            gap = (1 - survival) + scaled(survival, walk.gap[k, j])
+            inverse = inverse_of(1 - scaled(walk.keep, 1 - gap))
+            out[k, j], own[k, j] = law[k, j] * inverse, scaled(1 - walk.keep, 1 - gap) * inverse
+            sums[0, j] += scaled(walk.weight[k], out[k, j])
+            sums[1, j] += scaled(walk.weight[k], gap * inverse)
     for j in range(size):
-        sums[0, j] *= _inverse(sums[1, j])
+        sums[0, j] *= inverse_of(sums[1, j])
     for k in range(slices):
         for j in range(size):
             out[k, j] += own[k, j] * sums[0, j]
@@ -160,7 +158,7 @@ def _inner(first: OutMatrix, second: OutMatrix, weight: Floats) -> float:
     return total
 
 
-@routine
+@light
 def _add(target: OutMatrix, factor: float, values: OutMatrix) -> None:
     for k in range(target.shape[0]):
         for j in range(target.shape[1] // 2):

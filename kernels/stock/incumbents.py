@@ -31,7 +31,7 @@ def values_on(axis: Floats, positions: Floats) -> Floats:
 
 
 @kernel
-def _consider(
+def consider(
     table: Matrix, tried: Matrix, lots: Vector, runs: Vector, final: float, best: OutMatrix
 ) -> None:
     """The rows of `tried` are a scenario, the positions of n and the lot, and the stock's cost."""
@@ -74,5 +74,5 @@ class Incumbents:
             tried = np.array(
                 [scenarios, rows, places, self.table[ROW.holding_cost, scenarios] * items]
             )
-            _consider(self.table, tried, lots, runs, self.final, self.best)
+            consider(self.table, tried, lots, runs, self.final, self.best)
         return self.best[BEST.profit] > before

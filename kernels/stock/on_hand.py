@@ -8,15 +8,24 @@ so that it cannot wrap around.
 import numpy as np
 
 from ..model.cycle import spells_of, variance_per_run
-from ..model.economics import surplus
-from ..model.fields import Plant
-from ..numerics.grid import Tail, empty_grid, masses_on, share, tail_of
-from ..numerics.spectra import backward, size_for
+from ..numerics.grid import Tail, beyond, empty_grid, masses_on, share, tail_of
+from ..numerics.spectra import backward, constant, size_for
 from ..numerics.vectors import rows_of
-from ..runtime.compiler import Linked, OutMatrix, OutVector, formula, routine
+from ..runtime.compiler import Linked, OutMatrix, OutVector, formula, light, routine
 from ..yields.defects import Defects
-from .shortfall import Layer, Shortfalls, at_a_random_moment
-from .walk import Grid, Placing, Walk, moments_in, spectra_of, untilting, walk_with, write_gap
+from .shortfall import Layer, Shortfalls, write_moment
+from .walk import (
+    USUAL,
+    Grid,
+    Placing,
+    Task,
+    Walk,
+    moments_in,
+    spectra_of,
+    untilting,
+    walk_with,
+    write_gap,
+)
 
 _DEVIATIONS = 5  # Derived: luck lowers a sum by more than so many deviations once in 1e6 cycles.
 _DAMPING = 9.0  # Derived: what wraps around the grid is damped by exp(-9).
@@ -34,9 +43,9 @@ def _half_octave(value: float) -> float:
     return 2.0 ** (np.ceil(2 * np.log2(value)) / 2)
 
 
-@routine
-def grid_below(plant: Plant, defects: Defects, laws: Shortfalls, runs: int, nodes: float) -> Grid:
-    """Its `length` is how far it reaches below 0. `nodes` is a share of the usual number."""
+@light
+def grid_below(task: Task, defects: Defects, laws: Shortfalls, runs: int) -> Grid:
+    """Its `length` is how far it reaches below 0."""
     run, usual_gap = defects.run, 0.0
     for i in range(defects.mass.size):
         usual_gap += defects.mass[i] * abs(defects.centre[i] - run.mean)
@@ -44,23 +53,24 @@ def grid_below(plant: Plant, defects: Defects, laws: Shortfalls, runs: int, node
     spells = spells_of(defects.keep)
     deviation = np.sqrt((runs - 1) * variance_per_run(run, spells.limit))
     earlier = min((runs - 1) * luck, _DEVIATIONS * (deviation + luck * (spells.length - 0.6)))
-    rise = run.lot * plant.spare_share - run.mean
-    usual = rise + (runs - 1) * surplus(plant, run.lot, run.mean)
+    rise = task.spare - run.mean
+    usual = rise + (runs - 1) * max(task.allowed - run.mean, 0.0)
     depth = _half_octave(_ROOM * max(usual + earlier + luck, 1.0))
     # Each part must fit on one side of 0, and their sum on the whole grid.
     top = min(_LENGTHS * laws.main.grid.length, depth)
     span = max(_ROOM * depth + top, 2 * _ROOM * (rise + luck))
 
-    seldom = laws.main.moment.above[0] + laws.calm.moment.above[0] < _SELDOM
+    seldom = beyond(laws.main.moment, 0.0)[0] + beyond(laws.calm.moment, 0.0)[0] < _SELDOM
+    nodes = (_NODES_AT_AN_EDGE if seldom else _NODES) * min(task.size / USUAL, 1.0)
     body = _half_octave(max(usual + usual_gap * np.sqrt(runs), 1.0))
-    size = size_for(nodes * (_NODES_AT_AN_EDGE if seldom else _NODES) * 0.5 * span / body)
+    size = size_for(nodes * 0.5 * span / body)
     return Grid(size, 0.5 * span / size, -0.5 * _DAMPING / size, depth, 1.0, False, 0, 0.0)
 
 
 @routine
-def walk_below(plant: Plant, defects: Defects, grid: Grid, linked: Linked) -> Walk:
+def walk_below(task: Task, defects: Defects, grid: Grid, linked: Linked) -> Walk:
     """Each slice's drift is a turn of its spectrum, so that n steps of it are exact."""
-    slices, allowed = defects.weight.size, surplus(plant, defects.run.lot, 0.0)
+    slices, allowed = defects.weight.size, task.allowed
     masses, drifts, near = rows_of(slices, 2 * grid.size), np.empty(slices), 0
     for centre in defects.centre:
         near += centre < defects.run.mean + grid.step * (grid.size - _SPARE)
@@ -75,10 +85,10 @@ def walk_below(plant: Plant, defects: Defects, grid: Grid, linked: Linked) -> Wa
             half = 0.5 * np.pi * j / grid.size * drifts[k]
             turn = 2 * np.sin(half) * complex(np.sin(half), -np.cos(half))  # 1 - exp(2i half)
             gap[k, j] += (turn - grown * (1 - turn)) * (1 - gap[k, j])
-    return walk_with(plant, defects, grid, gap, 1.0, linked)
+    return walk_with(task, defects, grid, gap, 1.0, linked)
 
 
-@routine
+@light
 def _share_deficit(grid: OutVector, step: float, layer: Layer, masses: OutVector) -> float:
     """Of the mass above 0, put on the grid what fits. Gives all of it."""
     total = 0.0
@@ -103,7 +113,9 @@ def tail_below(
         owing += _share_deficit(grid, step, laws.calm, calm[2 + k])
         share(grid, 0.0, 0.0, 1 - owing)
         masses_on(grid, deficit[k])
-    tilted = backward(at_a_random_moment(walk, spectra_of(deficit, walk.untilt), runs, linked))[0]
+    law = constant(1, size + 1, 0.0)
+    write_moment(walk, spectra_of(deficit, walk.untilt), runs, law[0], linked)
+    tilted = backward(law)[0]
     masses = np.empty(_SPARE + int(walk.grid.length / step))
     factor, each = walk.untilt[_SPARE] / runs, 1 / walk.untilt[1]
     for j in range(masses.size):

@@ -12,15 +12,17 @@ from ..model.cycle import Run, spell_factor, spells_of, variance_per_run
 from ..model.economics import surplus
 from ..model.fields import Law, Plant, linked_in, read_law, read_plant
 from ..numerics.spectra import FEWEST
-from ..numerics.vectors import filled
 from ..runtime.compiler import (
     Floats,
     Linked,
     Matrix,
     OutMatrix,
     OutVector,
+    Vector,
+    Wanted,
     formula,
     kernel,
+    light,
     routine,
 )
 from ..yields.defects import Defects
@@ -28,11 +30,12 @@ from ..yields.models import moments
 from .on_hand import grid_below, tail_below, walk_below
 from .risk import lump_near, may_hide_steps, risk_at
 from .rules import RULE, Moment, goes_below_zero, shortage_at, stock_for
-from .shocks import USUAL, Task, Walks, walks_of
-from .shortfall import Shortfalls, combined, mean_deficit, no_peak, peak_after, solve
-from .walk import is_exact, moments_in
+from .shocks import walks_of
+from .shortfall import Shortfalls, Wishes, mean_deficit, no_peak, shortfalls_of
+from .walk import USUAL, Task, is_exact, moments_in
 
 ROUGH = 2 * FEWEST  # Speed only: nodes above 0 for a bound that need not be tight.
+_ROUGH_PEAK = 32  # Speed only: the most runs of a cycle that such a bound follows.
 _FINER = (4 * USUAL, 16 * USUAL)  # Stated: the grids on which a blurred step is tried again.
 _FRACTION = 1 / 64  # Speed only: the unit of R where items need not be whole.
 # Derived from the stated accuracy: blurring matters if it moves R by this share of all that is
@@ -83,24 +86,23 @@ def settles(plant: Plant, run: Run) -> bool:
 
 
 @formula
-def _held(plant: Plant, run: Run, runs: float, factor: float) -> float:
-    rise = run.lot * plant.spare_share - run.mean
-    rise += variance_per_run(run, factor) / (run.lot - run.mean)
-    return 0.5 * ((runs - 1) * surplus(plant, run.lot, run.mean) + rise)
+def _held(task: Task, run: Run, runs: float, factor: float) -> float:
+    rise = task.spare - run.mean + variance_per_run(run, factor) / (run.lot - run.mean)
+    left = task.allowed - run.mean
+    return 0.5 * ((runs - 1) * (left if left > task.rounding else 0.0) + rise)
 
 
 @routine
-def _deficit_and_output(defects: Defects, walks: Walks, whole: OutMatrix, runs: float) -> float:
+def _deficit_and_output(defects: Defects, step: float, masses: OutMatrix, runs: float) -> float:
     """Cov(D, G)/E[G]: a deficit comes with a bad condition, which may last into the cycle."""
-    gaps = filled(defects.weight.size, 0.0)
+    gaps, run = np.empty(defects.weight.size), defects.run
     for k in range(gaps.size):
-        gaps[k] = defects.run.mean - moments_in(defects, k, defects.mass.size)[1]
+        gaps[k] = defects.weight[k] * (run.mean - moments_in(defects, k, defects.mass.size)[1])
     lasting = defects.keep * (1 - defects.keep**runs) / (1 - defects.keep)
-    output = runs * (defects.run.lot - defects.run.mean)
-    return mean_deficit(walks.whole, whole, gaps) * lasting / output
+    return mean_deficit(masses, gaps, step) * lasting / (runs * (run.lot - run.mean))
 
 
-@routine
+@light
 def _write_blurring(
     rule: int, level: float, laws: Shortfalls, moment: Moment, unit: float, out: OutVector
 ) -> None:
@@ -117,7 +119,7 @@ def _write_blurring(
     out[OUTCOME.blurred] = _STOCK * (doubt > _OF_STOCK * abs(stock + out[OUTCOME.held]))
 
 
-@routine
+@light
 def _write_risk(laws: Shortfalls, size: int, out: OutVector) -> None:
     stock = out[OUTCOME.stock]
     out[OUTCOME.risk] = risk = risk_at(laws, stock, True)
@@ -126,78 +128,102 @@ def _write_risk(laws: Shortfalls, size: int, out: OutVector) -> None:
         out[OUTCOME.blurred] = max(out[OUTCOME.blurred], _RISK)
 
 
+@light
+def _write_stock(
+    task: Task, laws: Shortfalls, moment: Moment, asked: Vector, out: OutVector
+) -> None:
+    rule, level, unit = int(asked[ASKED.rule]), asked[ASKED.level], _unit_of(task)
+    out[OUTCOME.stock] = stock = stock_for(rule, level, laws, moment, unit)
+    out[OUTCOME.lacking], out[OUTCOME.backlog] = shortage_at(laws, moment, stock)
+    out[OUTCOME.length], out[OUTCOME.step] = laws.main.grid.length, laws.main.grid.step
+    _write_blurring(rule, level, laws, moment, unit, out)
+
+
+@formula
+def _unit_of(task: Task) -> float:
+    return 1.0 if task.whole else _FRACTION
+
+
 @routine
 def _measure_lot(
-    plant: Plant,
     law: Law,
     task: Task,
     asked: Matrix,
     with_risk: bool,
     out: OutMatrix,
+    planned: Wanted,
     linked: Linked,
 ) -> None:
     """Requests and outcomes are rows here, in ascending n."""
-    defects, walks = walks_of(plant, law, task, linked)
+    defects, walks = walks_of(law, task, linked)
     whole, coarse, fine, _ = walks
-    peaks, wide = (no_peak(whole), no_peak(coarse), no_peak(fine)), whole
-    unit, i = 1.0 if task.whole else _FRACTION, 0
-    while i < asked.shape[0]:
-        n, stop, with_peak = asked[i, ASKED.runs], i, with_risk
-        while stop < asked.shape[0] and asked[stop, ASKED.runs] == n:
-            with_peak, stop = with_peak or asked[stop, ASKED.rule] == RULE.risk, stop + 1
-        runs, lasting = int(n), 0.0
-        if with_peak:
-            peaks = (
-                peak_after(whole, peaks[0], runs, linked),
-                peak_after(coarse, peaks[1], runs, linked),
-                peak_after(fine, peaks[2], runs, linked),
-            )
-        main, calm = solve(whole, peaks[0], runs, linked), solve(fine, peaks[2], runs, linked)
+    peaks, wide, first = (no_peak(whole), no_peak(coarse), no_peak(fine)), whole, 0
+    while first < len(asked):
+        n, stop, with_peak, with_moment = asked[first, ASKED.runs], first, with_risk, False
+        while stop < len(asked) and asked[stop, ASKED.runs] == n:
+            with_peak |= asked[stop, ASKED.rule] == RULE.risk
+            with_moment, stop = with_moment or asked[stop, ASKED.rule] != RULE.none, stop + 1
+        runs, deficit = int(n), 0.0
+        # A rough grid serves only for lower bounds, and the peak over fewer runs is one.
+        peak_runs = with_peak * (min(runs, _ROUGH_PEAK) if task.size == ROUGH else runs)
+        wishes = Wishes(with_moment, peak_runs, planned is not None)
+        laws, main, calm = shortfalls_of(walks, peaks, runs, wishes, linked)
         if linked is not None and defects.keep > 0:
-            lasting = _deficit_and_output(defects, walks, main, n)
-        laws = combined(walks, main, solve(coarse, peaks[1], runs, linked), calm)
-        held = _held(plant, defects.run, n, spell_factor(spells_of(law.run_correlation), n))
-        moment, widened = Moment(laws.deficit + lasting - held, laws.calm.moment), False
+            deficit = _deficit_and_output(defects, whole.grid.step, main, n)
+        deficit += laws.deficit
+        held = _held(task, defects.run, n, spell_factor(spells_of(law.run_correlation), n))
+        moment, widened = Moment(deficit - held, laws.calm.moment), False
 
-        for at in range(i, stop):
+        for at in range(first, stop):
             rule, level, row = int(asked[at, ASKED.rule]), asked[at, ASKED.level], out[at]
-            if not widened and goes_below_zero(rule, level, laws, moment, unit):
-                grid = grid_below(plant, defects, laws, runs, min(task.size / USUAL, 1.0))
+            if (
+                planned is not None
+                and not widened
+                and goes_below_zero(rule, level, laws, moment, _unit_of(task))
+            ):
+                grid = grid_below(task, defects, laws, runs)
                 if grid != wide.grid:
-                    wide = walk_below(plant, defects, grid, linked)
-                below = tail_below(wide, laws, main, calm, runs, linked)
-                moment, widened = Moment(moment.mean, below), True
-            row[OUTCOME.stock] = stock = stock_for(rule, level, laws, moment, unit)
-            row[OUTCOME.lacking], row[OUTCOME.backlog] = shortage_at(laws, moment, stock)
-            row[OUTCOME.deficit], row[OUTCOME.held] = laws.deficit + lasting, held
-            row[OUTCOME.in_spells] = held - _held(plant, defects.run, n, 0.0)
-            row[OUTCOME.length], row[OUTCOME.step] = whole.grid.length, whole.grid.step
-            _write_blurring(rule, level, laws, moment, unit, row)
+                    wide = walk_below(task, defects, grid, linked)
+                moment = Moment(moment.mean, tail_below(wide, laws, main, calm, runs, linked))
+                widened = True
+            row[OUTCOME.deficit], row[OUTCOME.held] = deficit, held
+            row[OUTCOME.in_spells] = held - _held(task, defects.run, n, 0.0)
+            if rule != RULE.none:
+                _write_stock(task, laws, moment, asked[at], row)
             if with_risk:
                 _write_risk(laws, task.size, row)
-        i = stop
+        first = stop
+
+
+@formula
+def _task_of(plant: Plant, asked: Vector) -> Task:
+    lot, whole = asked[ASKED.lot], asked[ASKED.relief] == np.inf
+    balance = surplus(plant, lot, 0.0), lot * plant.spare_share, lot * plant.rounding
+    relief = 0.0 if whole else asked[ASKED.relief]
+    return Task(lot, *balance, plant.shortage_risk, relief, int(asked[ASKED.size]), whole)
 
 
 @kernel
 def measure_stock(
-    table: Matrix, asked: Matrix, with_risk: bool, out: OutMatrix, linked: Linked
+    table: Matrix, asked: Matrix, with_risk: bool, out: OutMatrix, planned: Wanted, linked: Linked
 ) -> None:
-    """For sorted rows of requests. The row of a policy that never settles is left as it is."""
+    """For sorted rows of requests. The row of a policy that never settles is left as it is.
+
+    `planned` says whether R may be negative.
+    """
     first = 0
-    while first < asked.shape[0]:
+    while first < len(asked):
         stop, alike = first, True
         while alike:
             stop += 1
             for key in range(ASKED.runs):
-                alike = alike and stop < asked.shape[0] and asked[stop, key] == asked[first, key]
-        at, lot = int(asked[first, ASKED.column]), asked[first, ASKED.lot]
-        plant, law, relief = read_plant(table, at), read_law(table, at), asked[first, ASKED.relief]
-        task = Task(
-            lot, relief if relief < np.inf else 0.0, int(asked[first, ASKED.size]), relief == np.inf
-        )
-        run = moments(law, lot)
-        if settles(plant, Run(lot, run.mean - task.relief, run.variance, run.shared)):
-            _measure_lot(plant, law, task, asked[first:stop], with_risk, out[first:stop], linked)
+                alike = alike and stop < len(asked) and asked[stop, key] == asked[first, key]
+        at = int(asked[first, ASKED.column])
+        plant, law = read_plant(table, at), read_law(table, at)
+        task = _task_of(plant, asked[first])
+        lot, mean, variance, shared = moments(law, task.lot)
+        if settles(plant, Run(lot, mean - task.relief, variance, shared)):
+            _measure_lot(law, task, asked[first:stop], with_risk, out[first:stop], planned, linked)
         first = stop
 
 
@@ -209,9 +235,10 @@ def on_one_grid(table: Floats, asked: Floats, with_risk: bool) -> Floats:
     new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
     found = np.empty((np.count_nonzero(new), len(OUTCOME)))
     found[:] = [_UNSETTLED.get(name, np.nan) for name in OUTCOME._fields]
-    measure_stock(
-        table, np.ascontiguousarray(ordered[:, new].T), with_risk, found, linked_in(table)
-    )
+    rules, levels = asked[ASKED.rule], asked[ASKED.level]
+    planned = ((rules == RULE.newsvendor) | (levels < 0)).any()
+    distinct = np.ascontiguousarray(ordered[:, new].T)
+    measure_stock(table, distinct, with_risk, found, True if planned else None, linked_in(table))
     places = np.empty(order.size, np.intp)
     places[order] = np.cumsum(new) - 1
     return found[places].T
@@ -223,6 +250,9 @@ def outcomes(table: Floats, asked: Floats, with_risk: bool) -> Floats:
     for matter in (_STOCK, _RISK):
         for size in _FINER:
             at = np.flatnonzero((found[OUTCOME.blurred] == matter) & (asked[ASKED.size] == USUAL))
+            at = at[
+                (asked[ASKED.relief, at] == np.inf) | (size == _FINER[0])
+            ]  # a bound can do without
             if not at.size:
                 continue
             again = asked[:, at]

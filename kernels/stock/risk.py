@@ -7,8 +7,8 @@ really exceeds. So mass just below R, beyond what a smooth tail has there, count
 
 import numpy as np
 
-from ..numerics.grid import Tail, beyond
-from ..runtime.compiler import formula, routine
+from ..numerics.grid import ABOVE, MASS, Tail, beyond
+from ..runtime.compiler import formula, light
 from .shortfall import Layer, Shortfalls
 from .walk import Grid, is_exact
 
@@ -22,8 +22,8 @@ _NO_MASS = 1e-12  # Derived from rounding in the transforms.
 @formula
 def _between(deepest: Tail, low: int, high: int) -> float:
     """The mass on the nodes after `low`, up to `high`."""
-    last = deepest.above.size - 1
-    return deepest.above[min(max(low, 0), last)] - deepest.above[min(high, last)]
+    last = len(deepest.nodes) - 1
+    return deepest.nodes[min(max(low, 0), last), ABOVE] - deepest.nodes[min(high, last), ABOVE]
 
 
 @formula
@@ -33,14 +33,14 @@ def _blur_at(grid: Grid, stock: float) -> int:
     return int(min(_NODES_AT_THE_END + _NODES_A_STEP * np.sqrt(steps), _WIDEST_BLUR))
 
 
-@routine
+@light
 def _lump_below(layer: Layer, stock: float) -> float:
     """The mass just below a stock, beyond what a smooth tail has there."""
     grid, deepest, _ = layer
     if is_exact(grid):
         return 0.0
     blur, period = _blur_at(grid, stock), max(grid.nodes_an_item, 1)
-    node = int(min((stock - deepest.origin) / grid.step + 0.5, deepest.above.size))
+    node = int(min((stock - deepest.origin) / grid.step + 0.5, len(deepest.nodes)))
     further = node + period * int(np.ceil(2 * blur / period))
     growth = np.exp((further - node) * grid.step / grid.length)
     smooth = _between(deepest, further - min(blur, node), further) * growth
@@ -49,24 +49,24 @@ def _lump_below(layer: Layer, stock: float) -> float:
     return max(_between(deepest, node - blur, node) - smooth, 0.0)
 
 
-@routine
+@light
 def _plain_risk(layer: Layer, stock: float) -> float:
     grid, deepest, _ = layer
     if not grid.nodes_an_item:
         return beyond(deepest, stock)[0]
-    if stock * grid.nodes_an_item >= deepest.above.size:
+    if stock * grid.nodes_an_item >= len(deepest.nodes):
         return 0.0
     node = int(stock) * grid.nodes_an_item
     if grid.miss >= 0:
-        return deepest.above[node]
+        return deepest.nodes[node, ABOVE]
     # v is a little under its node, so what seems to just reach a level passes it. Node 0 also
     # holds the cycles that never fall behind, so there the next item stands in.
-    alike = min(max(node, grid.nodes_an_item), deepest.above.size - 1)
-    growth = max(deepest.above[node] / max(deepest.above[alike], _NO_MASS), 1.0)
-    return deepest.above[node] + deepest.mass[alike] * growth
+    alike = min(max(node, grid.nodes_an_item), len(deepest.nodes) - 1)
+    growth = max(deepest.nodes[node, ABOVE] / max(deepest.nodes[alike, ABOVE], _NO_MASS), 1.0)
+    return deepest.nodes[node, ABOVE] + deepest.nodes[alike, MASS] * growth
 
 
-@routine
+@light
 def risk_at(laws: Shortfalls, stock: float, with_lumps: bool) -> float:
     if stock < 0:
         return 1.0
@@ -76,7 +76,7 @@ def risk_at(laws: Shortfalls, stock: float, with_lumps: bool) -> float:
     return min(max(risk, 0.0), 1.0)
 
 
-@routine
+@light
 def lump_near(laws: Shortfalls, stock: float) -> float:
     """The most by which blurring may have changed the risk at a stock."""
     total = 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.grid import Tail, beyond
-from ..runtime.compiler import formula, routine
+from ..runtime.compiler import formula, light
 from .risk import risk_at
 from .shortfall import Shortfalls
 
@@ -15,6 +15,7 @@ class Rules(NamedTuple):
     fill_rate: int  # P(Z > R) ≤ 1 - the target, with R ≥ 0
     newsvendor: int  # one more item saves at most h/(h + b) of backlog: the newsvendor ratio
     given: int  # the level is R itself
+    none: int  # only the mean deficit is wanted
     risk_but_for_lumps: int  # to see how much of R is there only in case of blurring
 
 
@@ -31,13 +32,13 @@ class Moment(NamedTuple):
     below: Tail  # of -Z
 
 
-@routine
+@light
 def _above_zero(laws: Shortfalls, stock: float) -> tuple[float, float]:
     main, calm = beyond(laws.main.moment, stock), beyond(laws.calm.moment, stock)
     return min(max(main[0] + calm[0], 0.0), 1.0), max(main[1] + calm[1], 0.0)
 
 
-@routine
+@light
 def shortage_at(laws: Shortfalls, moment: Moment, stock: float) -> tuple[float, float]:
     """The share of time with no stock, P(Z > R), and the backlog, E(Z - R)₊."""
     lacking, backlog = _above_zero(laws, max(stock, 0.0))
@@ -50,7 +51,7 @@ def shortage_at(laws: Shortfalls, moment: Moment, stock: float) -> tuple[float, 
     return min(max(1 - stocked, lacking), 1.0), max(on_hand + moment.mean - stock, backlog)
 
 
-@routine
+@light
 def is_enough(
     rule: int, level: float, laws: Shortfalls, moment: Moment, stock: float, unit: float
 ) -> bool:
@@ -72,7 +73,7 @@ def goes_below_zero(rule: int, level: float, laws: Shortfalls, moment: Moment, u
     return rule == RULE.given and level < 0
 
 
-@routine
+@light
 def stock_for(rule: int, level: float, laws: Shortfalls, moment: Moment, unit: float) -> float:
     """A multiple of `unit`, by bisection."""
     if rule == RULE.given:
@@ -82,7 +83,7 @@ def stock_for(rule: int, level: float, laws: Shortfalls, moment: Moment, unit: f
         reach = laws.main.grid.size * laws.main.grid.step
         low, high = 0.0, np.ceil(reach / unit)
     elif rule == RULE.newsvendor:
-        low = -np.ceil(moment.below.mass.size * moment.below.step / unit)
+        low = -np.ceil(len(moment.below.nodes) * moment.below.step / unit)
     while high - low > max(1, _DIGITS * (high - low + abs(high + low))):
         middle = np.floor(0.5 * (low + high))
         if is_enough(rule, level, laws, moment, middle * unit, unit):

@@ -4,6 +4,7 @@ All scenarios advance together, one halving of their boxes a round. Boxes and kn
 ladders, so scenarios that differ only in money ask for the same laws, and share them.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..runtime.compiler import Flags, Floats
 from ..search.axes import FEW_LOTS, LARGEST_LOT
 from ..search.selection import BOUND_TIE
 from .bounds import BOX, bound_by_moments, bound_halves
-from .incumbents import BEST, Incumbents, values_on
+from .incumbents import BEST, Incumbents, consider, values_on
 from .stand_ins import Pair, costs_within
 
 # Stated limits. A box is crowded if it has over so many items or runs, or correlated ones, and its
@@ -24,10 +25,14 @@ _MANY_ITEMS, _MANY_RUNS, _ALIKE, _TOLERANCE, _MOST_BOXES = 500, 200, 1.04, 0.004
 _KNOTS = 6  # about so many n bound a box, and a lot with fewer has them all tried
 _NARROW = 1.004  # a crowded box with lots within this ratio leaves the rough grid
 _WIDEST_RUNS = 3  # and one whose n span more than this ratio is halved in n too
+_WAVES = (0, 1, 3, 7, np.inf)  # by the rank of their bounds, in which single lots are tried
 _FINEST_LADDER = 16  # knots to a doubling of n
 _FIRST_REACH, _LAST_REACH = 2.0**-6, 2.0**-11  # of the local search's steps, as shares of the lot
 _MOST_STEPS = 100  # that it takes
 USUAL_ROUNDS = 30  # of both searches together, for a progress bar
+
+
+SEARCH_KERNELS = bound_by_moments, bound_halves, consider
 
 
 def _ranges(firsts: Floats, lasts: Floats) -> tuple[np.ndarray, Floats]:
@@ -58,6 +63,16 @@ def _scenarios_of(boxes: Floats) -> np.ndarray:
 
 def _few_runs(boxes: Floats) -> Flags:
     return boxes[:, BOX.most] < boxes[:, BOX.fewest] + _KNOTS
+
+
+def _middles(boxes: Floats) -> Floats:
+    return np.floor(0.5 * (boxes[:, BOX.first] + boxes[:, BOX.last]))
+
+
+def _halves_by_lots(boxes: Floats) -> tuple[Floats, Floats]:
+    lower, upper = boxes.copy(), boxes.copy()
+    lower[:, BOX.last], upper[:, BOX.first] = _middles(boxes), _middles(boxes) + 1
+    return lower, upper
 
 
 def _halves_by_runs(boxes: Floats) -> tuple[Floats, Floats]:
@@ -133,7 +148,7 @@ class StockSearch(Incumbents):
         owners, positions = knots_of(boxes[:, BOX.fewest], boxes[:, BOX.most], self.final)
         own = boxes[owners]
         scenarios, runs = _scenarios_of(own), values_on(self.runs, positions)
-        pair = Pair(*own[:, BOX.kind_lot :].T, own[:, BOX.first] == own[:, BOX.last])
+        pair = Pair._make([*own[:, BOX.kind_lot :].T, own[:, BOX.first] == own[:, BOX.last]])
         rule = self.rule, self.levels[scenarios], own[:, BOX.rough] == 1
         costs = costs_within(self.table, self.alike[scenarios], pair, runs, *rule)
         holding = self.table[ROW.holding_cost, scenarios]
@@ -166,26 +181,27 @@ class StockSearch(Incumbents):
         halves, single = (x[live & ~(single & _few_runs(halves))] for x in (halves, single))
         by_runs = (single | self._crowded(halves, _ALIKE)) & ~_few_runs(halves)
         by_runs &= single | (halves[:, BOX.most] + 1 > _WIDEST_RUNS * (halves[:, BOX.fewest] + 1))
-        return np.concatenate([waiting, halves[~by_runs], *_halves_by_runs(halves[by_runs])])
+        halves = np.concatenate([halves[~by_runs], *_halves_by_runs(halves[by_runs])])
+        # A box of two lots costs as much to bound as the two do.
+        pairs = halves[:, BOX.last] == halves[:, BOX.first] + 1
+        return np.concatenate([waiting, halves[~pairs], *_halves_by_lots(halves[pairs])])
 
     def _begin(self, boxes: Floats) -> Floats:
         """For scenarios with no incumbent: try the likeliest box, and failing that halve them."""
         found = self._try_guesses(boxes)[_scenarios_of(boxes)] | (boxes[:, BOX.last] == np.inf)
         alone = np.bincount(_scenarios_of(boxes))[_scenarios_of(boxes)] == 1
         kept = self._skip(boxes[found], (alone & (boxes[:, BOX.last] == np.inf))[found])
-        lower = boxes[~found & (boxes[:, BOX.first] < boxes[:, BOX.last])]
-        upper = lower.copy()
-        lower[:, BOX.last] = np.floor(0.5 * (lower[:, BOX.first] + lower[:, BOX.last]))
-        upper[:, BOX.first] = lower[:, BOX.last] + 1
-        return np.concatenate([kept, lower, upper])
+        wide = boxes[~found & (boxes[:, BOX.first] < boxes[:, BOX.last])]
+        return np.concatenate([kept, *_halves_by_lots(wide)])
 
     def _try_guesses(self, boxes: Floats) -> Flags:
         """Each scenario's best guess, if it promises to beat the incumbent."""
         boxes = boxes[boxes[:, BOX.guess] > self.best[BEST.profit, _scenarios_of(boxes)]]
         boxes = boxes[np.argsort(-boxes[:, BOX.guess], kind="stable")]
         scenarios, firsts = np.unique(_scenarios_of(boxes), return_index=True)
-        middles = np.floor(0.5 * (boxes[firsts, BOX.first] + boxes[firsts, BOX.last]))
-        return self.try_policies(scenarios, boxes[firsts, BOX.guessed_runs], middles)
+        return self.try_policies(
+            scenarios, boxes[firsts, BOX.guessed_runs], _middles(boxes[firsts])
+        )
 
     def _crowded(self, boxes: Floats, ratio: Floats | float) -> Flags:
         """Too many policies, with lots within that ratio, to tell apart one by one."""
@@ -203,10 +219,14 @@ class StockSearch(Incumbents):
         return boxes[~near]
 
     def _try_all(self, boxes: Floats) -> None:
-        """Every n of some boxes of one lot."""
-        boxes = self._beyond_tolerance(boxes)
-        owners, rows = _ranges(boxes[:, BOX.fewest], boxes[:, BOX.most])
-        self.try_policies(_scenarios_of(boxes)[owners], rows, boxes[owners, BOX.first])
+        """Every n of some boxes of one lot, in waves: the first may rule out the later ones."""
+        boxes = boxes[np.lexsort((-boxes[:, BOX.bound], boxes[:, BOX.scenario]))]
+        ranks = np.arange(len(boxes)) - np.searchsorted(*[boxes[:, BOX.scenario]] * 2)
+        for first, stop in itertools.pairwise(_WAVES):
+            wave = self._beyond_tolerance(boxes[(first <= ranks) & (ranks < stop)])
+            wave = wave[wave[:, BOX.bound] >= self.to_beat[_scenarios_of(wave)]]
+            owners, rows = _ranges(wave[:, BOX.fewest], wave[:, BOX.most])
+            self.try_policies(_scenarios_of(wave)[owners], rows, wave[owners, BOX.first])
 
     def _polish(self) -> Iterator[None]:
         """A pattern search to the top of each incumbent's own hill, in ever smaller steps."""

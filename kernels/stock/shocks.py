@@ -13,18 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.cycle import Run
-from ..model.economics import surplus
-from ..model.fields import Law, Plant
+from ..model.fields import Law
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Linked, formula, routine
+from ..runtime.compiler import Linked, light, routine
 from ..yields.defects import Defects
 from ..yields.slices import Slicing, sliced_defects
 from .cramer import Ascent, ascent_of
 from .walk import (
     GRAINY,
     NO_GRID,
-    Grid,
+    USUAL,
     Placing,
+    Task,
     Walk,
     grid_for,
     is_exact,
@@ -34,7 +34,6 @@ from .walk import (
     walk_on,
 )
 
-USUAL = 512  # nodes above 0 that give the stated accuracy, but at a step of the risk
 # Empirical (test_rare_shocks_against_an_exact_grid). A step up is far if it exceeds this share of
 # the largest one, or of the grid. The shocks are those, and the next steps down until they add
 # this share of their chance.
@@ -48,13 +47,6 @@ _FINEST_CELLS = 4.0  # Speed only: the fineness of the cells follows the grid up
 _FEW_SLICES, _SLICES = 8, 16
 
 
-class Task(NamedTuple):
-    lot: float
-    relief: float  # defects taken off every run, so that it bounds other lots
-    size: int  # nodes above 0
-    whole: bool  # if not, the grid ignores that items are whole, and so does R
-
-
 class Walks(NamedTuple):
     """Unless the walk is split, the last two have no grid."""
 
@@ -65,9 +57,9 @@ class Walks(NamedTuple):
 
 
 @routine
-def _relieved(plant: Plant, law: Law, task: Task, fineness: float, linked: Linked) -> Defects:
-    allowed = surplus(plant, task.lot, 0.0) + task.relief
-    slicing = Slicing(_SLICES if task.size >= USUAL else _FEW_SLICES, allowed, plant.shortage_risk)
+def _relieved(law: Law, task: Task, fineness: float, linked: Linked) -> Defects:
+    allowed = task.allowed + task.relief
+    slicing = Slicing(_SLICES if task.size >= USUAL else _FEW_SLICES, allowed, task.risk)
     run, centre, width, mass, within, weight, keep = sliced_defects(
         law, task.lot, fineness, slicing, linked
     )
@@ -77,13 +69,13 @@ def _relieved(plant: Plant, law: Law, task: Task, fineness: float, linked: Linke
     return Defects(run, centre, width, mass, within, weight, keep)
 
 
-@routine
-def _calm_cells(plant: Plant, defects: Defects, ascent: Ascent) -> int:
+@light
+def _calm_cells(task: Task, defects: Defects, ascent: Ascent) -> int:
     """How many cells lie below the shocks; all of them, unless the walk should be split."""
-    count, allowed = defects.mass.size, surplus(plant, defects.run.lot, 0.0)
+    count, allowed = defects.mass.size, task.allowed
     if ascent.exponent == 0:
         return count
-    span = lengths_spanned(plant) / ascent.exponent
+    span = lengths_spanned(task) / ascent.exponent
     far = allowed + min(_FAR * (defects.centre[count - 1] - allowed), _FAR_OF_GRID * span)
     calm, shocks, far_shocks, moment = count, 0.0, 0.0, 0.0
     while calm > 1 and defects.centre[calm - 1] > allowed:
@@ -121,14 +113,14 @@ def _given_calm(defects: Defects, calm: int) -> tuple[Defects, float]:
     return Defects(run, centre, width, mass, within, weight, keep * again / survival), survival
 
 
-@routine
-def _placing_of_shocks(plant: Plant, defects: Defects, calm: Defects, step: float) -> Placing:
+@light
+def _placing_of_shocks(task: Task, defects: Defects, calm: Defects, step: float) -> Placing:
     """A calm run that gains less than a node has too much variance on the grid, by e.
 
     To a shock that is being paid off, that is like being larger by e/2d. So the shocks are made
     smaller by as much, and the calm runs larger, so that the mean stays.
     """
-    allowed, excess, shocks = surplus(plant, calm.run.lot, 0.0), 0.0, 0.0
+    allowed, excess, shocks = task.allowed, 0.0, 0.0
     for k in range(calm.weight.size):
         _, mean, variance = moments_in(calm, k, calm.mass.size)
         part = (mean - allowed) / step % 1
@@ -139,19 +131,14 @@ def _placing_of_shocks(plant: Plant, defects: Defects, calm: Defects, step: floa
     return Placing(calm.mass.size, allowed - shift * shocks / (1 - shocks), allowed + shift, 0.0)
 
 
-@formula
-def _behind_from(plant: Plant, lot: float) -> float:
-    return surplus(plant, lot, 0.0) + plant.rounding * lot
-
-
 @routine
-def walks_of(plant: Plant, law: Law, task: Task, linked: Linked) -> tuple[Defects, Walks]:
+def walks_of(law: Law, task: Task, linked: Linked) -> tuple[Defects, Walks]:
     """For a lot with a surplus."""
     fineness = min(task.size / USUAL, _FINEST_CELLS)
     while True:
-        defects = _relieved(plant, law, task, fineness, linked)
-        ascent = ascent_of(defects, _behind_from(plant, task.lot), linked)
-        calm, widths = _calm_cells(plant, defects, ascent), 0.0
+        defects = _relieved(law, task, fineness, linked)
+        ascent = ascent_of(defects, task.allowed + task.rounding, linked)
+        calm, widths = _calm_cells(task, defects, ascent), 0.0
         for width in defects.width:
             widths += width
         items_matter = task.whole and (ascent.exponent > GRAINY or calm < defects.mass.size)
@@ -159,21 +146,21 @@ def walks_of(plant: Plant, law: Law, task: Task, linked: Linked) -> tuple[Defect
             break
         fineness = np.inf
 
-    grid = grid_for(plant, defects, ascent, task.size, task.whole)
+    grid = grid_for(task, defects, ascent)
     if calm == defects.mass.size or is_exact(grid):
-        placing = plain_placing(plant, defects, grid)
-        none = walk_on(plant, defects, NO_GRID, placing, 1.0, linked)
-        return defects, Walks(walk_on(plant, defects, grid, placing, 1.0, linked), none, none, 1.0)
+        placing = plain_placing(task, defects, grid)
+        none = walk_on(task, defects, NO_GRID, placing, 1.0, linked)
+        return defects, Walks(walk_on(task, defects, grid, placing, 1.0, linked), none, none, 1.0)
 
     sharper = Ascent(ascent.exponent, ascent.climb, ascent.jump / _FINER_FOR_SHOCKS)
-    grid = grid_for(plant, defects, sharper, task.size, task.whole)
+    grid = grid_for(task, defects, sharper)
     given, survival = _given_calm(defects, calm)
-    placing = _placing_of_shocks(plant, defects, given, grid.step)
-    ascent = ascent_of(given, _behind_from(plant, task.lot), linked)
-    own: Grid = grid_for(plant, given, ascent, task.size, task.whole)
+    placing = _placing_of_shocks(task, defects, given, grid.step)
+    ascent = ascent_of(given, task.allowed + task.rounding, linked)
+    own = grid_for(task, given, ascent)
     return defects, Walks(
-        walk_on(plant, defects, grid, placing, 1.0, linked),
-        walk_on(plant, given, grid, placing, survival, linked),
-        walk_on(plant, given, own, plain_placing(plant, given, own), survival, linked),
+        walk_on(task, defects, grid, placing, 1.0, linked),
+        walk_on(task, given, grid, placing, survival, linked),
+        walk_on(task, given, own, plain_placing(task, given, own), survival, linked),
         (task.lot - given.run.mean) / (task.lot - defects.run.mean),
     )

@@ -14,7 +14,7 @@ from ..model.fields import ROW
 from ..runtime.compiler import Flags, Floats
 from .outcomes import OUTCOME, ROUGH, on_one_grid, outcomes, requests
 from .rules import RULE
-from .shocks import USUAL
+from .walk import USUAL
 
 # Derived: whole items lower a quantile by up to half an item. A tenth more is for the grid.
 _WHOLE_ITEMS = 0.6
@@ -58,7 +58,7 @@ def _error_of_promise(
     """By how much the kind run's G may exceed a real one's: by the grid, and in all."""
     stock = found[OUTCOME.stock]
     nodes = np.where(found[OUTCOME.blurred] > 0, _BLURRED_NODES, _ROUGH_NODES)
-    unsure = np.minimum(rough * (nodes * found[OUTCOME.step] + found[OUTCOME.doubt]), stock)
+    unsure = np.minimum(rough * nodes * found[OUTCOME.step] + found[OUTCOME.doubt], stock)
     least = np.maximum(stock - _WHOLE_ITEMS - unsure, 0.0)
     extra = np.where(single, np.ceil(least), least) - stock
     of_deficit = rough * _ROUGH_DEFICIT * found[OUTCOME.deficit]
@@ -99,7 +99,7 @@ def costs_within(
 
     more = np.where(np.isnan(pair.harsh_relief), np.inf, 0.0)  # E[D] beyond the kind run's
     at = np.flatnonzero(~np.isnan(pair.harsh_relief) & ~pair.single)
-    asked = requests(columns, pair.harsh_lot, runs, RULE.given, 0.0, pair.harsh_relief, size)
+    asked = requests(columns, pair.harsh_lot, runs, RULE.none, 0.0, pair.harsh_relief, size)
     harsh = on_one_grid(table, asked[:, at], False)[OUTCOME.deficit]
     scaled = harsh * pair.kind_lot[at] / pair.harsh_lot[at]
     more[at] = np.maximum(scaled - kind[OUTCOME.deficit, at], 0.0)

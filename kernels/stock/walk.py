@@ -8,15 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.economics import surplus
-from ..model.fields import Plant
 from ..numerics.grid import empty_grid, masses_on, share
 from ..numerics.spectra import constant, forward, size_for
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Floats, Linked, OutMatrix, OutVector, Spectra, formula, routine
+from ..runtime.compiler import (
+    Floats,
+    Linked,
+    OutMatrix,
+    OutVector,
+    Spectra,
+    formula,
+    light,
+    routine,
+)
 from ..yields.defects import Defects
 from .cramer import Ascent
 
+USUAL = 512  # Empirical (test_small_random_plants): the nodes above 0 for the stated accuracy.
 # Derived from the stated accuracy: the grid reaches so many times 1/γ past the level that the walk
 # passes with chance ε, or with this chance if that is less.
 _LENGTHS_BEYOND, _LEAST_REACH = 6, 1e-4
@@ -30,6 +38,19 @@ _WHOLE, _WHOLE_SHARE = 1e-9, 1e-14
 # chance of falling behind lies within this share of the largest step.
 _LUMP, _LUMP_WIDTH = 0.4, 0.005
 _BISECTIONS = 60  # Derived: they exhaust the digits of a double.
+
+
+class Task(NamedTuple):
+    """All that the walk knows of the plant."""
+
+    lot: float
+    allowed: float  # v: the defects with which a run and its stop just keep up with demand
+    spare: float  # those with which the run alone does
+    rounding: float  # in those two
+    risk: float  # how rare the events of interest are
+    relief: float  # defects taken off every run, so that it bounds other lots
+    size: int  # nodes above 0
+    whole: bool  # if not, the grid ignores that items are whole, and so does R
 
 
 class Grid(NamedTuple):
@@ -60,9 +81,9 @@ class Walk(NamedTuple):
 
 
 @formula
-def lengths_spanned(plant: Plant) -> float:
+def lengths_spanned(task: Task) -> float:
     """How far the grid reaches, in units of 1/γ."""
-    return _LENGTHS_BEYOND - np.log(min(plant.shortage_risk, _LEAST_REACH))
+    return _LENGTHS_BEYOND - np.log(min(task.risk, _LEAST_REACH))
 
 
 @formula
@@ -84,12 +105,13 @@ def _denominator(allowed: float, most: int) -> tuple[int, bool]:
     return best, False
 
 
-@routine
-def grid_for(plant: Plant, defects: Defects, ascent: Ascent, size: int, whole: bool) -> Grid:
-    """Of about `size` nodes above 0. It has more if steps are short, or `whole` items need them."""
+@light
+def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
+    """It has more nodes than the task asks for if steps are short, or whole items need them."""
     if ascent.exponent == 0:
         return NO_GRID
-    allowed, span = surplus(plant, defects.run.lot, 0.0), lengths_spanned(plant) / ascent.exponent
+    allowed, size, whole = task.allowed, task.size, task.whole
+    span = lengths_spanned(task) / ascent.exponent
     last = defects.centre[defects.mass.size - 1]
     behind = at_top = widths = 0.0
     for i in range(defects.mass.size):
@@ -105,7 +127,7 @@ def grid_for(plant: Plant, defects: Defects, ascent: Ascent, size: int, whole: b
         step = 1 / nodes_an_item
         miss = 0.0 if exact else allowed * nodes_an_item - np.rint(allowed * nodes_an_item)
     else:
-        wanted = _NODES_A_JUMP * span / ascent.jump * (size / 512)
+        wanted = _NODES_A_JUMP * span / ascent.jump * (size / USUAL)
         size = size_for(max(size, min(wanted, _MOST_REFINING * size if whole else 2 * size)))
         step = span / size
     tilt, lumpy = 0.5 * ascent.exponent * step, at_top > _LUMP * behind
@@ -132,7 +154,7 @@ def spectra_of(masses: OutMatrix, untilt: OutVector) -> Spectra:
     return forward(masses)
 
 
-@routine
+@light
 def moments_in(defects: Defects, k: int, cells: int) -> tuple[float, float, float]:
     """The chance of so many first cells in a slice, and the mean and variance given those."""
     chance = mean = square = 0.0
@@ -201,20 +223,20 @@ def write_gap(defects: Defects, k: int, placing: Placing, step: float, out: OutV
 
 
 @routine
-def _write_within(plant: Plant, defects: Defects, k: int, step: float, out: OutVector) -> None:
+def _write_within(task: Task, defects: Defects, k: int, step: float, out: OutVector) -> None:
     """Each level that a run lifts the stock through, demand later takes it back through.
 
     So time is shared among the levels as good items are: evenly along each run.
     """
     grid, (lot, mean, _, _) = empty_grid(out.size // 2), defects.run
     for i in range(defects.mass.size):
-        end = (defects.centre[i] - lot * plant.spare_share) * (1 / step)
+        end = (defects.centre[i] - task.spare) * (1 / step)
         good = defects.within[k, i] * (lot - defects.centre[i]) * (1 / (lot - mean))
         share(grid, min(end, 0.0), max(end, 0.0), good)
     masses_on(grid, out)
 
 
-@routine
+@light
 def _forgetting(gap: Spectra, weight: OutVector, keep: float) -> float:
     """At frequency 0, the largest eigenvalue λ has Σ wₖ(λ - φₖ)/(λ - rφₖ) = 0."""
     low, high = np.inf, np.inf  # of 1 - λ
@@ -231,11 +253,11 @@ def _forgetting(gap: Spectra, weight: OutVector, keep: float) -> float:
 
 @routine
 def walk_with(
-    plant: Plant, defects: Defects, grid: Grid, gap: Spectra, survival: float, linked: Linked
+    task: Task, defects: Defects, grid: Grid, gap: Spectra, survival: float, linked: Linked
 ) -> Walk:
     untilt, within = untilting(grid), np.empty((defects.weight.size, 2 * grid.size))
     for k in range(defects.weight.size):
-        _write_within(plant, defects, k, grid.step, within[k])
+        _write_within(task, defects, k, grid.step, within[k])
     forgetting = -np.log1p(-min(gap[0, 0].real, 1.0))
     if linked is not None and defects.keep > 0:
         forgetting = _forgetting(gap, defects.weight, defects.keep)
@@ -245,7 +267,7 @@ def walk_with(
 
 @routine
 def walk_on(
-    plant: Plant, defects: Defects, grid: Grid, placing: Placing, survival: float, linked: Linked
+    task: Task, defects: Defects, grid: Grid, placing: Placing, survival: float, linked: Linked
 ) -> Walk:
     slices = defects.weight.size
     if grid.length == 0:
@@ -255,12 +277,12 @@ def walk_on(
     masses = rows_of(slices, 2 * grid.size)
     for k in range(slices):
         write_gap(defects, k, placing, grid.step, masses[k])
-    return walk_with(plant, defects, grid, spectra_of(masses, untilting(grid)), survival, linked)
+    return walk_with(task, defects, grid, spectra_of(masses, untilting(grid)), survival, linked)
 
 
 @formula
-def plain_placing(plant: Plant, defects: Defects, grid: Grid) -> Placing:
+def plain_placing(task: Task, defects: Defects, grid: Grid) -> Placing:
     """All cells are calm. For one slice the scale is 2d/γ, which shields rare shocks."""
-    allowed = surplus(plant, defects.run.lot, 0.0)
+    allowed = task.allowed
     scale = 2 * (allowed - defects.run.mean) * grid.length if defects.weight.size == 1 else 0.0
     return Placing(defects.mass.size, allowed, allowed, scale)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics.series import decay
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Floats, OutMatrix, OutVector, formula, routine
+from ..runtime.compiler import Floats, OutMatrix, OutVector, formula, light, routine
 
 SMALL_LOT = 512  # Speed only: up to this, times the fineness, every cell is one number.
 CONDITIONS = 96  # Empirical (test_spells_against_the_joint_chain): listed, of a continuum of them.
@@ -123,7 +123,7 @@ def _growth(lot: float, bad: float, good: float, rho: float, start: float, stop:
     return np.exp(0.5 * gap * np.log(both))
 
 
-@routine
+@light
 def beta_binomial(cells: Cells, lot: float, rate: float, rho: float, mass: OutVector) -> None:
     """Write its masses over zeros, outward from the mean. It is the binomial at ρ = 0."""
     if rate == 0 or rate == 1:

@@ -7,7 +7,7 @@ import numpy as np
 from ..model.cycle import Run
 from ..model.fields import read_law
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Floats, Matrix, OutVector, Vector, kernel, routine
+from ..runtime.compiler import Floats, Matrix, OutVector, Vector, kernel, light, routine
 from .cells import Cells, centre_of
 from .models import distribution, moments
 
@@ -56,7 +56,7 @@ def defects_in(cells: Cells, run: Run) -> Defects:
     return defects
 
 
-@routine
+@light
 def _match_moments(defects: Defects) -> None:
     """Wide cells miss the moments by a little, and near a balance with demand a little is much."""
     run, centre, width, mass = defects.run, defects.centre, defects.width, defects.mass

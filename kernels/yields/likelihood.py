@@ -10,7 +10,7 @@ term k is weighted by t^k. Each is summed on the side where its terms fall.
 
 import numpy as np
 
-from ..runtime.compiler import OutVector, Vector, formula, kernel, routine
+from ..runtime.compiler import OutVector, Vector, formula, kernel, light
 
 _SPENT = 1e-17  # Derived from rounding: a smaller term no longer changes a sum.
 
@@ -21,7 +21,7 @@ def _log_binomial(choices: float, lot: float, count: float, rate: float) -> floa
     return choices + bad + ((lot - count) * np.log1p(-rate) if count < lot else 0.0)
 
 
-@routine
+@light
 def _tail(lot: float, count: float, rate: float, root: float) -> tuple[float, bool]:
     """Σ B(k) t^(k - x - 1) over k > x, as a multiple of B(x); or minus that sum over k ≤ x."""
     odds = rate / (1 - rate) if rate < 1 else np.inf
@@ -39,7 +39,7 @@ def _tail(lot: float, count: float, rate: float, root: float) -> tuple[float, bo
     return total, upward
 
 
-@routine
+@light
 def _log_quotient(
     choices: float, lot: float, count: float, shift: float, before: float, after: float
 ) -> float:

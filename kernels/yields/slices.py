@@ -21,7 +21,7 @@ _IMPOSSIBLE = 1e-20  # Speed only: so is a condition with less chance.
 
 
 class Slicing(NamedTuple):
-    count: int  # the most slices
+    most: int  # slices
     allowed: float  # v: the conditions with more defects fall behind, and matter most
     risk: float  # how rare the events of interest are
 
@@ -65,7 +65,7 @@ def _merged(cells: Cells, slicing: Slicing) -> Cells:
             weight[count] = chance[j] / usual + (weight[j] / behind if behind > 0 else 0.0)
             mean[count], last[count], count = mean[j], j, count + 1
 
-    while count > slicing.count:
+    while count > slicing.most:
         cheapest, least = 0, np.inf
         for k in range(count - 1):
             loss = (mean[k + 1] - mean[k]) ** 2 / (1 / weight[k] + 1 / weight[k + 1])

@@ -42,7 +42,7 @@ def first_rows(pieces: Iterable[xr.Dataset], count: int) -> tuple[pd.DataFrame, 
     for part in (piece.isel(block) for piece in pieces for block in cut(sizes_of(piece), count)):
         frame, known = as_frame(part), risks_of(part, TRUE_RISKS)
         known["shortage_risk"] = part.variables.get("shortage_risk", xr.Variable((), np.nan))
-        first, sizes = frame.columns.get_loc("n"), sizes_of(part)
+        first, sizes = len(part.coords), sizes_of(part)
         labels.append(frame.iloc[:, :first])
         flat = {name: x.set_dims(sizes).values.ravel() for name, x in known.items()}
         policies.append(frame.iloc[:, first:].assign(**flat))

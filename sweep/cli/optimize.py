@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..engine.optimizer import OptimumJob
-from ..engine.true_risk import with_measures
+from ..engine.true_risk import prepare_true_risks, with_measures
 from ..errors import InputError
 from ..inputs.study_file import load_study
 from ..storage.result_files import open_result
@@ -28,6 +28,8 @@ def main(options: Namespace) -> None:
         study, columns = with_scenarios(study, table)
     job = with_measures(OptimumJob(study, columns), options.measures)
     count = job.scenarios.count
+    if not options.json:
+        prepare_true_risks(study)
     if not streamed:
         check_fits(output, count)
         report(job.pieces(), count, {}, options.json, output)

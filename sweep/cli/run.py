@@ -8,6 +8,7 @@ from ..engine.grid import choose_grid
 from ..engine.lattice import LatticeJob
 from ..engine.optimizer import OptimumJob
 from ..engine.reduction import ReductionJob
+from ..engine.true_risk import prepare_true_risks
 from ..errors import counted, in_bytes
 from ..inputs.study_file import load_study
 from ..model.study import Study
@@ -34,6 +35,8 @@ def main(options: Namespace) -> None:
         _dry_run(stream, summary, options.json)
         return
 
+    if not options.json:
+        prepare_true_risks(study)
     stream.run()
     say(f"Wrote {name}: {job.extent()}.")
     doubts = Doubts(chosen=study.axes.keys() - given.axes.keys())

@@ -33,6 +33,7 @@ class OptimumJob(PolicyJob):
             most = min(BLOCK_CELLS / 4 / self.sizes.size, most)
         super().__init__(Scenarios(study), "optimum", most, columns)
         self.rule.check_search(self.sizes)
+        self.rule.prepare(searching=True)
 
     def choose(self, block: Block, table: Floats) -> Choice:
         return self.rule.search(table, self.runs, self.sizes)

@@ -13,8 +13,11 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, one_of
-from ..kernels.exact.risk import MOST_RUNS
+from ..kernels.exact.risk import MOST_RUNS, measure_risks
+from ..kernels.runtime.building import build_of, compile_aside
 from ..kernels.runtime.compiler import Floats
+from ..kernels.stock.outcomes import measure_stock
+from ..model.options import holds_stock
 from ..model.parameters import PARAMETERS
 from ..model.study import Study
 from ..progress import tracked
@@ -65,6 +68,13 @@ def true_risks(
         pass
     arrays = {name: xr.DataArray(described(name, scenarios.sizes, found[name])) for name in names}
     return {name: array.transpose(*policy["profit"].dims) for name, array in arrays.items()}
+
+
+def prepare_true_risks(study: Study) -> None:
+    """Start compiling for them, so that it overlaps with other work."""
+    if study.yields.has_distribution and not holds_stock(study.service).all():
+        linked = bool(np.any(study.yields.run_correlation)) or None
+        compile_aside(build_of(measure_stock, None, linked), [build_of(measure_risks, linked)])
 
 
 def making_way(labels: xr.Dataset, names: Collection[str]) -> xr.Dataset:

@@ -245,7 +245,8 @@ class CustomYield(YieldModel):
         both = np.full((2, *lots.shape), np.nan)
         if real.any():
             both[:, real] = self._moments_at(lots[real])
-        out.mean[...], out.variance[...] = after_rework(*both, 1 - table[ROW.rework_share, :, None])
+        left = 1 - table[ROW.rework_share, :, None]
+        out.mean[...], out.variance[...] = after_rework(both[0], both[1], left)
 
     def _moments_at(self, lots: Floats) -> tuple[Floats, Floats]:
         returned = self.moments(lots.copy())

@@ -4,6 +4,7 @@ HDF5 lays the file out once, and no block goes through it: a writer killed insid
 leave a file that will not open, or that opens with wrong data.
 """
 
+import contextlib
 import errno
 import itertools
 import operator
@@ -16,7 +17,6 @@ import h5netcdf.legacyapi
 import h5py
 import netCDF4
 import numpy as np
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ..engine.blocks import Arrays
 from ..progress import tracked
@@ -24,6 +24,11 @@ from .files import publish, sync
 from .hdf5 import engine_for, writing_hdf5
 from .result_files import write_netcdf
 from .store import Store
+
+try:  # it keeps out the threads that read other files through xarray itself
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+except ImportError:  # a private name. Our own lock still covers what `open_result` opened
+    NETCDF4_PYTHON_LOCK = contextlib.nullcontext()  # type: ignore[assignment]
 
 
 class PlainNetcdf(Store):

@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -16,10 +17,10 @@ import truth
 import xarray as xr
 
 import epqsweep as eq
-from epqsweep.kernels.lattice import fill as lattice
-from epqsweep.kernels.runtime import compiler
-from epqsweep.kernels.search import closed_form
-from epqsweep.kernels.search import lots as search
+from epqsweep.kernels.lattice import fill, spells
+from epqsweep.kernels.runtime import cache, compiler
+from epqsweep.kernels.runtime.building import build_of, machine_code
+from epqsweep.kernels.search import closed_form, lots
 from epqsweep.kernels.yields import moments
 
 PROFIT = """
@@ -61,11 +62,11 @@ def test_child_processes(method):
 @pytest.fixture(scope="module")
 def cold_cache(tmp_path_factory):
     """A cache that several processes filled at once."""
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))}
-    first = [process.communicate() for process in [start(**cache) for _ in range(3)]]
+    folder = str(tmp_path_factory.mktemp("cache"))
+    first = [process.communicate() for process in [start(NUMBA_CACHE_DIR=folder) for _ in range(3)]]
     assert [out for out, _ in first] == ["41.167\n"] * 3
     assert any("Compiling" in err for _, err in first)
-    return cache["NUMBA_CACHE_DIR"]
+    return folder
 
 
 def test_a_cold_cache_shared_by_several_processes(cold_cache):
@@ -124,19 +125,105 @@ def test_a_changed_callee_is_recompiled_and_the_install_is_never_written(tmp_pat
     assert sorted(copy.rglob("*")) == files
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 @pytest.mark.parametrize(
-    ("kernel", "instruction"),
+    "change",
     [
-        (lattice.fill_profit, "divpd"),
-        (lattice.fill_measure, "mulpd"),
-        (lattice.fill_risk, "divpd"),
-        (closed_form.solve_binomials, "sqrtpd"),
-        (moments.fill_moments, "mulpd"),
-        (search.scan_given, "sqrtpd"),
+        "numba.config.CPU_NAME = 'generic'",
+        "binding.get_host_cpu_name = lambda: 'another'",
+        "real = metadata.version; metadata.version = lambda x: real(x) + 'b' * (x == 'rocket-fft')",
     ],
 )
-def test_hot_loops_vectorise(kernel, instruction):
-    (signature,) = compiler.compiled(kernel.__wrapped__).signatures
-    fresh = numba.njit(signature, error_model="numpy")(kernel.__wrapped__)
-    assert re.search(instruction, fresh.inspect_asm(signature))
+def test_another_processor_or_library_has_another_cache(change):
+    script = f"""
+import numba
+from importlib import metadata
+from llvmlite import binding
+{change}
+from epqsweep.kernels.runtime import cache
+print(cache.root())
+"""
+    other = Path(subprocess.check_output([sys.executable, "-c", script], text=True).strip())
+    assert other.parent == cache.root().parent
+    assert other != cache.root()
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        "del numba.core.codegen.JITCodeLibrary",
+        "numba.version_info = numba.version_info._replace(short=(9, 0))\n"
+        "del numba.core.cpu.CPUTargetOptions.no_cfunc_wrapper\n"
+        "numba.core.cpu.CPUTargetOptions._mapping.pop('no_cfunc_wrapper', 0)",
+        "import xarray.backends.netCDF4_ as x; sys.modules[x.__name__] = sys",
+    ],
+    ids=["a class", "an option", "a lock"],
+)
+def test_a_private_name_of_a_library_may_go(loss, tmp_path):
+    script = f"""
+import sys, numba, numpy as np
+numba.njit(lambda: 0)()
+{loss}
+import epqsweep.storage.netcdf
+from epqsweep.kernels.yields.moments import fill_lots
+lots = np.empty((1, 1))
+fill_lots(np.array([40.0]), np.array([[1.975]]), lots)
+print(lots.item())
+"""
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", script], env=settings) == b"79.0\n"
+
+
+def test_a_second_process_fills_the_cache(tmp_path):
+    script = """
+import numba
+from epqsweep.kernels.runtime.building import build_of, compile_aside, machine_code
+from epqsweep.kernels.yields.moments import fill_lots
+numba.config.NUMBA_NUM_THREADS = 2
+compile_aside(build_of(fill_lots), [])
+print(sum(machine_code(build_of(fill_lots)).stats.cache_hits.values()))
+"""
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", script], env=settings) == b"1\n"
+
+
+def vector_loops(kernel):
+    """For each loop of the machine code that is one block, its instructions on whole vectors."""
+    (signature,) = machine_code(build_of(kernel)).signatures
+    assembly = numba.njit(signature, error_model="numpy")(kernel.__wrapped__).inspect_asm(signature)
+    blocks = re.findall(r"^(\.LBB\w+):\n((?:\t.*\n)+)", assembly, re.M)
+    loops = [body.partition(f"\t{label}\n") for label, body in blocks]
+    return [Counter(re.findall(r"\tv?(\w+)\t.*%[xyz]mm", body)) for body, jump, _ in loops if jump]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+@pytest.mark.parametrize(
+    ("kernel", "wanted"),
+    [
+        # The lots' curves, four rows of profit, and the packing of the flags.
+        (fill.fill_profit, [{"divpd": 2}, {"mulpd": 8, "addpd": 8}, {"pcmpgtd|pcmp.*d": 1}]),
+        (fill.fill_measure, [{"mulpd": 8, "addpd": 8}]),
+        # The lots' safety, Cantelli's bound, and the normal tail's polynomials.
+        (fill.fill_risk, [{"sqrtpd": 1, "divpd": 1}, {"divpd": 1, "mulpd": 30}]),
+        (
+            spells.fill_profit_in_spells,
+            [
+                {"divpd": 3},
+                {"mulpd": 3, "subpd": 1},
+                {"cmpltpd": 1, "pack.*|pmov.*|kmov.*|movdqu8": 1},
+            ],
+        ),
+        (closed_form.solve_binomials, [{"sqrtpd": 2, "divpd": 4}]),
+        # The geometric's series, along the lots and along the scenarios.
+        (moments.fill_moments, [{"mulpd": 25, "sqrtpd": 0}, {"mulpd": 50, "sqrtpd": 1}]),
+        (lots.scan_given, [{"sqrtpd": 1, "divpd": 3}]),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_each_hot_loop_vectorises(kernel, wanted):
+    def count(loop, pattern):
+        return sum(times for name, times in loop.items() if re.fullmatch(pattern, name))
+
+    loops = vector_loops(kernel)
+    for least in wanted:
+        matching = [x for x in loops if all(count(x, key) >= n for key, n in least.items())]
+        assert any(not count(loop, "(mul|div|sqrt)sd") for loop in matching), (least, loops)

@@ -10,6 +10,7 @@ from scipy import stats
 import epqsweep as eq
 from epqsweep.kernels.exact.bounds import proven_least_risks, smooth_least_risks
 from epqsweep.kernels.model.fields import linked_in, read_law, read_plant
+from epqsweep.kernels.numerics.convolution import Chain, sum_tails
 from epqsweep.kernels.search.bounds import UNBOUNDED
 from epqsweep.kernels.yields.models import moments
 
@@ -196,3 +197,49 @@ def test_ties_go_to_the_smaller_n():
     free = {"maintenance_time": 0, "setup_cost": 0, "maintenance_cost": 0, "inventory": "exact"}
     case = truth.study(eq.Binomial(0.02), **free, service="exact")
     assert eq.optimize(case)["n"] == 1
+
+
+@pytest.mark.parametrize(("n", "lot"), [(300, 20_012), (2000, 20_012), (40, 40_012)])
+def test_rare_shifts_on_large_lots(n, lot):
+    """With no defects in control, the sum is that of a Poisson-like number of uniform jumps."""
+    shift, allowed = 1e-7, 60
+    case = truth.study(eq.InterruptedGeometric(shift_probability=shift), service="exact")
+    case = case.replace(maintenance_time=(0.4 * lot - allowed) / 24)
+    one = shift * (1 - shift) ** np.arange(lot, -1, -1)
+    one[0] = (1 - shift) ** lot
+    points = 32 * lot
+    expected = np.fft.irfft(np.fft.rfft(one, points) ** n, points)[n * allowed + 1 :].sum()
+    found = eq.assess(case, n=n, lot_size=lot)["shortage_probability"].item()
+    assert_a_close_ceiling(found, expected)
+
+
+def test_a_rare_shift_near_a_balance_is_searched_to_the_end():
+    plant = (12_110_000, 11_700_000, 0.0032, 8.4, -2, 5, 0.0013, 180_000, 0, 0.0068)
+    case = truth.study(
+        eq.InterruptedGeometric(shift_probability=4.2e-11),
+        **dict(zip(truth.BASE, plant, strict=True)),
+    )
+    best = eq.optimize(case.replace(inventory="exact", service="exact"))
+    assert not best["on_boundary"]
+    assert 0.0067 < best["shortage_probability"] < 0.0068
+    assert best["profit"].item() == pytest.approx(39_776_812, abs=20)
+
+
+def test_boxes_of_too_many_runs_are_narrowed_before_they_mark_the_search():
+    plant = (713_600, 196_000, 0.36, 13, -1.4, 3.3, 0.0009, 900_000, 870, 0.3)
+    case = truth.study(
+        eq.CorrelatedBinomial(0.002, 0.015), **dict(zip(truth.BASE, plant, strict=True))
+    )
+    best = eq.optimize(case.replace(inventory="exact", service="exact"))
+    assert (best["n"], best["lot_size"], best["on_boundary"]) == (4493, 97_554, False)
+
+
+def test_one_convolution_keeps_to_its_budget():
+    chain = Chain(np.array([[0.9999, *[1e-7] * 1000]]), np.ones(1), 0.0)
+    runs, tails = np.arange(1.0, 5000), np.full(4999, 500.0)
+    work = numba.njit(lambda *arguments: sum_tails(*arguments))(
+        chain, runs, tails, 1e-14, 1e5, None
+    )
+    assert work < 1.2e5
+    assert tails[0] == pytest.approx(5e-5)
+    assert np.isnan(tails[-1])

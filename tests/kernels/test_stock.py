@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import truth
+import xarray as xr
 from chain import Chain, allowance
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
@@ -23,11 +24,8 @@ def numbers(result):
 
 @pytest.mark.parametrize("row", list(ROWS.itertuples()), ids=ROWS.index)
 def test_the_independent_brute_force(row):
-    yields = truth.PAPER_YIELDS[row.table - 1]
-    name = "rho" if row.table == 1 else "shift_probability"
-    case = stocked(
-        yields, row.service, backorder_cost=1, **{name: getattr(yields, name)[row.case - 1]}
-    )
+    case = truth.paper_case(row.table, row.case)
+    case = case.replace(inventory="exact", backorder_cost=1, service=row.service)
     best = numbers(eq.optimize(case))
     assert (best["n"], best["lot_size"], best["safety_stock"]) == (
         row.n,
@@ -114,6 +112,29 @@ def test_near_a_balance_the_deficit_is_a_brownian_motions(margin):
     assert found["safety_stock"] / length == pytest.approx(np.log(100), rel=0.01 + 20 * margin)
 
 
+def test_near_a_balance_against_a_finer_grid():
+    """Steps are short beside the deficit's own scale, and the exact grid has a node an item."""
+    assert_matches_the_chain(stocked(eq.Binomial(0.3948), "backorder", backorder_cost=50), 1, 952)
+
+
+@pytest.mark.parametrize("lot", [1252, 2002, 5002])
+@pytest.mark.parametrize(("rho", "n"), [(1, 1), (1, 3), (0.3, 2), (0.01, 4)])
+def test_a_step_of_the_risk_is_never_understated(rho, n, lot):
+    case = stocked(eq.CorrelatedBinomial(0.05, rho, "common-shock"))
+    chain, jump = Chain(case, n, lot), lot - int(allowance(case.plant, lot))
+    stocks = xr.DataArray([0, 1, 5, *(k * jump + x for k in (1, 2) for x in (-9, -2, -1, 0, 1))])
+    found = eq.assess(case, n=n, lot_size=lot, safety_stock=stocks)["shortage_probability"]
+    assert (found > [0.98 * chain.risk(stock) - 1e-6 for stock in stocks.values]).all()
+    for risk in (0.9 * chain.risk(jump - 1), 1.1 * chain.risk(jump)):
+        assert_matches_the_chain(case.replace(shortage_risk=risk), n, lot)
+
+
+def test_long_walks_are_smooth():
+    """After many shocks the steps of the risk have merged, and must not be feared."""
+    case = stocked(eq.CorrelatedBinomial(0.37, 0.5, "common-shock"), shortage_risk=0.001)
+    assert_matches_the_chain(case, 2, 612)
+
+
 @given(truth.studies(), st.integers(1, 70), st.sampled_from([1, 1000, 10**6]), st.integers(5, 99))
 @settings(max_examples=40)
 def test_laws(case, n, scale, lot):
@@ -121,7 +142,13 @@ def test_laws(case, n, scale, lot):
     policy = {"n": n, "lot_size": lot * scale}
     risks = [0.4, 0.1, 0.01, 1e-4, 1e-7]
     safe = eq.assess(case.replace(service="safety-stock", shortage_risk=risks), **policy)
-    assume(safe["feasible"].all())
+    mean, _ = truth.moments(case.yields, lot * scale)
+    left = float(allowance(case.plant, lot * scale)) - mean
+    assume(abs(left) > 1e-9 * lot * scale)
+    assert (safe["feasible"] == (left > 0)).all()
+    if left < 0:
+        assert safe["profit"].isnull().all()
+        return
     assert (safe["safety_stock"].diff("shortage_risk") >= 0).all()
     costs = [0.01, 0.3, 10, 300]
     owing = eq.assess(case.replace(service="backorder", backorder_cost=costs), **policy)

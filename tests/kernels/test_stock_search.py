@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import epqsweep as eq
 
-RULES = ["safety-stock", "backorder"]
+RULES = ["safety-stock", "fill-rate", "backorder"]
 stock_studies = st.builds(
     lambda case, service, cost: case.replace(
-        inventory="exact", backorder_cost=cost, service=service
+        inventory="exact", backorder_cost=cost, target_fill_rate=1 - 0.02 / cost, service=service
     ),
     truth.studies(),
     st.sampled_from(RULES),
@@ -19,7 +19,9 @@ stock_studies = st.builds(
 
 
 def stocked(yields=None, **changes):
-    return truth.study(yields, inventory="exact", backorder_cost=1).replace(**changes)
+    return truth.study(yields, inventory="exact", backorder_cost=1, target_fill_rate=0.99).replace(
+        **changes
+    )
 
 
 @given(stock_studies, st.booleans())
@@ -36,6 +38,12 @@ def test_on_a_grid_it_is_the_optimum_of_the_lattice(case, by_time):
 def test_no_policy_near_or_far_beats_the_optimum(case, scale):
     case = truth.scaled(case, scale)
     best = eq.optimize(case)
+    if not best["feasible"]:  # then no lot may have a surplus
+        lots = np.geomspace(1, 1e12, 500).round()
+        assert not truth.measures(
+            case.replace(service="normal", shortage_risk=0.49), 1e15, lots
+        ).feasible.any()
+        return
     assume(best["n"] < 1e9)
     factors = np.append(np.geomspace(0.1, 10, 7), [0.9, 0.97, 1.03, 1.1])
     grid = {

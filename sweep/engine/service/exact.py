@@ -5,13 +5,15 @@ from scipy.special import ndtri
 
 from ...errors import InputError
 from ...kernels.exact.risk import MOST_RUNS, ROUNDING, measure_risks
-from ...kernels.exact.search import SLICES_OF_WORK, search_exact
+from ...kernels.exact.search import SLICES_OF_WORK, search_a_while, search_exact
 from ...kernels.model.fields import ROW, first_alike, largest_lots, linked_in
+from ...kernels.runtime.building import build_of, compile_aside
 from ...kernels.runtime.compiler import Flags, Floats
 from ...progress import tracked
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .distribution_free import DistributionFree
+from .rule import DESCRIBING
 
 
 class Exact(DistributionFree):
@@ -23,6 +25,12 @@ class Exact(DistributionFree):
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
         self.check_risk()
+
+    def prepare(self, searching: bool) -> None:
+        if searching:
+            linked = self.scenarios.linked or None
+            others = [build_of(measure_risks, linked), *DESCRIBING]
+            compile_aside(build_of(search_a_while, linked), others)
 
     def check_lattice(self, runs: Floats, sizes: Floats) -> None:
         super().check_lattice(runs, sizes)

@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...kernels.lattice.measures import describe_policies
 from ...kernels.model.fields import ROW
+from ...kernels.runtime.building import build_of
 from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.yields.moments import fill_lots, fill_moments
 from ...model.services import SERVICES
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, share_of
 from ..scenarios import Scenarios, check_whole, fractions_in
 
+DESCRIBING = [build_of(x) for x in (fill_lots, fill_moments, describe_policies)]  # any policy
 LEAST_RISK = 1e-9
 # Under a costly rule:
 _MOST_CELLS = 1e9  # several hours
@@ -65,6 +69,9 @@ class Rule:
             return share_of(count, fewest, most)
         slower = _SLOWER_IN_SPELLS if self.scenarios.linked else 1
         return max(share_of(count, min(fewest, math.ceil(count / 2)), most / slower), 1)
+
+    def prepare(self, searching: bool) -> None:
+        """Start compiling its largest kernel, if that is not in the cache."""
 
     def check_risk(self) -> None:
         """For a rule that works the risk out from a distribution."""

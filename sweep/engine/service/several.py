@@ -19,7 +19,7 @@ class Several(Rule):
     def __init__(self, scenarios: Scenarios, rules: list[Rule]) -> None:
         super().__init__(scenarios)
         self.rules = {list(SERVICES).index(rule.name): rule for rule in rules}
-        strictest = min(rules, key=lambda rule: rule.cells_a_block)
+        self.strictest = strictest = min(rules, key=lambda rule: rule.cells_a_block)
         self.name, self.costly, self.holds_stock = (
             strictest.name,
             strictest.costly,
@@ -39,6 +39,9 @@ class Several(Rule):
         if others:
             raise InputError("One policy cannot serve several service rules. Select one of them.")
         return rule
+
+    def prepare(self, searching: bool) -> None:
+        self.strictest.prepare(searching)
 
     def check_lattice(self, runs: Floats, sizes: Floats) -> None:
         for rule in self.rules.values():

@@ -5,15 +5,16 @@ import warnings
 import numpy as np
 
 from ...kernels.model.fields import ROW, first_alike
+from ...kernels.runtime.building import build_of, compile_aside
 from ...kernels.runtime.compiler import Flags, Floats
-from ...kernels.stock.outcomes import OUTCOME, outcomes, requests
+from ...kernels.stock.outcomes import OUTCOME, measure_stock, outcomes, requests
 from ...kernels.stock.rules import RULE as PICKS
-from ...kernels.stock.search import USUAL_ROUNDS, StockSearch
+from ...kernels.stock.search import SEARCH_KERNELS, USUAL_ROUNDS, StockSearch
 from ...model.options import choices_in
 from ...progress import tracked
 from ..blocks import Arrays
 from ..scenarios import Scenarios
-from .rule import Rule
+from .rule import DESCRIBING, Rule
 
 
 class StockRule(Rule):
@@ -39,6 +40,11 @@ class StockRule(Rule):
                 'profit is too low and n too small. Set inventory = "exact" for a real plant.',
                 stacklevel=5,
             )
+
+    def prepare(self, searching: bool) -> None:
+        planned, linked = self.pick == PICKS.newsvendor or None, self.scenarios.linked or None
+        others = [*DESCRIBING, *(build_of(kernel) for kernel in SEARCH_KERNELS if searching)]
+        compile_aside(build_of(measure_stock, planned, linked), others)
 
     def levels(self, table: Floats) -> Floats:
         return table[ROW.shortage_risk]

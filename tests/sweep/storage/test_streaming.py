@@ -168,7 +168,7 @@ def test_bad_destinations(tmp_path, name, words):
 
 def test_foreign_and_future_files(tmp_path):
     xr.Dataset({"a": 1}).to_netcdf(tmp_path / "foreign.nc")
-    eq.optimize(truth.study()).assign_attrs(format_version=3).to_netcdf(tmp_path / "future.nc")
+    eq.optimize(truth.study()).assign_attrs(format_version=4).to_netcdf(tmp_path / "future.nc")
     for name, words in (("foreign", "not an epqsweep"), ("future", "Upgrade"), ("no", "no file")):
         with pytest.raises(eq.InputError, match=words):
             eq.open_result(tmp_path / f"{name}.nc")

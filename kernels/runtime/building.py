@@ -1,0 +1,163 @@
+"""Gets a kernel's machine code: from the cache, from a second process, or by compiling it here."""
+
+import atexit
+import contextlib
+import functools
+import gc
+import importlib
+import inspect
+import logging
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import event
+
+from . import cache, private_numba
+
+# A kernel's flag that is True or None. It is compiled apart for None, without the code for True.
+Wanted = bool | None
+_SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
+_compiling = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    # A child forked in mid-compilation would inherit locks that nobody releases.
+    os.register_at_fork(
+        before=_compiling.acquire,
+        after_in_parent=_compiling.release,
+        after_in_child=_compiling.release,
+    )
+
+
+class Build(NamedTuple):
+    """A kernel's own function, and whether each of its `Wanted` flags is True."""
+
+    function: Callable[..., Any]
+    flags: tuple[bool, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return "-".join([self.function.__name__, *(str(int(flag)) for flag in self.flags)])
+
+
+_aside: dict[Build, tuple[subprocess.Popen[bytes], tuple[Build, ...]]] = {}
+
+
+def build_of(kernel: Callable[..., Any], *flags: Wanted) -> Build:
+    return Build(inspect.unwrap(kernel), tuple(flag is not None for flag in flags))
+
+
+def hints_of(function: Callable[..., Any]) -> list[Any]:
+    return [item.annotation for item in inspect.signature(function).parameters.values()]
+
+
+def compile_aside(build: Build, meanwhile: Iterable[Build]) -> None:
+    """Start on a large kernel in a second process, which leaves it in the cache.
+
+    Whoever needs it before it is done compiles the others meanwhile. If that process fails, the
+    kernel is compiled here as usual.
+    """
+    with _compiling, contextlib.suppress(OSError):
+        root, config = cache.root(), numba.config
+        idle = config.NUMBA_NUM_THREADS > 1 and not (
+            config.DISABLE_JIT or getattr(sys, "frozen", 0)
+        )
+        if not (idle and root) or build in _aside or cache.is_sealed(root / build.name):
+            return
+        settings = {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": str(root.parent)}
+        command = [sys.executable, "-c", f"from {__name__} import _main; _main()"]
+        command += [build.function.__module__, *build.name.split("-")]
+        quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        process = subprocess.Popen(command, env=os.environ | settings, **quiet)
+        atexit.register(_stop, process, os.getpid())
+        _aside[build] = process, tuple(meanwhile)
+        _announce()
+
+
+def _main() -> None:
+    module, name, *flags = sys.argv[1:]
+    function = inspect.unwrap(getattr(importlib.import_module(module), name))
+    machine_code(Build(function, tuple(flag == "1" for flag in flags)))
+    os._exit(0)  # tearing down the compiler's objects takes a second
+
+
+def _stop(process: subprocess.Popen[bytes], parent: int) -> None:
+    if os.getpid() == parent:
+        process.kill()
+        process.wait()
+
+
+def machine_code(build: Build) -> Any:
+    with _compiling:
+        return _machine_code(build)
+
+
+@functools.cache
+def _machine_code(build: Build) -> Any:
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(build.function)
+    if build in _aside:
+        process, meanwhile = _aside[build]
+        for other in meanwhile:
+            _machine_code(other)
+        process.wait()
+    root = cache.root()
+    # The second try finds the folder empty, and the last does without it.
+    for folder in [root / build.name] * 2 if root else []:
+        try:
+            with cache.kept_in(folder):
+                dispatcher, fresh = _compiled(build, cached=True)
+            if fresh:
+                cache.seal(folder)
+        except numba.NumbaError:
+            raise
+        except Exception:  # a damaged pickle can raise anything
+            cache.discard(folder)
+        else:
+            return dispatcher
+    return _compiled(build, cached=False)[0]
+
+
+def _compiled(build: Build, cached: bool) -> tuple[Any, bool]:
+    """Says whether it had to be compiled."""
+    flags = (types.boolean if flag else types.none for flag in build.flags)
+    signature = tuple(
+        next(flags) if hint == Wanted else _SCALARS.get(hint) or hint.__metadata__[0]
+        for hint in hints_of(build.function)
+    )
+    options = {"error_model": "numpy", "nogil": True} | private_numba.options(no_cfunc_wrapper=True)
+    listener, collecting = _Listener(build.function), gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects, and walking them takes a fifth longer
+    try:
+        with event.install_listener("numba:compile", listener):
+            return numba.njit(signature, cache=cached, **options)(build.function), listener.heard
+    finally:
+        if collecting:
+            gc.enable()
+
+
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.heard = function, False
+
+    def on_start(self, started: Any) -> None:
+        # Numba may compile helpers of its own, even while it loads from the cache.
+        if started.data["dispatcher"].py_func is self.function:
+            self.heard = True
+            _announce()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@functools.cache
+def _announce() -> None:
+    """Explain the wait, once in a process."""
+    later = "later runs reuse them" if cache.root() else "set NUMBA_CACHE_DIR to keep them"
+    message = "Compiling kernels for this machine, which takes 5 to 30 seconds; %s."
+    logging.getLogger("epqsweep").warning(message, later)

@@ -1,0 +1,127 @@
+"""Each upper bound, on random boxes, against the profit of the policies inside."""
+
+import numba
+import numpy as np
+import pytest
+import truth
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import epqsweep as eq
+from epqsweep.engine.scenarios import Scenarios
+from epqsweep.engine.service import rule_for
+from epqsweep.kernels.model.cycle import spell_factor, spells_of
+from epqsweep.kernels.model.economics import value_at
+from epqsweep.kernels.model.fields import read_law, read_plant
+from epqsweep.kernels.model.service import least_feasible
+from epqsweep.kernels.search import closed_form
+from epqsweep.kernels.search.bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_need
+from epqsweep.kernels.stock.bounds import BOX
+from epqsweep.kernels.stock.search import StockSearch
+from epqsweep.kernels.yields.models import curvature, moments
+
+RUNS = np.array([1.0, 2, 3, 5, 9, 20, 60, 400])
+widths = st.sampled_from([0, 0.002, 0.03, 0.2, 1])
+
+
+@st.composite
+def boxes(draw, studies):
+    """A study, and the ends of some lots that each outlast a stop when all of them is good."""
+    scale = draw(st.sampled_from([1, 1, 1000]))
+    case = truth.scaled(draw(studies), scale)
+    plant = case.plant
+    assume(plant.production_rate > plant.demand_rate)
+    least = (
+        plant.maintenance_time * plant.demand_rate / (1 - plant.demand_rate / plant.production_rate)
+    )
+    low = np.ceil(least * (1 + 1e-9) + scale * draw(st.integers(1, 120)))
+    return case, low, np.ceil(low * (1 + draw(widths)))
+
+
+def inside(low, high):
+    return np.unique(np.geomspace(low, min(high, 100 * low), 25).round())
+
+
+@numba.njit
+def two_moment_bounds(table, first, last, runs):
+    """By the ends and by the chord, for each n, and the fewest feasible n."""
+    plant, law = read_plant(table, 0), read_law(table, 0)
+    low, high = moments(law, first), moments(law, last) if last < np.inf else UNBOUNDED
+    spells, found = spells_of(law.run_correlation), np.full((2, runs.size), np.inf)
+    for i, n in enumerate(runs):
+        factor, bends = spell_factor(spells, n), curvature(law)
+        found[0, i] = value_at(bound_by_ends(plant, low, high, factor, 0.0, 1.0), n)
+        if last < np.inf:
+            at_low = value_at(bound_by_chord(plant, bends, low, low, high, factor), n)
+            found[1, i] = max(
+                at_low, value_at(bound_by_chord(plant, bends, high, low, high, factor), n)
+            )
+    return found, least_feasible(least_need(plant, law, low, high), spells)
+
+
+@given(boxes(st.one_of(truth.studies(), truth.studies(truth.IN_SPELLS))), st.booleans())
+def test_the_bounds_on_an_interval_of_lots(box, endless):
+    case, low, high = box
+    high = np.inf if endless else high
+    bounds, fewest = two_moment_bounds(truth.table(case), low, high, RUNS)
+    found = truth.measures(case, RUNS[:, None], inside(low, high))
+    best = np.where(found.feasible, found.profit, -np.inf).max(axis=1)
+    assert (bounds >= best - 1e-9 * (1 + np.abs(bounds))).all()
+    assert not found.feasible[fewest > RUNS].any()
+
+
+@numba.njit
+def closed_form_bound(table, fewest, most):
+    plant, law = read_plant(table, 0), read_law(table, 0)
+    factor = spell_factor(spells_of(law.run_correlation), fewest)
+    return closed_form._best_between(
+        closed_form._form_of(plant, law), fewest, most, factor, 1.0, 1e9
+    )[0]
+
+
+@given(
+    truth.studies(truth.YIELD_MODELS["correlated"]),
+    st.sampled_from([0, 0.5, 0.95]),
+    st.integers(1, 200),
+    widths,
+)
+def test_the_bound_on_a_range_of_runs(case, correlation, fewest, width):
+    case, most = case.replace(run_correlation=correlation), np.ceil(fewest * (1 + width))
+    best = truth.best_profit(case, inside(fewest, most), np.arange(1, 2000))
+    assert closed_form_bound(truth.table(case), float(fewest), most) >= best - 1e-9 * (
+        1 + abs(best)
+    )
+
+
+@pytest.mark.parametrize("service", ["safety-stock", "fill-rate", "backorder"])
+@given(
+    box=boxes(st.one_of(truth.studies(), truth.studies(), truth.studies(truth.IN_SPELLS))),
+    runs=st.sampled_from([(1, 1), (1, 5), (1, 40), (3, 14), (9, 30), (30, 90)]),
+    cost=st.sampled_from([0.1, 1, 50]),
+    rough=st.booleans(),
+)
+def test_no_policy_in_a_box_beats_its_bound(service, box, runs, cost, rough):
+    (case, low, high), (fewest, most) = box, runs
+    case = case.replace(
+        inventory="exact", backorder_cost=cost, target_fill_rate=1 - 0.02 / cost, service=service
+    )
+    grid = case.replace(
+        n=inside(fewest, most), lot_size=np.unique(np.linspace(low, high, 5).round())
+    )
+    lattice = eq.evaluate(grid, measures=["holding_cost_rate"])
+    assume(lattice["feasible"].any())
+
+    rule, empty = rule_for(Scenarios(case)), np.empty(0)
+    table = rule.table({})
+    search = StockSearch(table, empty, empty, rule.pick, rule.levels(table), rule.held(table))
+    search.best[0] = -1e300  # an incumbent that rules nothing out
+    whole = np.zeros((1, len(BOX)))
+    whole[0, : BOX.guess] = np.inf, low - 1, high - 1, fewest - 1, most - 1, 0, rough
+    whole = search.by_moments(whole)
+    assume(whole[0, BOX.most] >= most - 1 and whole[0, BOX.fewest] < fewest)  # else it is endless
+    reached = lattice["profit"] - 2e-4 * lattice["holding_cost_rate"] - 1e-9
+    assert whole[0, BOX.bound] >= reached.max()
+    whole[0, BOX.bound] = np.inf
+    for half in search.by_stand_ins(whole)[0]:
+        part = reached.sel(lot_size=slice(half[BOX.first] + 1, half[BOX.last] + 1))
+        assert not (part > half[BOX.bound]).any()
