@@ -120,6 +120,8 @@ def _fit(fit: _Parser) -> None:
     for name in RATES:
         summary = f"fix the {PARAMETERS[name].meaning} (default: fit it)"
         fit.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="RATE", help=summary)
+    summary = "put it into the model, or leave it out (default: in if the runs are not independent)"
+    fit.add_argument("--run-correlation", action=argparse.BooleanOptionalAction, help=summary)
     fit.add_argument("--by", metavar="COLUMN", help="fit each machine or product apart")
     fit.add_argument("--rows", metavar="FIRST:LAST", help="fit only these rows, such as 32:")
     fit.add_argument("--study", metavar="FILE", help="go on to policies for this study's plant")

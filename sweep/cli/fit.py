@@ -1,6 +1,7 @@
 """epqsweep fit"""
 
 import dataclasses
+import math
 from argparse import Namespace
 from typing import Any
 
@@ -9,10 +10,14 @@ import pandas as pd
 
 from ..errors import InputError, shown
 from ..fitting.advice import advise, is_far
-from ..fitting.fit import YieldFit, fitted, unsteadiness
+from ..fitting.doubts import doubts_of
+from ..fitting.fit import YieldFit, fitted
+from ..fitting.shares import share_of
+from ..fitting.steadiness import explaining_column
 from ..inputs.inspection_log import Runs, read_log
 from ..inputs.log_columns import LogOptions
 from ..inputs.study_file import read_study, yield_section
+from ..model.grades import PRICES
 from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import Binomial
@@ -33,6 +38,9 @@ _REPORTED = (
     "rho_p_value",
     "drift_p_value",
     "serial_p_value",
+    "verdict",
+    "run_correlation",
+    "run_correlation_interval",
 )
 
 
@@ -51,26 +59,33 @@ def main(options: Namespace) -> None:
     for group, runs in tracked(groups.items(), len(groups), "Fitting"):
         where = f"{options.by} {shown(group)}: " if group else ""
         try:
-            fit, profile = fitted(
-                runs.items, runs.defects, options.model, rates, runs.rows is not None
+            fit, outline = fitted(
+                runs.items,
+                runs.defects,
+                options.model,
+                rates,
+                runs.rows is not None,
+                options.run_correlation,
             )
         except InputError as error:
             failures.append(f"{where}{error}")
             continue
-        document = _document(group, fit)
-        notes = _doubts(fit, runs)
+        document = _document(group, fit) | _grades(runs)
+        notes = _doubts(fit, runs, options.by)
         if not options.json:
             print_fit(document, options.by, after_another=bool(fits))
         fits.append((group, fit))
         documents.append(document)
         if study:
             try:
-                document["policies"] = advise(study, fit, profile, runs.lots)
+                graded = study.replace(**_priced(document["shares"], study))
+                document["policies"] = advise(graded, fit, outline(), runs.lots)
+                notes += _doubts_of_grades(document["shares"], study)
                 notes += _doubts_of_advice(document["policies"], study, runs)
             except InputError as error:
                 failures.append(f"{where}The fit stands, but it gives no policy. {error}")
         if study and document["policies"] and not options.json:
-            print_policies(document, study.units)
+            print_policies(document, study)
         for note in notes:
             say(f"warning: {where}{note}")
 
@@ -122,17 +137,68 @@ def _document(group: str | None, fit: YieldFit) -> dict[str, Any]:
     }
 
 
-def _doubts(fit: YieldFit, runs: Runs) -> list[str]:
-    if runs.rows is None or fit.step is None:
-        return []
+def _grades(runs: Runs) -> dict[str, Any]:
+    found = {
+        name: share_of(counts, runs.defects)
+        for name, counts in zip(PRICES, (runs.reworked, runs.seconds), strict=True)
+        if counts is not None and runs.defects.any()
+    }
+    shares = {name: share for name, (share, _) in found.items()}
+    lines = [f"{name} = {_for_a_plant(x):g}  # needs {PRICES[name]}" for name, x in shares.items()]
+    return {
+        "shares": shares,
+        "share_intervals": {name: interval for name, (_, interval) in found.items()},
+        "plant_section": "\n".join(["[plant]", *lines]) if lines else None,
+    }
+
+
+def _for_a_plant(share: float) -> float:
+    """Rounded down, since rework_share must be below 1, and the two shares at most 1 together."""
+    return min(math.floor(1e6 * share + 1e-7), 999_999) / 1e6
+
+
+def _priced(shares: dict[str, float], study: Study) -> dict[str, float]:
+    return {x: _for_a_plant(shares[x]) for x in shares if PRICES[x] in study.parameters}
+
+
+def _doubts_of_grades(shares: dict[str, float], study: Study) -> list[str]:
+    notes = []
+    for name, price in PRICES.items():
+        logged, stated = shares.get(name), study.parameters.get(name)
+        if logged and price not in study.parameters:
+            notes.append(
+                f"The study has no {price}, so the policies leave out {name} and treat those "
+                f"{logged:.1%} of the defects as scrap, at salvage_price. Add {price} to [plant]."
+            )
+        elif stated and logged is None:
+            notes.append(
+                f"The log gives no {name}, so the policies apply the study's {stated:g} to its "
+                "defects. If the log counts only scrap, remove that share from the study."
+            )
+        elif stated and logged is not None and abs(logged - stated) > 1e-6:
+            notes.append(f"The policies use the log's {name}, not the study's {stated:g}.")
+    return notes
+
+
+def _doubts(fit: YieldFit, runs: Runs, by: str | None) -> list[str]:
+    if runs.rows is None or fit.step is None or runs.unused is None:
+        return doubts_of(fit, "", "")
     row = runs.rows[fit.step]
     way_out = f"To fit only the recent runs, add --rows {row}: (or :{row - 1} if they come first)."
-    problem = unsteadiness(fit, f"run {fit.step + 1}, in row {row}", way_out)
-    return [problem] if problem else []
+    notes = doubts_of(fit, f"run {fit.step + 1}, in row {row}", way_out)
+    if fit.verdict not in ("steady", "sorted") and not by:
+        columns, cells = runs.unused
+        names = ((header, pd.Series(x.to_list()).iloc[cells]) for header, x in columns.items())
+        if header := explaining_column(runs.items, runs.defects, names):
+            notes.append(
+                f"The column {shown(header)} explains most of the correlation of the runs. To fit "
+                f"each of its names apart, add --by {shown(header)}."
+            )
+    return notes
 
 
 def _doubts_of_advice(policies: list[dict[str, Any]], study: Study, runs: Runs) -> list[str]:
-    notes = broken_promises(pd.DataFrame(policies), np.max(study.plant.shortage_risk))
+    notes = broken_promises(pd.DataFrame(policies), study.parameters.get("shortage_risk", np.inf))
     if far := [row["lot_size"] for row in policies[:2] if is_far(row["lot_size"], runs.lots)]:
         notes.append(
             f"A lot of {far[0]:,.0f} lies far outside the {runs.lots.min():,.0f} to "

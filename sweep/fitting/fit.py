@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # keeps the aliases short in help()
 
+import functools
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,17 +11,19 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, one_of
+from ..errors import InputError, one_of, shown
 from ..inputs.counts import first_fault
-from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers
 from ..model.parameters import RATES
-from ..model.yields import MODELS, NOT_SHARED, InterruptedGeometric, Moments, YieldModel
+from ..model.yields import MODELS, InterruptedGeometric, YieldModel
 from ..progress import tracked
-from .likelihood import BetaBinomial, Interrupted
+from .doubts import doubts_of
+from .likelihood import BetaBinomial, Interrupted, moments_of
 from .profile import Profile, Values
-from .steadiness import Steadiness, is_alarming, steadiness_of
+from .region import outline
+from .spells import ERRORS, spells_of
+from .steadiness import FEWEST_RUNS, Steadiness, is_alarming, steadiness_of
 
 _BELOW_ONE = ("defect_rate", "shift_probability", "in_control_defect_rate")
 
@@ -40,6 +43,9 @@ class YieldFit:
     drift_p_value: float | None = None  # of the test that the defect rate never drifts or steps
     serial_p_value: float | None = None  # of the test that consecutive runs are uncorrelated
     step: int | None = None  # the position of the first run after the likeliest step
+    verdict: str | None = None  # steady, spells, step, "step or spells", turns or sorted
+    run_correlation: float | None = None  # estimated, whether or not `yields` has it
+    run_correlation_interval: tuple[float, float] | None = None
 
 
 def fit_yield(
@@ -49,44 +55,20 @@ def fit_yield(
     model: str = "correlated-binomial",
     in_control_defect_rate: float | None = None,
     out_of_control_defect_rate: float | None = None,
+    run_correlation: bool | None = None,
 ) -> YieldFit:
     """Maximum-likelihood estimates from each run's items inspected and defects found.
 
     `model` is "binomial", "correlated-binomial" (as a beta-binomial) or "interrupted-geometric".
     The last needs counts of whole runs, and fits its two defect rates unless they are given.
-    Give the runs in the order of time: it warns if they are not steady and independent.
+    Give the runs in the order of time: it warns if they are not steady and independent. The model
+    then gets a `run_correlation`; True or False puts that in or leaves it out, whatever the test.
     """
     rates = in_control_defect_rate, out_of_control_defect_rate
-    fit = fitted(lot_size, defects, model, rates)[0]
-    if problem := unsteadiness(fit, f"position {fit.step}", "Fit the recent runs alone."):
-        warnings.warn(problem, stacklevel=2)
+    fit = fitted(lot_size, defects, model, rates, run_correlation=run_correlation)[0]
+    for doubt in doubts_of(fit, f"position {fit.step}", "Fit the recent runs alone."):
+        warnings.warn(doubt, stacklevel=2)
     return fit
-
-
-def unsteadiness(fit: YieldFit, where: str, way_out: str) -> str | None:
-    """The warning, if one is due. `where` names the run at the step."""
-    drifts, linked = is_alarming(fit.drift_p_value), is_alarming(fit.serial_p_value)
-    if not (drifts or linked):
-        return None
-    rises = np.diff(fit.defects / fit.lot_size)
-    if (rises >= 0).all() or (rises <= 0).all():
-        return (
-            "The defect rate only moves one way. If the runs are sorted by it, their steadiness "
-            "cannot be judged; if they are in the order of time, the fit cannot be trusted."
-        )
-    if drifts:
-        sides = slice(fit.step), slice(fit.step, None)
-        before, after = (fit.defects[side].sum() / fit.lot_size[side].sum() for side in sides)
-        return (
-            f"The defect rate changed (p = {fit.drift_p_value:.1g}), by a drift or by a step near "
-            f"{where}: it is {100 * before:.3g}% before and {100 * after:.3g}% from there on. The "
-            f"model assumes a steady process, and takes the change for correlation. {way_out}"
-        )
-    return (
-        f"Consecutive runs are correlated (p = {fit.serial_p_value:.1g}), and the model assumes "
-        "that they are independent. If bad runs come in spells, the real risk of a cycle is higher "
-        "than it reports. If machines or products take turns, fit each apart."
-    )
 
 
 def fitted(
@@ -95,11 +77,14 @@ def fitted(
     model: str,
     rates: Sequence[float | None] = (None, None),
     in_order: bool = True,
-) -> tuple[YieldFit, Profile]:
-    """As `fit_yield`, with its likelihood and without a warning."""
+    run_correlation: bool | None = None,
+) -> tuple[YieldFit, Callable[[], list[Values]]]:
+    """As `fit_yield` without a warning, and with a call that outlines the confidence region."""
     one_of("model", model, MODELS)
     lots, counts = _checked(lot_size, defects)
     fixed = _fixed(model, *rates)
+    testable = in_order and lots.size >= FEWEST_RUNS
+    _check_choice(run_correlation, model, testable)
     pooled = float(counts.sum() / lots.sum())
     likelihood: Callable[..., float]
     if model == "interrupted-geometric":
@@ -117,38 +102,66 @@ def fitted(
     if model != "interrupted-geometric" and not best.get("rho"):
         best["defect_rate"] = pooled  # known exactly
     estimates = {name: best[name] for name in profile.free}
-    intervals = {
-        name: profile.interval(name) for name in tracked(estimates, len(estimates), "Fitting")
-    }
     p_value = None
     if "rho" in estimates:
         # On the boundary the statistic is 0 half the time, and χ² with one degree otherwise.
         gain = max(profile.peak - BetaBinomial(lots, counts)(pooled), 0)
         p_value = 0.5 * math.erfc(math.sqrt(gain)) if estimates["rho"] else 1.0
-    yields = MODELS[model](**best)
-    steadiness = steadiness_of(counts, *moments_of(yields, lots)) if in_order else Steadiness()
+
+    steadiness, spells, limits = Steadiness(), None, None
+    if testable:
+        mean, variance, shared = moments_of(MODELS[model](**best), lots)
+        variance[variance <= 0] = 1
+        residuals = (counts - mean) / np.sqrt(variance)
+        residuals -= residuals.mean()
+        steadiness = steadiness_of(lots, counts, residuals)
+        if model != "binomial":
+            spells = spells_of(residuals, np.sqrt(shared / variance).mean() ** 2)
+            limits = spells.correlation(-ERRORS), spells.correlation(ERRORS)
+    if run_correlation is None:
+        run_correlation = _are_linked(steadiness)
+    modelled = spells if run_correlation else None
+    profile.inflation = max(modelled.inflation, 1) if modelled else 1
+    intervals = {
+        name: profile.interval(name) for name in tracked(estimates, len(estimates), "Fitting")
+    }
+    if modelled and limits:
+        estimates["run_correlation"] = modelled.correlation()
+        intervals["run_correlation"] = limits
     fit = YieldFit(
         model=model,
-        yields=yields,
+        yields=MODELS[model](**best | estimates),
         estimates=estimates,
         intervals=intervals,
         unidentified=tuple(name for name, (low, high) in intervals.items() if high - low > 0.75),
         log_likelihood=profile.peak,
-        aic=2 * len(estimates) - 2 * profile.peak,
+        aic=2 * len(profile.free) - 2 * profile.peak,
         rho_p_value=p_value,
         lot_size=lots,
         defects=counts,
         **steadiness._asdict(),
+        run_correlation=spells.correlation() if spells else None,
+        run_correlation_interval=limits,
     )
-    return fit, profile
+    return fit, functools.partial(outline, profile, modelled)
 
 
-def moments_of(yields: YieldModel, lots: Floats) -> tuple[Floats, Floats]:
-    mean, variance = np.empty((2, 1, lots.size))
-    yields.fill_moments(
-        table_of(yields.law(yields.parameters)), lots[None], Moments(mean, variance, NOT_SHARED)
-    )
-    return mean[0], variance[0]
+def _are_linked(steadiness: Steadiness) -> bool:
+    if steadiness.verdict == "step":
+        return is_alarming(steadiness.serial_p_value)
+    return steadiness.verdict in ("spells", "step or spells")
+
+
+def _check_choice(run_correlation: object, model: str, testable: bool) -> None:
+    if not isinstance(run_correlation, bool | np.bool_ | None):
+        raise InputError(
+            f"run_correlation = {shown(run_correlation)} must be True, False or None. For a value "
+            "of your own, use fit.yields.replace(run_correlation=...)."
+        )
+    if run_correlation and model == "binomial":
+        raise InputError("The binomial model has no run_correlation. Fit correlated-binomial.")
+    if run_correlation and not testable:
+        raise InputError("run_correlation takes five runs or more, in order. Leave it out.")
 
 
 def _checked(lot_size: ArrayLike, defects: ArrayLike) -> tuple[Floats, Floats]:

@@ -1,13 +1,21 @@
-"""Log-likelihoods of inspection counts. Each takes the model's parameters by name."""
+"""Moments and log-likelihoods of inspection counts. The latter take the model's parameters by name."""
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.likelihood import log_chances
+from ..model.yields import Moments, YieldModel
 
 _NEARLY_ONE = 1 - 1e-9
 _IMPOSSIBLE = -1e15  # for a run; a search cannot compare infinities
+
+
+def moments_of(yields: YieldModel, lots: Floats) -> Moments:
+    out = np.empty((3, 1, lots.size))
+    yields.fill_moments(table_of(yields.law(yields.parameters)), lots[None], Moments(*out))
+    return Moments(*out[:, 0])
 
 
 def _log_choices(lots: Floats, defects: Floats) -> Floats:

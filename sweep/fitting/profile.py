@@ -26,11 +26,6 @@ class Point(NamedTuple):
     values: Values
 
 
-def cutoff(parameters: int) -> float:
-    """How far under the peak the 95% region of so many parameters reaches."""
-    return chdtri(parameters, 0.05) / 2
-
-
 def angle_of(value: float) -> float:
     return math.asin(math.sqrt(value))
 
@@ -40,8 +35,11 @@ class Profile:
 
     Where the likelihood may have several ridges, they come in `slices` that share their first
     parameter, and the best point of each is an anchor for later climbs. `noise` is the
-    likelihood's rounding error, below which climbing is futile.
+    likelihood's rounding error, below which climbing is futile. Correlated runs tell as much as
+    1/`inflation` as many independent ones.
     """
+
+    inflation = 1.0
 
     def __init__(
         self,
@@ -68,11 +66,19 @@ class Profile:
                 if point.height >= self.peak - 1e-9 - noise:
                     self.peak, self.best = point
                     break
-        self.anchors = [x for x in ridge + summits if x.height > self.peak - _FAR_BELOW]
+        self.ridges = ridge + summits
+
+    @property
+    def anchors(self) -> list[Point]:
+        return [x for x in self.ridges if x.height > self.peak - _FAR_BELOW * self.inflation]
+
+    def cutoff(self, parameters: int) -> float:
+        """How far under the peak the 95% region of so many parameters reaches."""
+        return self.inflation * chdtri(parameters, 0.05) / 2
 
     def interval(self, name: str) -> tuple[float, float]:
         """The 95% profile-likelihood interval."""
-        low, high = self.extremes(name, cutoff(1))
+        low, high = self.extremes(name, self.cutoff(1))
         return low[name], high[name]
 
     def extremes(self, name: str, depth: float) -> tuple[Values, Values]:

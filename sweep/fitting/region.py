@@ -5,14 +5,30 @@ from scipy import optimize
 
 from ..kernels.runtime.compiler import Floats
 from ..progress import tracked
-from .profile import Profile, Values, angle_of, cutoff
+from .profile import Profile, Values, angle_of
+from .spells import Spells
 
 _RAYS = {1: 0, 2: 96, 3: 192}  # by the number of parameters
+_LATITUDES = np.radians([0, 25, 50, 70])  # of the slices towards the largest r; they share the rays
 
 
-def outline(profile: Profile) -> list[Values]:
-    """The estimate, each parameter's extremes, and where rays from within leave the region."""
-    names, depth = profile.free, cutoff(len(profile.free))
+def outline(profile: Profile, spells: Spells | None) -> list[Values]:
+    """r's error is one more axis of the region. Its lower half is left out, as the safer one."""
+    count = len(profile.free)
+    if spells is None:
+        return _slice(profile, profile.cutoff(count), _RAYS[count])
+    depth, rays = profile.cutoff(count + 1), _RAYS[count] // len(_LATITUDES)
+    errors = np.sqrt(2 * depth / profile.inflation)
+    points = [profile.best | {"run_correlation": spells.correlation(errors)}]
+    for latitude in _LATITUDES:
+        level = {"run_correlation": spells.correlation(errors * np.sin(latitude))}
+        points += [x | level for x in _slice(profile, depth * np.cos(latitude) ** 2, rays)]
+    return points
+
+
+def _slice(profile: Profile, depth: float, count: int) -> list[Values]:
+    """The estimate, each parameter's extremes, and where so many rays from within leave it."""
+    names = profile.free
     extremes = [values for name in names for values in profile.extremes(name, depth)]
     inside = [profile.best, *(x.values for x in profile.anchors if x.height > profile.peak - depth)]
 
@@ -28,7 +44,6 @@ def outline(profile: Profile) -> list[Values]:
 
     # Directions are spread as the region is, however long and slanted that is.
     shape = np.linalg.svd([angles(x) - angles(profile.best) for x in extremes], full_matrices=False)
-    count = _RAYS[len(names)]
     turns, tilts = np.pi * (3 - 5**0.5) * np.arange(count), np.linspace(-1, 1, count)
     circle = np.array([np.cos(turns), np.sin(turns)])
     unit = circle if len(names) == 2 else np.array([*circle * np.sqrt(1 - tilts**2), tilts])

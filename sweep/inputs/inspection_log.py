@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError, counted, shown
 from ..kernels.runtime.compiler import Floats
 from ..storage.files import PathLike
+from .column import Column
 from .counts import first_fault
 from .log_columns import GRADES, Columns, LogOptions, find_columns
 from .log_counts import Counts, counts_in, words_in
@@ -28,6 +29,7 @@ class Runs(NamedTuple):
     rows: np.ndarray | None  # where each starts in the file; None if they are in no order
     reworked: Floats | None = None  # among the defects; None if the log does not tell
     seconds: Floats | None = None
+    unused: tuple[dict[str, Column], np.ndarray] | None = None  # by header, and each run's cell
 
 
 def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
@@ -46,8 +48,9 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     _ask_about_samples(table, columns, counts)
 
     notes = [counts.meaning, *table.notes]
-    if unused := [header for at, header in enumerate(table.headers) if at not in columns[:-1]]:
-        notes.append(f"Not used: {', '.join(map(shown, unused[:20]))}.")
+    unused = {x: table.columns[at] for at, x in enumerate(table.headers) if at not in columns[:-1]}
+    if unused:
+        notes.append(f"Not used: {', '.join(map(shown, list(unused)[:20]))}.")
     frame = pd.DataFrame({"items": counts.items, "defects": counts.defects, "group": ""})
     frame = frame.assign(**{grade: found[busy] for grade, found in counts.grades.items()})
     frame["lots"] = np.fmax(
@@ -82,6 +85,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
             runs["lots"].to_numpy(),
             table.row_names[runs["at"]] if columns.frequency is None else None,
             *(runs[grade].to_numpy() if grade in runs else None for grade in GRADES),
+            unused=(unused, runs["at"].to_numpy()),
         )
         for name, runs in frame.groupby("group", sort=False)
     }

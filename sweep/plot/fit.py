@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..fitting.fit import YieldFit
-from ..fitting.steadiness import is_alarming
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.defects import share_up_to
@@ -56,12 +55,14 @@ def defect_rates(fit: YieldFit, ax: Axes | None = None) -> Axes:
     style = "o-" if runs.size <= 200 else "."
     rates = 100 * fit.defects / fit.lot_size
     ax.plot(runs, rates, style, color=COLOURS[0], markersize=3, linewidth=0.6, label="each run")
-    stepped = is_alarming(fit.drift_p_value)
+    stepped = fit.verdict in ("step", "step or spells")
     sides = [slice(fit.step), slice(fit.step, None)] if stepped else [slice(None)]
     levels = [100 * fit.defects[side].sum() / fit.lot_size[side].sum() for side in sides]
     ends = [runs[side][0] - 0.5 for side in sides], [runs[side][-1] + 0.5 for side in sides]
     label = "before and after the likeliest step" if stepped else "all runs together"
-    ax.hlines(levels, *ends, color=COLOURS[3], linewidth=2, label=label, zorder=3)
+    unsure = fit.verdict == "step or spells"
+    label, dashes = ("a step, or only spells", "--") if unsure else (label, "-")
+    ax.hlines(levels, *ends, COLOURS[3], dashes, linewidth=2, label=label, zorder=3)
     legend_below(ax)
     ax.xaxis.set_major_locator(whole_ticks())
     return tidy_axes(ax, "Run, in the log's order", "Defect rate [%]", "Defect rate by run")
