@@ -99,7 +99,9 @@ def verdicts(logs=40):
         for runs in (100, 1000):
             count = 4 * logs if process is independent else logs
             fits = [fit_to(process, runs, seed) for seed in range(count)]
-            found = {x: [fit.verdict == x for fit in fits] for x in ("step", "step or spells", "spells")}
+            found = {
+                x: [fit.verdict == x for fit in fits] for x in ("step", "step or spells", "spells")
+            }
             found["r put in"] = ["run_correlation" in fit.estimates for fit in fits]
             if process is not step:
                 low, high = np.transpose([fit.run_correlation_interval for fit in fits])

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 # A fitted value is far from the log's own beyond these ratios, plus a short log's noise of 1/√runs.
 _FAR_MEAN, _FAR_DEVIATION = 1.1, 1.15
+_FEWEST_RUNS = 10  # with fewer, the log's own values are mostly noise
 
 
 def doubts_of(fit: "YieldFit", where: str, way_out: str) -> list[str]:
@@ -49,7 +50,10 @@ def _unsteadiness(fit: "YieldFit", where: str, way_out: str) -> str | None:
     sides, rates = (slice(fit.step), slice(fit.step, None)), 100 * fit.defects / fit.lot_size
     before, after = (np.average(rates[side], weights=fit.lot_size[side]) for side in sides)
     medians = " and ".join(f"{np.median(rates[side]):.3g}%" for side in sides)
-    change = f"{where}: it is {before:.3g}% before and {after:.3g}% from there on ({medians} in the median run)."
+    change = (
+        f"{where}: it is {before:.3g}% before and {after:.3g}% from there on ({medians} in the "
+        "median run)."
+    )
     if fit.verdict == "step":
         return (
             f"The defect rate changed (p = {fit.drift_p_value:.1g}), by a drift or by a step near "
@@ -69,11 +73,14 @@ def _misfit(fit: "YieldFit") -> str | None:
     squares = (defects - mean * rates[1] / (rates[0] or 1)) ** 2
     deviations = np.sqrt([np.mean(x / lots**2) for x in (variance, squares)])
     pairs = (rates, _FAR_MEAN), (deviations, _FAR_DEVIATION)
-    if lots.size < 10 or all(max(x) <= (far + lots.size**-0.5) * min(x) for x, far in pairs):
+    if lots.size < _FEWEST_RUNS or all(
+        max(x) <= (far + lots.size**-0.5) * min(x) for x, far in pairs
+    ):
         return None
     return (
         f"The model fits this log badly. Its defect rate is {100 * rates[0]:.3g}%, and the log's "
         f"own {100 * rates[1]:.3g}%; the standard deviation of a run's rate is "
-        f"{100 * deviations[0]:.3g}%, and the log's own {100 * deviations[1]:.3g}%. Profit and risk "
-        "rest on those two. Look for a few very bad runs or a mix of products, or try another model."
+        f"{100 * deviations[0]:.3g}%, and the log's own {100 * deviations[1]:.3g}%. Profit and "
+        "risk rest on those two. Look for a few very bad runs or a mix of products, or try "
+        "another model."
     )

@@ -1,4 +1,4 @@
-"""Moments and log-likelihoods of inspection counts. The latter take the model's parameters by name."""
+"""Moments and log-likelihoods of counts. A likelihood takes the model's parameters by name."""
 
 import numpy as np
 from scipy.special import gammaln, xlogy

@@ -21,13 +21,14 @@ from ..model.study import Study
 from ..sensitivity.robust import robust_policy
 
 _MOST_ROUNDS = 8
-_STRIDES = (1.4, 1.12)  # factors on n and the lot; profit is flat, so finer ones gain little
+# Factors on n and the lot. With a stock, profit is flat at its peak and the last gains little.
+_STRIDES = (1.4, 1.12, 1.02)
 
 
 def robust(region: Study, policy: xr.Dataset) -> xr.Dataset:
     """`policy` is a first guess."""
     if _is_costly(region):
-        return _by_compass(region)
+        return _by_compass(region, policy["lot_size"].item()) if policy["n"] > 0 else policy
     deciding: set[int] = set()
     for _ in range(_MOST_ROUNDS):  # for the worst points so far, until no other is worse
         across = assessed(region, policy)
@@ -48,7 +49,7 @@ def assessed(study: Study, policy: xr.Dataset) -> xr.Dataset:
 
 
 def hardest(region: Study, lot: float) -> Study:
-    """The points worth assessing at a lot, with the one that needs most stock first."""
+    """The points worth assessing at a lot: the most loaded at each r, in falling order."""
     if not _is_costly(region):
         return region
     scenarios = Scenarios(region)
@@ -56,10 +57,9 @@ def hardest(region: Study, lot: float) -> Study:
     mean, variance, shared = map(np.ravel, scenarios.moments(table, np.array([[lot]])))
     rate, demand, keep = table[[ROW.production_rate, ROW.demand_rate, ROW.run_correlation]]
     margin = np.maximum(lot - demand * (lot / rate + table[ROW.maintenance_time]) - mean, 1e-9)
-    long_run = variance + 2 * shared * keep / (1 - keep)
-    # The deficit grows as the first, the risk at a cycle's end as the second, a spell as the third.
-    loads = long_run / margin, long_run / margin**2, long_run
-    return _part(region, list(dict.fromkeys(int(load.argmax()) for load in loads)))
+    load = (variance + 2 * shared * keep / (1 - keep)) / margin  # twice the mean deficit, nearly
+    order = np.argsort(-load)
+    return _part(region, order[np.sort(np.unique(keep[order], return_index=True)[1])].tolist())
 
 
 def _is_costly(region: Study) -> bool:
@@ -77,10 +77,10 @@ def _lapses(region: Study, across: xr.Dataset) -> Floats:
     return (1 - across["fill_rate"] if by_fill else across["shortage_probability"]).fillna(1).values
 
 
-def _by_compass(region: Study) -> xr.Dataset:
-    """It starts from the optimum of independent runs, at the point with most defects."""
+def _by_compass(region: Study, lot: float) -> xr.Dataset:
+    """It starts from the optimum of independent runs, at the point with most defects in a lot."""
     independent = region.replace(run_correlation=None)
-    means = assess(independent.replace(service="normal", shortage_risk=0.01), n=1, T=1e3)
+    means = assess(independent.replace(service="normal", shortage_risk=0.01), n=1, lot_size=lot)
     start = optimize(_part(independent, [int(means["defects_mean"].values.argmax())])).isel(point=0)
     if not np.isfinite(start["n"]):
         return start
@@ -97,7 +97,7 @@ def _by_compass(region: Study) -> xr.Dataset:
         return False, -np.inf if too_long else -_lapses(region, found).max()
 
     best = start["n"].item(), start[size_name].item()
-    for up in _STRIDES:
+    for up in _STRIDES[: -1 if rule.holds_stock else None]:
         for _ in range(4 * _MOST_ROUNDS):
             (n, size), moves = best, [(up, 1 / up), (1 / up, up), (up, 1), (1 / up, 1)]
             near = (
@@ -116,5 +116,5 @@ def _by_compass(region: Study) -> xr.Dataset:
 def _on(axis: Floats | None, value: float, factor: float) -> float:
     """The value times the factor, as a whole number or on the study's own axis."""
     if axis is None:
-        return max(float(np.rint(value * factor)), 1)
+        return float(np.ceil(value * factor) if factor > 1 else max(np.floor(value * factor), 1))
     return float(axis[np.abs(axis - value * factor).argmin()])

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import epqsweep as eq
 from epqsweep.fitting.likelihood import Interrupted
 
-pytestmark = pytest.mark.filterwarnings("ignore:The defect rate|Consecutive runs")
+pytestmark = pytest.mark.filterwarnings("ignore:The defect rate|Consecutive runs|The model fits")
 INTERRUPTED = {"model": "interrupted-geometric"}
 
 

@@ -31,6 +31,7 @@ def test_a_step_is_found_and_the_way_out_works(cli, folder):
     defects = np.random.default_rng(1).binomial(80, rates)
     pd.DataFrame({"lot_size": 80, "defects": defects}).to_csv("log.csv", index=False)
     whole = cli("fit", "log.csv", "--plot", "fit.png")
+    assert "The defect rate changed" in whole.err
     assert "--rows 32:" in whole.err
     assert "defects are correlated" not in whole.out
     recent = cli("fit", "log.csv", "--rows", "32:", "--json")
@@ -44,6 +45,7 @@ def test_spells_of_bad_runs():
     with pytest.warns(UserWarning, match="Consecutive runs are correlated"):
         fit = eq.fit_yield(200, random.binomial(200, rates))
     assert fit.serial_p_value < 0.01 < fit.drift_p_value
+    assert fit.verdict == "spells"
 
 
 @pytest.fixture
