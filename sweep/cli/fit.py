@@ -11,7 +11,8 @@ import pandas as pd
 from ..errors import InputError, shown
 from ..fitting.advice import advise, is_far
 from ..fitting.doubts import doubts_of
-from ..fitting.fit import YieldFit, fitted
+from ..fitting.fit import fitted
+from ..fitting.result import YieldFit
 from ..fitting.shares import share_of
 from ..fitting.steadiness import explaining_column
 from ..inputs.inspection_log import Runs, read_log
@@ -175,7 +176,7 @@ def _doubts_of_grades(shares: dict[str, float], study: Study) -> list[str]:
                 f"The log gives no {name}, so the policies apply the study's {stated:g} to its "
                 "defects. If the log counts only scrap, remove that share from the study."
             )
-        elif stated and logged is not None and abs(logged - stated) > 1e-6:
+        elif stated and logged is not None and not np.isclose(logged, stated):
             notes.append(f"The policies use the log's {name}, not the study's {stated:g}.")
     return notes
 

@@ -12,8 +12,8 @@ from ..engine.true_risk import true_risks
 from ..kernels.runtime.compiler import Floats
 from ..model.study import Study
 from ..model.yields import Binomial
-from .fit import YieldFit
 from .profile import Values
+from .result import YieldFit
 from .robust import assessed, hardest, robust
 
 FAR = 2  # a lot so many times beyond those logged is an extrapolation

@@ -1,21 +1,17 @@
 """Warnings that a log breaks the assumptions of its fit."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .likelihood import moments_of
+from .result import YieldFit
 from .spells import MOST_CORRELATION
-
-if TYPE_CHECKING:
-    from .fit import YieldFit
 
 # A fitted value is far from the log's own beyond these ratios, plus a short log's noise of 1/√runs.
 _FAR_MEAN, _FAR_DEVIATION = 1.1, 1.15
 _FEWEST_RUNS = 10  # with fewer, the log's own values are mostly noise
 
 
-def doubts_of(fit: "YieldFit", where: str, way_out: str) -> list[str]:
+def doubts_of(fit: YieldFit, where: str, way_out: str) -> list[str]:
     """`where` names the run at the likeliest step, and `way_out` says how to fit from there."""
     doubts = [_unsteadiness(fit, where, way_out), _misfit(fit)]
     if fit.estimates.get("run_correlation") == MOST_CORRELATION:
@@ -26,7 +22,7 @@ def doubts_of(fit: "YieldFit", where: str, way_out: str) -> list[str]:
     return [doubt for doubt in doubts if doubt]
 
 
-def _unsteadiness(fit: "YieldFit", where: str, way_out: str) -> str | None:
+def _unsteadiness(fit: YieldFit, where: str, way_out: str) -> str | None:
     if fit.verdict in (None, "steady"):
         return None
     if fit.verdict == "sorted":
@@ -66,7 +62,7 @@ def _unsteadiness(fit: "YieldFit", where: str, way_out: str) -> str | None:
     )
 
 
-def _misfit(fit: "YieldFit") -> str | None:
+def _misfit(fit: YieldFit) -> str | None:
     lots, defects = fit.lot_size, fit.defects
     mean, variance, _ = moments_of(fit.yields, lots)
     rates = mean.sum() / lots.sum(), defects.sum() / lots.sum()

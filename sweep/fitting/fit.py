@@ -6,7 +6,6 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,36 +15,17 @@ from ..inputs.counts import first_fault
 from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers
 from ..model.parameters import RATES
-from ..model.yields import MODELS, InterruptedGeometric, YieldModel
+from ..model.yields import MODELS, InterruptedGeometric
 from ..progress import tracked
 from .doubts import doubts_of
 from .likelihood import BetaBinomial, Interrupted, moments_of
 from .profile import Profile, Values
 from .region import outline
+from .result import YieldFit
 from .spells import ERRORS, spells_of
 from .steadiness import FEWEST_RUNS, Steadiness, is_alarming, steadiness_of
 
 _BELOW_ONE = ("defect_rate", "shift_probability", "in_control_defect_rate")
-
-
-@dataclass(frozen=True)
-class YieldFit:
-    model: str
-    yields: YieldModel  # ready for a Study
-    estimates: dict[str, float]  # of the free parameters
-    intervals: dict[str, tuple[float, float]]  # 95%, by profile likelihood
-    unidentified: tuple[str, ...]  # parameters that the data leave open
-    log_likelihood: float
-    aic: float
-    rho_p_value: float | None  # of the test of ρ = 0; for the correlated binomial only
-    lot_size: Floats = field(repr=False, compare=False)
-    defects: Floats = field(repr=False, compare=False)
-    drift_p_value: float | None = None  # of the test that the defect rate never drifts or steps
-    serial_p_value: float | None = None  # of the test that consecutive runs are uncorrelated
-    step: int | None = None  # the position of the first run after the likeliest step
-    verdict: str | None = None  # steady, spells, step, "step or spells", turns or sorted
-    run_correlation: float | None = None  # estimated, whether or not `yields` has it
-    run_correlation_interval: tuple[float, float] | None = None
 
 
 def fit_yield(
@@ -147,9 +127,9 @@ def fitted(
 
 
 def _are_linked(steadiness: Steadiness) -> bool:
-    if steadiness.verdict == "step":
+    if steadiness.verdict in ("step", "step or spells"):
         return is_alarming(steadiness.serial_p_value)
-    return steadiness.verdict in ("spells", "step or spells")
+    return steadiness.verdict == "spells"
 
 
 def _check_choice(run_correlation: object, model: str, testable: bool) -> None:

@@ -85,12 +85,14 @@ def _by_compass(region: Study, lot: float) -> xr.Dataset:
     if not np.isfinite(start["n"]):
         return start
     rule, size_name = rule_for(Scenarios(region)), region.size_name
-    scale = 1 if size_name == "lot_size" else region.plant.production_rate
+    scale = 1 if size_name == "lot_size" else float(region.plant.production_rate)
 
     @functools.cache
     def score(n: float, size: float) -> tuple[bool, float]:
         points = hardest(region, size * scale)
-        found = assess(_part(points, [0]) if rule.holds_stock else points, n=n, **{size_name: size})
+        sizes = {size_name: size}
+        points = _part(points, [0]) if rule.holds_stock else points
+        found = assess(points, n=n, T=sizes.get("T"), lot_size=sizes.get("lot_size"))
         if found["feasible"].all():
             return True, found["profit"].values.min()
         too_long = (found["T"] > (region.plant.max_run_time or np.inf)).any()

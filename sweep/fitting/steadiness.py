@@ -57,12 +57,12 @@ def explaining_column(
 ) -> str | None:
     """The column whose names account for most of the correlation of neighbours, if over half."""
     ranks = _ranks(lots, defects)
-    left: dict[str | None, float] = {None: abs(ranks[1:] @ ranks[:-1]) / 2}
+    left: dict[str | None, float] = {None: abs(np.dot(ranks[1:], ranks[:-1])) / 2}
     for header, names in columns:
         codes, distinct = pd.factorize(names)
         if codes.min() == 0 and distinct.size * _RUNS_A_NAME <= lots.size:
             within = _centred(ranks, codes)
-            left[header] = abs(within[1:] @ within[:-1])
+            left[header] = abs(np.dot(within[1:], within[:-1]))
     return min(left, key=left.__getitem__)
 
 

@@ -85,8 +85,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
             runs["lots"].to_numpy(),
             table.row_names[runs["at"]] if columns.frequency is None else None,
             *(runs[grade].to_numpy() if grade in runs else None for grade in GRADES),
-            unused=(unused, runs["at"].to_numpy()),
-        )
+        )._replace(unused=(unused, runs["at"].to_numpy()))
         for name, runs in frame.groupby("group", sort=False)
     }
 

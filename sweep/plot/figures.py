@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError, one_of
-from ..fitting.fit import YieldFit
+from ..fitting.result import YieldFit
 from ..model.parameters import OPTIONS, POLICY
 from ..results.attributes import content_of, require
 from ..sensitivity.tornado import ranking

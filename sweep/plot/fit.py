@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..fitting.fit import YieldFit
+from ..fitting.result import YieldFit
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.defects import share_up_to
@@ -60,9 +60,9 @@ def defect_rates(fit: YieldFit, ax: Axes | None = None) -> Axes:
     levels = [100 * fit.defects[side].sum() / fit.lot_size[side].sum() for side in sides]
     ends = [runs[side][0] - 0.5 for side in sides], [runs[side][-1] + 0.5 for side in sides]
     label = "before and after the likeliest step" if stepped else "all runs together"
-    unsure = fit.verdict == "step or spells"
-    label, dashes = ("a step, or only spells", "--") if unsure else (label, "-")
-    ax.hlines(levels, *ends, COLOURS[3], dashes, linewidth=2, label=label, zorder=3)
+    if fit.verdict == "step or spells":
+        label = "a step, or only spells"
+    ax.hlines(levels, *ends, color=COLOURS[3], linewidth=2, label=label, zorder=3)
     legend_below(ax)
     ax.xaxis.set_major_locator(whole_ticks())
     return tidy_axes(ax, "Run, in the log's order", "Defect rate [%]", "Defect rate by run")
