@@ -5,8 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..fitting.fit import YieldFit
-from ..fitting.steadiness import is_alarming
+from ..fitting.result import YieldFit
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.defects import share_up_to
@@ -56,11 +55,13 @@ def defect_rates(fit: YieldFit, ax: Axes | None = None) -> Axes:
     style = "o-" if runs.size <= 200 else "."
     rates = 100 * fit.defects / fit.lot_size
     ax.plot(runs, rates, style, color=COLOURS[0], markersize=3, linewidth=0.6, label="each run")
-    stepped = is_alarming(fit.drift_p_value)
+    stepped = fit.verdict in ("step", "step or spells")
     sides = [slice(fit.step), slice(fit.step, None)] if stepped else [slice(None)]
     levels = [100 * fit.defects[side].sum() / fit.lot_size[side].sum() for side in sides]
     ends = [runs[side][0] - 0.5 for side in sides], [runs[side][-1] + 0.5 for side in sides]
     label = "before and after the likeliest step" if stepped else "all runs together"
+    if fit.verdict == "step or spells":
+        label = "a step, or only spells"
     ax.hlines(levels, *ends, color=COLOURS[3], linewidth=2, label=label, zorder=3)
     legend_below(ax)
     ax.xaxis.set_major_locator(whole_ticks())
