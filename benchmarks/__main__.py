@@ -13,6 +13,8 @@ SECTIONS = (
     "optimizer",
     "exact",
     "stock",
+    "sharing",
+    "spells",
     "simulation",
     "streaming",
     "analysis",

@@ -1,6 +1,7 @@
 """Start-up and compiling
 
-Whole commands. A first run has an empty cache, and compiles only the kernels that it uses.
+Whole commands. A first run has an empty cache, and compiles only the kernels that it uses,
+the largest in a second process.
 `plant.toml` is from `init --plant`, and `exact.toml` is the same under exact service.
 """
 
@@ -14,6 +15,7 @@ from pathlib import Path
 from .timing import duration, race, table, timed, verdict
 
 COMMANDS = ("--help", "run study.toml", "paper", "optimize plant.toml", "optimize exact.toml")
+TARGETED = ("run study.toml", "optimize plant.toml")
 
 
 def main() -> None:
@@ -34,6 +36,7 @@ def main() -> None:
         for number, command in enumerate(COMMANDS):
             call = functools.partial(run, command, str(number))
             first, later = timed(call)[0], race({command: call}, 3)[command]
-            met = verdict("< 20 s", first < 20)
-            rows.append((f"`epqsweep {command}`", duration(first), met, duration(later)))
-    table("Command | First run | Target | Once compiled", rows)
+            met = verdict("≤ 5", first <= 5 * later) if command in TARGETED else ""
+            times = duration(first), duration(later), f"{first / later:.1f}"
+            rows.append((f"`epqsweep {command}`", *times, met))
+    table("Command | First run | Once compiled | Ratio | Target", rows)

@@ -4,7 +4,8 @@ Time per scenario through the public `optimize`, with exact inventory and no gri
 range of ρ or θ in 32 steps. The peer scans 60 n × 340 lots in NumPy, on 1024 points, by the method
 of [the manual](stock.md#how-it-is-computed). It runs on one core, finds only the safety stock, and
 leaves out the backlog; it is timed at three values of ρ. The large plant has its rates, set-up and
-maintenance costs times 1000, and 1-θ over 1000. The back-order cost is 1.
+maintenance costs times 1000, and 1-θ over 1000. The back-order cost is 1, and the target fill
+rate 99%.
 """
 
 import functools
@@ -21,7 +22,7 @@ from .peers import MODELS
 from .timing import duration, on_one_core, race, table, timed, verdict
 
 COUNT, POINTS = 32, 1024
-RULES = ("safety-stock", "backorder")
+RULES = ("safety-stock", "fill-rate", "backorder")
 
 
 def stocks_and_deficits(mass: Any, moves: Any, runs: Any) -> tuple[Any, Any]:
@@ -61,7 +62,7 @@ def scan(rho: float) -> float:
 
 def study(model: str, service: str, scale: int = 1, count: int = COUNT) -> eq.Study:
     case = peers.enlarged(peers.study(model, peers.sweep(model, count)), scale)
-    return case.replace(inventory="exact", backorder_cost=1, service=service)
+    return case.replace(inventory="exact", backorder_cost=1, target_fill_rate=0.99, service=service)
 
 
 def main() -> None:
@@ -88,7 +89,7 @@ def main() -> None:
     lattice = race({"dense": lambda: eq.evaluate(dense)}, 1)["dense"]
     rows = [
         ("NumPy scan, per scenario", duration(peer), ""),
-        ("... over ours", f"{peer / both:.0f}", verdict("≥ 100", peer >= 100 * both)),
+        ("... over ours", f"{peer / both:.0f}", verdict("≥ 400", peer >= 400 * both)),
         ("... over ours on one core", f"{peer / one:.0f}", verdict("≥ 100", peer >= 100 * one)),
         ("One core over two", f"{one / both:.2f}", verdict("≥ 1.7", one >= 1.7 * both)),
         ("Lattice of 10 × 40 × 400", duration(lattice), verdict("seconds", lattice < 10)),

@@ -161,16 +161,11 @@ def conditions(yields, lot, count=40):
     counts = np.arange(lot + 1)
     if isinstance(yields, eq.InterruptedGeometric):
         before, after = yields.in_control_defect_rate, yields.out_of_control_defect_rate
-        laws = [
-            np.convolve(
-                stats.binom.pmf(counts[: good + 1], good, before),
-                stats.binom.pmf(counts[: lot - good + 1], lot - good, after),
-            )
-            for good in counts
-        ]
+        early, late = (stats.binom.pmf(counts, counts[:, None], rate) for rate in (before, after))
+        laws = [np.convolve(early[good], late[lot - good])[: lot + 1] for good in counts]
         return yields.theta**counts * np.where(counts < lot, 1 - yields.theta, 1), np.array(laws)
     p, rho = yields.defect_rate, yields.rho
-    if yields.distribution == "common-shock" or rho in (0, 1):
+    if yields.distribution == "common-shock" or rho in (0, 1) or p == 0:
         rates, weights = np.array([0, p, 1]), np.array([rho * (1 - p), 1 - rho, rho * p])
     else:
         size = (1 - rho) / rho

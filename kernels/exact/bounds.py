@@ -10,12 +10,12 @@ from ..search.bounds import SAG, most_surplus_share
 from ..yields.models import curvature
 from ..yields.slices import in_spells
 from .risk import (
-    MARGIN_OF_GRID,
     Detail,
     allowed_defects,
     defects_for,
     drift,
     finest,
+    margin_of,
     sharing_for,
     surely_allowed,
     tails_on_grid,
@@ -83,6 +83,6 @@ def smooth_least_risks(
         step = sharing_for(law, defects, _COARSE).step
         work += tails_on_grid(defects, step, coarse, runs, risks, linked)
         for i in range(runs.size):
-            risk = risks[i] * (MARGIN_OF_GRID - _DIP * (width / low.lot) ** 2)
+            risk = risks[i] * (margin_of(defects, sharing, runs[i]) - _DIP * (width / low.lot) ** 2)
             least[i] = risk if run.lot == low.lot else np.minimum(risk, least[i])
     return work

@@ -31,7 +31,8 @@ _JUMP_DEVIATIONS = (
 )
 _OF_RISK = 1e-4  # Derived from the stated accuracy: the most slack, as a share of ε.
 _MISSED = 0.002  # Derived: with this chance sharing moves a sum further than is allowed for.
-MARGIN_OF_GRID = 1 + 2 * _MISSED  # Derived: for that chance, and as much for wide cells.
+_MARGIN_OF_SLICES = 1.025  # Empirical (test_the_risk_of_spells): where conditions were merged.
+_MARGIN_OF_GRID = 1 + 2 * _MISSED  # Derived: for that chance, and as much for wide cells.
 _WORK_A_CELL = 10  # Speed only: what a cell of defects costs, counted in terms of a convolution.
 _ROUNDED = 1e-9  # Derived from rounding: by this share a bound on n may come out too low.
 _BERRY_ESSEEN = 0.4748  # Shevtsova (2011)
@@ -48,7 +49,7 @@ class Detail(NamedTuple):
 # Empirical (test_large_correlated_lots_against_a_full_transform, and for correlated runs
 # test_the_risk_of_spells). With them the upper bound is 1.5% high at a risk of 1%.
 _FINE = Detail(512.0, 4.0, 1, 1e-14, np.inf)
-_FINE_IN_SPELLS = Detail(256.0, 1.0, 16, 1e-9, np.inf)
+_FINE_IN_SPELLS = Detail(256.0, 2.0, 24, 1e-6, np.inf)
 
 
 @formula
@@ -118,9 +119,16 @@ def surely_allowed(plant: Plant, lot: float, sharing: Sharing, runs: float) -> f
     return allowed_defects(plant, lot, runs) - drift(sharing, runs, _MISSED)
 
 
+@formula
+def margin_of(defects: Defects, sharing: Sharing, runs: float) -> float:
+    """By which a risk is raised, so that it errs high."""
+    merged = defects.weight.size == _FINE_IN_SPELLS.slices and runs > 1
+    return (_MARGIN_OF_GRID if sharing.step > 1 else 1.0) * (_MARGIN_OF_SLICES if merged else 1.0)
+
+
 @routine
 def defects_for(plant: Plant, law: Law, run: Run, detail: Detail, linked: Linked) -> Defects:
-    slicing = Slicing(detail.slices, surplus(plant, run.lot, 0.0), plant.shortage_risk)
+    slicing = Slicing(detail.slices, surplus(plant, run.lot, 0.0), plant.shortage_risk, True)
     fineness = detail.fineness if step_for(law, run, detail.nodes) > 1 else np.inf
     return sliced_defects(law, run.lot, fineness, slicing, linked)
 
@@ -174,8 +182,8 @@ def risks_at(
     for i in range(runs.size):
         risks[i] = surely_allowed(plant, run.lot, sharing, runs[i])
     work = tails_on_grid(defects, sharing.step, detail, runs, risks, linked)
-    for i in range(runs.size if sharing.step > 1 else 0):
-        risks[i] *= MARGIN_OF_GRID
+    for i in range(runs.size):
+        risks[i] *= margin_of(defects, sharing, runs[i])
     return work
 
 

@@ -51,8 +51,8 @@ from .risk import MOST_RUNS, ROUNDING, finest, most_runs, risks_at, step_for
 SLICES_OF_WORK, _WORK_A_SLICE = 100, 3e7  # under a minute together
 _MOST_BOXES = 20_000  # waiting at once
 # Stated too: large lots within these ratios of each other are judged by their ends, and tried as
-# one. Where runs are correlated, such a box must also promise this share of the holding cost.
-_SMOOTH, _NARROW, _WORTH_A_LOOK = 1.06, 1.0001, 0.003
+# one. Where runs are correlated, a box must promise this share of the holding cost more.
+_SMOOTH, _NARROW, _WORTH_A_LOOK = 1.06, 1.0001, 0.005
 # Speed only.
 _WORK_A_BOX, _WORK_A_COMPARISON = 20, 0.2
 _CHORD_RATIO = 1.5  # of the lots, up to which the bound by the chord is the tighter one
@@ -120,10 +120,13 @@ def _crowded(search: _Search, low: Run, high: Run, ratio: float) -> bool:
 
 
 @light
-def _to_beat(search: _Search, low: Run, high: Run) -> float:
-    plant, law, _, state = search
-    if state[_AT.profit] > -np.inf and in_spells(law, low) and _crowded(search, low, high, _SMOOTH):
-        holding = value_at(holding_cost_rate(plant, low, 0.0), state[_AT.runs])
+def _to_beat(search: _Search, low: Run) -> float:
+    plant, law, axes, state = search
+    if state[_AT.profit] > -np.inf and in_spells(law, low) and not 0 < axes.sizes.size <= FEW_LOTS:
+        holding = value_at(
+            holding_cost_rate(plant, run_at(plant, law, axes, state[_AT.place]), 0.0),
+            state[_AT.runs],
+        )
         return state[_AT.profit] + _WORTH_A_LOOK * holding
     return tie_floor(state[_AT.profit])
 
@@ -133,7 +136,7 @@ def _in_question(search: _Search, box: Box) -> Box:
     """The box without the n that cannot win, cannot be feasible, or are safe at every lot."""
     plant, law, axes, _ = search
     low, high = _ends(search, box)
-    most, level = most_runs(plant, law, low, high), _to_beat(search, low, high)
+    most, level = most_runs(plant, law, low, high), _to_beat(search, low)
     if high.lot < np.inf:
         left = least_surplus(plant, low, high)
         need = Need(threshold(plant, left, high.variance), threshold(plant, left, high.shared))

@@ -17,7 +17,6 @@ from ..runtime.compiler import (
     Linked,
     OutVector,
     Spectra,
-    Spectrum,
     formula,
     fusing,
     light,
@@ -28,7 +27,7 @@ from .vectors import filled, rows_of
 
 # Speed only: what an n costs beside its terms, and a point of a transform, counted in terms.
 _WORK_A_TAIL, _WORK_A_POINT = 10.0, 3.0
-_SLICES_A_TERM = 3  # Speed only: so many slices take as long for a run as one term does.
+_SLICES_A_TERM = 6  # Speed only: so many slices take as long for a run as one term does.
 _NEWTON_ROUNDS = 2  # Speed only: more would narrow a window a little further.
 
 
@@ -124,11 +123,11 @@ def _root(roots: _Roots, power: int) -> complex:
 
 
 class _Terms(NamedTuple):
-    """Of the frequencies that still matter, which lie at the front. Each has an entry a slice."""
+    """Of the frequencies that still matter, which lie at the front. Each slice has a row."""
 
     frequency: Floats
-    one_run: Spectrum  # φ
-    so_far: Spectrum  # 2φₙ / (ωʲ - 1), given the slice of the run before them
+    one_run: Spectra  # φ
+    so_far: Spectra  # 2φₙ / (ωʲ - 1), given the first run's slice. Two more rows serve a chain
 
 
 @routine
@@ -143,17 +142,16 @@ def _live_terms(chain: Chain, shape: _Shape, roots: _Roots, dead: float) -> _Ter
         total += chain.weight[k] * spectra[k, 0].real
         for j in range(half + 1):
             sizes[j] += chain.weight[k] * square_of(spectra[k, j])
-    one_run, so_far = np.empty(half * slices, np.complex128), np.empty(half * slices, np.complex128)
+    so_far = np.empty((slices + 2, half), np.complex128)
     for j in range(1, half + 1):
         if sizes[j] > dead:
             # For j and its mirror image; the middle frequency has none.
             root, sizes[live] = _root(roots, j), j
             factor = complex(-1, -(1 + root.real) / root.imag) if j < half else -0.5
             for k in range(slices):
-                at = np.uint64(live * slices + k)
-                one_run[at], so_far[at] = scaled(1 / total, spectra[k, j]), factor
-            live += 1
-    return _Terms(sizes[:live], one_run, so_far)
+                spectra[k, live], so_far[k, live] = scaled(1 / total, spectra[k, j]), factor
+            so_far[slices, live], live = factor, live + 1
+    return _Terms(sizes[:live], spectra, so_far)
 
 
 @formula
@@ -182,12 +180,13 @@ def _share_of(term: complex, roots: _Roots, j: int, wanted: _Range) -> float:
     return (term * (_root(roots, j * wanted.stop) - lower)).real
 
 
-@fusing
+@light
 def _add_powers(
     terms: _Terms, live: int, runs: int, roots: _Roots, wanted: _Range, dead: float
 ) -> tuple[float, int]:
     """Put so many more independent runs in front. Gives the sum, and the terms that stay live."""
-    (frequency, one_run, so_far), total, kept = terms, 0.0, 0
+    frequency, one_run, so_far = terms.frequency, terms.one_run[0], terms.so_far[0]
+    total, kept = 0.0, 0
     for at in range(live):
         term = so_far[at] * _raised(one_run[at], runs)
         if square_of(term) > dead:
@@ -201,26 +200,25 @@ def _add_powers(
 def _add_chained(
     chain: Chain, terms: _Terms, live: int, runs: int, roots: _Roots, wanted: _Range, dead: float
 ) -> tuple[float, int]:
-    """The same along the chain, whose first slice is drawn."""
-    slices, total, kept = chain.weight.size, 0.0, 0
+    """The same along the chain, whose first slice is drawn. Frequencies drop out from the top."""
+    slices, total = chain.weight.size, 0.0
+    drawn, fresh = terms.so_far[slices], terms.so_far[slices + 1]
+    for _ in range(runs):
+        for at in range(live):
+            fresh[at], drawn[at] = scaled(1 - chain.keep, drawn[at]), 0j
+        for k in range(slices):
+            one_run, so_far, weight = terms.one_run[k], terms.so_far[k], chain.weight[k]
+            for at in range(np.uint64(live)):
+                so_far[at] = value = one_run[at] * (scaled(chain.keep, so_far[at]) + fresh[at])
+                drawn[at] += scaled(weight, value)
+        size = 0.0
+        while live and size <= dead:
+            for k in range(slices):
+                size += chain.weight[k] * square_of(terms.so_far[k, live - 1])
+            live, size = (live - 1, 0.0) if size <= dead else (live, size)
     for at in range(live):
-        one_run, so_far = terms.one_run[at * slices :], terms.so_far[at * slices :]
-        drawn, size, done = 0j, np.inf, 0
-        while done < runs and size > dead:
-            drawn, size, done = 0j, 0.0, done + 1
-            for k in range(slices):
-                so_far[k] *= one_run[k]
-                drawn += scaled(chain.weight[k], so_far[k])
-                size += chain.weight[k] * square_of(so_far[k])
-            for k in range(slices):
-                so_far[k] = scaled(chain.keep, so_far[k]) + scaled(1 - chain.keep, drawn)
-        if size > dead:
-            total += _share_of(drawn, roots, int(terms.frequency[at]), wanted)
-            for k in range(slices if kept < at else 0):
-                slot = np.uint64(kept * slices + k)
-                terms.one_run[slot], terms.so_far[slot] = one_run[k], so_far[k]
-            terms.frequency[kept], kept = terms.frequency[at], kept + 1
-    return total, kept
+        total += _share_of(drawn[at], roots, int(terms.frequency[at]), wanted)
+    return total, live
 
 
 @routine
@@ -252,7 +250,7 @@ def sum_tails(
         wanted = _Range(above, threshold + 1 - above, stop)
         if linked is not None and slices > 1:
             total, kept = _add_chained(chain, terms, live, more, roots, wanted, slack * slack)
-            work += (live + more * kept) * slices / _SLICES_A_TERM
+            work += more * (live + kept) / 2 * slices / _SLICES_A_TERM
         else:
             total, kept = _add_powers(terms, live, more, roots, wanted, slack * slack)
         live, reached, work = kept, reached + more, work + live + _WORK_A_TAIL

@@ -159,5 +159,5 @@ class _Listener(event.Listener):  # type: ignore[misc]
 def _announce() -> None:
     """Explain the wait, once in a process."""
     later = "later runs reuse them" if cache.root() else "set NUMBA_CACHE_DIR to keep them"
-    message = "Compiling kernels for this machine, which takes 5 to 30 seconds; %s."
+    message = "Compiling kernels for this machine, usually for 10 to 40 seconds; %s."
     logging.getLogger("epqsweep").warning(message, later)

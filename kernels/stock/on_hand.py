@@ -34,7 +34,7 @@ _SPARE = 4  # nodes above 0 that are kept
 _LENGTHS = 14  # Derived: the walk rises by so many times 1/γ once in 1e6 cycles.
 # Empirical (test_rare_shocks_against_an_exact_grid): the nodes over the usual rise of a cycle. They
 # are more if under this share of the time is above 0, since the backlog near 0 is then all edge.
-_NODES, _NODES_AT_AN_EDGE, _SELDOM = 192, 768, 0.01
+_NODES, _NODES_AT_AN_EDGE, _SELDOM = 192, 768, 0.08
 
 
 @formula

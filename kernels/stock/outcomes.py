@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.cycle import Run, spell_factor, spells_of, variance_per_run
 from ..model.economics import surplus
-from ..model.fields import Law, Plant, linked_in, read_law, read_plant
+from ..model.fields import ROW, Law, Plant, read_law, read_plant
 from ..numerics.spectra import FEWEST
 from ..runtime.compiler import (
     Floats,
@@ -166,7 +166,7 @@ def _measure_lot(
         runs, deficit = int(n), 0.0
         # A rough grid serves only for lower bounds, and the peak over fewer runs is one.
         peak_runs = with_peak * (min(runs, _ROUGH_PEAK) if task.size == ROUGH else runs)
-        wishes = Wishes(with_moment, peak_runs, planned is not None)
+        wishes = Wishes(with_moment, peak_runs, with_moment and planned is not None)
         laws, main, calm = shortfalls_of(walks, peaks, runs, wishes, linked)
         if linked is not None and defects.keep > 0:
             deficit = _deficit_and_output(defects, whole.grid.step, main, n)
@@ -235,10 +235,15 @@ def on_one_grid(table: Floats, asked: Floats, with_risk: bool) -> Floats:
     new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
     found = np.empty((np.count_nonzero(new), len(OUTCOME)))
     found[:] = [_UNSETTLED.get(name, np.nan) for name in OUTCOME._fields]
-    rules, levels = asked[ASKED.rule], asked[ASKED.level]
-    planned = ((rules == RULE.newsvendor) | (levels < 0)).any()
-    distinct = np.ascontiguousarray(ordered[:, new].T)
-    measure_stock(table, distinct, with_risk, found, True if planned else None, linked_in(table))
+    # Each has the kernel that it would have alone, since their last digits may differ.
+    distinct = ordered[:, new]
+    planned = (distinct[ASKED.rule] == RULE.newsvendor) | (distinct[ASKED.level] < 0)
+    linked = table[ROW.run_correlation, distinct[ASKED.column].astype(np.intp)] > 0
+    for kind in np.flatnonzero(np.bincount(2 * planned + linked)):
+        at = np.flatnonzero(2 * planned + linked == kind)
+        part, flags = found[at], (bool(flag) or None for flag in divmod(kind, 2))
+        measure_stock(table, np.ascontiguousarray(distinct[:, at].T), with_risk, part, *flags)
+        found[at] = part
     places = np.empty(order.size, np.intp)
     places[order] = np.cumsum(new) - 1
     return found[places].T

@@ -21,6 +21,7 @@ from .stand_ins import Pair, costs_within
 # lots lie within this ratio. It is then dropped within this share of the holding and back-order
 # cost. A scenario's search stops after so many boxes.
 _MANY_ITEMS, _MANY_RUNS, _ALIKE, _TOLERANCE, _MOST_BOXES = 500, 200, 1.04, 0.004, 3000
+_TOLERANCE_IN_SPELLS = 0.008
 # Speed only.
 _KNOTS = 6  # about so many n bound a box, and a lot with fewer has them all tried
 _NARROW = 1.004  # a crowded box with lots within this ratio leaves the rough grid
@@ -89,7 +90,8 @@ class StockSearch(Incumbents):
         self, table: Floats, runs: Floats, lots: Floats, rule: int, levels: Floats, held: Floats
     ) -> None:
         super().__init__(table, runs, lots, rule, levels)
-        self.held = held
+        self.held, self.linked = held, table[ROW.run_correlation] > 0
+        self.tolerance = np.where(self.linked, _TOLERANCE_IN_SPELLS, _TOLERANCE)
         self.skipped = np.full(table.shape[1], -np.inf)  # the highest bound passed over at a limit
         self.rounded = np.zeros(table.shape[1], bool)  # some box was dropped within the tolerance
 
@@ -101,7 +103,7 @@ class StockSearch(Incumbents):
 
     @property
     def enough(self) -> Floats:
-        return self.best[BEST.profit] + _TOLERANCE * self.best[BEST.cost]
+        return self.best[BEST.profit] + self.tolerance * self.best[BEST.cost]
 
     def rounds(self) -> Iterator[None]:
         """Search, and yield after each round."""
@@ -205,8 +207,7 @@ class StockSearch(Incumbents):
 
     def _crowded(self, boxes: Floats, ratio: Floats | float) -> Flags:
         """Too many policies, with lots within that ratio, to tell apart one by one."""
-        linked = self.table[ROW.run_correlation, _scenarios_of(boxes)] > 0
-        many_lots = linked | (boxes[:, BOX.first] > _MANY_ITEMS)
+        many_lots = self.linked[_scenarios_of(boxes)] | (boxes[:, BOX.first] > _MANY_ITEMS)
         many_lots &= not 0 < self.lots.size <= FEW_LOTS
         first = values_on(self.lots, np.minimum(boxes[:, BOX.first], boxes[:, BOX.last]))
         alike = values_on(self.lots, boxes[:, BOX.last]) <= ratio * first

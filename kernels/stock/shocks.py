@@ -44,7 +44,7 @@ _RARE, _UNRESOLVED, _FINER_FOR_SHOCKS = 0.05, 1 / 16, 4
 _MOST_ITEMS = 1 << 16  # Speed only: more are not worth listing one by one.
 _FINEST_CELLS = 4.0  # Speed only: the fineness of the cells follows the grid up to this.
 # Empirical (test_spells_against_the_joint_chain): slices for a rough grid and for any other.
-_FEW_SLICES, _SLICES = 8, 16
+_FEW_SLICES, _SLICES = 8, 24
 
 
 class Walks(NamedTuple):
@@ -59,7 +59,7 @@ class Walks(NamedTuple):
 @routine
 def _relieved(law: Law, task: Task, fineness: float, linked: Linked) -> Defects:
     allowed = task.allowed + task.relief
-    slicing = Slicing(_SLICES if task.size >= USUAL else _FEW_SLICES, allowed, task.risk)
+    slicing = Slicing(_SLICES if task.size >= USUAL else _FEW_SLICES, allowed, task.risk, False)
     run, centre, width, mass, within, weight, keep = sliced_defects(
         law, task.lot, fineness, slicing, linked
     )

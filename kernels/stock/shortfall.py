@@ -89,7 +89,7 @@ def _mass_and_moment(tilted: OutVector, untilt: OutVector) -> tuple[float, float
 
 @light
 def _floor(tilted: OutVector, untilt: OutVector, total: float) -> tuple[float, float]:
-    """Keep the mass above 0, and put on 0 what makes up the total. Gives the mass and moment kept."""
+    """Keep the mass above 0, and put the rest of the total on 0. Gives its mass and moment."""
     below, tilted[0] = tilted[untilt.size - 1 :], 0.0
     mass, moment = _mass_and_moment(tilted, untilt)
     tilted[0] = total - mass

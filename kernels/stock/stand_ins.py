@@ -22,7 +22,7 @@ _WHOLE_ITEMS = 0.6
 _ROUGH_NODES, _BLURRED_NODES = 0.1, 4.0  # a promised R, in nodes, if smooth and if not
 _ROUGH_DEFICIT = 0.005  # E[D], as a share of itself
 _ROUGH_COST, _USUAL_COST = 0.01, 2e-4  # the cost of back orders, on either grid
-_FEW_SLICES, _USUAL_SLICES = 0.02, 0.002  # any cost where runs are correlated, on either grid
+_FEW_SLICES, _USUAL_SLICES = 0.01, 0.002  # any cost where runs are correlated, on either grid
 _EXPONENTIAL = 0.9  # the spread of D, against that of an exponential law
 
 
@@ -98,8 +98,9 @@ def costs_within(
     sliced *= np.where(rough, _FEW_SLICES, _USUAL_SLICES)
 
     more = np.where(np.isnan(pair.harsh_relief), np.inf, 0.0)  # E[D] beyond the kind run's
+    sign = -1.0 if rule == RULE.newsvendor else 0.0  # to stay with the kernel of the kind runs
     at = np.flatnonzero(~np.isnan(pair.harsh_relief) & ~pair.single)
-    asked = requests(columns, pair.harsh_lot, runs, RULE.none, 0.0, pair.harsh_relief, size)
+    asked = requests(columns, pair.harsh_lot, runs, RULE.none, sign, pair.harsh_relief, size)
     harsh = on_one_grid(table, asked[:, at], False)[OUTCOME.deficit]
     scaled = harsh * pair.kind_lot[at] / pair.harsh_lot[at]
     more[at] = np.maximum(scaled - kind[OUTCOME.deficit, at], 0.0)

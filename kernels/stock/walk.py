@@ -30,13 +30,15 @@ USUAL = 512  # Empirical (test_small_random_plants): the nodes above 0 for the s
 _LENGTHS_BEYOND, _LEAST_REACH = 6, 1e-4
 GRAINY = 0.02  # Derived: above this γ one item moves the risk by over 2%, so items lie on nodes.
 _MOST_GROWTH = 4  # Speed only: for that, a grid may have up to so many times its nodes.
-_NODES_A_JUMP = 16  # Empirical (test_near_a_balance_against_a_finer_grid).
+_NODES_A_JUMP = 16  # Empirical (test_near_a_balance_against_siegmunds_approximation).
 _MOST_REFINING = 16  # Speed only: short steps get a grid up to so many times as fine.
 # Derived from rounding: q v this near a whole number, absolutely and relatively, is one.
 _WHOLE, _WHOLE_SHARE = 1e-9, 1e-14
 # Empirical (test_a_step_of_the_risk_is_never_understated): a walk is lumpy if this share of the
 # chance of falling behind lies within this share of the largest step.
 _LUMP, _LUMP_WIDTH = 0.4, 0.005
+_LEAST_FALL = 2.0  # Derived: a run that ends fewer nodes behind could not be told from a level one.
+_COARSER_IN_SPELLS = 2  # Empirical (test_spells_against_the_joint_chain): their accuracy is looser.
 _BISECTIONS = 60  # Derived: they exhaust the digits of a double.
 
 
@@ -110,7 +112,8 @@ def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
     """It has more nodes than the task asks for if steps are short, or whole items need them."""
     if ascent.exponent == 0:
         return NO_GRID
-    allowed, size, whole = task.allowed, task.size, task.whole
+    allowed, whole = task.allowed, task.whole
+    size = task.size // _COARSER_IN_SPELLS if defects.keep > 0 else task.size
     span = lengths_spanned(task) / ascent.exponent
     last = defects.centre[defects.mass.size - 1]
     behind = at_top = widths = 0.0
@@ -127,7 +130,7 @@ def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
         step = 1 / nodes_an_item
         miss = 0.0 if exact else allowed * nodes_an_item - np.rint(allowed * nodes_an_item)
     else:
-        wanted = _NODES_A_JUMP * span / ascent.jump * (size / USUAL)
+        wanted = _NODES_A_JUMP * span * (1 - defects.keep) / ascent.jump * (size / USUAL)
         size = size_for(max(size, min(wanted, _MOST_REFINING * size if whole else 2 * size)))
         step = span / size
     tilt, lumpy = 0.5 * ascent.exponent * step, at_top > _LUMP * behind
@@ -223,14 +226,16 @@ def write_gap(defects: Defects, k: int, placing: Placing, step: float, out: OutV
 
 
 @routine
-def _write_within(task: Task, defects: Defects, k: int, step: float, out: OutVector) -> None:
+def _write_within(task: Task, defects: Defects, k: int, on: Grid, out: OutVector) -> None:
     """Each level that a run lifts the stock through, demand later takes it back through.
 
     So time is shared among the levels as good items are: evenly along each run.
     """
     grid, (lot, mean, _, _) = empty_grid(out.size // 2), defects.run
     for i in range(defects.mass.size):
-        end = (defects.centre[i] - task.spare) * (1 / step)
+        end = (defects.centre[i] - task.spare) * (1 / on.step)
+        if on.nodes_an_item and task.rounding < end * on.step and end < _LEAST_FALL:
+            end = _LEAST_FALL
         good = defects.within[k, i] * (lot - defects.centre[i]) * (1 / (lot - mean))
         share(grid, min(end, 0.0), max(end, 0.0), good)
     masses_on(grid, out)
@@ -257,7 +262,7 @@ def walk_with(
 ) -> Walk:
     untilt, within = untilting(grid), np.empty((defects.weight.size, 2 * grid.size))
     for k in range(defects.weight.size):
-        _write_within(task, defects, k, grid.step, within[k])
+        _write_within(task, defects, k, grid, within[k])
     forgetting = -np.log1p(-min(gap[0, 0].real, 1.0))
     if linked is not None and defects.keep > 0:
         forgetting = _forgetting(gap, defects.weight, defects.keep)

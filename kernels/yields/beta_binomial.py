@@ -18,6 +18,7 @@ from .cells import (
     beta_binomial,
     empty_cells,
     hump_of,
+    spaced_about,
     whole_range,
 )
 
@@ -69,17 +70,16 @@ def _log_mean_power(low: float, middle: float, high: float, power: float) -> flo
 
 
 @routine
-def by_condition(law: Law, lot: float, cells: Cells) -> Cells:
-    """The rates are evenly spaced in arcsin √rate, where sampling noise is the same everywhere."""
+def by_condition(law: Law, lot: float, cells: Cells, focus: float) -> Cells:
+    """The rates are spaced in arcsin √rate, where sampling noise is the same everywhere."""
     rate, weight = law.in_control_rate, (1 - law.rho) / law.rho
     reach = hump_of(1 / law.rho**2, rate, law.rho).reach * law.rho**2  # of a lot with no noise
     first, last = np.arcsin(np.sqrt(max(rate - reach, 0))), np.arcsin(np.sqrt(min(rate + reach, 1)))
     priors, rates = filled(CONDITIONS, 0.0), filled(CONDITIONS, 0.0)
-    step = (last - first) / CONDITIONS
+    angles = spaced_about(np.arcsin(np.sqrt(min(max(focus / lot, 0), 1))), first, last)
     for j in range(CONDITIONS):
-        angle = first + j * step
-        low, high = np.sin(angle) ** 2, np.sin(angle + step) ** 2
-        rates[j] = np.sin(angle + 0.5 * step) ** 2
+        low, high = np.sin(angles[j]) ** 2, np.sin(angles[j + 1]) ** 2
+        rates[j] = np.sin(0.5 * (angles[j] + angles[j + 1])) ** 2
         priors[j] = np.log(high - low) + _log_mean_power(low, rates[j], high, rate * weight)
         priors[j] += _log_mean_power(1 - high, 1 - rates[j], 1 - low, (1 - rate) * weight)
     joint = apportion(cells, lot, priors, rates, filled(CONDITIONS, 1.0))

@@ -14,6 +14,7 @@ from ..runtime.compiler import Floats, OutMatrix, OutVector, formula, light, rou
 
 SMALL_LOT = 512  # Speed only: up to this, times the fineness, every cell is one number.
 CONDITIONS = 96  # Empirical (test_spells_against_the_joint_chain): listed, of a continuum of them.
+_FOCUS_WIDTH = 1 / 40  # Empirical (test_the_risk_of_spells): the share of them that lies densest.
 # Empirical (test_lots_in_wide_cells_and_long_cycles): the width of a cell is at most these shares
 # of a hump's deviation, of the distance to a long tail's mean, and of that to a steep end.
 _OF_DEVIATION, _OF_TAIL, _OF_END = 1 / 20, 1 / 64, 1 / 16
@@ -146,6 +147,17 @@ def beta_binomial(cells: Cells, lot: float, rate: float, rho: float, mass: OutVe
             total += mass[i]
     for i in range(mass.size):
         mass[i] *= 1 / total
+
+
+@routine
+def spaced_about(focus: float, first: float, last: float) -> Floats:
+    """The ends of `CONDITIONS` intervals, which are narrow at the focus and widen as sinh does."""
+    focus, scale = min(max(focus, first), last), _FOCUS_WIDTH * (last - first)
+    low, high = np.arcsinh((first - focus) / scale), np.arcsinh((last - focus) / scale)
+    ends = filled(CONDITIONS + 1, last)
+    for j in range(CONDITIONS):
+        ends[j] = max(focus + scale * np.sinh(low + (high - low) * j / CONDITIONS), first)
+    return ends
 
 
 @routine

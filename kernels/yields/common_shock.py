@@ -39,7 +39,7 @@ def distribution(law: Law, lot: float, fineness: float) -> Cells:
 
 
 @routine
-def by_condition(law: Law, lot: float, cells: Cells) -> Cells:
+def by_condition(law: Law, lot: float, cells: Cells, focus: float) -> Cells:
     last = cells.start.size - 1
     joint = rows_of(3, last + 1)
     for i in range(last + 1):

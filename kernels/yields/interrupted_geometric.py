@@ -20,6 +20,7 @@ from .cells import (
     beta_binomial,
     empty_cells,
     hump_of,
+    spaced_about,
     whole_range,
 )
 
@@ -30,6 +31,9 @@ _FORGOTTEN = 48.0  # Derived: from λy = 48 on, even (λy)² θʸ is below round
 # these shares of the distance over which the density changes by e, and of that between the humps.
 _OF_SCALE, _OF_GAP = 1 / 16, 1 / 128
 _OF_DEVIATION = 1 / 20  # Speed only: but no narrower than this share of the later hump's deviation.
+# Empirical (test_the_risk_of_spells): smaller lots are too far from normal to be apportioned. It is
+# within the lots whose cells are single numbers at any fineness in use.
+_ITEM_BY_ITEM = 128
 # Derived: they keep the logarithms in `apportion` finite, and move no defect to another condition.
 _LEAST_ITEMS, _LEAST_DISPERSION = 0.01, 1e-6
 
@@ -121,8 +125,30 @@ def distribution(law: Law, lot: float, fineness: float) -> Cells:
 
 
 @routine
-def by_condition(law: Law, lot: float, cells: Cells) -> Cells:
+def _item_by_item(law: Law, cells: Cells, lot: int) -> Cells:
+    """Row j holds the runs whose last j items are made out of control."""
+    early, late, first = rows_of(lot + 1, lot + 2), rows_of(lot + 1, lot + 2), int(cells.start[0])
+    for table, rate in ((early, law.in_control_rate), (late, law.out_of_control_rate)):
+        table[0, 0] = 1.0  # a row for each number of items: Pascal's triangle
+        for items in range(lot):
+            for bad in range(items + 2):
+                table[items + 1, bad] = (
+                    table[items, bad] * (1 - rate) + table[items, bad - 1] * rate
+                )
+    joint = rows_of(lot + 1, cells.start.size)
+    for j in range(lot + 1):
+        chance = np.exp(-law.hazard * (lot - j)) * (law.shift if j else 1.0)
+        for bad in range(lot - j + 1 if law.in_control_rate else 1):
+            for i in range(max(bad - first, 0), min(bad + j + 1 - first, cells.start.size)):
+                joint[j, i] += chance * early[lot - j, bad] * late[j, np.uint64(first + i - bad)]
+    return Cells(cells.start, cells.span, joint)
+
+
+@routine
+def by_condition(law: Law, lot: float, cells: Cells, focus: float) -> Cells:
     """The runs that never shift, and then ever earlier shifts. It overwrites its argument."""
+    if lot <= _ITEM_BY_ITEM:
+        return _item_by_item(law, cells, int(lot))
     before, after, count = law.in_control_rate, law.out_of_control_rate, cells.start.size
     latest = np.ceil(min(lot, _FORGOTTEN / law.hazard))
     shifts = int(min(latest, CONDITIONS))
@@ -133,11 +159,13 @@ def by_condition(law: Law, lot: float, cells: Cells) -> Cells:
         cells.mass[0, i] -= joint[0, i]
 
     priors, rates, dispersions = filled(shifts, 0.0), filled(shifts, 0.0), filled(shifts, 0.0)
-    for j in range(shifts):
-        good = latest * (shifts - j - 0.5) / shifts - 0.5
+    ends = spaced_about(latest - (after * lot - focus) / (after - before), 0.0, latest)
+    for j in range(shifts):  # of the shift, counted back from the latest
+        start, stop = (ends[j], ends[j + 1]) if latest > CONDITIONS else (j + 0.0, j + 1.0)
+        good = latest - 0.5 * (start + stop + 1)
         mean = min(max(before * good + after * (lot - good), _LEAST_ITEMS), lot - _LEAST_ITEMS)
         variance = before * (1 - before) * good + after * (1 - after) * (lot - good)
-        priors[j], rates[j] = -law.hazard * good, mean / lot
+        priors[j], rates[j] = np.log(stop - start) - law.hazard * good, mean / lot
         dispersions[j] = max(variance / (mean * (1 - rates[j])), _LEAST_DISPERSION)
     shifted = apportion(cells, lot, priors, rates, dispersions)
     for j in range(shifts):

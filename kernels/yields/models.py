@@ -5,7 +5,8 @@
     least_spread(law, low, lot)        lower bounds on σ²/y² and κ/y², from the run `low` to `lot`
     extent(law, lot)                   the fewest and the most defects that matter
     distribution(law, lot, fineness)   `Cells` with one row of masses
-    by_condition(law, lot, cells)      the same cells, with a row for each condition
+    by_condition(law, lot, cells, v)   the same cells, with a row for each condition; these lie
+                                       closest where their mean defects are near v
     draw_condition(law, lot, random)   a condition, as a number
     draw(law, lot, condition, random)  the defects of a run in it
     HAS_CLOSED_FORM                    whether its moments are (13), which `closed_form.py` solves

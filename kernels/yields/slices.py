@@ -11,7 +11,7 @@ import numpy as np
 from ..model.cycle import Run, spells_of
 from ..model.fields import Law
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Floats, Linked, formula, routine
+from ..runtime.compiler import Linked, formula, routine, summing
 from .cells import Cells, centre_of
 from .defects import Defects, defects_in
 from .models import by_condition, distribution, moments
@@ -20,10 +20,16 @@ _UNFELT = 1e-6  # Speed only: spells that add less than this share to Var S are 
 _IMPOSSIBLE = 1e-20  # Speed only: so is a condition with less chance.
 
 
+# Empirical (test_the_risk_of_spells): sharp slices end at these distances from v, in deviations.
+_FENCES = (-0.4, -0.12, -0.025, 0.025, 0.12, 0.4)
+_USUAL_RISK = 0.01  # Empirical (the same test): for a rarer event, the tail weighs more.
+
+
 class Slicing(NamedTuple):
     most: int  # slices
     allowed: float  # v: the conditions with more defects fall behind, and matter most
     risk: float  # how rare the events of interest are
+    sharp: bool  # one long spell decides the event, by whether its mean is over v
 
 
 @formula
@@ -31,34 +37,32 @@ def in_spells(law: Law, run: Run) -> bool:
     return run.shared * spells_of(law.run_correlation).limit > _UNFELT * run.variance
 
 
-@routine
-def _chances_and_means(cells: Cells) -> tuple[Floats, Floats]:
-    rows, count = cells.mass.shape
-    chance, mean = filled(rows, 0.0), filled(rows, 0.0)
-    for j in range(rows):
-        for i in range(count):
-            chance[j] += cells.mass[j, i]
-            mean[j] += cells.mass[j, i] * centre_of(cells, i)
-        mean[j] = mean[j] / chance[j] if chance[j] > _IMPOSSIBLE else mean[max(j - 1, 0)]
-    return chance, mean
+@summing
+def _sums_of(cells: Cells, j: int, allowed: float) -> tuple[float, float, float]:
+    """A condition's chance, and that times its mean defects and its mean (X - v)₊²."""
+    chance = mean = behind = 0.0
+    for i in range(cells.start.size):
+        mass, centre = cells.mass[j, i], centre_of(cells, i)
+        chance, mean = chance + mass, mean + mass * centre
+        behind += mass * (centre - allowed) ** 2 * (centre > allowed)
+    return chance, mean, behind
 
 
 @routine
-def _merged(cells: Cells, slicing: Slicing) -> Cells:
+def _merged(cells: Cells, slicing: Slicing, deviation: float) -> Cells:
     """Join neighbouring conditions, always the two whose joining loses the least that matters.
 
     That is Ward's method, for the variance of the mean defects. Two losses are added: under the
     conditions' own law, and under that of the conditions that fall behind, with its tail raised.
     """
-    chance, mean = _chances_and_means(cells)
-    rows = chance.size
-    weight, usual, behind = filled(rows, 0.0), 0.0, 0.0
-    flattening = min(np.log(0.01) / np.log(slicing.risk), 1.0)
+    rows, usual, behind = cells.mass.shape[0], 0.0, 0.0
+    chance, mean, weight = filled(rows, 0.0), filled(rows, 0.0), filled(rows, 0.0)
+    flattening = min(np.log(_USUAL_RISK) / np.log(slicing.risk), 1.0)
     for j in range(rows):
-        chance[j] *= chance[j] > _IMPOSSIBLE
-        usual += chance[j]
-        weight[j] = chance[j] ** flattening * max(mean[j] - slicing.allowed, 0.0) ** 2
-        behind += weight[j]
+        own, moment, excess = _sums_of(cells, j, slicing.allowed)
+        if own > _IMPOSSIBLE:
+            chance[j], mean[j], weight[j] = own, moment / own, own ** (flattening - 1) * excess
+            usual, behind = usual + own, behind + weight[j]
     last, count = filled(rows, 0.0), 0  # each slice's last condition
     for j in range(rows):
         if chance[j] > 0:
@@ -69,6 +73,12 @@ def _merged(cells: Cells, slicing: Slicing) -> Cells:
         cheapest, least = 0, np.inf
         for k in range(count - 1):
             loss = (mean[k + 1] - mean[k]) ** 2 / (1 / weight[k] + 1 / weight[k + 1])
+            ends = (
+                (mean[k] - slicing.allowed) / deviation,
+                (mean[k + 1] - slicing.allowed) / deviation,
+            )
+            for fence in _FENCES:
+                loss = np.inf if slicing.sharp and ends[0] < fence <= ends[1] else loss
             if loss < least:
                 cheapest, least = k, loss
         k, count = cheapest, count - 1
@@ -93,7 +103,8 @@ def sliced_defects(
     """A run's defects, with one slice if runs are independent."""
     run, cells = moments(law, lot), distribution(law, lot, fineness)
     if linked is not None and in_spells(law, run):
-        return _with_keep(law, defects_in(_merged(by_condition(law, lot, cells), slicing), run))
+        conditions = by_condition(law, lot, cells, slicing.allowed)
+        return _with_keep(law, defects_in(_merged(conditions, slicing, np.sqrt(run.shared)), run))
     return defects_in(cells, run)
 
 

@@ -40,6 +40,8 @@ class Job(ABC):
                 "Sweep fewer values, or sample many parameters at once with sobol."
             )
         self.rule = rule_for(scenarios)
+        if self.rule.costly:
+            self.rule.warn_of_rework()
 
     @abstractmethod
     def fill(self, block: Block, out: Arrays) -> None:

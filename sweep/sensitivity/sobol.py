@@ -48,7 +48,8 @@ def sobol(
     for at, (name, law) in enumerate(laws.items()):
         first, second = (_draw(name, law, unit[row]) for row in (at, count + at))
         mixed = [second if column == at else first for column in range(count)]
-        design[name] = np.concatenate([first, second, *mixed])
+        # A sample's rows lie together, since those that differ only in a cost share their work.
+        design[name] = np.column_stack([first, second, *mixed]).ravel()
     sampled = study.replace(**{name: xr.DataArray(x, dims="sample") for name, x in design.items()})
     if swept := [name for name in sampled.space.sizes if name != "sample"]:
         raise InputError(
@@ -68,7 +69,7 @@ def sobol(
             stacklevel=2,
         )
 
-    outputs = np.stack([best[name].values.reshape(count + 2, samples) for name in names], axis=1)
+    outputs = np.stack([best[name].values.reshape(samples, count + 2).T for name in names], axis=1)
     constant = np.ptp(outputs, axis=(0, 2)) <= 1e-12 * np.abs(outputs).max(axis=(0, 2))
     estimate, margin = np.full((2, 2, len(names), count), np.nan)
     if not constant.all():

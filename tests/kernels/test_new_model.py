@@ -56,7 +56,7 @@ def distribution(law, lot, fineness):
     return Cells(np.arange(lot + 1), np.ones(int(lot) + 1), mass)
 
 @routine
-def by_condition(law, lot, cells):
+def by_condition(law, lot, cells, focus):
     return cells
 
 @formula
@@ -143,7 +143,7 @@ def test_it_has_the_right_optima(found, case):
         return chain.profit(chain.least_stock(0.01))
 
     assert profits[2] == pytest.approx(with_stock(int(runs[2]), int(lots[2])), abs=1e-3)
-    rivals = np.argwhere(every.profit[:, 14:90] > profits[2] + 0.05) + np.array([1, 15])
+    rivals = np.argwhere(every.profit[:, 14:90] > profits[2] - 0.5) + np.array([1, 15])
     assert (
         max(with_stock(n, lot) for n, lot in rivals[:: 1 + len(rivals) // 60].tolist())
         < profits[2] + 1e-3

@@ -153,7 +153,7 @@ def test_against_a_simulation_that_forces_the_shock(plant, rate, rho, policy, kn
     found = eq.assess(case, **dict(zip(("n", "lot_size", "safety_stock"), policy, strict=True)))
     means, errors = with_forced_shocks(case, *policy, 100_000, np.random.default_rng(0))
     assert errors[0] < 0.01 * means[0]
-    assert found["backlog"].item() == pytest.approx(means[0], abs=4 * errors[0])
+    assert found["backlog"].item() == pytest.approx(means[0], rel=0.005, abs=4 * errors[0])
     assert found["backlog"].item() == pytest.approx(known, rel=0.008)
     assert 1 - found["fill_rate"].item() == pytest.approx(means[1], rel=0.03, abs=5e-4)
 

@@ -112,9 +112,13 @@ def test_near_a_balance_the_deficit_is_a_brownian_motions(margin):
     assert found["safety_stock"] / length == pytest.approx(np.log(100), rel=0.01 + 20 * margin)
 
 
-def test_near_a_balance_against_a_finer_grid():
-    """Steps are short beside the deficit's own scale, and the exact grid has a node an item."""
-    assert_matches_the_chain(stocked(eq.Binomial(0.3948), "backorder", backorder_cost=50), 1, 952)
+def test_near_a_balance_against_siegmunds_approximation():
+    """Steps are short beside 1/γ, and P(D > x) = exp(-γ(x + 0.5826σ)) errs by about (γσ)²."""
+    found = numbers(eq.assess(stocked(eq.Binomial(0.3948)), n=1, lot_size=952, safety_stock=1500))
+    left, variance = 376 - found["defects_mean"], found["defects_variance"]
+    length, in_the_run = variance / (2 * left), (left + 4.8 + variance / 576) / 2
+    expected = length * np.exp(-(1500 + 0.5826 * np.sqrt(variance) + in_the_run) / length)
+    assert found["backlog"] == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("lot", [1252, 2002, 5002])

@@ -1,0 +1,96 @@
+"""Sharing across costs
+
+The lattice has 40 n × 400 lots at ρ = 0.3, for 10 set-up costs × 10 prices, beside one of each. The
+optima are under safety stock with no grid, for 10 set-up × 10 maintenance × 10 holding costs from
+half to twice the base case, beside 1000 values of ρ from 0.1 to 0.5. With correlated runs, r is 0.5
+and the second time is scaled up from 32 values. Sobol indices are for ρ, the defect rate and those
+three costs under safety stock, from 256 base samples. The second release runs them in a process of
+its own.
+"""
+
+import functools
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import epqsweep as eq
+
+from . import peers
+from .timing import duration, race, table, verdict
+
+RELEASE = "60b043c"
+SOBOL = """
+import time, epqsweep as eq
+study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, 0.3), inventory="exact")
+study = study.replace(service="safety-stock")
+ranges = {"rho": (0.1, 0.5), "defect_rate": (0.1, 0.2), "holding_cost": (0.1, 0.3)}
+ranges |= {"setup_cost": (50, 150), "maintenance_cost": (5, 20)}
+eq.optimize(study)
+start = time.perf_counter()
+eq.sobol(study, ranges, samples=256, seed=0)
+print(time.perf_counter() - start)
+"""
+
+
+def sobol_times() -> tuple[float, float]:
+    command = [sys.executable, "-c", SOBOL]
+    with tempfile.TemporaryDirectory() as folder:
+        for source, place in (("sweep", "epqsweep"), ("kernels", "epqsweep/kernels")):
+            packed = subprocess.check_output(["git", "archive", f"{RELEASE}:{source}"])
+            with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+                archive.extractall(Path(folder, place), filter="data")
+        released = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": folder})
+    return float(subprocess.check_output(command)), float(released)
+
+
+def row_of(title: str, ours: float, other: float, target: int) -> tuple[str, ...]:
+    met = verdict(f"≥ {target} times as fast", other >= target * ours)
+    return title, duration(ours), duration(other), f"{other / ours:.3g}", met
+
+
+def main() -> None:
+    base = peers.study(peers.MODELS[0], 0.3, inventory="exact")
+    base = base.replace(backorder_cost=1, target_fill_rate=0.99)
+    factors, rows = np.geomspace(0.5, 2, 10), []
+    for service in ("safety-stock", "fill-rate", "backorder", "exact"):
+        one = base.replace(service=service, n=range(1, 41), lot_size=range(1, 401))
+        many = one.replace(setup_cost=100 * factors, price=5 * factors)
+        calls = {
+            "many": functools.partial(eq.evaluate, many),
+            "one": functools.partial(eq.evaluate, one),
+        }
+        shared, alone = race(calls, 2).values()
+        met = verdict("≤ 4 times as long", shared <= 4 * alone)
+        rows.append(
+            (
+                f"The lattice, `{service}`",
+                duration(shared),
+                duration(alone),
+                f"{shared / alone:.3g}",
+                met,
+            )
+        )
+
+    costs = {
+        name: peers.BASE[name] * factors
+        for name in ("setup_cost", "maintenance_cost", "holding_cost")
+    }
+    for title, correlation, count in (
+        ("1000 optima", None, 1000),
+        ("... with correlated runs", 0.5, 32),
+    ):
+        case = base.replace(service="safety-stock", run_correlation=correlation)
+        studies = {
+            "costs": case.replace(**costs),
+            "rho": case.replace(rho=np.linspace(0.1, 0.5, count)),
+        }
+        times = race({name: functools.partial(eq.optimize, x) for name, x in studies.items()}, 1)
+        rows.append(row_of(title, times["costs"], times["rho"] * 1000 / count, 10))
+    rows.append(row_of("Sobol indices, beside the second release", *sobol_times(), 4))
+    table("Work | Time | Beside | Ratio | Target", rows)
