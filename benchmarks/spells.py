@@ -16,7 +16,7 @@ from . import peers
 from .peers import MODELS, RUNS, TIMES
 from .timing import duration, race, table, verdict
 
-COUNTS = {"normal": 200_000, "safety-stock": 8, "exact": 8}
+COUNTS = {"normal": 200_000, "safety-stock": 4, "exact": 4}
 TARGETS = {"normal": 5, "safety-stock": 50, "exact": 50}
 
 

@@ -51,8 +51,9 @@ from .risk import MOST_RUNS, ROUNDING, finest, most_runs, risks_at, step_for
 SLICES_OF_WORK, _WORK_A_SLICE = 100, 3e7  # under a minute together
 _MOST_BOXES = 20_000  # waiting at once
 # Stated too: large lots within these ratios of each other are judged by their ends, and tried as
-# one. Where runs are correlated, a box must promise this share of the holding cost more.
-_SMOOTH, _NARROW, _WORTH_A_LOOK = 1.06, 1.0001, 0.005
+# one. The risk of correlated runs is known less closely, so finer distinctions would be noise.
+_SMOOTH, _NARROW, _NARROW_IN_SPELLS = 1.06, 1.0001, 1.004
+_WORTH_A_LOOK = 0.005  # Stated: in spells, a box must promise this share of the holding cost more.
 # Speed only.
 _WORK_A_BOX, _WORK_A_COMPARISON = 20, 0.2
 _CHORD_RATIO = 1.5  # of the lots, up to which the bound by the chord is the tighter one
@@ -220,12 +221,13 @@ def _worth_listing(search: _Search, box: Box, width: float) -> bool:
 @routine
 def _examine(search: _Search, box: Box, queue: OutMatrix, linked: Linked) -> None:
     """Settle a box, or queue its halves."""
-    _, _, axes, state = search
+    _, law, axes, state = search
     box = _in_question(search, box)
     if box.fewest > box.most:
         return
     low, high = _ends(search, box)
-    if box.first == box.last or _crowded(search, low, high, _NARROW):
+    narrow = _NARROW_IN_SPELLS if in_spells(law, low) else _NARROW
+    if box.first == box.last or _crowded(search, low, high, narrow):
         _try(search, with_lots(box, middle_of(box), middle_of(box)), linked)
         return
     width = high.lot / low.lot - 1
