@@ -40,10 +40,10 @@ def optimize(
 ) -> xr.Dataset:
     """The best feasible policy of each scenario, as `optima(evaluate(study))` would give it.
 
-    An axis that the study leaves out means all whole values from 1 up, and the optimum is then
-    the global one. `scenarios` is a DataFrame, or a CSV, xlsx or Parquet file, with a scenario
-    in each row: columns named for parameters override the study, and the others become labels
-    along `row`.
+    An axis that the study leaves out means all whole values from 1 up. The optimum is proved under
+    the two-moment rules; docs/optimizer.md gives the tolerance under the others.
+    `scenarios` is a DataFrame, or a CSV, xlsx or Parquet file, with a scenario in each row:
+    columns named for parameters override the study, and the others become labels along `row`.
     `measures` adds the risks that each policy really runs: stockout_probability, the share of
     cycles that ever run out, and exact_shortage_probability, the chance that one ends short.
     With `lazy`, the variables are Dask arrays and nothing is computed yet.

@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from ..api import assess, optimize
+from ..engine.true_risk import prepare_true_risks
 from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import CorrelatedBinomial, InterruptedGeometric
@@ -25,6 +26,7 @@ def tables() -> pd.DataFrame:
     and the share of its cycles that ever run out (`stockout_probability`). For Table 1,
     `ignoring_rho_shortage_probability` is the normal rule's risk of keeping the ρ = 0 policy.
     """
+    prepare_true_risks(Study(BASE_PLANT, CorrelatedBinomial(0.15, 0.3)))
     with (resources.files(__package__) / "published.csv").open() as file:
         printed = pd.read_csv(file).rename(columns={name: f"printed_{name}" for name in _PRINTED})
     return pd.concat([_computed(rows) for _, rows in printed.groupby("table")])
