@@ -48,7 +48,7 @@ class Chain:
         v = allowance(case.plant, lot)
         self.parts, self.drop = v.denominator, v.numerator
         self.mean = self.weight @ self.one @ np.arange(lot + 1)
-        top = top or 2 * lot
+        top = top or 2 * lot / (1 - self.keep)
         while True:
             self.size = int(top * self.parts) + 2
             self.below = n * self.drop

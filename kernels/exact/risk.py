@@ -26,9 +26,8 @@ ROUNDING = 1e-12  # Derived: it is taken off ε, so that a risk of exactly ε st
 _ALWAYS_EXACT = 5000  # A stated limit: smaller lots are convolved item by item.
 _MOST_DEVIATIONS = 128  # Speed only: a run spread over more gets a coarser grid.
 _LEAST_STEP = 2  # Speed only: a finer grid saves too little to be worth its error.
-_JUMP_DEVIATIONS = (
-    4  # Empirical (test_rare_shifts_on_large_lots): the range counts as at least so many.
-)
+# Empirical (test_rare_shifts_on_large_lots): the range counts as at least so many deviations.
+_JUMP_DEVIATIONS = 4
 _OF_RISK = 1e-4  # Derived from the stated accuracy: the most slack, as a share of ε.
 _MISSED = 0.002  # Derived: with this chance sharing moves a sum further than is allowed for.
 _MARGIN_OF_SLICES = 1.025  # Empirical (test_the_risk_of_spells): where conditions were merged.

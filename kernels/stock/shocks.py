@@ -118,16 +118,19 @@ def _placing_of_shocks(task: Task, defects: Defects, calm: Defects, step: float)
     """A calm run that gains less than a node has too much variance on the grid, by e.
 
     To a shock that is being paid off, that is like being larger by e/2d. So the shocks are made
-    smaller by as much, and the calm runs larger, so that the mean stays.
+    smaller by as much, and the calm runs larger, so that the mean stays. Shocks that follow each
+    other in a spell are paid off as one, and share that amount.
     """
-    allowed, excess, shocks = task.allowed, 0.0, 0.0
+    allowed, excess, shocks, again = task.allowed, 0.0, 0.0, 0.0
     for k in range(calm.weight.size):
         _, mean, variance = moments_in(calm, k, calm.mass.size)
         part = (mean - allowed) / step % 1
         excess += calm.weight[k] * max(part * (1 - part) * step**2 - variance, 0.0)
-    for i in range(calm.mass.size, defects.mass.size):
-        shocks += defects.mass[i]
-    shift = excess / (2 * (allowed - calm.run.mean))
+        chance = 0.0
+        for i in range(calm.mass.size, defects.mass.size):
+            chance += defects.within[k, i]
+        shocks, again = shocks + defects.weight[k] * chance, again + defects.weight[k] * chance**2
+    shift = excess / (2 * (allowed - calm.run.mean)) * (1 - defects.keep * again / shocks)
     return Placing(calm.mass.size, allowed - shift * shocks / (1 - shocks), allowed + shift, 0.0)
 
 

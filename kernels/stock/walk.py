@@ -38,6 +38,7 @@ _WHOLE, _WHOLE_SHARE = 1e-9, 1e-14
 # chance of falling behind lies within this share of the largest step.
 _LUMP, _LUMP_WIDTH = 0.4, 0.005
 _LEAST_FALL = 2.0  # Derived: a run that ends fewer nodes behind could not be told from a level one.
+_NODES_AN_ITEM = 4  # Empirical (test_rare_shocks_against_an_exact_grid): so that fall is small.
 _COARSER_IN_SPELLS = 2  # Empirical (test_spells_against_the_joint_chain): their accuracy is looser.
 _BISECTIONS = 60  # Derived: they exhaust the digits of a double.
 
@@ -125,12 +126,15 @@ def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
     nodes_an_item, miss = 0, 0.0
     if whole and ascent.exponent > GRAINY and widths == 0:
         denominator, exact = _denominator(allowed, max(int(_MOST_GROWTH * size / span), 1))
-        size = size_for(denominator * span if exact else max(denominator * span, 2 * size))
+        least = min(_NODES_AN_ITEM * span, 2 * size) if exact else 2 * size
+        size = size_for(max(denominator * span, least))
         nodes_an_item = denominator * max(int(size / (denominator * span)), 1)
         step = 1 / nodes_an_item
         miss = 0.0 if exact else allowed * nodes_an_item - np.rint(allowed * nodes_an_item)
     else:
-        wanted = _NODES_A_JUMP * span * (1 - defects.keep) / ascent.jump * (size / USUAL)
+        # Spells lengthen the typical step as they do the long-run deviation.
+        jump = ascent.jump * np.sqrt((1 + defects.keep) / (1 - defects.keep))
+        wanted = _NODES_A_JUMP * span / jump * (size / USUAL)
         size = size_for(max(size, min(wanted, _MOST_REFINING * size if whole else 2 * size)))
         step = span / size
     tilt, lumpy = 0.5 * ascent.exponent * step, at_top > _LUMP * behind

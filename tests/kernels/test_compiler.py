@@ -152,8 +152,7 @@ print(cache.root())
     [
         "del numba.core.codegen.JITCodeLibrary",
         "numba.version_info = numba.version_info._replace(short=(9, 0))\n"
-        "del numba.core.cpu.CPUTargetOptions.no_cfunc_wrapper\n"
-        "numba.core.cpu.CPUTargetOptions._mapping.pop('no_cfunc_wrapper', 0)",
+        "del numba.core.cpu._options_mixin.no_cfunc_wrapper",
         "import xarray.backends.netCDF4_ as x; sys.modules[x.__name__] = sys",
     ],
     ids=["a class", "an option", "a lock"],
@@ -187,11 +186,11 @@ print(sum(machine_code(build_of(fill_lots)).stats.cache_hits.values()))
 
 
 def vector_loops(kernel):
-    """For each loop of the machine code that is one block, its instructions on whole vectors."""
+    """For each loop of the machine code, from a label to a jump back, its vector instructions."""
     (signature,) = machine_code(build_of(kernel)).signatures
     assembly = numba.njit(signature, error_model="numpy")(kernel.__wrapped__).inspect_asm(signature)
-    blocks = re.findall(r"^(\.LBB\w+):\n((?:\t.*\n)+)", assembly, re.M)
-    loops = [body.partition(f"\t{label}\n") for label, body in blocks]
+    labels = re.finditer(r"^(\.LBB\w+):", assembly, re.M)
+    loops = [assembly[label.end() :].rpartition(f"\t{label[1]}\n") for label in labels]
     return [Counter(re.findall(r"\tv?(\w+)\t.*%[xyz]mm", body)) for body, jump, _ in loops if jump]
 
 

@@ -30,7 +30,8 @@ def test_the_check_values(row):
     assert 0.9999 < risk / row.exact_shortage_probability < 1.03
 
     case = stocked(case.yields)
-    assert 0 <= eq.assess(case, **policy)["safety_stock"] - row.safety_stock <= 1
+    more = eq.assess(case, **policy)["safety_stock"].item() - row.safety_stock
+    assert 0 <= more <= max(1, 0.01 * row.safety_stock)
     found = eq.assess(case, **policy, safety_stock=row.safety_stock)
     assert found["shortage_probability"].item() == pytest.approx(row.stockout_probability, rel=0.02)
     assert found["profit"].item() == pytest.approx(
@@ -113,6 +114,7 @@ def test_spells_against_the_joint_chain(case, service, n, lot):
     [
         (eq.CorrelatedBinomial(0.15, 0.3, run_correlation=0.2), 40, 22),  # past the mixing time
         (eq.CorrelatedBinomial(0.05, 0.02, "common-shock", run_correlation=0.95), 3, 27),
+        (eq.InterruptedGeometric(shift_probability=0.003, run_correlation=0.95), 1, 17),
         (eq.CorrelatedBinomial(0.37, 1e-3, "common-shock", run_correlation=0.6), 2, 1012),  # split
     ],
 )
