@@ -99,7 +99,7 @@ YIELD = _by_name(
               1, least=0, most=1),
 )
 OPTIONAL_YIELD = _by_name(
-    Parameter("run_correlation", ("r",), "chance that a run keeps the last one's condition", "1",
+    Parameter("run_correlation", ("r",), "correlation across runs", "1",
               0.5, least=0, most=0.95, since=3, neutral=0),
 )
 POLICY = _by_name(

@@ -55,7 +55,9 @@ class StockRule(Rule):
 
     def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
         search = StockSearch(table, runs, sizes, self.pick, self.levels(table), self.held(table))
-        for _ in tracked(search.rounds(), USUAL_ROUNDS, "Searching"):
+        rounds = search.rounds()
+        next(rounds, None)  # it may wait for the compiler, which would mislead the estimate
+        for _ in tracked(rounds, USUAL_ROUNDS, "Searching"):
             pass
         search.write(found, flags)
 
