@@ -222,7 +222,8 @@ class StockSearch(Incumbents):
     def _try_all(self, boxes: Floats) -> None:
         """Every n of some boxes of one lot, in waves: the first may rule out the later ones."""
         boxes = boxes[np.lexsort((-boxes[:, BOX.bound], boxes[:, BOX.scenario]))]
-        ranks = np.arange(len(boxes)) - np.searchsorted(*[boxes[:, BOX.scenario]] * 2)
+        scenarios = _scenarios_of(boxes)
+        ranks = np.arange(len(boxes)) - np.searchsorted(scenarios, scenarios)
         for first, stop in itertools.pairwise(_WAVES):
             wave = self._beyond_tolerance(boxes[(first <= ranks) & (ranks < stop)])
             wave = wave[wave[:, BOX.bound] >= self.to_beat[_scenarios_of(wave)]]
