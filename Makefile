@@ -12,7 +12,7 @@ demo: $(VENV)/with-core
 	cd build/demo && $(BIN)/epqsweep init && $(BIN)/epqsweep run study.toml -o result.nc
 
 test: $(VENV)/with-test
-	$(BIN)/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
 lint: $(VENV)/with-test $(VENV)/with-lint
 	$(BIN)/ruff check .
