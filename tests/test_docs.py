@@ -51,7 +51,8 @@ def test_links_lead_somewhere():
             target = page.parent / file
             assert target.exists(), (page.name, file)
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
+                text = target.read_text("utf-8").lower().replace("?", "")
+                assert f"# {anchor.replace('-', ' ')}\n" in text
 
 
 def test_the_parameter_table_is_current():
