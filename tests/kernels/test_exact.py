@@ -104,8 +104,8 @@ def test_risk_bounds_hold_for_every_lot_of_their_interval(case, low, width, scal
     assert_under_every_risk(truth.scaled(case, scale), low * scale, low * scale + width, False)
 
 
-@pytest.mark.parametrize("shift", [2e-6, 5e-6, 9e-6])
-@pytest.mark.parametrize("low", [20_000, 23_000, 26_000, 30_000, 36_000, 44_000])
+@pytest.mark.parametrize("shift", [1e-6, 2e-6, 5e-6, 9e-6])
+@pytest.mark.parametrize("low", [20_000, 23_000, 26_000, 30_000, 37_000, 44_000])
 def test_smooth_risks_do_not_dip_under_their_bound(shift, low):
     case = truth.scaled(truth.study(service="exact", shortage_risk=0.45), 1000)
     case = case.replace(yields=eq.InterruptedGeometric(shift_probability=shift))

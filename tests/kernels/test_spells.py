@@ -6,7 +6,7 @@ import pytest
 import truth
 import xarray as xr
 from chain import Chain, allowance
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import epqsweep as eq
@@ -67,6 +67,12 @@ def test_the_two_moment_optimum_against_brute_force(case, scale):
 
 
 @given(truth.studies(truth.IN_SPELLS, ["exact"]), st.integers(5, 70))
+@example(  # slices alone make this risk 3.6% too low
+    truth.study(
+        eq.CorrelatedBinomial(0.02, 0.1, run_correlation=0.8), service="exact", shortage_risk=0.001
+    ),
+    63,
+)
 @settings(max_examples=40)
 def test_the_risk_of_spells(case, lot):
     lattice = eq.evaluate(
