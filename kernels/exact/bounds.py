@@ -12,6 +12,7 @@ from ..yields.slices import in_spells
 from .risk import (
     Detail,
     allowed_defects,
+    chance_behind,
     defects_for,
     drift,
     finest,
@@ -82,7 +83,9 @@ def smooth_least_risks(
             risks[i] = surely_allowed(plant, run.lot, sharing, runs[i]) + runs[i] * bulge
         step = sharing_for(law, defects, _COARSE).step
         work += tails_on_grid(defects, step, coarse, runs, risks, linked)
+        behind = chance_behind(plant, defects, sharing) * _KEPT_OF_CELLS
         for i in range(runs.size):
+            risks[i] = np.minimum(risks[i], runs[i] * behind)
             risk = risks[i] * (margin_of(defects, sharing, runs[i]) - _DIP * (width / low.lot) ** 2)
             least[i] = risk if run.lot == low.lot else np.minimum(risk, least[i])
     return work

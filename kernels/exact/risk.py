@@ -125,6 +125,17 @@ def margin_of(defects: Defects, sharing: Sharing, runs: float) -> float:
     return (_MARGIN_OF_GRID if sharing.step > 1 else 1.0) * (_MARGIN_OF_SLICES if merged else 1.0)
 
 
+@light
+def chance_behind(plant: Plant, defects: Defects, sharing: Sharing) -> float:
+    """At least P(X > v). A short cycle needs such a run, so n times this caps a blurred risk."""
+    if sharing.step == 1:
+        return 1.0
+    allowed, chance = allowed_defects(plant, defects.run.lot, 1.0), ROUNDING
+    for i in range(defects.mass.size):
+        chance += defects.mass[i] * (defects.centre[i] + 0.5 * defects.width[i] > allowed)
+    return chance * _MARGIN_OF_GRID
+
+
 @routine
 def defects_for(plant: Plant, law: Law, run: Run, detail: Detail, linked: Linked) -> Defects:
     slicing = Slicing(detail.slices, surplus(plant, run.lot, 0.0), plant.shortage_risk, True)
@@ -181,8 +192,9 @@ def risks_at(
     for i in range(runs.size):
         risks[i] = surely_allowed(plant, run.lot, sharing, runs[i])
     work = tails_on_grid(defects, sharing.step, detail, runs, risks, linked)
+    behind = chance_behind(plant, defects, sharing)
     for i in range(runs.size):
-        risks[i] *= margin_of(defects, sharing, runs[i])
+        risks[i] = np.minimum(risks[i] * margin_of(defects, sharing, runs[i]), runs[i] * behind)
     return work
 
 

@@ -1,7 +1,7 @@
 """Prints stock-values.csv: the paper's cases under the rules with a stock, by the plain chain.
 
 It scans a ladder of all policies, and then every policy around the best until that stays put.
-Run it with `tests` on PYTHONPATH. It takes about ten minutes.
+Run it with `tests` on PYTHONPATH. It takes up to half an hour.
 """
 
 import functools
@@ -35,7 +35,7 @@ def row_of(table, number, service):
     tried = functools.cache(functools.partial(with_best_stock, case))
     last, best = None, max(LADDER, key=lambda policy: tried(*policy)[0])
     while best != last:
-        runs, reach = range(max(best[0] - 3, 1), best[0] + 4), 5 + best[1] // 20
+        runs, reach = range(max(best[0] - 3, 1), best[0] + 4), 20  # profit is jagged in the lot
         lots = range(max(best[1] - reach, 13), best[1] + reach + 1)
         last, best = best, max(itertools.product(runs, lots), key=lambda policy: tried(*policy)[0])
     profit, stock, chain = tried(*best)

@@ -199,7 +199,7 @@ def test_ties_go_to_the_smaller_n():
     assert eq.optimize(case)["n"] == 1
 
 
-@pytest.mark.parametrize(("n", "lot"), [(300, 20_012), (2000, 20_012), (40, 40_012)])
+@pytest.mark.parametrize(("n", "lot"), [(300, 20_012), (2000, 20_012), (40, 40_012), (3, 200_012)])
 def test_rare_shifts_on_large_lots(n, lot):
     """With no defects in control, the sum is that of a Poisson-like number of uniform jumps."""
     shift, allowed = 1e-7, 60
