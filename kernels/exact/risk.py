@@ -13,7 +13,7 @@ from ..model.cycle import Run, spells_of
 from ..model.economics import surplus
 from ..model.fields import Law, Plant, read_law, read_plant
 from ..numerics.convolution import Chain, sum_tails
-from ..numerics.grid import MARGIN, empty_grid, masses_on, share
+from ..numerics.grid import MARGIN, empty_grid, move_masses, share
 from ..numerics.vectors import filled, rows_of
 from ..runtime.compiler import Linked, Matrix, OutVector, Vector, formula, kernel, light, routine
 from ..search.bounds import most_surplus_share
@@ -158,7 +158,7 @@ def chain_on_grid(defects: Defects, step: float) -> tuple[Chain, float]:
         for i in range(centre.size):
             start = (centre[i] - 0.5 * width[i] - low) / step + 1 - half
             share(grid, start, start + width[i] / step, defects.within[k, i])
-        masses_on(grid, masses[k])
+        move_masses(grid, masses[k])
     return Chain(masses, defects.weight, defects.keep), origin
 
 

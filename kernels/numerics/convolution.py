@@ -22,7 +22,7 @@ from ..runtime.compiler import (
     light,
     routine,
 )
-from .spectra import constant, forward, scaled, square_of
+from .spectra import constant, forward, product, scaled, square_of
 from .vectors import filled, rows_of
 
 # Speed only: what an n costs beside its terms, and a point of a transform, counted in terms.
@@ -119,7 +119,7 @@ def _roots_for(least_points: int) -> _Roots:
 def _root(roots: _Roots, power: int) -> complex:
     power &= roots.points - 1
     fine, coarse = np.uint64(power & ((1 << roots.bits) - 1)), np.uint64(power >> roots.bits)
-    return roots.tables[0, fine] * roots.tables[1, coarse]
+    return product(roots.tables[0, fine], roots.tables[1, coarse])
 
 
 class _Terms(NamedTuple):
@@ -158,9 +158,9 @@ def _live_terms(chain: Chain, shape: _Shape, roots: _Roots, dead: float) -> _Ter
 def _raised(base: complex, exponent: int) -> complex:
     result = base if exponent & 1 else 1 + 0j
     while exponent > 1:
-        base, exponent = base * base, exponent >> 1
+        base, exponent = product(base, base), exponent >> 1
         if exponent & 1:
-            result *= base
+            result = product(result, base)
     return result
 
 
@@ -176,8 +176,8 @@ class _Range(NamedTuple):
 def _share_of(term: complex, roots: _Roots, j: int, wanted: _Range) -> float:
     lower = _root(roots, j * wanted.above)
     if wanted.part:
-        lower += scaled(wanted.part, lower * (_root(roots, j) - 1))
-    return (term * (_root(roots, j * wanted.stop) - lower)).real
+        lower += scaled(wanted.part, product(lower, _root(roots, j) - 1))
+    return product(term, _root(roots, j * wanted.stop) - lower).real
 
 
 @light
@@ -188,7 +188,7 @@ def _add_powers(
     frequency, one_run, so_far = terms.frequency, terms.one_run[0], terms.so_far[0]
     total, kept = 0.0, 0
     for at in range(live):
-        term = so_far[at] * _raised(one_run[at], runs)
+        term = product(so_far[at], _raised(one_run[at], runs))
         if square_of(term) > dead:
             total += _share_of(term, roots, int(frequency[at]), wanted)
             slot, kept = np.uint64(kept), kept + 1
@@ -209,7 +209,8 @@ def _add_chained(
         for k in range(slices):
             one_run, so_far, weight = terms.one_run[k], terms.so_far[k], chain.weight[k]
             for at in range(np.uint64(live)):
-                so_far[at] = value = one_run[at] * (scaled(chain.keep, so_far[at]) + fresh[at])
+                value = product(one_run[at], scaled(chain.keep, so_far[at]) + fresh[at])
+                so_far[at] = value
                 drawn[at] += scaled(weight, value)
         size = 0.0
         while live and size <= dead:

@@ -61,12 +61,17 @@ def share(grid: OutVector, low: float, high: float, mass: float) -> float:
 
 
 @light
-def masses_on(grid: OutVector, masses: OutVector) -> None:
-    """Summed from the top, where masses are smallest, so that they keep their digits."""
+def move_masses(grid: OutVector, masses: OutVector) -> None:
+    """Add the grid's masses to these, and empty it.
+
+    They are summed from the top, where they are smallest, so that they keep their digits.
+    """
     total = grid[grid.size - 1] + grid[grid.size - 2]
     for j in range(masses.size - 1, -1, -1):
         total += grid[np.uint64(j + MARGIN)]
-        masses[np.uint64(j)] = total
+        masses[np.uint64(j)] += total
+    for j in range(grid.size):
+        grid[j] = 0.0
 
 
 class Tail(NamedTuple):

@@ -52,9 +52,10 @@ def copy_rows(source: Spectra, target: Spectra, first: int) -> None:
 
 
 @fusing
-def multiply(first: Spectrum, second: Spectrum, out: Spectrum) -> None:
-    for j in range(out.size):
-        out[j] = first[j] * second[j]
+def product(first: complex, second: complex) -> complex:
+    """Numba's own is slow to compile, and from Python 3.14 on it branches to look for NaN."""
+    real = first.real * second.real - first.imag * second.imag
+    return complex(real, first.real * second.imag + first.imag * second.real)
 
 
 @fusing
@@ -69,8 +70,8 @@ def sum_powers(gap: Spectrum, count: int, total: Spectrum) -> None:
         bit //= 2
         odd = 1.0 if count & bit else 0.0
         for j in range(gap.size):
-            power = 1 - gap[j] * total[j]
-            total[j] += power * (total[j] + scaled(odd, power))
+            power = 1 - product(gap[j], total[j])
+            total[j] += product(power, total[j] + scaled(odd, power))
 
 
 @formula
@@ -93,11 +94,11 @@ def inverse_of(value: complex) -> complex:
 def minus_log(spectrum: Spectrum, out: Spectrum) -> None:
     """Most frequencies are near 1, where the series of artanh vectorises. The rest call log."""
     for j in range(spectrum.size):
-        ratio = (1 - spectrum[j]) * inverse_of(1 + spectrum[j])
-        square, total = ratio * ratio, 0j
+        ratio = product(1 - spectrum[j], inverse_of(1 + spectrum[j]))
+        square, total = product(ratio, ratio), 0j
         for order in range(2 * _LOG_TERMS - 1, 0, -2):
-            total = total * square + 2 / order
-        out[j] = total * ratio
+            total = product(total, square) + 2 / order
+        out[j] = product(total, ratio)
     for j in range(spectrum.size):
         value = spectrum[j]
         if square_of(1 - value) > _SMALL * square_of(1 + value):
@@ -113,8 +114,8 @@ def exponentiate(spectrum: Spectrum, largest: float) -> None:
     for j in range(spectrum.size):
         part, total = scaled(scale, spectrum[j]), 0j
         for order in range(_EXP_TERMS, 0, -1):
-            total = scaled(1 / order, part) * (1 + total)
+            total = product(scaled(1 / order, part), 1 + total)
         spectrum[j] = 1 + total
     for _ in range(halvings):
         for j in range(spectrum.size):
-            spectrum[j] *= spectrum[j]
+            spectrum[j] = product(spectrum[j], spectrum[j])

@@ -15,7 +15,7 @@ from ..runtime.compiler import Matrix, OutMatrix, OutVector, Vector, formula, ke
 from ..search.axes import Axes, at_least, axes_for, last_runs, value_on
 from ..search.bounds import bound_by_ends, least_need, most_surplus_share
 from ..search.boxes import Box, middle_of, peak_of, run_at, runs_reaching, with_lots, with_runs
-from .outcomes import settles
+from .measure import settles
 
 _PIECES = 8  # Speed only: each half of a box has so many, each with its own bound on Φ.
 _LENGTHS = 3.0  # Speed only: a first guess takes the stock to cost so many times 1/γ.
@@ -78,6 +78,18 @@ def _plain_profit(plant: Plant, run: Run) -> Curve:
     return profit(plant, run, 0.0)
 
 
+@formula
+def _surplus_share(plant: Plant, run: Run) -> float:
+    return surplus(plant, run.lot, run.mean) / run.lot
+
+
+@formula
+def _relief(plant: Plant, run: Run, share: float) -> float:
+    """What gives it that d/y. Rounding is dropped, so that boxes with one end ask for one walk."""
+    change = share - _surplus_share(plant, run)
+    return change * run.lot if abs(change) > plant.rounding else 0.0
+
+
 @light
 def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVector) -> bool:
     """Says whether any lot may settle."""
@@ -90,10 +102,9 @@ def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVecto
     limit = spells_of(law.run_correlation).limit
     if variance_per_run(harsh, limit) / harsh.lot**2 < variance_per_run(kind, limit) / kind.lot**2:
         harsh, kind = kind, harsh
-    own = surplus(plant, kind.lot, kind.mean), surplus(plant, harsh.lot, harsh.mean)
-    least = min(own[0] / kind.lot, own[1] / harsh.lot)
-    row[BOX.kind_lot], row[BOX.kind_relief] = kind.lot, most * kind.lot - own[0]
-    row[BOX.harsh_lot], row[BOX.harsh_relief] = harsh.lot, max(least, 0.0) * harsh.lot - own[1]
+    least = min(_surplus_share(plant, kind), _surplus_share(plant, harsh))
+    row[BOX.kind_lot], row[BOX.kind_relief] = kind.lot, _relief(plant, kind, most)
+    row[BOX.harsh_lot], row[BOX.harsh_relief] = harsh.lot, _relief(plant, harsh, max(least, 0.0))
     if least <= 0 and harsh.variance > 0:
         row[BOX.harsh_relief] = np.nan
     return most >= 0

@@ -11,7 +11,7 @@ instead: its tail T has T = BⁿT above 0, and T = 1 below. That is solved by a 
 
 import numpy as np
 
-from ..numerics.spectra import backward, constant, copy_rows, forward, inverse_of, scaled
+from ..numerics.spectra import backward, constant, copy_rows, forward, inverse_of, product, scaled
 from ..numerics.vectors import rows_of
 from ..runtime.compiler import (
     Floats,
@@ -65,7 +65,7 @@ def _step(walk: Walk, survival: float, law: Spectra, drawn: Spectra, runs: int) 
             row, gap, weight = law[k], walk.gap[k], walk.weight[k]
             for j in range(mean.size):
                 value = scaled(keep, row[j]) + fresh[j]
-                row[j] = value = value - gap[j] * value
+                row[j] = value = value - product(gap[j], value)
                 mean[j] += scaled(weight, value)
 
 

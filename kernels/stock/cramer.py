@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import Linked, routine
+from ..runtime.compiler import Linked, light, routine
 from ..yields.defects import Defects
 
 _NEVER = 1e-14  # A stated limit: a run that falls behind less often than this never does.
@@ -26,7 +26,7 @@ class Ascent(NamedTuple):
     jump: float  # E(X - v)₊² / E(X - v)₊: the typical step up
 
 
-@routine
+@light
 def ascent_of(defects: Defects, allowed: float, linked: Linked) -> Ascent:
     """By Newton's method on log E exp(γ(X - v)) / γ."""
     behind = first = second = top = 0.0

@@ -9,7 +9,7 @@ from ..model.fields import ROW, first_alike, read_law, read_plant
 from ..runtime.compiler import Flags, Floats, Matrix, OutMatrix, Vector, kernel
 from ..search.selection import NO_POLICY, Policy, better
 from ..yields.models import moments
-from .outcomes import outcomes, requests
+from .outcomes import Solver, requests
 from .stand_ins import cost_in_items
 
 
@@ -57,6 +57,7 @@ class Incumbents:
     ) -> None:
         self.table, self.runs, self.lots, self.rule, self.levels = table, runs, lots, rule, levels
         self.alike, self.final = first_alike(table), runs.size - 1.0 if runs.size else ENDLESS - 1
+        self.solver = Solver(table, with_risk=False)
         self.best = np.zeros((len(BEST), table.shape[1]))
         self.best[: len(NO_POLICY)] = np.array(NO_POLICY)[:, None]
 
@@ -70,7 +71,7 @@ class Incumbents:
                 self.levels[scenarios],
             )
             asked = requests(self.alike[scenarios], lots, runs, self.rule, levels)
-            items = cost_in_items(outcomes(self.table, asked, False), self.rule, levels)
+            items = cost_in_items(self.solver.outcomes(asked), self.rule, levels)
             tried = np.array(
                 [scenarios, rows, places, self.table[ROW.holding_cost, scenarios] * items]
             )

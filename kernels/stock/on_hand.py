@@ -8,23 +8,27 @@ so that it cannot wrap around.
 import numpy as np
 
 from ..model.cycle import spells_of, variance_per_run
-from ..numerics.grid import Tail, beyond, empty_grid, masses_on, share, tail_of
-from ..numerics.spectra import backward, constant, size_for
-from ..numerics.vectors import rows_of
-from ..runtime.compiler import Linked, OutMatrix, OutVector, formula, light, routine
+from ..numerics.grid import Tail, beyond, empty_grid, move_masses, share, tail_of
+from ..numerics.spectra import backward, constant, forward, product, scaled, size_for
+from ..numerics.vectors import filled, rows_of
+from ..runtime.compiler import Linked, OutMatrix, OutVector, Spectrum, formula, light, routine
 from ..yields.defects import Defects
-from .shortfall import Layer, Shortfalls, write_moment
+from .laws import DEFICIT, Layer, Shortfalls
+from .spells import write_moment_in_spells
+from .spitzer import write_moment_of_sums, write_sums
 from .walk import (
+    NO_GRID,
     USUAL,
     Grid,
     Placing,
     Task,
     Walk,
+    forgetting_of,
     moments_in,
-    spectra_of,
+    tilt_and_turn,
     untilting,
-    walk_with,
     write_gap,
+    write_within,
 )
 
 _DEVIATIONS = 5  # Derived: luck lowers a sum by more than so many deviations once in 1e6 cycles.
@@ -44,7 +48,7 @@ def _half_octave(value: float) -> float:
 
 
 @light
-def grid_below(task: Task, defects: Defects, laws: Shortfalls, runs: int) -> Grid:
+def grid_below(task: Task, defects: Defects, laws: Shortfalls, runs: float) -> Grid:
     """Its `length` is how far it reaches below 0."""
     run, usual_gap = defects.run, 0.0
     for i in range(defects.mass.size):
@@ -68,24 +72,44 @@ def grid_below(task: Task, defects: Defects, laws: Shortfalls, runs: int) -> Gri
 
 
 @routine
+def no_walk() -> Walk:
+    none, ones = constant(1, 1, 0.0), filled(1, 1.0)
+    return Walk(NO_GRID, ones, none, ones, none, ones, 0.0, 1.0, np.inf)
+
+
+@light
+def _add_drift(grid: Grid, nodes: float, gap: Spectrum) -> None:
+    """It is a turn of the spectrum, so that n steps of it are exact."""
+    grown = np.expm1(-grid.tilt * nodes)
+    for j in range(grid.size + 1):
+        half = 0.5 * np.pi * j / grid.size * nodes
+        turn = scaled(2 * np.sin(half), complex(np.sin(half), -np.cos(half)))  # 1 - exp(2i half)
+        gap[j] += product(turn - scaled(grown, 1 - turn), 1 - gap[j])
+
+
+@routine
 def walk_below(task: Task, defects: Defects, grid: Grid, linked: Linked) -> Walk:
-    """Each slice's drift is a turn of its spectrum, so that n steps of it are exact."""
-    slices, allowed = defects.weight.size, task.allowed
-    masses, drifts, near = rows_of(slices, 2 * grid.size), np.empty(slices), 0
+    weight, keep, untilt, work = (
+        defects.weight,
+        defects.keep,
+        untilting(grid),
+        empty_grid(grid.size),
+    )
+    slices, near = weight.size, 0
+    masses, means = rows_of(2 * slices, 2 * grid.size), np.empty(slices)
     for centre in defects.centre:
         near += centre < defects.run.mean + grid.step * (grid.size - _SPARE)
     for k in range(slices):
-        mean = moments_in(defects, k, near)[1]
-        write_gap(defects, k, Placing(near, mean, mean, 0.0), grid.step, masses[k])
-        drifts[k] = (allowed - mean) / grid.step
-    gap = spectra_of(masses, untilting(grid))
+        means[k] = mean = moments_in(defects, k, near)[1]
+        write_gap(defects, k, Placing(near, mean, mean, 0.0, 1.0), grid.step, work, masses[k])
+        write_within(task, defects, k, grid, work, masses[slices + k])
+    tilt_and_turn(masses, untilt)
+    spectra = forward(masses)
+    gap, within = spectra[:slices], spectra[slices:]
     for k in range(slices):
-        grown = np.expm1(-grid.tilt * drifts[k])
-        for j in range(grid.size + 1):
-            half = 0.5 * np.pi * j / grid.size * drifts[k]
-            turn = 2 * np.sin(half) * complex(np.sin(half), -np.cos(half))  # 1 - exp(2i half)
-            gap[k, j] += (turn - grown * (1 - turn)) * (1 - gap[k, j])
-    return walk_with(task, defects, grid, gap, 1.0, linked)
+        _add_drift(grid, (task.allowed - means[k]) / grid.step, gap[k])
+    forgetting = forgetting_of(gap, weight, keep, linked)
+    return Walk(grid, untilt, gap, masses[0], within, weight, keep, 1.0, forgetting)
 
 
 @light
@@ -102,19 +126,23 @@ def _share_deficit(grid: OutVector, step: float, layer: Layer, masses: OutVector
 
 @routine
 def tail_below(
-    walk: Walk, laws: Shortfalls, main: OutMatrix, calm: OutMatrix, runs: int, linked: Linked
+    walk: Walk, laws: Shortfalls, main: OutMatrix, calm: OutMatrix, runs: float, linked: Linked
 ) -> Tail:
     """Of -Z, given the masses of the deficit in the two layers."""
     size, step = walk.grid.size, walk.grid.step
-    deficit = rows_of(walk.weight.size, 2 * size)
+    deficit, grid = rows_of(walk.weight.size, 2 * size), empty_grid(size)
     for k in range(walk.weight.size):
-        grid = empty_grid(size)
-        owing = _share_deficit(grid, step, laws.main, main[2 + k])
-        owing += _share_deficit(grid, step, laws.calm, calm[2 + k])
+        owing = _share_deficit(grid, step, laws.main, main[DEFICIT + k])
+        owing += _share_deficit(grid, step, laws.calm, calm[DEFICIT + k])
         share(grid, 0.0, 0.0, 1 - owing)
-        masses_on(grid, deficit[k])
-    law = constant(1, size + 1, 0.0)
-    write_moment(walk, spectra_of(deficit, walk.untilt), runs, law[0], linked)
+        move_masses(grid, deficit[k])
+    tilt_and_turn(deficit, walk.untilt)
+    spectra, law, work = forward(deficit), constant(1, size + 1, 0.0), constant(2, size + 1, 0.0)
+    if linked is not None and walk.keep > 0:
+        write_moment_in_spells(walk, spectra, runs, law[0])
+    else:
+        write_sums(walk, 1.0, runs, work[0], work[1])
+        write_moment_of_sums(walk, spectra[0], work[0], law[0])
     tilted = backward(law)[0]
     masses = np.empty(_SPARE + int(walk.grid.length / step))
     factor, each = walk.untilt[_SPARE] / runs, 1 / walk.untilt[1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..numerics.grid import ABOVE, MASS, Tail, beyond
 from ..runtime.compiler import formula, light
-from .shortfall import Layer, Shortfalls
+from .laws import Layer, Shortfalls
 from .walk import Grid, is_exact
 
 # Derived: sharing moves a step by under a node, with a deviation of 0.43 on average. Three of those

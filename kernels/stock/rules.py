@@ -6,8 +6,8 @@ import numpy as np
 
 from ..numerics.grid import Tail, beyond
 from ..runtime.compiler import formula, light
+from .laws import Shortfalls
 from .risk import risk_at
-from .shortfall import Shortfalls
 
 
 class Rules(NamedTuple):

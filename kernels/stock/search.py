@@ -152,7 +152,7 @@ class StockSearch(Incumbents):
         scenarios, runs = _scenarios_of(own), values_on(self.runs, positions)
         pair = Pair._make([*own[:, BOX.kind_lot :].T, own[:, BOX.first] == own[:, BOX.last]])
         rule = self.rule, self.levels[scenarios], own[:, BOX.rough] == 1
-        costs = costs_within(self.table, self.alike[scenarios], pair, runs, *rule)
+        costs = costs_within(self.solver, self.alike[scenarios], pair, runs, *rule)
         holding = self.table[ROW.holding_cost, scenarios]
         money = (holding * x for x in (costs.least, costs.likely, costs.held))
         knots, halves = np.column_stack([owners, positions, *money]), boxes.repeat(2, axis=0)

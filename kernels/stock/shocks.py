@@ -8,31 +8,13 @@ it is worked out on the coarse grid and taken away, and put back from a grid of 
     law = coarse(all runs) - a·coarse(calm) + a·fine(calm),    a = P(D = 0) / P(calm D = 0).
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from ..model.cycle import Run
-from ..model.fields import Law
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Linked, light, routine
+from ..runtime.compiler import OutMatrix, OutVector, light, routine
 from ..yields.defects import Defects
-from ..yields.slices import Slicing, sliced_defects
-from .cramer import Ascent, ascent_of
-from .walk import (
-    GRAINY,
-    NO_GRID,
-    USUAL,
-    Placing,
-    Task,
-    Walk,
-    grid_for,
-    is_exact,
-    lengths_spanned,
-    moments_in,
-    plain_placing,
-    walk_on,
-)
+from .cramer import Ascent
+from .laws import DEFICIT, MOMENT, Solution
+from .walk import Placing, Task, lengths_spanned, moments_in
 
 # Empirical (test_rare_shocks_against_an_exact_grid). A step up is far if it exceeds this share of
 # the largest one, or of the grid. The shocks are those, and the next steps down until they add
@@ -40,37 +22,11 @@ from .walk import (
 _FAR, _FAR_OF_GRID, _NEARLY_FAR = 1 / 16, 1 / 32, 0.25
 # The same test: the walk is split if shocks are this rare, and calm runs gain under this share of
 # the grid. The shocks then get so many times the nodes that short steps otherwise do.
-_RARE, _UNRESOLVED, _FINER_FOR_SHOCKS = 0.05, 1 / 16, 4
-_MOST_ITEMS = 1 << 16  # Speed only: more are not worth listing one by one.
-_FINEST_CELLS = 4.0  # Speed only: the fineness of the cells follows the grid up to this.
-# Empirical (test_spells_against_the_joint_chain): slices for a rough grid and for any other.
-_FEW_SLICES, _SLICES = 8, 24
-
-
-class Walks(NamedTuple):
-    """Unless the walk is split, the last two have no grid."""
-
-    whole: Walk
-    coarse: Walk  # the calm walk on the same grid
-    fine: Walk  # and on its own
-    calm_output: float  # the good items of a calm run, over those of any
-
-
-@routine
-def _relieved(law: Law, task: Task, fineness: float, linked: Linked) -> Defects:
-    allowed = task.allowed + task.relief
-    slicing = Slicing(_SLICES if task.size >= USUAL else _FEW_SLICES, allowed, task.risk, False)
-    run, centre, width, mass, within, weight, keep = sliced_defects(
-        law, task.lot, fineness, slicing, linked
-    )
-    for i in range(centre.size):
-        centre[i] -= task.relief
-    run = Run(run.lot, run.mean - task.relief, run.variance, run.shared)
-    return Defects(run, centre, width, mass, within, weight, keep)
+_RARE, _UNRESOLVED, FINER_FOR_SHOCKS = 0.05, 1 / 16, 4
 
 
 @light
-def _calm_cells(task: Task, defects: Defects, ascent: Ascent) -> int:
+def calm_cells(task: Task, defects: Defects, ascent: Ascent) -> int:
     """How many cells lie below the shocks; all of them, unless the walk should be split."""
     count, allowed = defects.mass.size, task.allowed
     if ascent.exponent == 0:
@@ -89,32 +45,41 @@ def _calm_cells(task: Task, defects: Defects, ascent: Ascent) -> int:
     return calm if shocks < _RARE and calm_surplus < _UNRESOLVED * span else count
 
 
-@routine
-def _given_calm(defects: Defects, calm: int) -> tuple[Defects, float]:
-    """The defects of a run with no shock, and the chance that the next one has none either."""
-    slices, keep = defects.weight.size, defects.keep
-    mass, within, weight = filled(calm, 0.0), rows_of(slices, calm), filled(slices, 0.0)
+@light
+def _write_calm(
+    defects: Defects, mass: OutVector, within: OutMatrix, weight: OutVector
+) -> tuple[Run, float, float]:
+    """Gives a calm run's moments, its chance, and that chance in the slice of a calm run."""
     total = mean = square = again = 0.0
-    for k in range(slices):
-        chance, own_mean, variance = moments_in(defects, k, calm)
+    for k in range(weight.size):
+        chance, own_mean, variance = moments_in(defects, k, mass.size)
         weight[k], gap = defects.weight[k] * chance, own_mean - defects.run.mean
         total, again = total + weight[k], again + weight[k] * chance
         mean, square = mean + weight[k] * gap, square + weight[k] * (variance + gap * gap)
-        for i in range(calm):  # a slice of shocks alone has no weight, and any law will do
+        for i in range(mass.size):  # a slice of shocks alone has no weight, and any law will do
             within[k, i] = defects.within[k, i] / chance if chance > 0 else 1.0 * (i == 0)
-    for k in range(slices):
+    for k in range(weight.size):
         weight[k] /= total
-    for i in range(calm):
+    for i in range(mass.size):
         mass[i] = defects.mass[i] / total
-    mean, again = mean / total, again / total
-    run = Run(defects.run.lot, defects.run.mean + mean, max(square / total - mean * mean, 0), 0.0)
-    survival = keep * again + (1 - keep) * total
-    centre, width = defects.centre[:calm], defects.width[:calm]
-    return Defects(run, centre, width, mass, within, weight, keep * again / survival), survival
+    mean /= total
+    run = Run(defects.run.lot, defects.run.mean + mean, max(square / total - mean * mean, 0.0), 0.0)
+    return run, total, again / total
+
+
+@routine
+def given_calm(defects: Defects, calm: int) -> tuple[Defects, float]:
+    """The defects of a run with no shock, and the chance that the next one has none either."""
+    _, centre, width, _, _, slices, keep = defects
+    mass, within, weight = filled(calm, 0.0), rows_of(slices.size, calm), filled(slices.size, 0.0)
+    run, chance, again = _write_calm(defects, mass, within, weight)
+    survival = keep * again + (1 - keep) * chance
+    keep *= again / survival
+    return Defects(run, centre[:calm], width[:calm], mass, within, weight, keep), survival
 
 
 @light
-def _placing_of_shocks(task: Task, defects: Defects, calm: Defects, step: float) -> Placing:
+def placing_of_shocks(task: Task, defects: Defects, calm: Defects, step: float) -> Placing:
     """A calm run that gains less than a node has too much variance on the grid, by e.
 
     To a shock that is being paid off, that is like being larger by e/2d. So the shocks are made
@@ -131,39 +96,33 @@ def _placing_of_shocks(task: Task, defects: Defects, calm: Defects, step: float)
             chance += defects.within[k, i]
         shocks, again = shocks + defects.weight[k] * chance, again + defects.weight[k] * chance**2
     shift = excess / (2 * (allowed - calm.run.mean)) * (1 - defects.keep * again / shocks)
-    return Placing(calm.mass.size, allowed - shift * shocks / (1 - shocks), allowed + shift, 0.0)
+    calm_origin = allowed - shift * shocks / (1 - shocks)
+    return Placing(calm.mass.size, calm_origin, allowed + shift, 0.0, 1.0)
 
 
-@routine
-def walks_of(law: Law, task: Task, linked: Linked) -> tuple[Defects, Walks]:
-    """For a lot with a surplus."""
-    fineness = min(task.size / USUAL, _FINEST_CELLS)
-    while True:
-        defects = _relieved(law, task, fineness, linked)
-        ascent = ascent_of(defects, task.allowed + task.rounding, linked)
-        calm, widths = _calm_cells(task, defects, ascent), 0.0
-        for width in defects.width:
-            widths += width
-        items_matter = task.whole and (ascent.exponent > GRAINY or calm < defects.mass.size)
-        if not (items_matter and 0 < widths < _MOST_ITEMS):
-            break
-        fineness = np.inf
-
-    grid = grid_for(task, defects, ascent)
-    if calm == defects.mass.size or is_exact(grid):
-        placing = plain_placing(task, defects, grid)
-        none = walk_on(task, defects, NO_GRID, placing, 1.0, linked)
-        return defects, Walks(walk_on(task, defects, grid, placing, 1.0, linked), none, none, 1.0)
-
-    sharper = Ascent(ascent.exponent, ascent.climb, ascent.jump / _FINER_FOR_SHOCKS)
-    grid = grid_for(task, defects, sharper)
-    given, survival = _given_calm(defects, calm)
-    placing = _placing_of_shocks(task, defects, given, grid.step)
-    ascent = ascent_of(given, task.allowed + task.rounding, linked)
-    own = grid_for(task, given, ascent)
-    return defects, Walks(
-        walk_on(task, defects, grid, placing, 1.0, linked),
-        walk_on(task, given, grid, placing, survival, linked),
-        walk_on(task, given, own, plain_placing(task, given, own), survival, linked),
-        (task.lot - given.run.mean) / (task.lot - defects.run.mean),
-    )
+@light
+def take_calm_apart(
+    defects: Defects,
+    calm: Defects,
+    whole: Solution,
+    coarse: Solution,
+    fine: Solution,
+    with_laws: bool,
+) -> None:
+    """By the formula above: `whole` becomes what the shocks add, and `fine` the rest."""
+    calm_output = (calm.run.lot - calm.run.mean) / (calm.run.lot - defects.run.mean)
+    for i in range(whole.deficits.size):
+        # A shock comes on top of a calm deficit, whose mean the coarse grid gets wrong too.
+        fine.deficits[i] -= coarse.deficits[i]
+        caught_up = calm_caught_up = 0.0
+        for k in range(calm.weight.size):
+            caught_up += defects.weight[k] * whole.masses[i, DEFICIT + k, 0]
+            calm_caught_up += calm.weight[k] * coarse.masses[i, DEFICIT + k, 0]
+        for row in range(whole.masses.shape[1] if with_laws else 0):
+            factor = caught_up / calm_caught_up * (calm_output if row == MOMENT else 1.0)
+            if row >= DEFICIT:
+                factor *= calm.weight[row - DEFICIT] / defects.weight[row - DEFICIT]
+            for j in range(whole.grid.size):
+                whole.masses[i, row, j] -= factor * coarse.masses[i, row, j]
+            for j in range(fine.grid.size):
+                fine.masses[i, row, j] *= factor

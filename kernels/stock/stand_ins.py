@@ -12,7 +12,8 @@ import numpy as np
 
 from ..model.fields import ROW
 from ..runtime.compiler import Flags, Floats
-from .outcomes import OUTCOME, ROUGH, on_one_grid, outcomes, requests
+from .measure import OUTCOME, ROUGH
+from .outcomes import Solver, requests
 from .rules import RULE
 from .walk import USUAL
 
@@ -76,7 +77,7 @@ def _least_on_hand(found: Floats, rule: int, levels: Floats) -> Floats:
 
 
 def costs_within(
-    table: Floats,
+    solver: Solver,
     columns: np.ndarray,
     pair: Pair,
     runs: Floats,
@@ -86,22 +87,22 @@ def costs_within(
 ) -> Costs:
     """For boxes in some columns of the table, each at one n."""
     size = np.where(rough, ROUGH, USUAL)
-    kind = outcomes(
-        table, requests(columns, pair.kind_lot, runs, rule, levels, pair.kind_relief, size), False
+    kind = solver.outcomes(
+        requests(columns, pair.kind_lot, runs, rule, levels, pair.kind_relief, size)
     )
     cost, held = cost_in_items(kind, rule, levels), kind[OUTCOME.held] - kind[OUTCOME.in_spells]
     if rule == RULE.newsvendor:
         allowance = error = np.where(rough, _ROUGH_COST, _USUAL_COST) * (cost + held)
     else:
         allowance, error = _error_of_promise(kind, levels, rough, pair.single)
-    sliced = (table[ROW.run_correlation, columns] > 0) * (cost + held)
+    sliced = (solver.table[ROW.run_correlation, columns] > 0) * (cost + held)
     sliced *= np.where(rough, _FEW_SLICES, _USUAL_SLICES)
 
     more = np.where(np.isnan(pair.harsh_relief), np.inf, 0.0)  # E[D] beyond the kind run's
     sign = -1.0 if rule == RULE.newsvendor else 0.0  # to stay with the kernel of the kind runs
     at = np.flatnonzero(~np.isnan(pair.harsh_relief) & ~pair.single)
     asked = requests(columns, pair.harsh_lot, runs, RULE.none, sign, pair.harsh_relief, size)
-    harsh = on_one_grid(table, asked[:, at], False)[OUTCOME.deficit]
+    harsh = solver.on_one_grid(asked[:, at])[OUTCOME.deficit]
     scaled = harsh * pair.kind_lot[at] / pair.harsh_lot[at]
     more[at] = np.maximum(scaled - kind[OUTCOME.deficit, at], 0.0)
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.grid import empty_grid, masses_on, share
-from ..numerics.spectra import constant, forward, size_for
-from ..numerics.vectors import filled, rows_of
+from ..numerics.grid import empty_grid, move_masses, share
+from ..numerics.spectra import forward, size_for
+from ..numerics.vectors import rows_of
 from ..runtime.compiler import (
     Floats,
     Linked,
@@ -20,6 +20,7 @@ from ..runtime.compiler import (
     formula,
     light,
     routine,
+    summing,
 )
 from ..yields.defects import Defects
 from .cramer import Ascent
@@ -76,7 +77,8 @@ class Walk(NamedTuple):
     grid: Grid
     untilt: Floats  # exp(-tilt × node), from node 0 up
     gap: Spectra  # 1 - φ, with φ the characteristic function of X - v
-    within: Spectra  # of the shortfall within a run, as its good items meet it
+    gap_masses: Floats  # the tilted masses whose spectrum that is, in the first slice
+    within: Spectra  # of the shortfall within a run, as its good items meet it, if that is wanted
     weight: Floats
     keep: float
     survival: float  # the chance that the walk goes on for another run
@@ -150,15 +152,34 @@ def untilting(grid: Grid) -> Floats:
     return untilt
 
 
-@routine
-def spectra_of(masses: OutMatrix, untilt: OutVector) -> Spectra:
-    """Of rows of masses on the nodes from -M up, which it tilts and turns in place."""
+@light
+def tilt_and_turn(masses: OutMatrix, untilt: OutVector) -> None:
+    """Make rows of masses on the nodes from -M up ready for a transform."""
     size = untilt.size - 1
     for k in range(masses.shape[0]):
         below, above = masses[k, :size], masses[k, size:]
         for j in range(size):
             below[j], above[j] = above[j] / untilt[j], below[j] * untilt[np.uint64(size - j)]
-    return forward(masses)
+
+
+@summing
+def floor_at_zero(tilted: OutVector, untilt: OutVector, total: float) -> float:
+    """Keep the mass above 0, and put the rest of the total on 0. Gives the mean, in nodes."""
+    below, tilted[0] = tilted[untilt.size - 1 :], 0.0
+    mass = moment = 0.0
+    for j in range(below.size):
+        mass += tilted[j] * untilt[j]
+        moment += tilted[j] * untilt[j] * np.int32(j)
+    tilted[0] = total - mass
+    for j in range(below.size):
+        below[j] = 0.0
+    return moment
+
+
+@formula
+def is_forgotten(walk: Walk, runs: float) -> bool:
+    """Whether so many runs leave as little above 0 as lies beyond the grid."""
+    return runs * walk.forgetting > 2 * walk.grid.tilt * walk.grid.size
 
 
 @light
@@ -182,31 +203,35 @@ class Placing(NamedTuple):
     calm_origin: float  # the defects of a calm run that ends where it began
     shock_origin: float
     scale: float  # the variance that the walk's own exponent stands for
+    survival: float  # as in `Walk`
 
 
-@routine
+@light
 def _share_cells(
-    defects: Defects, k: int, cells: tuple[int, int], origin: float, step: float, out: OutVector
+    defects: Defects, k: int, cells: tuple[int, int], origin: float, step: float, grid: OutVector
 ) -> tuple[float, float]:
-    """Write their masses in slice k. Gives the chance of leaving node 0, and the variance added."""
-    grid, total, added = empty_grid(out.size // 2), 0.0, 0.0
-    for i in range(*cells):
+    """Put their mass in slice k on the grid. Gives that mass, and the variance added."""
+    total = added = 0.0
+    for i in range(cells[0], cells[1]):
         centre, half = (defects.centre[i] - origin) * (1 / step), defects.width[i] * (0.5 / step)
         added += share(grid, centre - half, centre + half, defects.within[k, i])
         total += defects.within[k, i]
-    masses_on(grid, out)
-    return total - out[out.size // 2], added
+    return total, added
 
 
-@routine
-def write_gap(defects: Defects, k: int, placing: Placing, step: float, out: OutVector) -> None:
+@light
+def write_gap(
+    defects: Defects, k: int, placing: Placing, step: float, grid: OutVector, out: OutVector
+) -> None:
     """The masses whose spectrum is 1 - φ, in slice k. That on node 0 keeps its digits when small.
 
     Sharing adds variance, which near a balance with demand would swamp the true one. So a little
     of the calm mass moves to its mean: enough to make that up, or less where `scale` is larger.
     """
     zero, (chance, mean, variance) = out.size // 2, moments_in(defects, k, placing.calm)
-    leaving, added = _share_cells(defects, k, (0, placing.calm), placing.calm_origin, step, out)
+    leaving, added = _share_cells(defects, k, (0, placing.calm), placing.calm_origin, step, grid)
+    move_masses(grid, out)
+    leaving -= out[zero]
     centre, kept = (mean - placing.calm_origin) / step, 1.0
     node = np.floor(centre)
     lower, upper = (node + 1) - centre, centre - node
@@ -215,38 +240,42 @@ def write_gap(defects: Defects, k: int, placing: Placing, step: float, out: OutV
         kept = room / (room + added / chance) if room > 0 else 0.0
     leaving *= kept
     for j in range(out.size):
-        out[j] *= -kept
+        out[j] *= kept
     for at, weight in ((node, lower), (node + 1, upper)):
         leaving += (1 - kept) * chance * weight * (at != 0)
         if at >= -zero:
-            out[min(zero + int(at), out.size - 1)] -= (1 - kept) * chance * weight
+            out[min(zero + int(at), out.size - 1)] += (1 - kept) * chance * weight
 
     if placing.calm < defects.mass.size:
-        shocks, cells = np.empty(out.size), (placing.calm, defects.mass.size)
-        leaving += _share_cells(defects, k, cells, placing.shock_origin, step, shocks)[0]
-        for j in range(out.size):
-            out[j] -= shocks[j]
+        cells, out[zero] = (placing.calm, defects.mass.size), 0.0
+        shocks = _share_cells(defects, k, cells, placing.shock_origin, step, grid)[0]
+        move_masses(grid, out)
+        leaving += shocks - out[zero]
+    for j in range(out.size):
+        out[j] = -out[j]
     out[zero] = leaving
 
 
-@routine
-def _write_within(task: Task, defects: Defects, k: int, on: Grid, out: OutVector) -> None:
+@light
+def write_within(
+    task: Task, defects: Defects, k: int, on: Grid, grid: OutVector, out: OutVector
+) -> None:
     """Each level that a run lifts the stock through, demand later takes it back through.
 
     So time is shared among the levels as good items are: evenly along each run.
     """
-    grid, (lot, mean, _, _) = empty_grid(out.size // 2), defects.run
+    lot, mean, _, _ = defects.run
     for i in range(defects.mass.size):
         end = (defects.centre[i] - task.spare) * (1 / on.step)
         if on.nodes_an_item and task.rounding < end * on.step and end < _LEAST_FALL:
             end = _LEAST_FALL
         good = defects.within[k, i] * (lot - defects.centre[i]) * (1 / (lot - mean))
         share(grid, min(end, 0.0), max(end, 0.0), good)
-    masses_on(grid, out)
+    move_masses(grid, out)
 
 
 @light
-def _forgetting(gap: Spectra, weight: OutVector, keep: float) -> float:
+def _forgetting_in_spells(gap: Spectra, weight: OutVector, keep: float) -> float:
     """At frequency 0, the largest eigenvalue λ has Σ wₖ(λ - φₖ)/(λ - rφₖ) = 0."""
     low, high = np.inf, np.inf  # of 1 - λ
     for k in range(weight.size):
@@ -260,38 +289,39 @@ def _forgetting(gap: Spectra, weight: OutVector, keep: float) -> float:
     return -np.log1p(-low)
 
 
-@routine
-def walk_with(
-    task: Task, defects: Defects, grid: Grid, gap: Spectra, survival: float, linked: Linked
-) -> Walk:
-    untilt, within = untilting(grid), np.empty((defects.weight.size, 2 * grid.size))
-    for k in range(defects.weight.size):
-        _write_within(task, defects, k, grid, within[k])
-    forgetting = -np.log1p(-min(gap[0, 0].real, 1.0))
-    if linked is not None and defects.keep > 0:
-        forgetting = _forgetting(gap, defects.weight, defects.keep)
-    spectra = spectra_of(within, untilt)
-    return Walk(grid, untilt, gap, spectra, defects.weight, defects.keep, survival, forgetting)
+@light
+def forgetting_of(gap: Spectra, weight: OutVector, keep: float, linked: Linked) -> float:
+    if linked is not None and keep > 0:
+        return _forgetting_in_spells(gap, weight, keep)
+    return -np.log1p(-min(gap[0, 0].real, 1.0))
 
 
 @routine
 def walk_on(
-    task: Task, defects: Defects, grid: Grid, placing: Placing, survival: float, linked: Linked
+    task: Task, defects: Defects, grid: Grid, placing: Placing, with_moment: bool, linked: Linked
 ) -> Walk:
-    slices = defects.weight.size
-    if grid.length == 0:
-        still = constant(slices, grid.size + 1, 1.0)
-        flat = filled(grid.size + 1, 1.0)
-        return Walk(grid, flat, still, still, defects.weight, defects.keep, survival, np.inf)
-    masses = rows_of(slices, 2 * grid.size)
+    weight, keep, untilt, work = (
+        defects.weight,
+        defects.keep,
+        untilting(grid),
+        empty_grid(grid.size),
+    )
+    slices = weight.size
+    masses = rows_of(2 * slices if with_moment else slices, 2 * grid.size)
     for k in range(slices):
-        write_gap(defects, k, placing, grid.step, masses[k])
-    return walk_with(task, defects, grid, spectra_of(masses, untilting(grid)), survival, linked)
+        write_gap(defects, k, placing, grid.step, work, masses[k])
+        if with_moment:
+            write_within(task, defects, k, grid, work, masses[slices + k])
+    tilt_and_turn(masses, untilt)
+    spectra = forward(masses)
+    gap, within = spectra[:slices], spectra[slices:]
+    forgetting = forgetting_of(gap, weight, keep, linked)
+    return Walk(grid, untilt, gap, masses[0], within, weight, keep, placing.survival, forgetting)
 
 
 @formula
-def plain_placing(task: Task, defects: Defects, grid: Grid) -> Placing:
+def plain_placing(task: Task, defects: Defects, grid: Grid, survival: float) -> Placing:
     """All cells are calm. For one slice the scale is 2d/γ, which shields rare shocks."""
     allowed = task.allowed
     scale = 2 * (allowed - defects.run.mean) * grid.length if defects.weight.size == 1 else 0.0
-    return Placing(defects.mass.size, allowed, allowed, scale)
+    return Placing(defects.mass.size, allowed, allowed, scale, survival)

@@ -16,7 +16,7 @@ from ..errors import InputError, one_of
 from ..kernels.exact.risk import MOST_RUNS, measure_risks
 from ..kernels.runtime.building import build_of, compile_aside
 from ..kernels.runtime.compiler import Floats
-from ..kernels.stock.outcomes import measure_stock
+from ..kernels.stock.measure import measure_stock
 from ..model.options import holds_stock
 from ..model.parameters import PARAMETERS
 from ..model.study import Study

@@ -7,7 +7,8 @@ import numpy as np
 from ...kernels.model.fields import ROW, first_alike
 from ...kernels.runtime.building import build_of, compile_aside
 from ...kernels.runtime.compiler import Flags, Floats
-from ...kernels.stock.outcomes import OUTCOME, measure_stock, outcomes, requests
+from ...kernels.stock.measure import OUTCOME, measure_stock
+from ...kernels.stock.outcomes import Solver, requests
 from ...kernels.stock.rules import RULE as PICKS
 from ...kernels.stock.search import SEARCH_KERNELS, USUAL_ROUNDS, StockSearch
 from ...model.options import choices_in
@@ -99,7 +100,7 @@ class StockRule(Rule):
             (lots >= 1) & (runs >= 1), np.broadcast(columns, lots, runs, stocks).shape
         )
         found = np.full((len(OUTCOME), *real.shape), np.nan)
-        found[:, real] = outcomes(table, asked[:, real.ravel()], with_risk)
+        found[:, real] = Solver(table, with_risk).outcomes(asked[:, real.ravel()])
         return found
 
 
