@@ -9,7 +9,17 @@ import numpy as np
 
 from ..numerics.spectra import backward, forward, product
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Floats, OutMatrix, OutVector, formula, fusing, light, routine
+from ..runtime.compiler import (
+    Floats,
+    OutMatrix,
+    OutVector,
+    Spectra,
+    formula,
+    fusing,
+    light,
+    routine,
+)
+from .laws import DEEPEST, Wishes
 from .walk import Walk, floor_at_zero, is_forgotten
 
 # Speed only: up to so many runs, independent or not, the peak is built up run by run.
@@ -35,56 +45,61 @@ def is_stepped(walk: Walk, runs: float) -> bool:
 
 
 @light
-def _list_moves(walk: Walk, risk: float, moves: OutMatrix) -> int:
-    """Write rows of the nodes that a run may move by, and the tilted mass. Gives their number."""
+def _list_moves(walk: Walk, risk: float, starts: OutVector, chances: OutVector) -> int:
+    """For each way that a run may move, write its tilted mass, and from where in `padded` it
+    leads to node 0. Gives their number.
+    """
     size, count = walk.grid.size, 0
     for j in range(2 * size):
         mass = (j == 0) - walk.gap_masses[j]
         if abs(mass) > _UNFELT * risk:
             if count < _FEW_MOVES:
-                moves[count, 0], moves[count, 1] = j if j < size else j - 2 * size, mass
+                starts[count], chances[count] = size - j if j < size else 3 * size - j, mass
             count += 1
     return count
 
 
 @fusing
-def _add_moves(moves: OutMatrix, padded: OutVector, law: OutVector) -> None:
+def _add_moves(
+    count: int, starts: OutVector, chances: OutVector, padded: OutVector, law: OutVector
+) -> None:
     """A convolution from node 0 up. Four moves at a time keep the sum in registers."""
-    size = law.size // 2
+    size = np.uint64(law.size // 2)
     for j in range(size):
         padded[size + j], law[j] = law[j], 0.0
-    for i in range(0, len(moves), 4):
-        a, b = padded[size - int(moves[i, 0]) :], padded[size - int(moves[i + 1, 0]) :]
-        c, d = padded[size - int(moves[i + 2, 0]) :], padded[size - int(moves[i + 3, 0]) :]
-        of_a, of_b, of_c, of_d = moves[i, 1], moves[i + 1, 1], moves[i + 2, 1], moves[i + 3, 1]
+    for i in range(0, count, 4):
+        a, b = np.uint64(starts[i]), np.uint64(starts[i + 1])
+        c, d = np.uint64(starts[i + 2]), np.uint64(starts[i + 3])
+        of_a, of_b, of_c, of_d = chances[i], chances[i + 1], chances[i + 2], chances[i + 3]
         for j in range(size):
-            law[j] += of_a * a[j] + of_b * b[j] + of_c * c[j] + of_d * d[j]
+            first = law[j] + of_a * padded[a + j] + of_b * padded[b + j]
+            law[j] = first + of_c * padded[c + j] + of_d * padded[d + j]
 
 
 @routine
-def _add_run(walk: Walk, law: OutMatrix) -> Floats:
+def _add_run(gap: Spectra, law: OutMatrix) -> Floats:
     """The same by transforms."""
-    spectrum, gap = forward(law), walk.gap
+    spectrum = forward(law)
     for j in range(spectrum.shape[1]):
         spectrum[0, j] = product(spectrum[0, j], 1 - gap[0, j])
     return backward(spectrum)
 
 
 @routine
-def stepped_peaks(walk: Walk, runs: OutVector, most_runs: float, risk: float) -> Floats:
-    """For independent runs: a row of tilted masses for each n that `is_stepped`."""
-    size, moves, done = walk.grid.size, rows_of(_FEW_MOVES, 2), 0
-    peaks, law, padded = rows_of(runs.size, 2 * size), rows_of(1, 2 * size), filled(3 * size, 0.0)
-    law[0, 0], count = 1.0, _list_moves(walk, risk, moves)
+def write_stepped_peaks(walk: Walk, runs: OutVector, wishes: Wishes, masses: Floats) -> None:
+    """For independent runs, and each n that `is_stepped`: its tilted masses, in the row of L."""
+    size, done = walk.grid.size, 0
+    starts, chances = filled(_FEW_MOVES, 0.0), filled(_FEW_MOVES, 0.0)
+    law, padded = rows_of(1, 2 * size), filled(3 * size, 0.0)
+    law[0, 0], count = 1.0, _list_moves(walk, wishes.risk, starts, chances)
     for i in range(runs.size):
-        n = min(runs[i], most_runs)
+        n = min(runs[i], wishes.peak_runs)
         while done < n and is_stepped(walk, n) and not is_forgotten(walk, done):
             if count <= _FEW_MOVES:
-                _add_moves(moves[: count + -count % 4], padded, law[0])
+                _add_moves(count, starts, chances, padded, law[0])
             else:
-                law = _add_run(walk, law)
+                law = _add_run(walk.gap, law)
             floor_at_zero(law[0], walk.untilt, 1.0)
             done += 1
         for j in range(size):
-            peaks[i, j] = law[0, j]
-    return peaks
+            masses[i, DEEPEST, j] = law[0, j]

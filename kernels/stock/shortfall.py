@@ -4,7 +4,7 @@ import numpy as np
 
 from ..model.cycle import Run
 from ..model.fields import Law
-from ..numerics.vectors import filled, rows_of
+from ..numerics.vectors import filled
 from ..runtime.compiler import Linked, OutVector, light, routine
 from ..yields.defects import Defects
 from ..yields.slices import Slicing, sliced_defects
@@ -64,10 +64,12 @@ def defects_of(law: Law, task: Task, linked: Linked) -> tuple[Defects, Ascent]:
 
 @routine
 def _never_behind(grid: Grid, count: int, slices: int) -> Solution:
-    masses = rows_of(count * (DEFICIT + slices), grid.size).reshape(count, -1, grid.size)
+    masses = np.empty((count, DEFICIT + slices, grid.size))
     for i in range(count):
-        for k in range(slices):
-            masses[i, DEFICIT + k, 0] = 1.0
+        for row in range(DEFICIT + slices):
+            for j in range(grid.size):
+                masses[i, row, j] = 0.0
+            masses[i, row, 0] = row >= DEFICIT
     return Solution(grid, masses, filled(count, 0.0))
 
 

@@ -18,11 +18,13 @@ from ..numerics.spectra import (
     scaled,
     sum_powers,
 )
-from ..numerics.vectors import filled
+from ..numerics.vectors import filled, rows_of
 from ..runtime.compiler import Floats, OutVector, Spectra, Spectrum, fusing, light, routine
 from .laws import DEEPEST, DEFICIT, MOMENT, Solution, Wishes, wished_rows, write_masses
-from .peak import STEHFEST, is_stepped, stepped_peaks, survival_of_term
+from .peak import STEHFEST, is_stepped, survival_of_term, write_stepped_peaks
 from .walk import Walk, floor_at_zero, is_forgotten
+
+_ROWS = 8  # Speed only: so many n are transformed together, and stay in the processor's cache.
 
 
 @fusing
@@ -89,23 +91,43 @@ def _write_laws(
 
 
 @routine
-def solve_independent(walk: Walk, runs: OutVector, wishes: Wishes, out: Solution) -> None:
+def _peaks_of(walk: Walk, runs: OutVector, wishes: Wishes, masses: Floats) -> Spectra:
+    tilted = rows_of(runs.size, 2 * walk.grid.size)
+    for i in range(runs.size):
+        for j in range(walk.grid.size):
+            tilted[i, j] = masses[i, DEEPEST, j]
+    peaks = forward(tilted)
+    for i in range(runs.size):
+        if not is_stepped(walk, min(runs[i], wishes.peak_runs)):
+            _write_inverted_peak(walk, runs[i], peaks[i])
+    return peaks
+
+
+@routine
+def _solve_rows(
+    walk: Walk, runs: OutVector, wishes: Wishes, masses: Floats, means: OutVector
+) -> None:
     width, (first, stop) = walk.grid.size + 1, wished_rows(walk, wishes)
     sums, logs = constant(runs.size + 1, width, 0.0), constant(runs.size, width, 0.0)
     gap = sums[runs.size]
     for i in range(runs.size):
-        write_sums(walk, walk.survival, runs[i], sums[i], gap)
-        if not is_forgotten(walk, runs[i]):
+        forgotten = is_forgotten(walk, runs[i])
+        if wishes.moment or not forgotten:
+            write_sums(walk, walk.survival, runs[i], sums[i], gap)
+        if not forgotten:
             minus_log(gap, logs[i])
-    terms = _terms_of(walk, logs, out.deficits)
-    if first == stop:
-        return
-    peaks = deficits = _highest(terms)
-    if first == DEEPEST:
-        peaks = forward(stepped_peaks(walk, runs, wishes.peak_runs, wishes.risk))
-        for i in range(runs.size):
-            if not is_stepped(walk, min(runs[i], wishes.peak_runs)):
-                _write_inverted_peak(walk, runs[i], peaks[i])
-    laws = constant(runs.size * (stop - first), width, 0.0)
-    _write_laws(walk, wishes, deficits, peaks, sums, laws)
-    write_masses(walk, laws, first, runs, out.masses)
+    terms = _terms_of(walk, logs, means)
+    if first < stop:
+        deficits, laws = _highest(terms), constant(runs.size * (stop - first), width, 0.0)
+        peaks = _peaks_of(walk, runs, wishes, masses) if first == DEEPEST else deficits
+        _write_laws(walk, wishes, deficits, peaks, sums, laws)
+        write_masses(walk, laws, first, runs, masses)
+
+
+@light
+def solve_independent(walk: Walk, runs: OutVector, wishes: Wishes, out: Solution) -> None:
+    if wishes.peak_runs:
+        write_stepped_peaks(walk, runs, wishes, out.masses)
+    for first in range(0, runs.size, _ROWS):
+        some = slice(first, first + _ROWS)
+        _solve_rows(walk, runs[some], wishes, out.masses[some], out.deficits[some])

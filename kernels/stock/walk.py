@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.grid import empty_grid, move_masses, share
-from ..numerics.spectra import forward, size_for
+from ..numerics.spectra import MOST, forward, size_for
 from ..numerics.vectors import rows_of
 from ..runtime.compiler import (
     Floats,
@@ -127,7 +127,8 @@ def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
 
     nodes_an_item, miss = 0, 0.0
     if whole and ascent.exponent > GRAINY and widths == 0:
-        denominator, exact = _denominator(allowed, max(int(_MOST_GROWTH * size / span), 1))
+        most_nodes = min(_MOST_GROWTH * size, MOST)  # or the grid would fall short of its span
+        denominator, exact = _denominator(allowed, max(int(most_nodes / span), 1))
         least = min(_NODES_AN_ITEM * span, 2 * size) if exact else 2 * size
         size = size_for(max(denominator * span, least))
         nodes_an_item = denominator * max(int(size / (denominator * span)), 1)
