@@ -28,7 +28,7 @@ from ..yields.defects import Defects
 from ..yields.models import moments
 from .laws import Shortfalls, Wishes, layer_of, mean_deficit
 from .on_hand import grid_below, no_walk, tail_below, walk_below
-from .risk import lump_near, may_hide_steps, risk_at
+from .risk import FIRST_NODES, layer_at, lump_near, may_hide_steps, raised_by_blurring, risk_at
 from .rules import RULE, Moment, goes_below_zero, shortage_at, stock_for
 from .shortfall import defects_of, solutions_of
 from .walk import USUAL, Task, is_exact, moments_in
@@ -40,7 +40,6 @@ _FRACTION = 1 / 64  # Speed only: the unit of R where items need not be whole.
 # Derived from the stated accuracy: blurring matters if it moves R by this share of all that is
 # held, or a risk by this share of itself or of this least one.
 _OF_STOCK, _OF_RISK, _LEAST_RISK = 1e-3, 0.015, 1e-4
-_FIRST_NODES = 6  # Empirical (test_a_step_of_the_risk_is_never_understated): too few to judge by.
 
 
 class Requests(NamedTuple):
@@ -67,7 +66,7 @@ class Outcomes(NamedTuple):
     in_spells: int  # the part of that which is due to correlated runs
     length: int  # 1/γ
     step: int  # of the grid
-    doubt: int  # the part of R that is there in case the grid blurs a step of the risk
+    doubt: int  # the part of R that may be due to the grid's blurring a step of the risk
     blurred: int  # what such blurring matters to: nothing, `TO_RISK` or `TO_STOCK`
 
 
@@ -106,12 +105,13 @@ def _write_blurring(
 ) -> None:
     """How much of a promised R is doubtful."""
     stock, doubt = out[OUTCOME.stock], 0.0
-    if rule == RULE.risk and not (is_exact(laws.main.grid) and is_exact(laws.calm.grid)):
+    layer = layer_at(laws, stock)
+    if rule == RULE.risk_but_for_lumps and stock > 0:
+        doubt = raised_by_blurring(layer, stock)
+    elif rule == RULE.risk and not (is_exact(laws.main.grid) and is_exact(laws.calm.grid)):
         doubt = stock - stock_for(RULE.risk_but_for_lumps, level, laws, moment, unit)
-        # Where the calm layer holds R, the steps of the shocks lie far above it.
-        calm = laws.calm.grid.length > 0 and stock < laws.calm.grid.step * laws.calm.grid.size
-        grid = laws.calm.grid if calm else laws.main.grid
-        if stock > 0 and not is_exact(grid) and (grid.lumpy or stock < _FIRST_NODES * grid.step):
+        grid = layer.grid
+        if stock > 0 and not is_exact(grid) and (grid.lumpy or stock < FIRST_NODES * grid.step):
             doubt = max(doubt, grid.step)
     out[OUTCOME.doubt] = doubt
     out[OUTCOME.blurred] = TO_STOCK * (doubt > _OF_STOCK * abs(stock + out[OUTCOME.held]))
@@ -134,15 +134,16 @@ def _unit_of(task: Task) -> float:
 @formula
 def _has_backlog(task: Task, rule: float) -> bool:
     """A rough grid serves only for lower bounds. Beside a promised risk, a backlog of 0 is one."""
-    return rule != RULE.none and not (rule == RULE.risk and task.size == ROUGH)
+    return rule != RULE.none and not (rule == RULE.risk_but_for_lumps and task.size == ROUGH)
 
 
 @light
 def _wishes_of(task: Task, asked: Matrix, with_risk: bool, planned: bool) -> Wishes:
     with_peak, with_moment = with_risk, False
     for at in range(len(asked)):
-        with_peak |= asked[at, ASKED.rule] == RULE.risk
-        with_moment |= _has_backlog(task, asked[at, ASKED.rule])
+        rule = asked[at, ASKED.rule]
+        with_peak |= (rule == RULE.risk) | (rule == RULE.risk_but_for_lumps)
+        with_moment |= _has_backlog(task, rule)
     most_runs = _ROUGH_PEAK if task.size == ROUGH else np.inf  # fewer give a lower bound too
     return Wishes(most_runs if with_peak else 0.0, with_moment, with_moment and planned, task.risk)
 

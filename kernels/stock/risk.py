@@ -16,6 +16,11 @@ from .walk import Grid, is_exact
 # for each step that it takes to reach R, and two nodes for the last one and for reading the tail.
 _NODES_A_STEP, _NODES_AT_THE_END = 1.3, 2.0
 _WIDEST_BLUR = 12.0  # Empirical (test_long_walks_are_smooth): after more steps, lumps have merged.
+# Empirical (test_a_rough_stock_is_never_too_high): blurring raises a quantile by at most so many
+# nodes for each unit of roughness near it, so many more if the walk is lumpy, and so many in all.
+_OF_ROUGHNESS, _OF_LUMPS, _MOST_RAISED = 0.7, 0.3, 3.0
+# Empirical (test_a_step_of_the_risk_is_never_understated): too few to judge by.
+FIRST_NODES = 6
 _NO_MASS = 1e-12  # Derived from rounding in the transforms.
 
 
@@ -67,12 +72,17 @@ def _plain_risk(layer: Layer, stock: float) -> float:
 
 
 @light
+def _risk_in(layer: Layer, stock: float, with_lumps: bool) -> float:
+    return _plain_risk(layer, stock) + (_lump_below(layer, stock) if with_lumps else 0.0)
+
+
+@light
 def risk_at(laws: Shortfalls, stock: float, with_lumps: bool) -> float:
     if stock < 0:
         return 1.0
-    risk = 0.0
-    for layer in (laws.main, laws.calm):
-        risk += _plain_risk(layer, stock) + (_lump_below(layer, stock) if with_lumps else 0.0)
+    risk = _risk_in(laws.main, stock, with_lumps)
+    if laws.calm.grid.length > 0:
+        risk += _risk_in(laws.calm, stock, with_lumps)
     return min(max(risk, 0.0), 1.0)
 
 
@@ -84,6 +94,31 @@ def lump_near(laws: Shortfalls, stock: float) -> float:
         further = stock + _blur_at(layer.grid, stock) * layer.grid.step
         total += max(_lump_below(layer, stock), _lump_below(layer, further))
     return total
+
+
+@formula
+def layer_at(laws: Shortfalls, stock: float) -> Layer:
+    """Where the calm layer holds a stock, the steps of the shocks lie far above it."""
+    calm = laws.calm.grid
+    return laws.calm if calm.length > 0 and stock < calm.step * calm.size else laws.main
+
+
+@light
+def raised_by_blurring(layer: Layer, stock: float) -> float:
+    """The most by which a quantile may be too high, though lumps were not counted.
+
+    Blurring leaves an exponential tail as it is. Roughness is the total variation of the masses
+    about such a tail, as a share of the mass at the quantile.
+    """
+    grid, (origin, step, nodes), _ = layer
+    node, blur = int((stock - origin) / step + 0.5), _blur_at(grid, stock)
+    if not FIRST_NODES <= node < len(nodes) - blur - 1:
+        return _MOST_RAISED * step
+    growth, variation = np.exp(step / grid.length), 0.0
+    for j in range(max(node - blur, 1), node + blur + 1):
+        variation += abs(nodes[j + 1, MASS] * growth - nodes[j, MASS])
+    roughness = variation / max(min(nodes[node - 1, MASS], nodes[node, MASS]), _NO_MASS)
+    return min(_OF_ROUGHNESS * roughness + _OF_LUMPS * grid.lumpy, _MOST_RAISED) * step
 
 
 @formula

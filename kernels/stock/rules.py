@@ -16,7 +16,7 @@ class Rules(NamedTuple):
     newsvendor: int  # one more item saves at most h/(h + b) of backlog: the newsvendor ratio
     given: int  # the level is R itself
     none: int  # only the mean deficit is wanted
-    risk_but_for_lumps: int  # to see how much of R is there only in case of blurring
+    risk_but_for_lumps: int  # the first, without erring high: for a lower bound
 
 
 RULE = Rules(*range(len(Rules._fields)))

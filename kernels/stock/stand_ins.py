@@ -20,7 +20,7 @@ from .walk import USUAL
 # Derived: whole items lower a quantile by up to half an item. A tenth more is for the grid.
 _WHOLE_ITEMS = 0.6
 # Empirical (test_no_policy_in_a_box_beats_its_bound): how far a rough grid may overstate things.
-_ROUGH_NODES, _BLURRED_NODES = 0.1, 4.0  # a promised R, in nodes, if smooth and if not
+_ROUGH_NODES = 0.1  # a promised R, in nodes, beside its own doubt
 _ROUGH_DEFICIT = 0.005  # E[D], as a share of itself
 _ROUGH_COST, _USUAL_COST = 0.01, 2e-4  # the cost of back orders, on either grid
 _FEW_SLICES, _USUAL_SLICES = 0.01, 0.002  # any cost where runs are correlated, on either grid
@@ -58,8 +58,7 @@ def _error_of_promise(
 ) -> tuple[Floats, Floats]:
     """By how much the kind run's G may exceed a real one's: by the grid, and in all."""
     stock = found[OUTCOME.stock]
-    nodes = np.where(found[OUTCOME.blurred] > 0, _BLURRED_NODES, _ROUGH_NODES)
-    unsure = np.minimum(rough * nodes * found[OUTCOME.step] + found[OUTCOME.doubt], stock)
+    unsure = np.minimum(rough * _ROUGH_NODES * found[OUTCOME.step] + found[OUTCOME.doubt], stock)
     least = np.maximum(stock - _WHOLE_ITEMS - unsure, 0.0)
     extra = np.where(single, np.ceil(least), least) - stock
     of_deficit = rough * _ROUGH_DEFICIT * found[OUTCOME.deficit]
@@ -86,9 +85,12 @@ def costs_within(
     rough: Flags,
 ) -> Costs:
     """For boxes in some columns of the table, each at one n."""
-    size = np.where(rough, ROUGH, USUAL)
+    size, pick = (
+        np.where(rough, ROUGH, USUAL),
+        RULE.risk_but_for_lumps if rule == RULE.risk else rule,
+    )
     kind = solver.outcomes(
-        requests(columns, pair.kind_lot, runs, rule, levels, pair.kind_relief, size)
+        requests(columns, pair.kind_lot, runs, pick, levels, pair.kind_relief, size)
     )
     cost, held = cost_in_items(kind, rule, levels), kind[OUTCOME.held] - kind[OUTCOME.in_spells]
     if rule == RULE.newsvendor:
