@@ -11,7 +11,6 @@ import numpy as np
 from ..model.cycle import Run, spell_factor, spells_of, variance_per_run
 from ..model.economics import surplus
 from ..model.fields import Law, Plant, read_law, read_plant
-from ..numerics.spectra import FEWEST
 from ..runtime.compiler import (
     Linked,
     Matrix,
@@ -31,15 +30,17 @@ from .on_hand import grid_below, no_walk, tail_below, walk_below
 from .risk import FIRST_NODES, layer_at, lump_near, may_hide_steps, raised_by_blurring, risk_at
 from .rules import RULE, Moment, goes_below_zero, shortage_at, stock_for
 from .shortfall import defects_of, solutions_of
-from .walk import USUAL, Task, is_exact, moments_in
+from .walk import ROUGH, USUAL, Task, is_exact, moments_in
 
-ROUGH = 2 * FEWEST  # Speed only: nodes above 0 for a bound that need not be tight.
-_ROUGH_PEAK = 32.0  # Speed only: the most runs of a cycle that such a bound follows.
+_ROUGH_PEAK = 32.0  # Speed only: the most runs of a cycle that a rough bound follows.
 _MOST_AT_ONCE = 48  # Speed only: so many n of a lot are solved together.
 _FRACTION = 1 / 64  # Speed only: the unit of R where items need not be whole.
 # Derived from the stated accuracy: blurring matters if it moves R by this share of all that is
 # held, or a risk by this share of itself or of this least one.
 _OF_STOCK, _OF_RISK, _LEAST_RISK = 1e-3, 0.015, 1e-4
+# Empirical (test_a_rough_stock_is_never_too_high): the most nodes by which blurring raises a
+# quantile of L, and one of Z, which has no steps.
+_MOST_RAISED, _MOST_RAISED_FOR_FILL = 3.0, 0.5
 
 
 class Requests(NamedTuple):
@@ -105,12 +106,13 @@ def _write_blurring(
 ) -> None:
     """How much of a promised R is doubtful."""
     stock, doubt = out[OUTCOME.stock], 0.0
-    layer = layer_at(laws, stock)
+    grid, deepest, at_random = layer_at(laws, stock)
     if rule == RULE.risk_but_for_lumps and stock > 0:
-        doubt = raised_by_blurring(layer, stock)
+        doubt = min(raised_by_blurring(grid, deepest, stock), _MOST_RAISED) * grid.step
+    elif rule == RULE.fill_rate and stock > 0 and unit == _FRACTION:
+        doubt = min(raised_by_blurring(grid, at_random, stock), _MOST_RAISED_FOR_FILL) * grid.step
     elif rule == RULE.risk and not (is_exact(laws.main.grid) and is_exact(laws.calm.grid)):
         doubt = stock - stock_for(RULE.risk_but_for_lumps, level, laws, moment, unit)
-        grid = layer.grid
         if stock > 0 and not is_exact(grid) and (grid.lumpy or stock < FIRST_NODES * grid.step):
             doubt = max(doubt, grid.step)
     out[OUTCOME.doubt] = doubt

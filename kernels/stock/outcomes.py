@@ -64,7 +64,7 @@ class Solver:
 
     def _solve(self, rows: Floats, found: Floats) -> None:
         """Each gets the kernel that it would have alone, since their last digits may differ."""
-        order = np.lexsort(rows.T[::-1])
+        order = np.lexsort(rows.T[ASKED.runs :: -1])
         planned = (rows[:, ASKED.rule] == RULE.newsvendor) | (rows[:, ASKED.level] < 0)
         linked = self.table[ROW.run_correlation, rows[:, ASKED.column].astype(np.intp)] > 0
         kinds = (2 * planned + linked)[order]

@@ -25,6 +25,7 @@ from .walk import Walk, floor_at_zero, is_forgotten
 # Speed only: up to so many runs, independent or not, the peak is built up run by run.
 _STEPPED, _STEPPED_IN_SPELLS = 48, 1000
 _FEW_MOVES = 256  # Speed only: with up to so many ways to move, a sum beats two transforms.
+_BLOCK = 16  # Speed only: a loop over a multiple of so many nodes has no scalar end.
 _UNFELT = 1e-11  # Derived from the stated accuracy: a move with this share of ε is left out.
 # Stehfest's (1970) ten weights, each over its position.
 STEHFEST = np.array(
@@ -45,33 +46,36 @@ def is_stepped(walk: Walk, runs: float) -> bool:
 
 
 @light
-def _list_moves(walk: Walk, risk: float, starts: OutVector, chances: OutVector) -> int:
+def _list_moves(walk: Walk, risk: float, starts: OutVector, chances: OutVector) -> tuple[int, int]:
     """For each way that a run may move, write its tilted mass, and from where in `padded` it
-    leads to node 0. Gives their number.
+    leads to node 0. Gives their number, and the largest move up.
     """
-    size, count = walk.grid.size, 0
+    size, count, rise = walk.grid.size, 0, 0
     for j in range(2 * size):
         mass = (j == 0) - walk.gap_masses[j]
         if abs(mass) > _UNFELT * risk:
             if count < _FEW_MOVES:
                 starts[count], chances[count] = size - j if j < size else 3 * size - j, mass
-            count += 1
-    return count
+            count, rise = count + 1, j if j < size else rise
+    return count, rise
 
 
 @fusing
 def _add_moves(
-    count: int, starts: OutVector, chances: OutVector, padded: OutVector, law: OutVector
+    count: int, starts: OutVector, chances: OutVector, padded: OutVector, law: OutVector, reach: int
 ) -> None:
-    """A convolution from node 0 up. Four moves at a time keep the sum in registers."""
-    size = np.uint64(law.size // 2)
-    for j in range(size):
+    """A convolution on the nodes from 0 to `reach`. Four moves at a time save loads and stores."""
+    size, reached = (
+        np.uint64(law.size // 2),
+        np.uint64(min(reach - reach % _BLOCK + _BLOCK, law.size // 2)),
+    )
+    for j in range(reached):
         padded[size + j], law[j] = law[j], 0.0
     for i in range(0, count, 4):
         a, b = np.uint64(starts[i]), np.uint64(starts[i + 1])
         c, d = np.uint64(starts[i + 2]), np.uint64(starts[i + 3])
         of_a, of_b, of_c, of_d = chances[i], chances[i + 1], chances[i + 2], chances[i + 3]
-        for j in range(size):
+        for j in range(reached):
             first = law[j] + of_a * padded[a + j] + of_b * padded[b + j]
             law[j] = first + of_c * padded[c + j] + of_d * padded[d + j]
 
@@ -91,12 +95,12 @@ def write_stepped_peaks(walk: Walk, runs: OutVector, wishes: Wishes, masses: Flo
     size, done = walk.grid.size, 0
     starts, chances = filled(_FEW_MOVES, 0.0), filled(_FEW_MOVES, 0.0)
     law, padded = rows_of(1, 2 * size), filled(3 * size, 0.0)
-    law[0, 0], count = 1.0, _list_moves(walk, wishes.risk, starts, chances)
+    law[0, 0], (count, rise) = 1.0, _list_moves(walk, wishes.risk, starts, chances)
     for i in range(runs.size):
         n = min(runs[i], wishes.peak_runs)
         while done < n and is_stepped(walk, n) and not is_forgotten(walk, done):
             if count <= _FEW_MOVES:
-                _add_moves(count, starts, chances, padded, law[0])
+                _add_moves(count, starts, chances, padded, law[0], (done + 1) * rise)
             else:
                 law = _add_run(walk.gap, law)
             floor_at_zero(law[0], walk.untilt, 1.0)

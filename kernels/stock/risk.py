@@ -16,9 +16,9 @@ from .walk import Grid, is_exact
 # for each step that it takes to reach R, and two nodes for the last one and for reading the tail.
 _NODES_A_STEP, _NODES_AT_THE_END = 1.3, 2.0
 _WIDEST_BLUR = 12.0  # Empirical (test_long_walks_are_smooth): after more steps, lumps have merged.
-# Empirical (test_a_rough_stock_is_never_too_high): blurring raises a quantile by at most so many
-# nodes for each unit of roughness near it, so many more if the walk is lumpy, and so many in all.
-_OF_ROUGHNESS, _OF_LUMPS, _MOST_RAISED = 0.7, 0.3, 3.0
+# Empirical (test_a_rough_stock_is_never_too_high): blurring raises a quantile by at most a node for
+# each unit of roughness beyond the first number, and by the second more if the walk is lumpy.
+_SMOOTH, _OF_LUMPS = 0.4, 0.3
 # Empirical (test_a_step_of_the_risk_is_never_understated): too few to judge by.
 FIRST_NODES = 6
 _NO_MASS = 1e-12  # Derived from rounding in the transforms.
@@ -104,21 +104,28 @@ def layer_at(laws: Shortfalls, stock: float) -> Layer:
 
 
 @light
-def raised_by_blurring(layer: Layer, stock: float) -> float:
-    """The most by which a quantile may be too high, though lumps were not counted.
+def _mass_about(tail: Tail, level: float, width: float) -> float:
+    return beyond(tail, level - 0.5 * width)[0] - beyond(tail, level + 0.5 * width)[0]
+
+
+@light
+def raised_by_blurring(grid: Grid, tail: Tail, stock: float) -> float:
+    """The most nodes by which a quantile may be too high, though lumps were not counted.
 
     Blurring leaves an exponential tail as it is. Roughness is the total variation of the masses
     about such a tail, as a share of the mass at the quantile.
     """
-    grid, (origin, step, nodes), _ = layer
-    node, blur = int((stock - origin) / step + 0.5), _blur_at(grid, stock)
-    if not FIRST_NODES <= node < len(nodes) - blur - 1:
-        return _MOST_RAISED * step
-    growth, variation = np.exp(step / grid.length), 0.0
-    for j in range(max(node - blur, 1), node + blur + 1):
-        variation += abs(nodes[j + 1, MASS] * growth - nodes[j, MASS])
-    roughness = variation / max(min(nodes[node - 1, MASS], nodes[node, MASS]), _NO_MASS)
-    return min(_OF_ROUGHNESS * roughness + _OF_LUMPS * grid.lumpy, _MOST_RAISED) * step
+    width = max(grid.step, 1.0)  # that items are whole is allowed for apart
+    if stock < max(FIRST_NODES * grid.step, 2 * width):
+        return np.inf
+    reach = int(np.ceil(_blur_at(grid, stock) * grid.step / width))
+    growth, variation, first = np.exp(width / grid.length), 0.0, -min(reach, int(stock / width) - 1)
+    mass = _mass_about(tail, stock + first * width, width)
+    for j in range(first + 1, reach + 2):
+        mass, before = _mass_about(tail, stock + j * width, width), mass
+        variation += abs(mass * growth - before)
+    near = min(_mass_about(tail, stock - width, width), _mass_about(tail, stock, width))
+    return max(variation / max(near, _NO_MASS) - _SMOOTH, 0.0) + _OF_LUMPS * grid.lumpy
 
 
 @formula

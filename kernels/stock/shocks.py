@@ -23,6 +23,9 @@ _FAR, _FAR_OF_GRID, _NEARLY_FAR = 1 / 16, 1 / 32, 0.25
 # The same test: the walk is split if shocks are this rare, and calm runs gain under this share of
 # the grid. The shocks then get so many times the nodes that short steps otherwise do.
 _RARE, _UNRESOLVED, FINER_FOR_SHOCKS = 0.05, 1 / 16, 4
+# Derived: sharing adds a sixth of a node² to a shock's square, which a split walk does not take
+# back. So shocks must span so many nodes. Near a balance with demand they may not.
+NODES_A_SHOCK = 8
 
 
 @light

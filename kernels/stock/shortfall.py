@@ -10,7 +10,14 @@ from ..yields.defects import Defects
 from ..yields.slices import Slicing, sliced_defects
 from .cramer import Ascent, ascent_of
 from .laws import DEFICIT, Solution, Wishes
-from .shocks import FINER_FOR_SHOCKS, calm_cells, given_calm, placing_of_shocks, take_calm_apart
+from .shocks import (
+    FINER_FOR_SHOCKS,
+    NODES_A_SHOCK,
+    calm_cells,
+    given_calm,
+    placing_of_shocks,
+    take_calm_apart,
+)
 from .spells import solve_in_spells
 from .spitzer import solve_independent
 from .walk import (
@@ -27,7 +34,9 @@ from .walk import (
 )
 
 _MOST_ITEMS = 1 << 16  # Speed only: more are not worth listing one by one.
-_FINEST_CELLS = 4.0  # Speed only: the fineness of the cells follows the grid up to this.
+# The fineness of the cells follows the grid within these. The first is empirical
+# (test_a_rough_stock_is_never_too_high), and the second for speed only.
+_COARSEST_CELLS, _FINEST_CELLS = 0.3, 4.0
 # Empirical (test_spells_against_the_joint_chain): slices for a rough grid and for any other.
 _FEW_SLICES, _SLICES = 8, 24
 
@@ -46,7 +55,8 @@ def _needs_items(task: Task, defects: Defects, ascent: Ascent) -> bool:
 @routine
 def defects_of(law: Law, task: Task, linked: Linked) -> tuple[Defects, Ascent]:
     """For a lot with a surplus, less the task's relief."""
-    fineness, allowed = min(task.size / USUAL, _FINEST_CELLS), task.allowed + task.relief
+    fineness = min(max(task.size / USUAL, _COARSEST_CELLS), _FINEST_CELLS)
+    allowed = task.allowed + task.relief
     slicing = Slicing(_SLICES if task.size >= USUAL else _FEW_SLICES, allowed, task.risk, False)
     while True:
         run, centre, width, mass, within, weight, keep = sliced_defects(
@@ -101,15 +111,17 @@ def solutions_of(
     the first lies too low, and add to its own.
     """
     grid, calm = grid_for(task, defects, ascent), calm_cells(task, defects, ascent)
-    if calm == defects.mass.size or is_exact(grid):
+    if not (calm == defects.mass.size or is_exact(grid)):
+        sharper = Ascent(ascent.exponent, ascent.climb, ascent.jump / FINER_FOR_SHOCKS)
+        grid = grid_for(task, defects, sharper)
+    if calm == defects.mass.size or is_exact(grid) or ascent.jump < NODES_A_SHOCK * grid.step:
         placing = plain_placing(task, defects, grid, 1.0)
         whole = _solve(task, defects, grid, placing, runs, wishes, linked)
         return whole, _never_behind(NO_GRID, runs.size, defects.weight.size)
 
     with_laws = wishes.moment or wishes.peak_runs > 0
     wishes = Wishes(wishes.peak_runs, with_laws, with_laws, wishes.risk)
-    sharper = Ascent(ascent.exponent, ascent.climb, ascent.jump / FINER_FOR_SHOCKS)
-    grid, (given, survival) = grid_for(task, defects, sharper), given_calm(defects, calm)
+    given, survival = given_calm(defects, calm)
     placing = placing_of_shocks(task, defects, given, grid.step)
     whole = _solve(task, defects, grid, placing, runs, wishes, linked)
     placing = Placing(calm, placing.calm_origin, placing.shock_origin, 0.0, survival)

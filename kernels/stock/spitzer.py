@@ -8,6 +8,8 @@ without iteration: with cₓ the coefficients of -log(1 - φⁿ) at x > 0,
 Each n is a row, since several rows transform in little more time than one.
 """
 
+import numpy as np
+
 from ..numerics.spectra import (
     backward,
     constant,
@@ -19,7 +21,16 @@ from ..numerics.spectra import (
     sum_powers,
 )
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Floats, OutVector, Spectra, Spectrum, fusing, light, routine
+from ..runtime.compiler import (
+    Floats,
+    OutMatrix,
+    OutVector,
+    Spectra,
+    Spectrum,
+    fusing,
+    light,
+    routine,
+)
 from .laws import DEEPEST, DEFICIT, MOMENT, Solution, Wishes, wished_rows, write_masses
 from .peak import STEHFEST, is_stepped, survival_of_term, write_stepped_peaks
 from .walk import Walk, floor_at_zero, is_forgotten
@@ -46,21 +57,22 @@ def _terms_of(walk: Walk, logs: Spectra, means: OutVector) -> Floats:
     return terms
 
 
-@routine
-def _highest(terms: Floats) -> Spectra:
-    laws = forward(terms)
-    for i in range(len(laws)):
-        exponentiate(laws[i], abs(terms[i, 0]) + abs(laws[i, 0].real - terms[i, 0]))
-    return laws
+@light
+def _exponentiate_rows(terms: OutMatrix, spectra: Spectra) -> None:
+    """Turn the spectra of those terms into the laws of the highest points."""
+    for i in range(len(terms)):
+        exponentiate(spectra[i], abs(terms[i, 0]) + abs(spectra[i, 0].real - terms[i, 0]))
 
 
 @routine
 def _write_inverted_peak(walk: Walk, runs: float, peak: Spectrum) -> None:
-    logs, work = constant(STEHFEST.size, peak.size, 0.0), constant(2, peak.size, 0.0)
+    logs, sums = constant(STEHFEST.size, peak.size, 0.0), constant(2, peak.size, 0.0)
     for term in range(STEHFEST.size):
-        write_sums(walk, survival_of_term(term, runs), 1.0, work[0], work[1])
-        minus_log(work[1], logs[term])
-    highest = _highest(_terms_of(walk, logs, filled(STEHFEST.size, 0.0)))
+        write_sums(walk, survival_of_term(term, runs), 1.0, sums[0], sums[1])
+        minus_log(sums[1], logs[term])
+    terms = _terms_of(walk, logs, filled(STEHFEST.size, 0.0))
+    highest = forward(terms)
+    _exponentiate_rows(terms, highest)
     for j in range(peak.size):
         total = 0j
         for term in range(STEHFEST.size):
@@ -76,39 +88,8 @@ def write_moment_of_sums(walk: Walk, deficit: Spectrum, sums: Spectrum, out: Spe
 
 
 @light
-def _write_laws(
-    walk: Walk, wishes: Wishes, deficits: Spectra, peaks: Spectra, sums: Spectra, laws: Spectra
-) -> None:
-    first, stop = wished_rows(walk, wishes)
-    for i in range(len(deficits)):
-        at = i * (stop - first) - first
-        for j in range(laws.shape[1] if first == DEEPEST else 0):
-            laws[at + DEEPEST, j] = product(deficits[i, j], peaks[i, j])
-        if stop > MOMENT:
-            write_moment_of_sums(walk, deficits[i], sums[i], laws[at + MOMENT])
-        for j in range(laws.shape[1] if stop > DEFICIT else 0):
-            laws[at + DEFICIT, j] = deficits[i, j]
-
-
-@routine
-def _peaks_of(walk: Walk, runs: OutVector, wishes: Wishes, masses: Floats) -> Spectra:
-    tilted = rows_of(runs.size, 2 * walk.grid.size)
-    for i in range(runs.size):
-        for j in range(walk.grid.size):
-            tilted[i, j] = masses[i, DEEPEST, j]
-    peaks = forward(tilted)
-    for i in range(runs.size):
-        if not is_stepped(walk, min(runs[i], wishes.peak_runs)):
-            _write_inverted_peak(walk, runs[i], peaks[i])
-    return peaks
-
-
-@routine
-def _solve_rows(
-    walk: Walk, runs: OutVector, wishes: Wishes, masses: Floats, means: OutVector
-) -> None:
-    width, (first, stop) = walk.grid.size + 1, wished_rows(walk, wishes)
-    sums, logs = constant(runs.size + 1, width, 0.0), constant(runs.size, width, 0.0)
+def _write_logs(walk: Walk, runs: OutVector, wishes: Wishes, sums: Spectra, logs: Spectra) -> None:
+    """The last row of `sums` is spare."""
     gap = sums[runs.size]
     for i in range(runs.size):
         forgotten = is_forgotten(walk, runs[i])
@@ -116,11 +97,50 @@ def _solve_rows(
             write_sums(walk, walk.survival, runs[i], sums[i], gap)
         if not forgotten:
             minus_log(gap, logs[i])
+
+
+@light
+def _write_laws(
+    walk: Walk, runs: OutVector, wishes: Wishes, parts: Spectra, sums: Spectra, laws: Spectra
+) -> None:
+    """`parts` has a row for each D, and then one for each peak."""
+    first, stop = wished_rows(walk, wishes)
+    for i in range(runs.size):
+        at, deficit = i * (stop - first) - first, parts[i]
+        if first == DEEPEST:
+            peak = parts[runs.size + i]
+            if not is_stepped(walk, min(runs[i], wishes.peak_runs)):
+                _write_inverted_peak(walk, runs[i], peak)
+            for j in range(deficit.size):
+                laws[at + DEEPEST, j] = product(deficit[j], peak[j])
+        if stop > MOMENT:
+            write_moment_of_sums(walk, deficit, sums[i], laws[at + MOMENT])
+        for j in range(deficit.size if stop > DEFICIT else 0):
+            laws[at + DEFICIT, j] = deficit[j]
+
+
+@routine
+def _with_peaks(terms: OutMatrix, masses: Floats) -> Floats:
+    both = rows_of(2 * len(terms), terms.shape[1])
+    for i in range(len(terms)):
+        for j in range(masses.shape[2]):
+            both[i, j], both[len(terms) + i, j] = terms[i, j], masses[i, DEEPEST, j]
+    return both
+
+
+@routine
+def _solve_rows(
+    walk: Walk, runs: OutVector, wishes: Wishes, masses: Floats, means: OutVector
+) -> None:
+    width, (first, stop) = walk.grid.size + 1, wished_rows(walk, wishes)
+    sums, logs = np.empty((runs.size + 1, width), np.complex128), constant(runs.size, width, 0.0)
+    _write_logs(walk, runs, wishes, sums, logs)
     terms = _terms_of(walk, logs, means)
     if first < stop:
-        deficits, laws = _highest(terms), constant(runs.size * (stop - first), width, 0.0)
-        peaks = _peaks_of(walk, runs, wishes, masses) if first == DEEPEST else deficits
-        _write_laws(walk, wishes, deficits, peaks, sums, laws)
+        parts = forward(_with_peaks(terms, masses) if first == DEEPEST else terms)
+        _exponentiate_rows(terms, parts)
+        laws = np.empty((runs.size * (stop - first), width), np.complex128)
+        _write_laws(walk, runs, wishes, parts, sums, laws)
         write_masses(walk, laws, first, runs, masses)
 
 

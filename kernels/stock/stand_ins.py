@@ -12,15 +12,15 @@ import numpy as np
 
 from ..model.fields import ROW
 from ..runtime.compiler import Flags, Floats
-from .measure import OUTCOME, ROUGH
+from .measure import OUTCOME
 from .outcomes import Solver, requests
 from .rules import RULE
-from .walk import USUAL
+from .walk import ROUGH, USUAL
 
-# Derived: whole items lower a quantile by up to half an item. A tenth more is for the grid.
-_WHOLE_ITEMS = 0.6
-# Empirical (test_no_policy_in_a_box_beats_its_bound): how far a rough grid may overstate things.
-_ROUGH_NODES = 0.1  # a promised R, in nodes, beside its own doubt
+# Derived: whole items lower a quantile by up to half an item.
+_WHOLE_ITEMS = 0.5
+# Empirical (test_no_policy_in_a_box_beats_its_bound): how far a grid may overstate things.
+_NODES = 0.05  # a promised R, in nodes of any grid, beside its own doubt
 _ROUGH_DEFICIT = 0.005  # E[D], as a share of itself
 _ROUGH_COST, _USUAL_COST = 0.01, 2e-4  # the cost of back orders, on either grid
 _FEW_SLICES, _USUAL_SLICES = 0.01, 0.002  # any cost where runs are correlated, on either grid
@@ -58,7 +58,7 @@ def _error_of_promise(
 ) -> tuple[Floats, Floats]:
     """By how much the kind run's G may exceed a real one's: by the grid, and in all."""
     stock = found[OUTCOME.stock]
-    unsure = np.minimum(rough * _ROUGH_NODES * found[OUTCOME.step] + found[OUTCOME.doubt], stock)
+    unsure = np.minimum(_NODES * found[OUTCOME.step] + found[OUTCOME.doubt], stock)
     least = np.maximum(stock - _WHOLE_ITEMS - unsure, 0.0)
     extra = np.where(single, np.ceil(least), least) - stock
     of_deficit = rough * _ROUGH_DEFICIT * found[OUTCOME.deficit]

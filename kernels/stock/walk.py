@@ -26,9 +26,10 @@ from ..yields.defects import Defects
 from .cramer import Ascent
 
 USUAL = 512  # Empirical (test_small_random_plants): the nodes above 0 for the stated accuracy.
+ROUGH = 96  # Speed only: those for a bound that need not be tight.
 # Derived from the stated accuracy: the grid reaches so many times 1/γ past the level that the walk
-# passes with chance ε, or with this chance if that is less.
-_LENGTHS_BEYOND, _LEAST_REACH = 6, 1e-4
+# passes with chance ε, or with this chance if that is less. A rough one stops sooner.
+_LENGTHS_BEYOND, _LEAST_REACH, _LEAST_ROUGH_REACH = 6, 1e-4, 1e-2
 GRAINY = 0.02  # Derived: above this γ one item moves the risk by over 2%, so items lie on nodes.
 _MOST_GROWTH = 4  # Speed only: for that, a grid may have up to so many times its nodes.
 _NODES_A_JUMP = 16  # Empirical (test_near_a_balance_against_siegmunds_approximation).
@@ -88,7 +89,8 @@ class Walk(NamedTuple):
 @formula
 def lengths_spanned(task: Task) -> float:
     """How far the grid reaches, in units of 1/γ."""
-    return _LENGTHS_BEYOND - np.log(min(task.risk, _LEAST_REACH))
+    least = _LEAST_ROUGH_REACH if task.size == ROUGH else _LEAST_REACH
+    return _LENGTHS_BEYOND - np.log(min(task.risk, least))
 
 
 @formula
@@ -118,6 +120,8 @@ def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
     allowed, whole = task.allowed, task.whole
     size = task.size // _COARSER_IN_SPELLS if defects.keep > 0 else task.size
     span = lengths_spanned(task) / ascent.exponent
+    if task.size == ROUGH:  # a rare event makes it longer, and not coarser
+        size = int(size * lengths_spanned(task) / (_LENGTHS_BEYOND - np.log(_LEAST_ROUGH_REACH)))
     last = defects.centre[defects.mass.size - 1]
     behind = at_top = widths = 0.0
     for i in range(defects.mass.size):

@@ -23,7 +23,8 @@ from .service.rule import Choice
 
 _POLICY = ("n", "T", "lot_size", "cycle_quantity")
 _FLAGS = ("feasible", "on_boundary", "limit_binds")
-_SHARING = 512  # scenarios of a block that differ only in money
+# Speed and memory only: the scenarios of a block that differ only in money, and all that it has.
+_SHARING, _MOST_WITH_SHARING = 512, 1 << 14
 
 
 class PolicyJob(Job):
@@ -53,7 +54,7 @@ class PolicyJob(Job):
         }
         sizes = self.rule.unshared_sizes()
         each = min(self.rule.scenarios_per_block(math.prod(sizes.values())), most_per_block)
-        sharing = min(_SHARING, most_per_block / each)
+        sharing = min(_SHARING, min(most_per_block, _MOST_WITH_SHARING) / each)
         self.tiling = cut(sizes, each).sharing(scenarios.sizes, int(sharing))
 
     @abstractmethod

@@ -21,7 +21,7 @@ LEAST_RISK = 1e-9
 # Under a costly rule:
 _MOST_CELLS = 1e9  # several hours
 _MOST_SEARCHES = 1e7  # a day
-_SLOWER_IN_SPELLS = 16  # about so many times, where runs are correlated
+_SLOWER_IN_SPELLS = 64  # about so many times, where runs are correlated
 
 
 class Choice(NamedTuple):

@@ -28,7 +28,7 @@ class StockRule(Rule):
     costly = holds_stock = True
     outputs = ("safety_stock",)
     measures = ("fill_rate", "backlog")
-    scenarios_a_block = (16, 32)
+    scenarios_a_block = (32, 128)
     cells_a_block = 4000
     chosen_lots = 400
     accuracy = 2e-3  # twice the stated one, since two releases may err in opposite ways
