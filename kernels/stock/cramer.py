@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import Linked, light, routine
+from ..numerics.series import decay
+from ..runtime.compiler import Linked, OutVector, light, routine, summing
 from ..yields.defects import Defects
 
 _NEVER = 1e-14  # A stated limit: a run that falls behind less often than this never does.
@@ -26,6 +27,19 @@ class Ascent(NamedTuple):
     jump: float  # E(X - v)₊² / E(X - v)₊: the typical step up
 
 
+@summing
+def _growth(mass: OutVector, centre: OutVector, allowed: float, rate: float) -> tuple[float, float]:
+    """E exp(γ(X - v)) - 1, and its derivative in γ."""
+    total = slope = 0.0
+    for i in range(mass.size):
+        move = centre[i] - allowed
+        kept, lost = decay(rate * abs(move))
+        grown = lost / kept if move > 0 else -lost
+        total += mass[i] * grown
+        slope += mass[i] * move * (1 + grown)
+    return total, slope
+
+
 @light
 def ascent_of(defects: Defects, allowed: float, linked: Linked) -> Ascent:
     """By Newton's method on log E exp(γ(X - v)) / γ."""
@@ -39,12 +53,7 @@ def ascent_of(defects: Defects, allowed: float, linked: Linked) -> Ascent:
     most = min(_LARGEST_POWER / top, _STEEPEST)
     rate = min(2 * (allowed - defects.run.mean) / defects.run.variance, most)
     for _ in range(_MOST_ROUNDS):
-        total = slope = 0.0
-        for i in range(defects.mass.size):
-            move = defects.centre[i] - allowed
-            grown = np.expm1(rate * move)
-            total += defects.mass[i] * grown
-            slope += defects.mass[i] * move * (1 + grown)
+        total, slope = _growth(defects.mass, defects.centre, allowed, rate)
         wanted = 2 * rate
         if 1 + total > _VANISHING:
             level = np.log1p(total)

@@ -23,7 +23,11 @@ class Solver:
 
     def __init__(self, table: Floats, with_risk: bool) -> None:
         self.table, self.with_risk = table, with_risk
-        self._places: dict[bytes, int] = {}
+        self._forget()
+
+    def _forget(self) -> None:
+        self._firsts: dict[bytes, int] = {}  # requests are numbered as they come
+        self._rows = np.empty(0, np.intp)  # where each of those numbers has its outcome
         self._found = np.empty((0, len(OUTCOME)))
 
     def outcomes(self, asked: Floats) -> Floats:
@@ -50,17 +54,18 @@ class Solver:
         return found
 
     def on_one_grid(self, asked: Floats) -> Floats:
-        if len(self._places) > _MOST_KEPT:
-            self._places.clear()
-        rows, places, known = np.ascontiguousarray(asked.T), self._places, len(self._places)
+        if len(self._found) > _MOST_KEPT:
+            self._forget()
+        rows, known = np.ascontiguousarray(asked.T), len(self._found)
         keys = rows.view(_AS_BYTES).ravel().tolist()
-        at = np.array([places.setdefault(key, len(places)) for key in keys], np.intp)
-        if len(places) > known:
-            new, unknown = np.empty((len(places) - known, len(ASKED))), at >= known
-            new[at[unknown] - known] = rows[unknown]
-            self._found.resize((len(places), len(OUTCOME)), refcheck=False)
-            self._solve(new, self._found[known:])
-        return self._found[at].T
+        numbers = range(self._rows.size, self._rows.size + len(keys))
+        firsts = np.fromiter(map(self._firsts.setdefault, keys, numbers), np.intp, len(keys))
+        new = firsts == np.arange(numbers.start, numbers.stop)
+        self._rows = np.append(self._rows, known + np.cumsum(new) - 1)
+        if new.any():
+            self._found.resize((len(self._firsts), len(OUTCOME)), refcheck=False)
+            self._solve(rows[new], self._found[known:])
+        return self._found[self._rows[firsts]].T
 
     def _solve(self, rows: Floats, found: Floats) -> None:
         """Each gets the kernel that it would have alone, since their last digits may differ."""

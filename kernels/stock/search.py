@@ -24,7 +24,7 @@ _MANY_ITEMS, _MANY_RUNS, _ALIKE, _TOLERANCE, _MOST_BOXES = 500, 200, 1.04, 0.004
 _TOLERANCE_IN_SPELLS = 0.008
 # Speed only.
 _KNOTS = 6  # about so many n bound a box, and a lot with fewer has them all tried
-_NARROW = 1.004  # a crowded box with lots within this ratio leaves the rough grid
+_NARROW = 1.001  # a crowded box with lots within this ratio leaves the rough grid
 _WIDEST_RUNS = 3  # and one whose n span more than this ratio is halved in n too
 _WAVES = (0, 1, 3, 7, np.inf)  # by the rank of their bounds, in which single lots are tried
 _FINEST_LADDER = 16  # knots to a doubling of n

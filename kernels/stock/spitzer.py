@@ -35,6 +35,7 @@ from .laws import DEEPEST, DEFICIT, MOMENT, Solution, Wishes, wished_rows, write
 from .peak import STEHFEST, is_stepped, survival_of_term, write_stepped_peaks
 from .walk import Walk, floor_at_zero, is_forgotten
 
+_DIED_AWAY = 40.0  # Derived: powers of φ under exp(-40) add nothing to a double.
 _ROWS = 8  # Speed only: so many n are transformed together, and stay in the processor's cache.
 
 
@@ -90,11 +91,11 @@ def write_moment_of_sums(walk: Walk, deficit: Spectrum, sums: Spectrum, out: Spe
 @light
 def _write_logs(walk: Walk, runs: OutVector, wishes: Wishes, sums: Spectra, logs: Spectra) -> None:
     """The last row of `sums` is spare."""
-    gap = sums[runs.size]
+    gap, most = sums[runs.size], _DIED_AWAY / walk.forgetting + 1 if walk.forgetting > 0 else np.inf
     for i in range(runs.size):
         forgotten = is_forgotten(walk, runs[i])
         if wishes.moment or not forgotten:
-            write_sums(walk, walk.survival, runs[i], sums[i], gap)
+            write_sums(walk, walk.survival, min(runs[i], most), sums[i], gap)
         if not forgotten:
             minus_log(gap, logs[i])
 
