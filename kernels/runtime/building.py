@@ -24,6 +24,7 @@ from . import cache, private_numba
 # A kernel's flag that is True or None. It is compiled apart for None, without the code for True.
 Wanted = bool | None
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
+PARTS: set[Callable[..., Any]] = set()  # functions that kernels call, and Python does not
 _compiling = threading.Lock()
 if hasattr(os, "register_at_fork"):
     # A child forked in mid-compilation would inherit locks that nobody releases.
@@ -56,33 +57,46 @@ def hints_of(function: Callable[..., Any]) -> list[Any]:
     return [item.annotation for item in inspect.signature(function).parameters.values()]
 
 
-def compile_aside(build: Build, meanwhile: Iterable[Build]) -> None:
-    """Start on a large kernel in a second process, which leaves it in the cache.
+def type_of(hint: Any) -> Any:
+    """Numba's type for a number, a named tuple, or anything annotated with its own."""
+    if hasattr(hint, "_fields"):
+        return types.BaseTuple.from_types(list(map(type_of, hint.__annotations__.values())), hint)
+    return _SCALARS.get(hint) or hint.__metadata__[0]
 
-    Whoever needs it before it is done compiles the others meanwhile. If that process fails, the
-    kernel is compiled here as usual.
+
+def compile_aside(builds: Iterable[Build], meanwhile: Iterable[Build]) -> None:
+    """Start on some large kernels in a second process, which leaves them in the cache.
+
+    Whoever needs one before it is done compiles the others meanwhile. If that process fails, they
+    are compiled here as usual. Kernels that share callees are quickest in one process.
     """
     with _compiling, contextlib.suppress(OSError):
         root, config = cache.root(), numba.config
-        idle = config.NUMBA_NUM_THREADS > 1 and not (
-            config.DISABLE_JIT or getattr(sys, "frozen", 0)
-        )
-        if not (idle and root) or build in _aside or cache.is_sealed(root / build.name):
+        if (
+            not root
+            or config.NUMBA_NUM_THREADS == 1
+            or config.DISABLE_JIT
+            or hasattr(sys, "frozen")
+        ):
+            return
+        missing = [x for x in builds if x not in _aside and not cache.is_sealed(root / x.name)]
+        if not missing:
             return
         settings = {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": str(root.parent)}
         command = [sys.executable, "-c", f"from {__name__} import _main; _main()"]
-        command += [build.function.__module__, *build.name.split("-")]
+        command += [f"{build.function.__module__}-{build.name}" for build in missing]
         quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         process = subprocess.Popen(command, env=os.environ | settings, **quiet)
         atexit.register(_stop, process, os.getpid())
-        _aside[build] = process, tuple(meanwhile)
+        _aside.update(dict.fromkeys(missing, (process, tuple(meanwhile))))
         _announce()
 
 
 def _main() -> None:
-    module, name, *flags = sys.argv[1:]
-    function = inspect.unwrap(getattr(importlib.import_module(module), name))
-    machine_code(Build(function, tuple(flag == "1" for flag in flags)))
+    for argument in sys.argv[1:]:
+        module, name, *flags = argument.split("-")
+        function = inspect.unwrap(getattr(importlib.import_module(module), name))
+        machine_code(Build(function, tuple(flag == "1" for flag in flags)))
     os._exit(0)  # tearing down the compiler's objects takes a second
 
 
@@ -126,11 +140,10 @@ def _machine_code(build: Build) -> Any:
 def _compiled(build: Build, cached: bool) -> tuple[Any, bool]:
     """Says whether it had to be compiled."""
     flags = (types.boolean if flag else types.none for flag in build.flags)
-    signature = tuple(
-        next(flags) if hint == Wanted else _SCALARS.get(hint) or hint.__metadata__[0]
-        for hint in hints_of(build.function)
-    )
-    options = {"error_model": "numpy", "nogil": True} | private_numba.options(no_cfunc_wrapper=True)
+    hints = hints_of(build.function)
+    signature = tuple(next(flags) if hint == Wanted else type_of(hint) for hint in hints)
+    unused = "no_cpython_wrapper" if build.function in PARTS else "no_cfunc_wrapper"
+    options = {"error_model": "numpy", "nogil": True} | private_numba.options(**{unused: True})
     listener, collecting = _Listener(build.function), gc.isenabled()
     gc.disable()  # the compiler makes millions of objects, and walking them takes a fifth longer
     try:

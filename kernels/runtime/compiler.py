@@ -15,7 +15,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from . import private_numba
-from .building import Build, hints_of, machine_code
+from .building import PARTS, Build, hints_of, machine_code, type_of
 from .building import Wanted as Wanted
 
 Floats = NDArray[np.float64]
@@ -25,6 +25,7 @@ Matrix = Annotated[Floats, types.Array(types.float64, 2, "C", readonly=True)]
 FlagMatrix = Annotated[Flags, types.Array(types.boolean, 2, "C", readonly=True)]
 OutVector = Annotated[Floats, types.float64[::1]]
 OutMatrix = Annotated[Floats, types.float64[:, ::1]]
+OutStack = Annotated[Floats, types.float64[:, :, ::1]]  # of matrices
 OutFlags = Annotated[Flags, types.boolean[::1]]
 Spectrum = Annotated[NDArray[np.complex128], types.complex128[::1]]
 Spectra = Annotated[NDArray[np.complex128], types.complex128[:, ::1]]
@@ -74,6 +75,19 @@ def fusing(function: Callable[_P, _R]) -> Callable[_P, _R]:
 def summing(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """A light function that may add in any order, so that its sums vectorise."""
     return _callee(function, counting=False, fastmath={"reassoc"})
+
+
+def part(function: Callable[_P, None]) -> Callable[_P, None]:
+    """A large function that is compiled apart, so that another core can do so meanwhile.
+
+    A kernel takes its `machine_code` as an argument, whose type `pointer_to` gives.
+    """
+    PARTS.add(function)
+    return function
+
+
+def pointer_to(function: Callable[..., None]) -> object:
+    return types.FunctionType(types.none(*map(type_of, hints_of(function))))
 
 
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..numerics.grid import Tail, tail_of
 from ..numerics.spectra import backward
-from ..runtime.compiler import Floats, OutMatrix, OutVector, Spectra, formula, routine, summing
+from ..runtime.compiler import OutMatrix, OutStack, OutVector, Spectra, formula, routine, summing
 from .walk import Grid, Walk
 
 DEEPEST, MOMENT, DEFICIT = range(3)  # the rows of L, of Z, and of D after each slice
@@ -33,8 +33,8 @@ class Solution(NamedTuple):
     """For a walk that may end, L and Z hold only the cycles and moments that it lives to see."""
 
     grid: Grid
-    masses: Floats  # on n, the rows above, and the nodes from 0 up
-    deficits: Floats  # E[D], for each n
+    masses: OutStack  # on n, the rows above, and the nodes from 0 up
+    deficits: OutVector  # E[D], for each n
 
 
 class Layer(NamedTuple):
@@ -59,7 +59,7 @@ def wished_rows(walk: Walk, wishes: Wishes) -> tuple[int, int]:
 
 
 @routine
-def write_masses(walk: Walk, laws: Spectra, first: int, runs: OutVector, masses: Floats) -> None:
+def write_masses(walk: Walk, laws: Spectra, first: int, runs: OutVector, masses: OutStack) -> None:
     """`laws` has as many spectra for each n, which are those of the rows from `first` on."""
     tilted, each, untilt = backward(laws), len(laws) // runs.size, walk.untilt
     for row in range(len(laws)):

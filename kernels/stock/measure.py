@@ -30,6 +30,7 @@ from .on_hand import grid_below, no_walk, tail_below, walk_below
 from .risk import FIRST_NODES, layer_at, lump_near, may_hide_steps, raised_by_blurring, risk_at
 from .rules import RULE, Moment, goes_below_zero, shortage_at, stock_for
 from .shortfall import defects_of, solutions_of
+from .spitzer import SolveIndependent
 from .walk import ROUGH, USUAL, Task, is_exact, moments_in
 
 _ROUGH_PEAK = 32.0  # Speed only: the most runs of a cycle that a rough bound follows.
@@ -195,13 +196,14 @@ def _measure_lot(
     asked: Matrix,
     with_risk: bool,
     out: OutMatrix,
+    independent: SolveIndependent,
     planned: Wanted,
     linked: Linked,
 ) -> None:
     """Requests and outcomes are rows here. `runs` has each of their n once."""
     defects, ascent = defects_of(law, task, linked)
     wishes = _wishes_of(task, asked, with_risk, planned is not None)
-    main, calm = solutions_of(task, defects, ascent, runs, wishes, linked)
+    main, calm = solutions_of(task, defects, ascent, runs, wishes, independent, linked)
     if planned is not None:
         below = no_walk()
     stop = 0
@@ -250,7 +252,13 @@ def _one_lot(asked: Matrix, first: int, runs: OutVector) -> tuple[int, int]:
 
 @kernel
 def measure_stock(
-    table: Matrix, asked: Matrix, with_risk: bool, out: OutMatrix, planned: Wanted, linked: Linked
+    table: Matrix,
+    asked: Matrix,
+    with_risk: bool,
+    out: OutMatrix,
+    independent: SolveIndependent,
+    planned: Wanted,
+    linked: Linked,
 ) -> None:
     """For sorted rows of requests. The row of a policy that never settles is left as it is.
 
@@ -264,5 +272,7 @@ def measure_stock(
         lot, mean, variance, shared = moments(law, task.lot)
         if settles(plant, Run(lot, mean - task.relief, variance, shared)):
             own, found = asked[first:stop], out[first:stop]
-            _measure_lot(law, task, runs[:count], own, with_risk, found, planned, linked)
+            _measure_lot(
+                law, task, runs[:count], own, with_risk, found, independent, planned, linked
+            )
         first = stop

@@ -6,11 +6,14 @@ No price or cost enters, so scenarios that differ only in those make the same re
 import numpy as np
 
 from ..model.fields import ROW
+from ..runtime.building import build_of, machine_code
 from ..runtime.compiler import Floats
 from .measure import ASKED, OUTCOME, TO_RISK, TO_STOCK, measure_stock
 from .rules import RULE
+from .spitzer import solve_independent
 from .walk import USUAL
 
+INDEPENDENT = build_of(solve_independent)
 _FINER = (4 * USUAL, 16 * USUAL)  # Stated: the grids on which a blurred step is tried again.
 _MOST_KEPT = 200_000  # Speed only: so many outcomes, about 50 MB, are kept before all are dropped.
 _UNSETTLED = {"backlog": np.inf, "lacking": 1.0, "risk": 1.0, "blurred": 0.0}
@@ -76,7 +79,9 @@ class Solver:
         for kind in np.flatnonzero(np.bincount(kinds)).tolist():
             at = order[kinds == kind]
             part, flags = np.tile(_BLANK, (at.size, 1)), (bool(x) or None for x in divmod(kind, 2))
-            measure_stock(self.table, rows[at], self.with_risk, part, *flags)
+            measure_stock(
+                self.table, rows[at], self.with_risk, part, machine_code(INDEPENDENT), *flags
+            )
             found[at] = part
 
 

@@ -12,6 +12,7 @@ from ..numerics.vectors import filled, rows_of
 from ..runtime.compiler import (
     Floats,
     OutMatrix,
+    OutStack,
     OutVector,
     Spectra,
     formula,
@@ -90,7 +91,7 @@ def _add_run(gap: Spectra, law: OutMatrix) -> Floats:
 
 
 @routine
-def write_stepped_peaks(walk: Walk, runs: OutVector, wishes: Wishes, masses: Floats) -> None:
+def write_stepped_peaks(walk: Walk, runs: OutVector, wishes: Wishes, masses: OutStack) -> None:
     """For independent runs, and each n that `is_stepped`: its tilted masses, in the row of L."""
     size, done = walk.grid.size, 0
     starts, chances = filled(_FEW_MOVES, 0.0), filled(_FEW_MOVES, 0.0)

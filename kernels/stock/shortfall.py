@@ -19,7 +19,7 @@ from .shocks import (
     take_calm_apart,
 )
 from .spells import solve_in_spells
-from .spitzer import solve_independent
+from .spitzer import SolveIndependent
 from .walk import (
     GRAINY,
     NO_GRID,
@@ -91,6 +91,7 @@ def _solve(
     placing: Placing,
     runs: OutVector,
     wishes: Wishes,
+    independent: SolveIndependent,
     linked: Linked,
 ) -> Solution:
     out = _never_behind(grid, runs.size, defects.weight.size)
@@ -99,13 +100,19 @@ def _solve(
         if linked is not None and defects.keep > 0:
             solve_in_spells(walk, runs, wishes, out)
         else:
-            solve_independent(walk, runs, wishes, out)
+            independent(walk, runs, wishes, out)
     return out
 
 
 @routine
 def solutions_of(
-    task: Task, defects: Defects, ascent: Ascent, runs: OutVector, wishes: Wishes, linked: Linked
+    task: Task,
+    defects: Defects,
+    ascent: Ascent,
+    runs: OutVector,
+    wishes: Wishes,
+    independent: SolveIndependent,
+    linked: Linked,
 ) -> tuple[Solution, Solution]:
     """The main and the calm layer, for ascending n. The `deficits` of the second are by how much
     the first lies too low, and add to its own.
@@ -116,18 +123,18 @@ def solutions_of(
         grid = grid_for(task, defects, sharper)
     if calm == defects.mass.size or is_exact(grid) or ascent.jump < NODES_A_SHOCK * grid.step:
         placing = plain_placing(task, defects, grid, 1.0)
-        whole = _solve(task, defects, grid, placing, runs, wishes, linked)
+        whole = _solve(task, defects, grid, placing, runs, wishes, independent, linked)
         return whole, _never_behind(NO_GRID, runs.size, defects.weight.size)
 
     with_laws = wishes.moment or wishes.peak_runs > 0
     wishes = Wishes(wishes.peak_runs, with_laws, with_laws, wishes.risk)
     given, survival = given_calm(defects, calm)
     placing = placing_of_shocks(task, defects, given, grid.step)
-    whole = _solve(task, defects, grid, placing, runs, wishes, linked)
+    whole = _solve(task, defects, grid, placing, runs, wishes, independent, linked)
     placing = Placing(calm, placing.calm_origin, placing.shock_origin, 0.0, survival)
-    coarse = _solve(task, given, grid, placing, runs, wishes, linked)
+    coarse = _solve(task, given, grid, placing, runs, wishes, independent, linked)
     grid = grid_for(task, given, ascent_of(given, task.allowed + task.rounding, linked))
     placing = plain_placing(task, given, grid, survival)
-    fine = _solve(task, given, grid, placing, runs, wishes, linked)
+    fine = _solve(task, given, grid, placing, runs, wishes, independent, linked)
     take_calm_apart(defects, given, whole, coarse, fine, with_laws)
     return whole, fine

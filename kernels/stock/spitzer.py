@@ -8,6 +8,9 @@ without iteration: with cₓ the coefficients of -log(1 - φⁿ) at x > 0,
 Each n is a row, since several rows transform in little more time than one.
 """
 
+from collections.abc import Callable
+from typing import Annotated
+
 import numpy as np
 
 from ..numerics.spectra import (
@@ -24,11 +27,14 @@ from ..numerics.vectors import filled, rows_of
 from ..runtime.compiler import (
     Floats,
     OutMatrix,
+    OutStack,
     OutVector,
     Spectra,
     Spectrum,
     fusing,
     light,
+    part,
+    pointer_to,
     routine,
 )
 from .laws import DEEPEST, DEFICIT, MOMENT, Solution, Wishes, wished_rows, write_masses
@@ -121,7 +127,7 @@ def _write_laws(
 
 
 @routine
-def _with_peaks(terms: OutMatrix, masses: Floats) -> Floats:
+def _with_peaks(terms: OutMatrix, masses: OutStack) -> Floats:
     both = rows_of(2 * len(terms), terms.shape[1])
     for i in range(len(terms)):
         for j in range(masses.shape[2]):
@@ -131,7 +137,7 @@ def _with_peaks(terms: OutMatrix, masses: Floats) -> Floats:
 
 @routine
 def _solve_rows(
-    walk: Walk, runs: OutVector, wishes: Wishes, masses: Floats, means: OutVector
+    walk: Walk, runs: OutVector, wishes: Wishes, masses: OutStack, means: OutVector
 ) -> None:
     width, (first, stop) = walk.grid.size + 1, wished_rows(walk, wishes)
     sums, logs = np.empty((runs.size + 1, width), np.complex128), constant(runs.size, width, 0.0)
@@ -145,10 +151,13 @@ def _solve_rows(
         write_masses(walk, laws, first, runs, masses)
 
 
-@light
+@part
 def solve_independent(walk: Walk, runs: OutVector, wishes: Wishes, out: Solution) -> None:
     if wishes.peak_runs:
         write_stepped_peaks(walk, runs, wishes, out.masses)
     for first in range(0, runs.size, _ROWS):
         some = slice(first, first + _ROWS)
         _solve_rows(walk, runs[some], wishes, out.masses[some], out.deficits[some])
+
+
+SolveIndependent = Annotated[Callable[..., None], pointer_to(solve_independent)]

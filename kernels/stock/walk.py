@@ -76,11 +76,11 @@ class Walk(NamedTuple):
     """Spectra have a row for each slice of the runs' conditions."""
 
     grid: Grid
-    untilt: Floats  # exp(-tilt × node), from node 0 up
+    untilt: OutVector  # exp(-tilt × node), from node 0 up
     gap: Spectra  # 1 - φ, with φ the characteristic function of X - v
-    gap_masses: Floats  # the tilted masses whose spectrum that is, in the first slice
+    gap_masses: OutVector  # the tilted masses whose spectrum that is, in the first slice
     within: Spectra  # of the shortfall within a run, as its good items meet it, if that is wanted
-    weight: Floats
+    weight: OutVector
     keep: float
     survival: float  # the chance that the walk goes on for another run
     forgetting: float  # -log of the largest eigenvalue of a run: how fast the past fades

@@ -17,6 +17,7 @@ from ..kernels.exact.risk import MOST_RUNS, measure_risks
 from ..kernels.runtime.building import build_of, compile_aside
 from ..kernels.runtime.compiler import Floats
 from ..kernels.stock.measure import measure_stock
+from ..kernels.stock.outcomes import INDEPENDENT
 from ..model.options import holds_stock
 from ..model.parameters import PARAMETERS
 from ..model.study import Study
@@ -74,7 +75,8 @@ def prepare_true_risks(study: Study) -> None:
     """Start compiling for them, so that it overlaps with other work."""
     if study.yields.has_distribution and not holds_stock(study.service).all():
         linked = bool(np.any(study.yields.run_correlation)) or None
-        compile_aside(build_of(measure_stock, None, linked), [build_of(measure_risks, linked)])
+        builds = build_of(measure_stock, None, linked), build_of(measure_risks, linked)
+        compile_aside(builds, [INDEPENDENT])
 
 
 def making_way(labels: xr.Dataset, names: Collection[str]) -> xr.Dataset:

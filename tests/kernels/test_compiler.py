@@ -178,7 +178,7 @@ import numba
 from epqsweep.kernels.runtime.building import build_of, compile_aside, machine_code
 from epqsweep.kernels.yields.moments import fill_lots
 numba.config.NUMBA_NUM_THREADS = 2
-compile_aside(build_of(fill_lots), [])
+compile_aside([build_of(fill_lots)], [])
 print(sum(machine_code(build_of(fill_lots)).stats.cache_hits.values()))
 """
     settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

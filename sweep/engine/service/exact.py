@@ -29,8 +29,8 @@ class Exact(DistributionFree):
     def prepare(self, searching: bool) -> None:
         if searching:
             linked = self.scenarios.linked or None
-            others = [build_of(measure_risks, linked), *DESCRIBING]
-            compile_aside(build_of(search_a_while, linked), others)
+            builds = build_of(search_a_while, linked), build_of(measure_risks, linked)
+            compile_aside(builds, DESCRIBING)
 
     def check_lattice(self, runs: Floats, sizes: Floats) -> None:
         super().check_lattice(runs, sizes)

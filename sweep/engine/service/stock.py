@@ -8,7 +8,7 @@ from ...kernels.model.fields import ROW, first_alike
 from ...kernels.runtime.building import build_of, compile_aside
 from ...kernels.runtime.compiler import Flags, Floats
 from ...kernels.stock.measure import OUTCOME, measure_stock
-from ...kernels.stock.outcomes import Solver, requests
+from ...kernels.stock.outcomes import INDEPENDENT, Solver, requests
 from ...kernels.stock.rules import RULE as PICKS
 from ...kernels.stock.search import SEARCH_KERNELS, USUAL_ROUNDS, StockSearch
 from ...model.options import choices_in
@@ -44,8 +44,12 @@ class StockRule(Rule):
 
     def prepare(self, searching: bool) -> None:
         planned, linked = self.pick == PICKS.newsvendor or None, self.scenarios.linked or None
-        others = [*DESCRIBING, *(build_of(kernel) for kernel in SEARCH_KERNELS if searching)]
-        compile_aside(build_of(measure_stock, planned, linked), others)
+        others = [
+            INDEPENDENT,
+            *DESCRIBING,
+            *(build_of(kernel) for kernel in SEARCH_KERNELS if searching),
+        ]
+        compile_aside([build_of(measure_stock, planned, linked)], others)
 
     def levels(self, table: Floats) -> Floats:
         return table[ROW.shortage_risk]
