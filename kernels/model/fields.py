@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.distinct import distinct
 from ..runtime.compiler import Floats, Linked, Matrix, formula
 
 
@@ -105,12 +106,8 @@ def largest_lots(table: Floats) -> Floats:
 
 def first_alike(table: Floats) -> NDArray[np.intp]:
     """For each scenario, the first whose plant does the same."""
-    keys = table[: ROW.price]
-    keys = keys[(keys != keys[:, :1]).any(axis=1)]
-    if not keys.size:
-        return np.zeros(table.shape[1], np.intp)
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True, axis=1)
-    return first[which.ravel()]
+    firsts, which = distinct(table[: ROW.price])
+    return firsts[which]
 
 
 @formula

@@ -34,7 +34,7 @@ class Columns(NamedTuple):
     fewest: int
     most: int
     scenario: int
-    rough: int  # 1 while a rough grid will do
+    size: int  # of the grid for its stand-ins
     guess: int  # the profit that seems likely at the middle lot,
     guessed_runs: int  # and the position of the n for it
     kind_lot: int  # the four numbers of a `stand_ins.Pair`

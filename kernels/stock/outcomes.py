@@ -14,8 +14,11 @@ from .spitzer import solve_independent
 from .walk import USUAL
 
 INDEPENDENT = build_of(solve_independent)
-_FINER = (4 * USUAL, 16 * USUAL)  # Stated: the grids on which a blurred step is tried again.
+FINER = (4 * USUAL, 16 * USUAL)  # Stated: the grids on which a blurred step is tried again.
 _MOST_KEPT = 200_000  # Speed only: so many outcomes, about 50 MB, are kept before all are dropped.
+# Speed only: once glibc has freed so many bytes at once, it reuses the memory of smaller arrays,
+# where it would otherwise ask the system for fresh pages each time.
+_WORKSPACE = 1 << 24
 _UNSETTLED = {"backlog": np.inf, "lacking": 1.0, "risk": 1.0, "blurred": 0.0}
 _BLANK = np.array([_UNSETTLED.get(name, np.nan) for name in OUTCOME._fields])
 _AS_BYTES = np.dtype((np.void, 8 * len(ASKED)))
@@ -27,6 +30,7 @@ class Solver:
     def __init__(self, table: Floats, with_risk: bool) -> None:
         self.table, self.with_risk = table, with_risk
         self._forget()
+        np.empty(_WORKSPACE, np.uint8)
 
     def _forget(self) -> None:
         self._firsts: dict[bytes, int] = {}  # requests are numbered as they come
@@ -36,11 +40,9 @@ class Solver:
     def outcomes(self, asked: Floats) -> Floats:
         """On finer grids wherever the usual one blurs a step of the risk."""
         found = self.on_one_grid(asked)
-        real, usual = asked[ASKED.relief] == np.inf, asked[ASKED.size] == USUAL
-        for matter in (TO_STOCK, TO_RISK) if found[OUTCOME.blurred].any() else ():
-            for size in _FINER:
-                wanted = usual & (real | (size == _FINER[0]))  # a bound can do without the finest
-                at = np.flatnonzero(wanted & (found[OUTCOME.blurred] == matter))
+        for matter in (TO_STOCK, TO_RISK):
+            for size in FINER:
+                at = np.flatnonzero(found[OUTCOME.blurred] == matter)
                 if not at.size:
                     continue
                 again = asked[:, at]

@@ -10,12 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.fields import ROW
+from ..numerics.distinct import distinct
 from ..runtime.compiler import Flags, Floats
 from ..search.axes import FEW_LOTS, LARGEST_LOT
 from ..search.selection import BOUND_TIE
 from .bounds import BOX, bound_by_moments, bound_halves
 from .incumbents import BEST, Incumbents, consider, values_on
-from .stand_ins import Pair, costs_within
+from .outcomes import FINER
+from .stand_ins import Costs, Pair, costs_within
+from .walk import ROUGH, USUAL
 
 # Stated limits. A box is crowded if it has over so many items or runs, or correlated ones, and its
 # lots lie within this ratio. It is then dropped within this share of the holding and back-order
@@ -131,7 +134,8 @@ class StockSearch(Incumbents):
         """Each scenario's lots, a doubling to a box. With no axis, the last box has no end."""
         doublings = int(self.lots.size or LARGEST_LOT).bit_length()
         boxes = np.zeros((self.table.shape[1], doublings, len(BOX)))
-        boxes[..., BOX.bound], boxes[..., BOX.most], boxes[..., BOX.rough] = np.inf, self.final, 1
+        boxes[..., BOX.bound], boxes[..., BOX.most] = np.inf, self.final
+        boxes[..., BOX.size] = ROUGH
         boxes[..., BOX.first] = 2.0 ** np.arange(doublings) - 1
         boxes[..., BOX.last] = 2 * boxes[..., BOX.first]
         boxes[..., BOX.scenario] = np.arange(self.table.shape[1])[:, None]
@@ -146,20 +150,29 @@ class StockSearch(Incumbents):
         return boxes[boxes[:, BOX.bound] > -np.inf]
 
     def by_stand_ins(self, boxes: Floats) -> tuple[Floats, Floats]:
-        """The halves of the boxes with their bounds, and what each allows for a rough grid."""
+        """The halves of the boxes with their bounds, and what a finer grid might take off each."""
         owners, positions = knots_of(boxes[:, BOX.fewest], boxes[:, BOX.most], self.final)
-        own = boxes[owners]
-        scenarios, runs = _scenarios_of(own), values_on(self.runs, positions)
-        pair = Pair._make([*own[:, BOX.kind_lot :].T, own[:, BOX.first] == own[:, BOX.last]])
-        rule = self.rule, self.levels[scenarios], own[:, BOX.rough] == 1
-        costs = costs_within(self.solver, self.alike[scenarios], pair, runs, *rule)
-        holding = self.table[ROW.holding_cost, scenarios]
-        money = (holding * x for x in (costs.least, costs.likely, costs.held))
+        costs = self._costs_at(boxes, owners, positions)
+        holding = self.table[ROW.holding_cost, _scenarios_of(boxes)]
+        money = (holding[owners] * x for x in (costs.least, costs.likely, costs.held))
         knots, halves = np.column_stack([owners, positions, *money]), boxes.repeat(2, axis=0)
         bound_halves(self.table, self.runs, self.lots, self.to_beat, knots, boxes, halves)
         allowance = np.zeros(len(boxes))
-        np.maximum.at(allowance, owners, holding * costs.allowance * pair.kind_lot)
-        return halves, allowance.repeat(2)
+        np.maximum.at(allowance, owners, costs.allowance)
+        return halves, (holding * boxes[:, BOX.kind_lot] * allowance).repeat(2)
+
+    def _costs_at(self, boxes: Floats, owners: np.ndarray, positions: Floats) -> Costs:
+        """Scenarios that differ only in money have most of their knots in common."""
+        columns, levels = self.alike[_scenarios_of(boxes)], self.levels[_scenarios_of(boxes)]
+        kinds = distinct([columns, levels, *boxes[:, [BOX.first, BOX.last, BOX.size]].T])[1]
+        firsts, which = distinct([positions, kinds[owners]])
+        at, runs = owners[firsts], values_on(self.runs, positions[firsts])
+        own = boxes[at]
+        pair = Pair._make([*own[:, BOX.kind_lot :].T, own[:, BOX.first] == own[:, BOX.last]])
+        rule = self.rule, levels[at], own[:, BOX.size]
+        return Costs._make(
+            x[which] for x in costs_within(self.solver, columns[at], pair, runs, *rule)
+        )
 
     def _halved(self, boxes: Floats) -> Floats:
         """One round. Gives the boxes that are still in question."""
@@ -174,9 +187,7 @@ class StockSearch(Incumbents):
         self._try_guesses(boxes)
         scenarios = _scenarios_of(halves)
         live = (halves[:, BOX.bound] >= self.to_beat[scenarios]) & (halves[:, BOX.bound] > -np.inf)
-        # A rough grid will not do where its allowance is most of what keeps a box open.
-        close = halves[:, BOX.bound] - self.enough[scenarios] < allowance
-        halves[self._crowded(halves, np.where(close, _ALIKE, _NARROW)), BOX.rough] = 0
+        self._refine(halves, allowance)
         single = (boxes[:, BOX.first] == boxes[:, BOX.last]).repeat(2)
         self._try_all(halves[live & single & _few_runs(halves)])
 
@@ -187,6 +198,15 @@ class StockSearch(Incumbents):
         # A box of two lots costs as much to bound as the two do.
         pairs = halves[:, BOX.last] == halves[:, BOX.first] + 1
         return np.concatenate([waiting, halves[~pairs], *_halves_by_lots(halves[pairs])])
+
+    def _refine(self, boxes: Floats, allowance: Floats) -> None:
+        """A grid will not do where its allowance is most of what keeps a crowded box open."""
+        scenarios, rough = _scenarios_of(boxes), boxes[:, BOX.size] == ROUGH
+        close = boxes[:, BOX.bound] - self.enough[scenarios] < allowance
+        # Beyond the usual grid, narrowing is cheaper while the tolerance leaves room for it.
+        large = 2 * allowance > (self.tolerance * self.best[BEST.cost])[scenarios]
+        finer = (rough | (close & large)) & self._crowded(boxes, np.where(close, _ALIKE, _NARROW))
+        boxes[finer, BOX.size] = np.where(rough[finer], USUAL, FINER[0])
 
     def _begin(self, boxes: Floats) -> Floats:
         """For scenarios with no incumbent: try the likeliest box, and failing that halve them."""

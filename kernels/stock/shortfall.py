@@ -8,6 +8,7 @@ from ..numerics.vectors import filled
 from ..runtime.compiler import Linked, OutVector, light, routine
 from ..yields.defects import Defects
 from ..yields.slices import Slicing, sliced_defects
+from .balance import drawn_in
 from .cramer import Ascent, ascent_of
 from .laws import DEFICIT, Solution, Wishes
 from .shocks import (
@@ -122,8 +123,11 @@ def solutions_of(
         sharper = Ascent(ascent.exponent, ascent.climb, ascent.jump / FINER_FOR_SHOCKS)
         grid = grid_for(task, defects, sharper)
     if calm == defects.mass.size or is_exact(grid) or ascent.jump < NODES_A_SHOCK * grid.step:
-        placing = plain_placing(task, defects, grid, 1.0)
-        whole = _solve(task, defects, grid, placing, runs, wishes, independent, linked)
+        steps = defects
+        if linked is not None and defects.keep > 0 and not is_exact(grid):
+            steps = drawn_in(defects, task.allowed, grid)
+        placing = plain_placing(task, steps, grid, 1.0)
+        whole = _solve(task, steps, grid, placing, runs, wishes, independent, linked)
         return whole, _never_behind(NO_GRID, runs.size, defects.weight.size)
 
     with_laws = wishes.moment or wishes.peak_runs > 0

@@ -42,7 +42,7 @@ class Costs(NamedTuple):
 
     least: Floats
     likely: Floats
-    allowance: Floats  # for the grid's error, which `least` has had taken off
+    allowance: Floats  # for the grid's error: what a finer one might add to `least`
     held: Floats  # the cycle's own good items, for scale
 
 
@@ -82,16 +82,12 @@ def costs_within(
     runs: Floats,
     rule: int,
     levels: Floats,
-    rough: Flags,
+    size: Floats,
 ) -> Costs:
     """For boxes in some columns of the table, each at one n."""
-    size, pick = (
-        np.where(rough, ROUGH, USUAL),
-        RULE.risk_but_for_lumps if rule == RULE.risk else rule,
-    )
-    kind = solver.outcomes(
-        requests(columns, pair.kind_lot, runs, pick, levels, pair.kind_relief, size)
-    )
+    rough, pick = size == ROUGH, RULE.risk_but_for_lumps if rule == RULE.risk else rule
+    asked = requests(columns, pair.kind_lot, runs, pick, levels, pair.kind_relief, size)
+    kind = solver.on_one_grid(asked)
     cost, held = cost_in_items(kind, rule, levels), kind[OUTCOME.held] - kind[OUTCOME.in_spells]
     if rule == RULE.newsvendor:
         allowance = error = np.where(rough, _ROUGH_COST, _USUAL_COST) * (cost + held)
@@ -103,10 +99,14 @@ def costs_within(
     more = np.where(np.isnan(pair.harsh_relief), np.inf, 0.0)  # E[D] beyond the kind run's
     sign = -1.0 if rule == RULE.newsvendor else 0.0  # to stay with the kernel of the kind runs
     at = np.flatnonzero(~np.isnan(pair.harsh_relief) & ~pair.single)
-    asked = requests(columns, pair.harsh_lot, runs, RULE.none, sign, pair.harsh_relief, size)
+    asked = requests(
+        columns, pair.harsh_lot, runs, RULE.none, sign, pair.harsh_relief, np.minimum(size, USUAL)
+    )
     harsh = solver.on_one_grid(asked[:, at])[OUTCOME.deficit]
     scaled = harsh * pair.kind_lot[at] / pair.harsh_lot[at]
     more[at] = np.maximum(scaled - kind[OUTCOME.deficit, at], 0.0)
 
+    # The usual grid falls short only where it blurs a step of the risk.
+    allowance = np.where(rough, allowance + sliced, kind[OUTCOME.doubt])
     least = np.fmax(cost - error - sliced - more, _least_on_hand(kind, rule, levels) - held)
-    return Costs(*(x / pair.kind_lot for x in (least, cost + 0.5 * more, allowance + sliced, held)))
+    return Costs(*(x / pair.kind_lot for x in (least, cost + 0.5 * more, allowance, held)))

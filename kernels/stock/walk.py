@@ -42,7 +42,7 @@ _LUMP, _LUMP_WIDTH = 0.4, 0.005
 _LEAST_FALL = 2.0  # Derived: a run that ends fewer nodes behind could not be told from a level one.
 _NODES_AN_ITEM = 4  # Empirical (test_rare_shocks_against_an_exact_grid): so that fall is small.
 _COARSER_IN_SPELLS = 2  # Empirical (test_spells_against_the_joint_chain): their accuracy is looser.
-_BISECTIONS = 60  # Derived: they exhaust the digits of a double.
+BISECTIONS = 60  # Derived: they exhaust the digits of a double.
 
 
 class Task(NamedTuple):
@@ -285,7 +285,7 @@ def _forgetting_in_spells(gap: Spectra, weight: OutVector, keep: float) -> float
     low, high = np.inf, np.inf  # of 1 - λ
     for k in range(weight.size):
         low, high = min(low, gap[k, 0].real), min(high, 1 - keep * (1 - gap[k, 0].real))
-    for _ in range(_BISECTIONS):
+    for _ in range(BISECTIONS):
         middle, total = 0.5 * (low + high), 0.0
         for k in range(weight.size):
             own = gap[k, 0].real

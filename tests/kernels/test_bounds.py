@@ -18,6 +18,7 @@ from epqsweep.kernels.search import closed_form
 from epqsweep.kernels.search.bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_need
 from epqsweep.kernels.stock.bounds import BOX
 from epqsweep.kernels.stock.search import StockSearch
+from epqsweep.kernels.stock.walk import ROUGH, USUAL
 from epqsweep.kernels.yields.models import curvature, moments
 
 RUNS = np.array([1.0, 2, 3, 5, 9, 20, 60, 400])
@@ -98,9 +99,9 @@ def test_the_bound_on_a_range_of_runs(case, correlation, fewest, width):
     box=boxes(st.one_of(truth.studies(), truth.studies(), truth.studies(truth.IN_SPELLS))),
     runs=st.sampled_from([(1, 1), (1, 5), (1, 40), (3, 14), (9, 30), (30, 90)]),
     cost=st.sampled_from([0.1, 1, 50]),
-    rough=st.booleans(),
+    size=st.sampled_from([ROUGH, USUAL]),
 )
-def test_no_policy_in_a_box_beats_its_bound(service, box, runs, cost, rough):
+def test_no_policy_in_a_box_beats_its_bound(service, box, runs, cost, size):
     (case, low, high), (fewest, most) = box, runs
     case = case.replace(
         inventory="exact", backorder_cost=cost, target_fill_rate=1 - 0.02 / cost, service=service
@@ -116,7 +117,7 @@ def test_no_policy_in_a_box_beats_its_bound(service, box, runs, cost, rough):
     search = StockSearch(table, empty, empty, rule.pick, rule.levels(table), rule.held(table))
     search.best[0] = -1e300  # an incumbent that rules nothing out
     whole = np.zeros((1, len(BOX)))
-    whole[0, : BOX.guess] = np.inf, low - 1, high - 1, fewest - 1, most - 1, 0, rough
+    whole[0, : BOX.guess] = np.inf, low - 1, high - 1, fewest - 1, most - 1, 0, size
     whole = search.by_moments(whole)
     assume(whole[0, BOX.most] >= most - 1 and whole[0, BOX.fewest] < fewest)  # else it is endless
     reached = lattice["profit"] - 2e-4 * lattice["holding_cost_rate"] - 1e-9

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from ...kernels.model.fields import ROW, first_alike
+from ...kernels.numerics.distinct import distinct
 from ...kernels.runtime.building import build_of, compile_aside
 from ...kernels.runtime.compiler import Flags, Floats
 from ...kernels.stock.measure import OUTCOME, measure_stock
@@ -68,11 +69,11 @@ class StockRule(Rule):
 
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         # One scenario stands for all whose plant does the same, and whose R is picked alike.
-        keys = np.array([first_alike(table), self.levels(table)])
-        _, firsts, which = np.unique(keys, return_index=True, return_inverse=True, axis=1)
-        policies = firsts[:, None, None], lots[firsts, None], runs[:, None]
-        found = self.outcomes(table, *policies, np.nan, "shortage_probability" in out)
-        _apply(found, which.ravel(), table[:, :, None, None], out)
+        firsts, which = distinct([*table[: ROW.price], self.levels(table)])
+        policies = np.arange(firsts.size)[:, None, None], lots[firsts, None], runs[:, None]
+        own = table.take(firsts, axis=1)
+        found = self.outcomes(own, *policies, np.nan, "shortage_probability" in out)
+        _apply(found, which, table[:, :, None, None], out)
 
     def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         columns, given = np.arange(table.shape[1]), np.nan if stocks is None else stocks

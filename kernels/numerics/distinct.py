@@ -1,0 +1,16 @@
+"""What `np.unique` does along an axis, several times as fast."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def distinct(keys: ArrayLike) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The first column of each kind, and which of those each column equals."""
+    rows = np.asarray(keys)
+    rows = rows[(rows != rows[:, :1]).any(axis=1)]
+    order = np.lexsort(rows) if rows.size else np.arange(rows.shape[1])
+    ordered, new = rows[:, order], np.ones(order.size, bool)
+    new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
+    which = np.empty(order.size, np.intp)
+    which[order] = np.cumsum(new) - 1
+    return order[new], which
