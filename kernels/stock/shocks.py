@@ -10,11 +10,11 @@ it is worked out on the coarse grid and taken away, and put back from a grid of 
 
 from ..model.cycle import Run
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import OutMatrix, OutVector, light, routine
+from ..runtime.compiler import OutMatrix, OutVector, formula, light, routine
 from ..yields.defects import Defects
 from .cramer import Ascent
 from .laws import DEFICIT, MOMENT, Solution
-from .walk import Placing, Task, lengths_spanned, moments_in
+from .walk import Grid, Placing, Task, lengths_spanned, moments_in
 
 # Empirical (test_rare_shocks_against_an_exact_grid). A step up is far if it exceeds this share of
 # the largest one, or of the grid. The shocks are those, and the next steps down until they add
@@ -25,7 +25,9 @@ _FAR, _FAR_OF_GRID, _NEARLY_FAR = 1 / 16, 1 / 32, 0.25
 _RARE, _UNRESOLVED, FINER_FOR_SHOCKS = 0.05, 1 / 16, 4
 # Derived: sharing adds a sixth of a node² to a shock's square, which a split walk does not take
 # back. So shocks must span so many nodes. Near a balance with demand they may not.
-NODES_A_SHOCK = 8
+_NODES_A_SHOCK = 8
+# Empirical (test_spells_near_a_balance): correlated runs are truer unsplit if 1/γ is so many shocks.
+_MANY_SHOCKS = 10
 
 
 @light
@@ -46,6 +48,13 @@ def calm_cells(task: Task, defects: Defects, ascent: Ascent) -> int:
         calm, shocks, moment = calm - 1, shocks + mass, moment + mass * centre
     calm_surplus = allowed - (defects.run.mean - moment) / (1 - shocks)
     return calm if shocks < _RARE and calm_surplus < _UNRESOLVED * span else count
+
+
+@formula
+def is_worth_splitting(defects: Defects, ascent: Ascent, grid: Grid) -> bool:
+    """A walk that `calm_cells` would split, on its sharper grid."""
+    diffuse = defects.keep > 0 and grid.length > _MANY_SHOCKS * ascent.jump
+    return ascent.jump >= _NODES_A_SHOCK * grid.step and not diffuse
 
 
 @light

@@ -13,9 +13,9 @@ from .cramer import Ascent, ascent_of
 from .laws import DEFICIT, Solution, Wishes
 from .shocks import (
     FINER_FOR_SHOCKS,
-    NODES_A_SHOCK,
     calm_cells,
     given_calm,
+    is_worth_splitting,
     placing_of_shocks,
     take_calm_apart,
 )
@@ -119,10 +119,11 @@ def solutions_of(
     the first lies too low, and add to its own.
     """
     grid, calm = grid_for(task, defects, ascent), calm_cells(task, defects, ascent)
-    if not (calm == defects.mass.size or is_exact(grid)):
+    split = calm < defects.mass.size and not is_exact(grid)
+    if split:
         sharper = Ascent(ascent.exponent, ascent.climb, ascent.jump / FINER_FOR_SHOCKS)
         grid = grid_for(task, defects, sharper)
-    if calm == defects.mass.size or is_exact(grid) or ascent.jump < NODES_A_SHOCK * grid.step:
+    if not (split and is_worth_splitting(defects, ascent, grid)):
         steps = defects
         if linked is not None and defects.keep > 0 and not is_exact(grid):
             steps = drawn_in(defects, task.allowed, grid)
