@@ -27,21 +27,23 @@ from ..yields.defects import Defects
 from ..yields.models import moments
 from .laws import Shortfalls, Wishes, layer_of, mean_deficit
 from .on_hand import grid_below, no_walk, tail_below, walk_below
-from .risk import FIRST_NODES, layer_at, lump_near, may_hide_steps, raised_by_blurring, risk_at
+from .risk import layer_at, lump_near, may_hide_steps, raised_by_blurring, risk_at
 from .rules import RULE, Moment, goes_below_zero, shortage_at, stock_for
 from .shortfall import defects_of, solutions_of
 from .spitzer import SolveIndependent
 from .walk import ROUGH, USUAL, Task, is_exact, moments_in
 
 _ROUGH_PEAK = 32.0  # Speed only: the most runs of a cycle that a rough bound follows.
+RARELY_OUT = 0.02  # Speed only: up to this ε, a rough bound leaves out the backlog.
 _MOST_AT_ONCE = 48  # Speed only: so many n of a lot are solved together.
 _FRACTION = 1 / 64  # Speed only: the unit of R where items need not be whole.
 # Derived from the stated accuracy: blurring matters if it moves R by this share of all that is
 # held, or a risk by this share of itself or of this least one.
 _OF_STOCK, _OF_RISK, _LEAST_RISK = 1e-3, 0.015, 1e-4
 # Empirical (test_a_rough_stock_is_never_too_high): the most nodes by which blurring raises a
-# quantile of L, and one of Z, which has no steps.
-_MOST_RAISED, _MOST_RAISED_FOR_FILL = 3.0, 0.5
+# quantile of L, and one of Z, which has no steps; and the least for one of L in the first nodes.
+_MOST_RAISED, _MOST_RAISED_FOR_FILL, _RAISED_EARLY = 3.0, 0.5, 1.0
+_FIRST_NODES = 6  # Empirical (test_a_step_of_the_risk_is_never_understated): too few to judge by.
 
 
 class Requests(NamedTuple):
@@ -108,13 +110,15 @@ def _write_blurring(
     """How much of a promised R is doubtful."""
     stock, doubt = out[OUTCOME.stock], 0.0
     grid, deepest, at_random = layer_at(laws, stock)
+    early = stock < _FIRST_NODES * grid.step
     if rule == RULE.risk_but_for_lumps and stock > 0:
-        doubt = min(raised_by_blurring(grid, deepest, stock), _MOST_RAISED) * grid.step
-    elif rule == RULE.fill_rate and stock > 0 and unit == _FRACTION:
+        nodes = raised_by_blurring(grid, deepest, stock) + early * _RAISED_EARLY
+        doubt = min(nodes, _MOST_RAISED) * grid.step
+    elif rule == RULE.fill_rate and unit == _FRACTION and not early:
         doubt = min(raised_by_blurring(grid, at_random, stock), _MOST_RAISED_FOR_FILL) * grid.step
     elif rule == RULE.risk and not (is_exact(laws.main.grid) and is_exact(laws.calm.grid)):
         doubt = stock - stock_for(RULE.risk_but_for_lumps, level, laws, moment, unit)
-        if stock > 0 and not is_exact(grid) and (grid.lumpy or stock < FIRST_NODES * grid.step):
+        if stock > 0 and not is_exact(grid) and (grid.lumpy or early):
             doubt = max(doubt, grid.step)
     out[OUTCOME.doubt] = doubt
     out[OUTCOME.blurred] = TO_STOCK * (doubt > _OF_STOCK * abs(stock + out[OUTCOME.held]))
@@ -136,8 +140,9 @@ def _unit_of(task: Task) -> float:
 
 @formula
 def _has_backlog(task: Task, rule: float) -> bool:
-    """A rough grid serves only for lower bounds. Beside a promised risk, a backlog of 0 is one."""
-    return rule != RULE.none and not (rule == RULE.risk_but_for_lumps and task.size == ROUGH)
+    """A rough grid serves only for lower bounds. Beside a small risk, a backlog of 0 will do."""
+    slight = rule == RULE.risk_but_for_lumps and task.size == ROUGH and task.risk <= RARELY_OUT
+    return rule != RULE.none and not slight
 
 
 @light

@@ -19,8 +19,6 @@ _WIDEST_BLUR = 12.0  # Empirical (test_long_walks_are_smooth): after more steps,
 # Empirical (test_a_rough_stock_is_never_too_high): blurring raises a quantile by at most a node for
 # each unit of roughness beyond the first number, and by the second more if the walk is lumpy.
 _SMOOTH, _OF_LUMPS = 0.4, 0.3
-# Empirical (test_a_step_of_the_risk_is_never_understated): too few to judge by.
-FIRST_NODES = 6
 _NO_MASS = 1e-12  # Derived from rounding in the transforms.
 
 
@@ -116,8 +114,8 @@ def raised_by_blurring(grid: Grid, tail: Tail, stock: float) -> float:
     about such a tail, as a share of the mass at the quantile.
     """
     width = max(grid.step, 1.0)  # that items are whole is allowed for apart
-    if stock < max(FIRST_NODES * grid.step, 2 * width):
-        return np.inf
+    if stock < 2 * width:
+        return 0.0
     reach = int(np.ceil(_blur_at(grid, stock) * grid.step / width))
     growth, variation, first = np.exp(width / grid.length), 0.0, -min(reach, int(stock / width) - 1)
     mass = _mass_about(tail, stock + first * width, width)

@@ -17,8 +17,9 @@ from ..search.selection import BOUND_TIE
 from .bounds import BOX, bound_by_moments, bound_halves
 from .incumbents import BEST, Incumbents, consider, values_on
 from .outcomes import FINER
+from .rules import RULE
 from .stand_ins import Costs, Pair, costs_within
-from .walk import ROUGH, USUAL
+from .walk import ROUGH, ROUGH_AND_LONG, USUAL
 
 # Stated limits. A box is crowded if it has over so many items or runs, or correlated ones, and its
 # lots lie within this ratio. It is then dropped within this share of the holding and back-order
@@ -27,15 +28,15 @@ _MANY_ITEMS, _MANY_RUNS, _ALIKE, _TOLERANCE, _MOST_BOXES = 500, 200, 1.04, 0.004
 _TOLERANCE_IN_SPELLS = 0.008
 # Speed only.
 _KNOTS = 6  # about so many n bound a box, and a lot with fewer has them all tried
-_NARROW = 1.001  # a crowded box with lots within this ratio leaves the rough grid
+_NARROW = 1.004  # a crowded box with lots within this ratio leaves the rough grid
 _WIDEST_RUNS = 3  # and one whose n span more than this ratio is halved in n too
+_MOSTLY = 1.3  # an allowance is most of a gap that is under so many times as wide
+_SIZES = np.array([USUAL, *FINER])  # of the grids that follow the rough one
 _WAVES = (0, 1, 3, 7, np.inf)  # by the rank of their bounds, in which single lots are tried
 _FINEST_LADDER = 16  # knots to a doubling of n
 _FIRST_REACH, _LAST_REACH = 2.0**-6, 2.0**-11  # of the local search's steps, as shares of the lot
 _MOST_STEPS = 100  # that it takes
 USUAL_ROUNDS = 30  # of both searches together, for a progress bar
-
-
 SEARCH_KERNELS = bound_by_moments, bound_halves, consider
 
 
@@ -135,7 +136,7 @@ class StockSearch(Incumbents):
         doublings = int(self.lots.size or LARGEST_LOT).bit_length()
         boxes = np.zeros((self.table.shape[1], doublings, len(BOX)))
         boxes[..., BOX.bound], boxes[..., BOX.most] = np.inf, self.final
-        boxes[..., BOX.size] = ROUGH
+        boxes[..., BOX.size] = ROUGH_AND_LONG if self.rule == RULE.newsvendor else ROUGH
         boxes[..., BOX.first] = 2.0 ** np.arange(doublings) - 1
         boxes[..., BOX.last] = 2 * boxes[..., BOX.first]
         boxes[..., BOX.scenario] = np.arange(self.table.shape[1])[:, None]
@@ -201,12 +202,13 @@ class StockSearch(Incumbents):
 
     def _refine(self, boxes: Floats, allowance: Floats) -> None:
         """A grid will not do where its allowance is most of what keeps a crowded box open."""
-        scenarios, rough = _scenarios_of(boxes), boxes[:, BOX.size] == ROUGH
-        close = boxes[:, BOX.bound] - self.enough[scenarios] < allowance
+        scenarios, rough = _scenarios_of(boxes), boxes[:, BOX.size] < USUAL
+        close = boxes[:, BOX.bound] - self.enough[scenarios] < _MOSTLY * allowance
         # Beyond the usual grid, narrowing is cheaper while the tolerance leaves room for it.
         large = 2 * allowance > (self.tolerance * self.best[BEST.cost])[scenarios]
         finer = (rough | (close & large)) & self._crowded(boxes, np.where(close, _ALIKE, _NARROW))
-        boxes[finer, BOX.size] = np.where(rough[finer], USUAL, FINER[0])
+        following = np.searchsorted(_SIZES[:-1], boxes[finer, BOX.size], "right")
+        boxes[finer, BOX.size] = _SIZES[following]
 
     def _begin(self, boxes: Floats) -> Floats:
         """For scenarios with no incumbent: try the likeliest box, and failing that halve them."""

@@ -26,7 +26,7 @@ _RARE, _UNRESOLVED, FINER_FOR_SHOCKS = 0.05, 1 / 16, 4
 # Derived: sharing adds a sixth of a node² to a shock's square, which a split walk does not take
 # back. So shocks must span so many nodes. Near a balance with demand they may not.
 _NODES_A_SHOCK = 8
-# Empirical (test_spells_near_a_balance): correlated runs are truer unsplit if 1/γ is so many shocks.
+# Empirical (test_spells_near_a_balance): spells are truer unsplit if 1/γ is over so many shocks.
 _MANY_SHOCKS = 10
 
 

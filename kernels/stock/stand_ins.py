@@ -12,10 +12,10 @@ import numpy as np
 
 from ..model.fields import ROW
 from ..runtime.compiler import Flags, Floats
-from .measure import OUTCOME
+from .measure import OUTCOME, RARELY_OUT
 from .outcomes import Solver, requests
 from .rules import RULE
-from .walk import ROUGH, USUAL
+from .walk import USUAL
 
 # Derived: whole items lower a quantile by up to half an item.
 _WHOLE_ITEMS = 0.5
@@ -24,6 +24,7 @@ _NODES = 0.05  # a promised R, in nodes of any grid, beside its own doubt
 _ROUGH_DEFICIT = 0.005  # E[D], as a share of itself
 _ROUGH_COST, _USUAL_COST = 0.01, 2e-4  # the cost of back orders, on either grid
 _FEW_SLICES, _USUAL_SLICES = 0.01, 0.002  # any cost where runs are correlated, on either grid
+_OUT_OF_STOCK = 0.5  # Speed only: about this share of a cycle that runs out has no stock.
 _EXPONENTIAL = 0.9  # the spread of D, against that of an exponential law
 
 
@@ -85,7 +86,7 @@ def costs_within(
     size: Floats,
 ) -> Costs:
     """For boxes in some columns of the table, each at one n."""
-    rough, pick = size == ROUGH, RULE.risk_but_for_lumps if rule == RULE.risk else rule
+    rough, pick = size < USUAL, RULE.risk_but_for_lumps if rule == RULE.risk else rule
     asked = requests(columns, pair.kind_lot, runs, pick, levels, pair.kind_relief, size)
     kind = solver.on_one_grid(asked)
     cost, held = cost_in_items(kind, rule, levels), kind[OUTCOME.held] - kind[OUTCOME.in_spells]
@@ -93,6 +94,8 @@ def costs_within(
         allowance = error = np.where(rough, _ROUGH_COST, _USUAL_COST) * (cost + held)
     else:
         allowance, error = _error_of_promise(kind, levels, rough, pair.single)
+    if rule == RULE.risk:  # for the backlog that was left out
+        allowance += (levels <= RARELY_OUT) * _OUT_OF_STOCK * levels * kind[OUTCOME.length]
     sliced = (solver.table[ROW.run_correlation, columns] > 0) * (cost + held)
     sliced *= np.where(rough, _FEW_SLICES, _USUAL_SLICES)
 

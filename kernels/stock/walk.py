@@ -26,7 +26,9 @@ from ..yields.defects import Defects
 from .cramer import Ascent
 
 USUAL = 512  # Empirical (test_small_random_plants): the nodes above 0 for the stated accuracy.
-ROUGH = 96  # Speed only: those for a bound that need not be tight.
+# Speed only: those for a bound that need not be tight, on a short grid and on a whole one. A costly
+# backlog needs the second.
+ROUGH, ROUGH_AND_LONG = 96, 128
 # Derived from the stated accuracy: the grid reaches so many times 1/γ past the level that the walk
 # passes with chance ε, or with this chance if that is less. A rough one stops sooner.
 _LENGTHS_BEYOND, _LEAST_REACH, _LEAST_ROUGH_REACH = 6, 1e-4, 1e-2
