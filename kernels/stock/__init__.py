@@ -1,11 +1,20 @@
 """The rules that hold a stock R between cycles. docs/stock.md has the model and the method.
 
-cramer, walk    the random walk of the shortfall, with steps X - v, on a grid
-shocks          its calm part, which gets a finer grid where shocks are rare
-chain           what correlated runs need: that walk along a Markov chain
-shortfall       the law of the deepest shortfall L, and of the shortfall at a random moment
-on_hand         the second law below 0, for a planned backlog
-risk, rules     how each rule picks R from those laws
-outcomes        all of that for many policies. Nothing so far knows a price or a cost
-bounds, search  the best policy
+The walk
+    cramer, walk       the random walk of the shortfall, with steps X - v, on a grid
+    shocks             its calm part, which gets a finer grid where shocks are rare
+    balance            its variance, where correlated runs only just meet demand
+Its laws
+    laws               those of the deepest shortfall L, and of the shortfall at a random moment
+    spitzer, peak      the solver for independent runs
+    spells, chain      the solver for correlated runs, along a Markov chain
+    shortfall          which walks and which solver a lot needs
+    on_hand            the second law below 0, for a planned backlog
+The stock
+    risk, rules        how each rule picks R from those laws
+    requests, answers  what may be asked about a policy, and how it is read off
+    measure, solver    all of that for many policies. Nothing so far knows a price or a cost
+The best policy
+    stand_ins, bounds  upper bounds on the profit in a box
+    incumbents, search the branch and bound
 """

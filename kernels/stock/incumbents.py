@@ -9,7 +9,8 @@ from ..model.fields import ROW, first_alike, read_law, read_plant
 from ..runtime.compiler import Flags, Floats, Matrix, OutMatrix, Vector, kernel
 from ..search.selection import NO_POLICY, Policy, better
 from ..yields.models import moments
-from .outcomes import Solver, requests
+from .requests import requests
+from .solver import Solver
 from .stand_ins import cost_in_items
 
 

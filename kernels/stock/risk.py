@@ -16,7 +16,7 @@ from .walk import Grid, is_exact
 # for each step that it takes to reach R, and two nodes for the last one and for reading the tail.
 _NODES_A_STEP, _NODES_AT_THE_END = 1.3, 2.0
 _WIDEST_BLUR = 12.0  # Empirical (test_long_walks_are_smooth): after more steps, lumps have merged.
-# Empirical (test_a_rough_stock_is_never_too_high): blurring raises a quantile by at most a node for
+# Empirical (test_a_rough_grids_allowances): blurring raises a quantile by at most a node for
 # each unit of roughness beyond the first number, and by the second more if the walk is lumpy.
 _SMOOTH, _OF_LUMPS = 0.4, 0.3
 _NO_MASS = 1e-12  # Derived from rounding in the transforms.

@@ -16,8 +16,8 @@ from ..search.axes import FEW_LOTS, LARGEST_LOT
 from ..search.selection import BOUND_TIE
 from .bounds import BOX, bound_by_moments, bound_halves
 from .incumbents import BEST, Incumbents, consider, values_on
-from .outcomes import FINER
 from .rules import RULE
+from .solver import FINER
 from .stand_ins import Costs, Pair, costs_within
 from .walk import ROUGH, ROUGH_AND_LONG, USUAL
 

@@ -36,7 +36,7 @@ from .walk import (
 
 _MOST_ITEMS = 1 << 16  # Speed only: more are not worth listing one by one.
 # The fineness of the cells follows the grid within these. The first is empirical
-# (test_a_rough_stock_is_never_too_high), and the second for speed only.
+# (test_a_rough_grids_allowances), and the second for speed only.
 _COARSEST_CELLS, _FINEST_CELLS = 0.3, 4.0
 # Empirical (test_spells_against_the_joint_chain): slices for a rough grid and for any other.
 _FEW_SLICES, _SLICES = 8, 24

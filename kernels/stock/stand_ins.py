@@ -12,20 +12,23 @@ import numpy as np
 
 from ..model.fields import ROW
 from ..runtime.compiler import Flags, Floats
-from .measure import OUTCOME, RARELY_OUT
-from .outcomes import Solver, requests
+from .answers import RARELY_OUT
+from .requests import OUTCOME, requests
 from .rules import RULE
+from .solver import Solver
 from .walk import USUAL
 
 # Derived: whole items lower a quantile by up to half an item.
 _WHOLE_ITEMS = 0.5
-# Empirical (test_no_policy_in_a_box_beats_its_bound): how far a grid may overstate things.
-_NODES = 0.05  # a promised R, in nodes of any grid, beside its own doubt
+_ROUGH_RISK = 0.003  # Derived: a share exp(-6) of ε wraps around a rough grid.
+# Empirical (test_a_rough_grids_allowances, and from the cost of back orders on
+# test_no_policy_in_a_box_beats_its_bound): how far a grid may overstate things.
+_NODES = 0.04  # a promised R, in nodes of any grid, beside its own doubt
 _ROUGH_DEFICIT = 0.005  # E[D], as a share of itself
 _ROUGH_COST, _USUAL_COST = 0.01, 2e-4  # the cost of back orders, on either grid
 _FEW_SLICES, _USUAL_SLICES = 0.01, 0.002  # any cost where runs are correlated, on either grid
-_OUT_OF_STOCK = 0.5  # Speed only: about this share of a cycle that runs out has no stock.
 _EXPONENTIAL = 0.9  # the spread of D, against that of an exponential law
+_OUT_OF_STOCK = 0.5  # Speed only: about this share of a cycle that runs out has no stock.
 
 
 class Pair(NamedTuple):
@@ -76,6 +79,19 @@ def _least_on_hand(found: Floats, rule: int, levels: Floats) -> Floats:
     return _EXPONENTIAL * np.maximum(deficit - in_tail, 0.0)
 
 
+def _harsh_deficits(
+    solver: Solver, columns: np.ndarray, pair: Pair, runs: Floats, rule: int, size: Floats
+) -> Floats:
+    """E[D], scaled to the kind run's lot. It is 0 for a box of one lot, which needs no other."""
+    deficits = np.where(np.isnan(pair.harsh_relief), np.inf, 0.0)
+    at = np.flatnonzero(~np.isnan(pair.harsh_relief) & ~pair.single)
+    sign = -1.0 if rule == RULE.newsvendor else 0.0  # to stay with the kernel of the kind runs
+    size = np.minimum(size, USUAL)  # blurring does no harm to a mean
+    asked = requests(columns, pair.harsh_lot, runs, RULE.none, sign, pair.harsh_relief, size)
+    deficits[at] = solver.on_one_grid(asked[:, at])[OUTCOME.deficit]
+    return deficits * pair.kind_lot / pair.harsh_lot
+
+
 def costs_within(
     solver: Solver,
     columns: np.ndarray,
@@ -86,10 +102,15 @@ def costs_within(
     size: Floats,
 ) -> Costs:
     """For boxes in some columns of the table, each at one n."""
-    rough, pick = size < USUAL, RULE.risk_but_for_lumps if rule == RULE.risk else rule
-    asked = requests(columns, pair.kind_lot, runs, pick, levels, pair.kind_relief, size)
+    rough, pick, lenient = size < USUAL, rule, levels
+    if rule == RULE.risk:
+        pick, lenient = RULE.risk_but_for_lumps, levels * (1 + rough * _ROUGH_RISK)
+    asked = requests(columns, pair.kind_lot, runs, pick, lenient, pair.kind_relief, size)
     kind = solver.on_one_grid(asked)
     cost, held = cost_in_items(kind, rule, levels), kind[OUTCOME.held] - kind[OUTCOME.in_spells]
+    harsh = _harsh_deficits(solver, columns, pair, runs, rule, size)
+    more = np.where(harsh > 0, np.maximum(harsh - kind[OUTCOME.deficit], 0.0), 0.0)
+
     if rule == RULE.newsvendor:
         allowance = error = np.where(rough, _ROUGH_COST, _USUAL_COST) * (cost + held)
     else:
@@ -98,18 +119,8 @@ def costs_within(
         allowance += (levels <= RARELY_OUT) * _OUT_OF_STOCK * levels * kind[OUTCOME.length]
     sliced = (solver.table[ROW.run_correlation, columns] > 0) * (cost + held)
     sliced *= np.where(rough, _FEW_SLICES, _USUAL_SLICES)
-
-    more = np.where(np.isnan(pair.harsh_relief), np.inf, 0.0)  # E[D] beyond the kind run's
-    sign = -1.0 if rule == RULE.newsvendor else 0.0  # to stay with the kernel of the kind runs
-    at = np.flatnonzero(~np.isnan(pair.harsh_relief) & ~pair.single)
-    asked = requests(
-        columns, pair.harsh_lot, runs, RULE.none, sign, pair.harsh_relief, np.minimum(size, USUAL)
-    )
-    harsh = solver.on_one_grid(asked[:, at])[OUTCOME.deficit]
-    scaled = harsh * pair.kind_lot[at] / pair.harsh_lot[at]
-    more[at] = np.maximum(scaled - kind[OUTCOME.deficit, at], 0.0)
-
     # The usual grid falls short only where it blurs a step of the risk.
     allowance = np.where(rough, allowance + sliced, kind[OUTCOME.doubt])
+
     least = np.fmax(cost - error - sliced - more, _least_on_hand(kind, rule, levels) - held)
     return Costs(*(x / pair.kind_lot for x in (least, cost + 0.5 * more, allowance, held)))

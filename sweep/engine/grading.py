@@ -1,5 +1,7 @@
 """What quality grades add to the measures of policies."""
 
+import warnings
+
 import numpy as np
 
 from ..kernels.runtime.compiler import Floats
@@ -25,3 +27,16 @@ def grade(scenarios: Scenarios, block: Block, lots: Floats, mean: Floats, out: A
             out[name] += values.get("rework_cost", 0.0) * outputs["reworked_output"]
     for name in out.keys() & outputs.keys():
         out[name][...] = outputs[name]
+
+
+def warn_of_rework(scenarios: Scenarios) -> None:
+    """For a rule that works from a distribution. Two moments are always right."""
+    values = scenarios.values
+    shock = values.get("distribution", "") == "common-shock"
+    if np.any(shock & (values.get("rework_share", 0) * values.get("rho", 0) > 0)):
+        warnings.warn(
+            "With rework_share, a common shock is taken to be rarer and still to spoil a whole "
+            "run, which keeps the mean and variance. If it really keeps its rate and spoils "
+            "only what is not reworked, a small stock runs out more often than shown.",
+            stacklevel=2,
+        )

@@ -12,6 +12,7 @@ from ..errors import InputError, counted
 from ..progress import tracked
 from ..results.descriptions import described
 from .blocks import BLOCK_SCENARIOS, Arrays, Block, Tiling, cores, cut, in_parallel, shape_of
+from .grading import warn_of_rework
 from .memory import require_memory
 from .scenarios import Scenarios
 from .service import rule_for
@@ -41,7 +42,7 @@ class Job(ABC):
             )
         self.rule = rule_for(scenarios)
         if self.rule.costly:
-            self.rule.warn_of_rework()
+            warn_of_rework(scenarios)
 
     @abstractmethod
     def fill(self, block: Block, out: Arrays) -> None:

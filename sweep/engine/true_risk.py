@@ -17,7 +17,7 @@ from ..kernels.exact.risk import MOST_RUNS, measure_risks
 from ..kernels.runtime.building import build_of, compile_aside
 from ..kernels.runtime.compiler import Floats
 from ..kernels.stock.measure import measure_stock
-from ..kernels.stock.outcomes import INDEPENDENT
+from ..kernels.stock.solver import INDEPENDENT
 from ..model.options import holds_stock
 from ..model.parameters import PARAMETERS
 from ..model.study import Study

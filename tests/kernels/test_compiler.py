@@ -1,5 +1,6 @@
 """The library under threads, processes, cold caches and read-only installs."""
 
+import inspect
 import multiprocessing
 import os
 import platform
@@ -21,6 +22,7 @@ from epqsweep.kernels.lattice import fill, spells
 from epqsweep.kernels.runtime import cache, compiler
 from epqsweep.kernels.runtime.building import build_of, machine_code
 from epqsweep.kernels.search import closed_form, lots
+from epqsweep.kernels.stock import spitzer
 from epqsweep.kernels.yields import moments
 
 PROFIT = """
@@ -188,7 +190,9 @@ print(sum(machine_code(build_of(fill_lots)).stats.cache_hits.values()))
 def vector_loops(kernel):
     """For each loop of the machine code, from a label to a jump back, its vector instructions."""
     (signature,) = machine_code(build_of(kernel)).signatures
-    assembly = numba.njit(signature, error_model="numpy")(kernel.__wrapped__).inspect_asm(signature)
+    assembly = numba.njit(signature, error_model="numpy")(inspect.unwrap(kernel)).inspect_asm(
+        signature
+    )
     labels = re.finditer(r"^(\.LBB\w+):", assembly, re.M)
     loops = [assembly[label.end() :].rpartition(f"\t{label[1]}\n") for label in labels]
     return [Counter(re.findall(r"\tv?(\w+)\t.*%[xyz]mm", body)) for body, jump, _ in loops if jump]
@@ -214,6 +218,8 @@ def vector_loops(kernel):
         (closed_form.solve_binomials, [{"sqrtpd": 2, "divpd": 4}]),
         # The geometric's series, along the lots and along the scenarios.
         (moments.fill_moments, [{"mulpd": 25, "sqrtpd": 0}, {"mulpd": 50, "sqrtpd": 1}]),
+        # The peak's four moves at a time, and the series of the logarithm.
+        (spitzer.solve_independent, [{"mulpd|fmadd.*pd": 4}, {"divpd": 1, "mulpd|f.*pd": 30}]),
         (lots.scan_given, [{"sqrtpd": 1, "divpd": 3}]),
     ],
     ids=lambda value: getattr(value, "__name__", ""),

@@ -55,18 +55,6 @@ class Rule:
         self.scenarios = scenarios
         self.fields: dict[str, Floats | float] = {}
 
-    def warn_of_rework(self) -> None:
-        """For a rule that works from a distribution. Two moments are always right."""
-        values = self.scenarios.values
-        shock = values.get("distribution", "") == "common-shock"
-        if np.any(shock & (values.get("rework_share", 0) * values.get("rho", 0) > 0)):
-            warnings.warn(
-                "With rework_share, a common shock is taken to be rarer and still to spoil a whole "
-                "run, which keeps the mean and variance. If it really keeps its rate and spoils "
-                "only what is not reworked, a small stock runs out more often than shown.",
-                stacklevel=2,
-            )
-
     def table(self, block: Block) -> Floats:
         return self.scenarios.table(block, self.fields)
 

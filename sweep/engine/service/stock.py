@@ -8,10 +8,11 @@ from ...kernels.model.fields import ROW, first_alike
 from ...kernels.numerics.distinct import distinct
 from ...kernels.runtime.building import build_of, compile_aside
 from ...kernels.runtime.compiler import Flags, Floats
-from ...kernels.stock.measure import OUTCOME, measure_stock
-from ...kernels.stock.outcomes import INDEPENDENT, Solver, requests
+from ...kernels.stock.measure import measure_stock
+from ...kernels.stock.requests import OUTCOME, requests
 from ...kernels.stock.rules import RULE as PICKS
 from ...kernels.stock.search import SEARCH_KERNELS, USUAL_ROUNDS, StockSearch
+from ...kernels.stock.solver import INDEPENDENT, Solver
 from ...model.options import choices_in
 from ...progress import tracked
 from ..blocks import Arrays

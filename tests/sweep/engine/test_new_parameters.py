@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epqsweep as eq
-from epqsweep.kernels.stock import outcomes
+from epqsweep.kernels.stock import solver
 
 RULES = ["normal", "exact", "distribution-free", "safety-stock", "fill-rate", "backorder"]
 GRADES = {"rework_share": 0.4, "rework_cost": 1.5, "seconds_share": 0.25, "seconds_price": 3}
@@ -240,8 +240,8 @@ def test_shared_work_changes_no_result(service):
 
 
 def test_costs_share_the_laws(monkeypatch):
-    asked, real = [], outcomes.measure_stock
-    monkeypatch.setattr(outcomes, "measure_stock", lambda *x: (asked.append(len(x[1])), real(*x)))
+    asked, real = [], solver.measure_stock
+    monkeypatch.setattr(solver, "measure_stock", lambda *x: (asked.append(len(x[1])), real(*x)))
     case = PLANT.replace(service="safety-stock", rho=[0.1, 0.3], setup_cost=range(90, 110))
     monkeypatch.setattr("epqsweep.engine.service.stock.compile_aside", lambda *_: None)
     eq.evaluate(case.replace(n=range(1, 11), lot_size=range(41, 51)))

@@ -1,14 +1,12 @@
-"""Asks the kernel for the `Outcomes` of many `Requests`, and never for one twice.
-
-No price or cost enters, so scenarios that differ only in those make the same requests.
-"""
+"""Asks the kernel for the `Outcomes` of many `Requests`, and never for one twice."""
 
 import numpy as np
 
 from ..model.fields import ROW
 from ..runtime.building import build_of, machine_code
 from ..runtime.compiler import Floats
-from .measure import ASKED, OUTCOME, TO_RISK, TO_STOCK, measure_stock
+from .measure import measure_stock
+from .requests import ASKED, OUTCOME, TO_RISK, TO_STOCK
 from .rules import RULE
 from .spitzer import solve_independent
 from .walk import USUAL
@@ -33,7 +31,7 @@ class Solver:
         np.empty(_WORKSPACE, np.uint8)
 
     def _forget(self) -> None:
-        self._firsts: dict[bytes, int] = {}  # requests are numbered as they come
+        self._firsts: dict[object, int] = {}  # requests are numbered as they come
         self._rows = np.empty(0, np.intp)  # where each of those numbers has its outcome
         self._found = np.empty((0, len(OUTCOME)))
 
@@ -77,27 +75,9 @@ class Solver:
         order = np.lexsort(rows.T[ASKED.runs :: -1])
         planned = (rows[:, ASKED.rule] == RULE.newsvendor) | (rows[:, ASKED.level] < 0)
         linked = self.table[ROW.run_correlation, rows[:, ASKED.column].astype(np.intp)] > 0
-        kinds = (2 * planned + linked)[order]
+        kinds, independent = (2 * planned + linked)[order], machine_code(INDEPENDENT)
         for kind in np.flatnonzero(np.bincount(kinds)).tolist():
             at = order[kinds == kind]
             part, flags = np.tile(_BLANK, (at.size, 1)), (bool(x) or None for x in divmod(kind, 2))
-            measure_stock(
-                self.table, rows[at], self.with_risk, part, machine_code(INDEPENDENT), *flags
-            )
+            measure_stock(self.table, rows[at], self.with_risk, part, independent, *flags)
             found[at] = part
-
-
-def requests(
-    columns: np.ndarray,
-    lots: Floats,
-    runs: Floats,
-    rule: int | np.ndarray,
-    level: Floats | float,
-    relief: Floats | float = np.inf,
-    size: Floats | int = USUAL,
-) -> Floats:
-    """The `Requests` of the same arguments, which broadcast."""
-    asked = np.empty((len(ASKED), *np.broadcast(columns, lots, runs, rule, level).shape))
-    for row, values in enumerate((columns, lots, relief, size, runs, rule, level)):
-        asked[row] = values
-    return asked.reshape(len(ASKED), -1)

@@ -1,0 +1,153 @@
+"""Where a grid is coarse beside the walk's steps, or only serves for a bound."""
+
+import numpy as np
+import pytest
+import truth
+from chain import Chain, allowance
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import epqsweep as eq
+from epqsweep.kernels.numerics.distinct import distinct
+from epqsweep.kernels.stock import solver
+from epqsweep.kernels.stock.requests import OUTCOME, requests
+from epqsweep.kernels.stock.rules import RULE
+from epqsweep.kernels.stock.stand_ins import Pair, cost_in_items, costs_within
+from epqsweep.kernels.stock.walk import ROUGH
+
+RUNS = np.array([1.0, 2, 3, 5, 8, 13, 24])
+SHOCK = "common-shock"
+
+
+def stocked(yields, **changes):
+    return truth.study(yields, inventory="exact", service="safety-stock", **changes)
+
+
+def with_surplus(yields, lot, surplus):
+    """The stop takes up all that a run leaves over, but for that."""
+    stop = (0.4 * lot - truth.moments(yields, lot)[0] - surplus) / 24
+    return stocked(yields, maintenance_time=stop)
+
+
+@pytest.mark.parametrize(
+    ("yields", "n", "lot", "allowed"),
+    [
+        (eq.CorrelatedBinomial(0.0076, 0.92, SHOCK), 3, 43, 22.0331617),
+        (eq.CorrelatedBinomial(0.0638, 0.977, SHOCK), 2, 107, 49.2073183),
+    ],
+)
+def test_the_finest_grid_of_whole_items_still_spans_the_walk(yields, n, lot, allowed):
+    """v is no simple fraction. The plain chain takes the simple ones on either side of it."""
+
+    def with_allowance(defects):
+        stop = round((0.75 * lot - defects) / 10, 9)
+        return stocked(yields, demand_rate=10, maintenance_time=stop, shortage_risk=1e-5)
+
+    found = eq.assess(with_allowance(allowed), n=n, lot_size=lot)["safety_stock"]
+    sides = np.floor(10 * allowed) / 10 + np.array([0.1, 0])
+    least, most = (
+        Chain(with_allowance(v), n, lot, 8 * lot).least_stock(1e-5) for v in sides.tolist()
+    )
+    assert least <= found <= most + 1
+
+
+@pytest.mark.parametrize("correlation", [None, 0.5, 0.9])
+@pytest.mark.parametrize("surplus", [3e-4, 1e-6])
+@pytest.mark.parametrize(
+    "yields",
+    [
+        eq.CorrelatedBinomial(0.15, 0.3),
+        eq.CorrelatedBinomial(0.0146, 0.47),
+        eq.CorrelatedBinomial(0.02, 0.5, SHOCK),
+    ],
+    ids=["often", "seldom", "shocks"],
+)
+def test_near_a_balance_any_walk_is_a_brownian_motion(yields, surplus, correlation):
+    yields = yields.replace(run_correlation=correlation)
+    variance = truth.moments(yields, 22)[1] + truth.spell_covariance(yields, 1e9, 22)
+    found = eq.assess(with_surplus(yields, 22, surplus), n=1, lot_size=22)["safety_stock"].item()
+    assert found == pytest.approx(variance / (2 * surplus) * np.log(100), rel=0.003)
+
+
+def test_spells_near_a_balance():
+    """1/γ is thirty shocks, where a split walk would give a stock 1% too low."""
+    yields = eq.InterruptedGeometric(shift_probability=1e-6, run_correlation=0.5)
+    case = with_surplus(yields, 12300, 4.7)
+    asked = requests(np.zeros(2, int), 12300.0, 3.0, RULE.risk, 0.01, size=np.array([512, 8192]))
+    usual, finest = solver.Solver(truth.table(case), False).on_one_grid(asked)[OUTCOME.stock]
+    assert usual == pytest.approx(finest, rel=0.004)
+
+
+@st.composite
+def lots_with_a_stock(draw):
+    scale = draw(st.sampled_from([1, 1, 5, 300]))
+    rate, rho = 10 ** draw(st.floats(-2.5, -0.6)), 1 - 10 ** draw(st.floats(-2.5, -0.001))
+    shift = 10 ** draw(st.floats(-3.5, -2)) / scale
+    models = [
+        eq.CorrelatedBinomial(rate, rho),
+        eq.CorrelatedBinomial(rate, rho, SHOCK),
+        eq.InterruptedGeometric(shift_probability=shift),
+    ]
+    case = stocked(
+        draw(st.sampled_from(models)),
+        demand_rate=draw(st.integers(10, 28)),
+        maintenance_time=0.2 * scale,
+        shortage_risk=draw(st.sampled_from([0.2, 0.05, 0.01, 1e-3, 1e-5])),
+    )
+    return case, scale * draw(st.integers(20, 300))
+
+
+def excess_of_rough_costs(case, lot, rule):
+    """Over the real ones at each n, as a share of all that is held."""
+    asking, ones = solver.Solver(truth.table(case), False), np.ones(RUNS.size)
+    columns, levels = np.zeros(RUNS.size, int), case.plant.shortage_risk * ones
+    pair = Pair(lot * ones, 0 * ones, lot * ones, 0 * ones, ones > 0)
+    least = costs_within(asking, columns, pair, RUNS, rule, levels, ROUGH * ones).least * lot
+    real = asking.outcomes(requests(columns, float(lot), RUNS, rule, levels))
+    cost = cost_in_items(real, rule, levels)
+    return (least - cost) / (cost + real[OUTCOME.held])
+
+
+@given(lots_with_a_stock(), st.sampled_from([RULE.risk, RULE.risk, RULE.fill_rate]))
+@settings(max_examples=150)
+def test_a_rough_stock_is_never_too_high(drawn, rule):
+    case, lot = drawn
+    assume(allowance(case.plant, lot) > truth.moments(case.yields, lot)[0])
+    assert excess_of_rough_costs(case, lot, rule).max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("yields", "demand", "stop", "risk", "lot", "rule"),
+    [
+        (eq.CorrelatedBinomial(0.01, 0.99, SHOCK), 12, 0.2, 0.01, 147, RULE.risk),
+        (eq.CorrelatedBinomial(0.02, 0.703, SHOCK), 25, 0.2, 0.05, 104, RULE.risk),
+        (eq.CorrelatedBinomial(0.02, 0.991, SHOCK), 27, 0.2, 0.05, 232, RULE.risk),
+        (eq.CorrelatedBinomial(0.2, 0.995), 22, 0.2, 0.05, 22, RULE.risk),
+        (eq.InterruptedGeometric(shift_probability=1e-5), 10, 60, 0.01, 31200, RULE.risk),
+        (eq.CorrelatedBinomial(0.04, 0.901, SHOCK), 20, 0.2, 0.001, 152, RULE.fill_rate),
+        (eq.CorrelatedBinomial(0.1, 0.98, SHOCK), 16, 60, 0.05, 9900, RULE.fill_rate),
+        (eq.CorrelatedBinomial(0.1, 0.996), 24, 0.2, 0.2, 44, RULE.fill_rate),
+    ],
+    ids=["flat", "early", "a step", "lumpy", "wide cells", "an edge", "a node", "the deficit"],
+)
+def test_a_rough_grids_allowances(yields, demand, stop, risk, lot, rule):
+    case = stocked(yields, demand_rate=demand, maintenance_time=stop, shortage_risk=risk)
+    assert excess_of_rough_costs(case, lot, rule).max() < 5e-4
+
+
+def test_an_outcome_does_not_depend_on_what_else_is_asked_or_was_kept(monkeypatch):
+    table, column = truth.table(stocked(eq.CorrelatedBinomial(0.15, 0.3))), np.zeros(1, int)
+    runs = np.arange(1.0, 71)  # more than are solved at once, and than are stepped through
+    asked = requests(column, np.array([[27.0], [5001.0]]), runs, RULE.risk, 0.01)
+    together = solver.Solver(table, True).outcomes(asked)
+    monkeypatch.setattr(solver, "_MOST_KEPT", 5)
+    forgetful = solver.Solver(table, True)
+    for at in np.random.default_rng(0).integers(asked.shape[1], size=(30, 2)):
+        np.testing.assert_array_equal(forgetful.outcomes(asked[:, at]), together[:, at])
+
+
+@given(st.lists(st.tuples(*[st.sampled_from([0.0, 1.0, np.inf])] * 3), min_size=1, max_size=12))
+def test_distinct_columns(columns):
+    firsts, which = distinct(np.transpose(columns))
+    assert firsts[which].tolist() == [columns.index(column) for column in columns]
+    assert firsts.size == len(set(columns))
