@@ -3,9 +3,9 @@
 The lattice has 40 n × 400 lots at ρ = 0.3, for 10 set-up costs × 10 prices, beside one of each. The
 optima are under safety stock with no grid, for 10 set-up × 10 maintenance × 10 holding costs from
 half to twice the base case, beside 1000 values of ρ from 0.1 to 0.5. With correlated runs, r is 0.5
-and the second time is scaled up from 32 values. Sobol indices are for ρ, the defect rate and those
-three costs under safety stock, from 256 base samples. The second release runs them in a process of
-its own.
+and the second time is scaled up from 32 values. `sensitivity` is the whole command, once compiled,
+under safety stock: a tornado, and Sobol indices for ρ, the defect rate and those three costs from
+4096 base samples. The release beside it is the one that brought safety stock.
 """
 
 import functools
@@ -18,35 +18,52 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import epqsweep as eq
 
 from . import peers
-from .timing import duration, race, table, verdict
+from .timing import duration, race, table, timed, verdict
 
 RELEASE = "60b043c"
-SOBOL = """
-import time, epqsweep as eq
-study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, 0.3), inventory="exact")
-study = study.replace(service="safety-stock")
-ranges = {"rho": (0.1, 0.5), "defect_rate": (0.1, 0.2), "holding_cost": (0.1, 0.3)}
-ranges |= {"setup_cost": (50, 150), "maintenance_cost": (5, 20)}
-eq.optimize(study)
-start = time.perf_counter()
-eq.sobol(study, ranges, samples=256, seed=0)
-print(time.perf_counter() - start)
-"""
+RANGES = {
+    "rho": [0.1, 0.5],
+    "defect_rate": [0.1, 0.2],
+    "holding_cost": [0.1, 0.3],
+    "setup_cost": [50, 150],
+    "maintenance_cost": [5, 20],
+}
 
 
-def sobol_times() -> tuple[float, float]:
-    command = [sys.executable, "-c", SOBOL]
+def sensitivity_times() -> tuple[float, float]:
+    """Ours and the release's. A small study comes first, and compiles their kernels."""
     with tempfile.TemporaryDirectory() as folder:
+
+        def run(*words: str, path: str = "") -> None:
+            command = [sys.executable, "-m", "epqsweep", *words]
+            settings = os.environ | ({"PYTHONPATH": path} if path else {})
+            subprocess.run(command, cwd=folder, env=settings, check=True, capture_output=True)
+
+        release = Path(folder, "release")
         for source, place in (("sweep", "epqsweep"), ("kernels", "epqsweep/kernels")):
             packed = subprocess.check_output(["git", "archive", f"{RELEASE}:{source}"])
             with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-                archive.extractall(Path(folder, place), filter="data")
-        released = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": folder})
-    return float(subprocess.check_output(command)), float(released)
+                archive.extractall(release / place, filter="data")
+        run("init", "--plant", "plant.toml")
+        plant = Path(folder, "plant.toml").read_text("utf-8")
+        ranges = "".join(f"ranges.{name} = {ends}\n" for name, ends in RANGES.items())
+        for samples in (16, 4096):
+            study = f"{plant}[sensitivity]\nsamples = {samples}\n{ranges}"
+            Path(folder, "study.toml").write_text(study, "utf-8")
+            ours = timed(lambda: run("sensitivity", "study.toml", "-o", "ours"))[0]
+            theirs = timed(
+                lambda: run("sensitivity", "study.toml", "-o", "theirs", path=str(release))
+            )[0]
+        found = [
+            pd.read_csv(Path(folder, x, "sobol.csv"))["total_order"] for x in ("ours", "theirs")
+        ]
+        assert np.allclose(*found, atol=0.01)
+    return ours, theirs
 
 
 def row_of(title: str, ours: float, other: float, target: int) -> tuple[str, ...]:
@@ -92,5 +109,5 @@ def main() -> None:
         }
         times = race({name: functools.partial(eq.optimize, x) for name, x in studies.items()}, 1)
         rows.append(row_of(title, times["costs"], times["rho"] * 1000 / count, 10))
-    rows.append(row_of("Sobol indices, beside the second release", *sobol_times(), 4))
+    rows.append(row_of("`sensitivity`, beside the release", *sensitivity_times(), 4))
     table("Work | Time | Beside | Ratio | Target", rows)

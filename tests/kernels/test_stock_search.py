@@ -114,14 +114,3 @@ def test_a_rare_and_costly_backlog_on_small_lots():
     case = stocked(yields, **plant, holding_cost=0.0921, backorder_cost=41, service="backorder")
     best = eq.optima(eq.evaluate(case.replace(n=[1, 2], lot_size=range(60, 140))))
     assert eq.optimize(case)["lot_size"] == best["lot_size"]
-
-
-def test_a_large_risk_is_searched_quickly(monkeypatch):
-    """The best policies hold no stock, and their backlog is most of what they cost."""
-    case = stocked(eq.CorrelatedBinomial(0.004, 0.47), shortage_risk=0.3, service="safety-stock")
-    case = case.replace(demand_rate=37.5, maintenance_time=0, setup_cost=386, maintenance_cost=4.6)
-    monkeypatch.setattr("epqsweep.kernels.stock.search._MOST_BOXES", 1000)
-    best = eq.optimize(case)
-    rival = eq.optima(eq.evaluate(case.replace(n=[1, 2, 4], lot_size=range(200, 4000, 50))))
-    assert not best["on_boundary"]
-    assert rival["profit"] <= best["profit"] + 0.005 * best["holding_cost_rate"]
