@@ -14,7 +14,9 @@ from ..runtime.compiler import OutVector, light, routine
 from ..yields.defects import Defects
 from .walk import BISECTIONS, Grid, moments_in
 
-_UNFELT = 2e-3  # Derived from the stated accuracy: a smaller share of V is left as it is.
+# Derived from the stated accuracy: an excess under this share of V is left, and errs to more stock.
+# The second is for a grid of whole items, which would move off their nodes.
+_UNFELT, _UNFELT_BY_ITEMS = 2e-3, 1e-2
 _SURELY = 0.9  # Derived: γ is known to a few percent, so 2d/γ is at least this share of its value.
 
 
@@ -41,7 +43,8 @@ def drawn_in(defects: Defects, allowed: float, grid: Grid) -> Defects:
     # Where a few large steps set γ, a little more variance matters as a share of 2d/γ.
     surplus = (allowed - run.mean) / grid.step
     wanted = max(wanted, _SURELY * 2 * surplus * grid.length / grid.step)
-    if _excess(weight, drifts, variances, surplus, 1.0) <= _UNFELT * wanted:
+    unfelt = _UNFELT_BY_ITEMS if grid.nodes_an_item else _UNFELT
+    if _excess(weight, drifts, variances, surplus, 1.0) <= unfelt * wanted:
         return defects
     low, high = 0.0, 1.0
     for _ in range(BISECTIONS):
