@@ -55,14 +55,11 @@ def sensitivity_times() -> tuple[float, float]:
         for samples in (16, 4096):
             study = f"{plant}[sensitivity]\nsamples = {samples}\n{ranges}"
             Path(folder, "study.toml").write_text(study, "utf-8")
-            ours = timed(lambda: run("sensitivity", "study.toml", "-o", "ours"))[0]
-            theirs = timed(
-                lambda: run("sensitivity", "study.toml", "-o", "theirs", path=str(release))
-            )[0]
-        found = [
-            pd.read_csv(Path(folder, x, "sobol.csv"))["total_order"] for x in ("ours", "theirs")
-        ]
-        assert np.allclose(*found, atol=0.01)
+            words = "sensitivity", "study.toml", "-o"
+            ours = timed(functools.partial(run, *words, "ours"))[0]
+            theirs = timed(functools.partial(run, *words, "theirs", path=str(release)))[0]
+        tables = (pd.read_csv(Path(folder, name, "sobol.csv")) for name in ("ours", "theirs"))
+        assert np.allclose(*(x["total_order"] for x in tables), atol=0.01)
     return ours, theirs
 
 

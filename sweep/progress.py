@@ -1,9 +1,10 @@
-"""One progress bar, for the outermost loop that takes a while."""
+"""Long loops: the outermost has a progress bar, and those on other threads can be stopped."""
 
 import contextlib
 import sys
 import threading
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
@@ -17,6 +18,7 @@ class _State(threading.local):
 
     wanted = as_lines = False
     bar: Any = None
+    abandoned = threading.Event()  # set once nobody waits for this thread's work
 
 
 _state = _State()
@@ -44,12 +46,20 @@ def bars(wanted: bool, as_lines: bool = False) -> Iterator[None]:
             _state.bar = None
 
 
+def stop_at(abandoned: threading.Event) -> None:
+    """Once that is set, this thread's tracked loops end at their next item."""
+    _state.abandoned = abandoned
+
+
 def tracked(
     items: Iterable[_Item], total: int, doing: str, done: int = 0, at_once: bool = False
 ) -> Iterator[_Item]:
     """The items, with a bar on standard error if bars are wanted and there is none yet."""
     if not _state.wanted or _state.bar is not None or (total < 2 and not at_once):
-        yield from items
+        for item in items:
+            if _state.abandoned.is_set():
+                raise CancelledError
+            yield item
         return
     from tqdm.auto import tqdm
 

@@ -60,7 +60,8 @@ def hints_of(function: Callable[..., Any]) -> list[Any]:
 def type_of(hint: Any) -> Any:
     """Numba's type for a number, a named tuple, or anything annotated with its own."""
     if hasattr(hint, "_fields"):
-        return types.BaseTuple.from_types(list(map(type_of, hint.__annotations__.values())), hint)
+        fields = inspect.get_annotations(hint).values()
+        return types.BaseTuple.from_types([type_of(field) for field in fields], hint)
     return _SCALARS.get(hint) or hint.__metadata__[0]
 
 
@@ -72,12 +73,8 @@ def compile_aside(builds: Iterable[Build], meanwhile: Iterable[Build]) -> None:
     """
     with _compiling, contextlib.suppress(OSError):
         root, config = cache.root(), numba.config
-        if (
-            not root
-            or config.NUMBA_NUM_THREADS == 1
-            or config.DISABLE_JIT
-            or hasattr(sys, "frozen")
-        ):
+        alone = config.NUMBA_NUM_THREADS == 1 or hasattr(sys, "frozen")
+        if alone or config.DISABLE_JIT or not root:
             return
         missing = [x for x in builds if x not in _aside and not cache.is_sealed(root / x.name)]
         if not missing:

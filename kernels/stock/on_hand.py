@@ -89,12 +89,8 @@ def _add_drift(grid: Grid, nodes: float, gap: Spectrum) -> None:
 
 @routine
 def walk_below(task: Task, defects: Defects, grid: Grid, linked: Linked) -> Walk:
-    weight, keep, untilt, work = (
-        defects.weight,
-        defects.keep,
-        untilting(grid),
-        empty_grid(grid.size),
-    )
+    weight, keep = defects.weight, defects.keep
+    untilt, work = untilting(grid), empty_grid(grid.size)
     slices, near = weight.size, 0
     masses, means = rows_of(2 * slices, 2 * grid.size), np.empty(slices)
     for centre in defects.centre:

@@ -66,10 +66,8 @@ def _add_moves(
     count: int, starts: OutVector, chances: OutVector, padded: OutVector, law: OutVector, reach: int
 ) -> None:
     """A convolution on the nodes from 0 to `reach`. Four moves at a time save loads and stores."""
-    size, reached = (
-        np.uint64(law.size // 2),
-        np.uint64(min(reach - reach % _BLOCK + _BLOCK, law.size // 2)),
-    )
+    size = np.uint64(law.size // 2)
+    reached = np.uint64(min(reach - reach % _BLOCK + _BLOCK, law.size // 2))
     for j in range(reached):
         padded[size + j], law[j] = law[j], 0.0
     for i in range(0, count, 4):

@@ -28,7 +28,7 @@ class Solver:
     def __init__(self, table: Floats, with_risk: bool) -> None:
         self.table, self.with_risk = table, with_risk
         self._forget()
-        np.empty(_WORKSPACE, np.uint8)
+        np.empty(_WORKSPACE, np.uint8)  # freed at once
 
     def _forget(self) -> None:
         self._firsts: dict[object, int] = {}  # requests are numbered as they come

@@ -97,7 +97,8 @@ def write_moment_of_sums(walk: Walk, deficit: Spectrum, sums: Spectrum, out: Spe
 @light
 def _write_logs(walk: Walk, runs: OutVector, wishes: Wishes, sums: Spectra, logs: Spectra) -> None:
     """The last row of `sums` is spare."""
-    gap, most = sums[runs.size], _DIED_AWAY / walk.forgetting + 1 if walk.forgetting > 0 else np.inf
+    gap = sums[runs.size]
+    most = _DIED_AWAY / walk.forgetting + 1 if walk.forgetting > 0 else np.inf
     for i in range(runs.size):
         forgotten = is_forgotten(walk, runs[i])
         if wishes.moment or not forgotten:

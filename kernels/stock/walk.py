@@ -307,12 +307,8 @@ def forgetting_of(gap: Spectra, weight: OutVector, keep: float, linked: Linked) 
 def walk_on(
     task: Task, defects: Defects, grid: Grid, placing: Placing, with_moment: bool, linked: Linked
 ) -> Walk:
-    weight, keep, untilt, work = (
-        defects.weight,
-        defects.keep,
-        untilting(grid),
-        empty_grid(grid.size),
-    )
+    weight, keep = defects.weight, defects.keep
+    untilt, work = untilting(grid), empty_grid(grid.size)
     slices = weight.size
     masses = rows_of(2 * slices if with_moment else slices, 2 * grid.size)
     for k in range(slices):

@@ -1,6 +1,7 @@
 """Cuts a labelled space into blocks, and runs a function over them on all cores."""
 
 import math
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,6 +10,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 from numpy.typing import NDArray
+
+from ..progress import stop_at
 
 Block: TypeAlias = Mapping[str, slice]
 Arrays: TypeAlias = dict[str, NDArray[Any]]
@@ -108,7 +111,8 @@ def in_parallel(
     if threads == 1 or (hasattr(items, "__len__") and len(items) == 1):  # type: ignore[arg-type]
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(threads)
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=stop_at, initargs=(abandoned,))
     running: deque[Future[_Result]] = deque()
     try:
         for item in items:
@@ -118,4 +122,5 @@ def in_parallel(
         while running:
             yield running.popleft().result()
     finally:
+        abandoned.set()  # or Ctrl-C would wait for whole searches
         pool.shutdown(cancel_futures=True)
