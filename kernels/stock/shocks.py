@@ -10,7 +10,7 @@ it is worked out on the coarse grid and taken away, and put back from a grid of 
 
 from ..model.cycle import Run
 from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import OutMatrix, OutVector, formula, light, routine
+from ..runtime.compiler import OutMatrix, OutVector, light, routine
 from ..yields.defects import Defects
 from .cramer import Ascent
 from .laws import DEFICIT, MOMENT, Solution
@@ -50,11 +50,16 @@ def calm_cells(task: Task, defects: Defects, ascent: Ascent) -> int:
     return calm if shocks < _RARE and calm_surplus < _UNRESOLVED * span else count
 
 
-@formula
-def is_worth_splitting(defects: Defects, ascent: Ascent, grid: Grid) -> bool:
+@light
+def is_worth_splitting(task: Task, defects: Defects, calm: int, grid: Grid) -> bool:
     """A walk that `calm_cells` would split, on its sharper grid."""
-    diffuse = defects.keep > 0 and grid.length > _MANY_SHOCKS * ascent.jump
-    return ascent.jump >= _NODES_A_SHOCK * grid.step and not diffuse
+    first = second = 0.0
+    for i in range(calm, defects.mass.size):
+        move = defects.centre[i] - task.allowed
+        first, second = first + defects.mass[i] * move, second + defects.mass[i] * move * move
+    shock = second / first  # the typical one, however often calm runs fall behind too
+    diffuse = defects.keep > 0 and grid.length > _MANY_SHOCKS * shock
+    return shock >= _NODES_A_SHOCK * grid.step and not diffuse
 
 
 @light

@@ -123,7 +123,7 @@ def solutions_of(
     if split:
         sharper = Ascent(ascent.exponent, ascent.climb, ascent.jump / FINER_FOR_SHOCKS)
         grid = grid_for(task, defects, sharper)
-    if not (split and is_worth_splitting(defects, ascent, grid)):
+    if not (split and is_worth_splitting(task, defects, calm, grid)):
         steps = defects
         if linked is not None and defects.keep > 0 and not is_exact(grid):
             steps = drawn_in(defects, task.allowed, grid)
