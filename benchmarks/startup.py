@@ -1,7 +1,7 @@
 """Start-up and compiling
 
 Whole commands. A first run has an empty cache, and compiles only the kernels that it uses,
-the largest in a second process.
+the largest in other processes.
 `plant.toml` is from `init --plant`, and `exact.toml` is the same under exact service.
 """
 

@@ -75,8 +75,8 @@ def prepare_true_risks(study: Study) -> None:
     """Start compiling for them, so that it overlaps with other work."""
     if study.yields.has_distribution and not holds_stock(study.service).all():
         linked = bool(np.any(study.yields.run_correlation)) or None
-        builds = build_of(measure_stock, None, linked), build_of(measure_risks, linked)
-        compile_aside(builds, [INDEPENDENT])
+        for build in build_of(measure_stock, None, linked), build_of(measure_risks, linked):
+            compile_aside([build], [INDEPENDENT])
 
 
 def making_way(labels: xr.Dataset, names: Collection[str]) -> xr.Dataset:
