@@ -40,7 +40,9 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         elif language == "pycon":
             test = doctest.DocTestParser().get_doctest(body, names, page.name, None, 0)
             report = []
-            doctest.DocTestRunner(optionflags=FLAGS).run(test, out=report.append, clear_globs=False)
+            doctest.DocTestRunner(verbose=False, optionflags=FLAGS).run(
+                test, out=report.append, clear_globs=False
+            )
             assert not report, "".join(report)
             names = test.globs
 

@@ -15,6 +15,7 @@ The stock
     requests, answers  what may be asked about a policy, and how it is read off
     measure, solver    all of that for many policies. Nothing so far knows a price or a cost
 The best policy
-    stand_ins, bounds  upper bounds on the profit in a box
+    boxes, bounds      boxes of policies, and an upper bound on their profit from the moments
+    stand_ins, knots   a closer one, from the stock of two runs at a few n
     incumbents, search the branch and bound
 """

@@ -61,13 +61,14 @@ def _deficit_and_output(defects: Defects, step: float, masses: OutMatrix, runs: 
 
 @light
 def _write_means(
-    law: Law, task: Task, run: Run, runs: float, deficit: float, out: OutMatrix
+    law: Law, task: Task, run: Run, keep: float, runs: float, deficit: float, out: OutMatrix
 ) -> float:
     """Gives E[Z]."""
     held = _held(task, run, runs, spell_factor(spells_of(law.run_correlation), runs))
     for at in range(len(out)):
         out[at, OUTCOME.deficit], out[at, OUTCOME.held] = deficit, held
         out[at, OUTCOME.in_spells] = held - _held(task, run, runs, 0.0)
+        out[at, OUTCOME.lengthening] = max(keep - law.run_correlation, 0.0) / (1 - keep)
     return deficit - held
 
 
@@ -100,12 +101,13 @@ def _measure_lot(
         deficit = max(main.deficits[i] + shift, 0.0)
         if linked is not None and defects.keep > 0:
             deficit += _deficit_and_output(defects, main.grid.step, of_main, n)
-        moment = Moment(_write_means(law, task, defects.run, n, deficit, found), laws.calm.moment)
+        mean = _write_means(law, task, defects.run, defects.keep, n, deficit, found)
+        moment = Moment(mean, laws.calm.moment)
         if planned is not None and plans_a_backlog(task, laws, moment, own):
             grid = grid_below(task, defects, laws, n)
             if grid != below.grid:
                 below = walk_below(task, defects, grid, linked)
-            moment = Moment(moment.mean, tail_below(below, laws, of_main, of_calm, n, linked))
+            moment = Moment(mean, tail_below(below, laws, of_main, of_calm, n, linked))
         write_stocks(task, laws, moment, own, with_risk, found)
 
 

@@ -46,6 +46,12 @@ def is_stepped(walk: Walk, runs: float) -> bool:
     return runs <= most or is_forgotten(walk, most)
 
 
+@formula
+def needs_a_step(walk: Walk, done: int, runs: float) -> bool:
+    """Whether the peak over so many runs is built up further, after those that are done."""
+    return done < runs and is_stepped(walk, runs) and not is_forgotten(walk, done)
+
+
 @light
 def _list_moves(walk: Walk, risk: float, starts: OutVector, chances: OutVector) -> tuple[int, int]:
     """For each way that a run may move, write its tilted mass, and from where in `padded` it
@@ -97,7 +103,7 @@ def write_stepped_peaks(walk: Walk, runs: OutVector, wishes: Wishes, masses: Out
     law[0, 0], (count, rise) = 1.0, _list_moves(walk, wishes.risk, starts, chances)
     for i in range(runs.size):
         n = min(runs[i], wishes.peak_runs)
-        while done < n and is_stepped(walk, n) and not is_forgotten(walk, done):
+        while needs_a_step(walk, done, n):
             if count <= _FEW_MOVES:
                 _add_moves(count, starts, chances, padded, law[0], (done + 1) * rise)
             else:

@@ -1,5 +1,7 @@
 """Asks the kernel for the `Outcomes` of many `Requests`, and never for one twice."""
 
+import functools
+
 import numpy as np
 
 from ..model.fields import ROW
@@ -22,13 +24,18 @@ _BLANK = np.array([_UNSETTLED.get(name, np.nan) for name in OUTCOME._fields])
 _AS_BYTES = np.dtype((np.void, 8 * len(ASKED)))
 
 
+@functools.cache
+def _let_memory_be_reused() -> None:
+    np.empty(_WORKSPACE, np.uint8)  # freed at once
+
+
 class Solver:
     """For the scenarios in one table. Requests and outcomes are columns."""
 
     def __init__(self, table: Floats, with_risk: bool) -> None:
         self.table, self.with_risk = table, with_risk
         self._forget()
-        np.empty(_WORKSPACE, np.uint8)  # freed at once
+        _let_memory_be_reused()
 
     def _forget(self) -> None:
         self._firsts: dict[object, int] = {}  # requests are numbered as they come

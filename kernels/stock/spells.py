@@ -4,7 +4,7 @@ from ..numerics.spectra import backward, constant, copy_rows, forward, scaled
 from ..runtime.compiler import OutVector, Spectra, Spectrum, routine
 from .chain import advanced, highest_in_spells, joined, summed
 from .laws import DEEPEST, DEFICIT, MOMENT, Solution, Wishes, mean_deficit, write_masses
-from .peak import STEHFEST, is_stepped, survival_of_term
+from .peak import STEHFEST, is_stepped, needs_a_step, survival_of_term
 from .walk import Walk, floor_at_zero, is_forgotten
 
 # Derived: the error of a Krylov solution. That of the deficit is this many times the tilted tail
@@ -53,7 +53,7 @@ def solve_in_spells(walk: Walk, runs: OutVector, wishes: Wishes, out: Solution) 
             deficit = highest_in_spells(walk, walk.survival, int(runs[i]), tolerance)
         if wishes.peak_runs:
             n = min(runs[i], wishes.peak_runs)
-            while done < n and is_stepped(walk, n) and not is_forgotten(walk, done):
+            while needs_a_step(walk, done, n):
                 peak, done = _later_peak(walk, peak), done + 1
             own = peak if is_stepped(walk, n) else _inverted_peak(walk, n)
             joined(walk, deficit, own, laws[DEEPEST])

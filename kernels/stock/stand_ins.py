@@ -1,9 +1,14 @@
 """A lower bound on what the stock costs in a box of lots, from two runs that stand for them all.
 
-In items, R costs G = R - E[D] + (1 + b/h)·backlog beyond Φ's own holding. Both G + E[D] and E[D]
-rise with the steps X - v. Per item of the lot, the kind run has the least spread and the largest
-surplus of the box, and the harsh run the reverse. The first bounds G + E[D] from below, and the
-second bounds E[D] from above. That the spread orders the runs in every way is an assumption.
+In items, R costs G = R - E[D] + (1 + b/h)·backlog beyond Φ's own holding.
+
+Where little changes across a box, the two runs are its ends. G then lies above their chord, less a
+sag that falls with the square of that change.
+
+Otherwise they are a kind and a harsh run. Per item of the lot, the first has the least spread and
+the largest surplus of the box, and the second the reverse. A shortfall that is more spread out
+leaves more on hand at the same promise, so G is taken to lie between its values for those two.
+That fails while R is held at 0. There it holds for G + E[D] and for E[D], each on its own.
 """
 
 from typing import NamedTuple
@@ -18,7 +23,7 @@ from .rules import RULE
 from .solver import Solver
 from .walk import USUAL
 
-# Derived: whole items lower a quantile by up to half an item.
+# Derived: whole items lower a quantile by up to half an item, and raise it as much.
 _WHOLE_ITEMS = 0.5
 _ROUGH_RISK = 0.003  # Derived: a share exp(-6) of ε wraps around a rough grid.
 # Empirical (test_a_rough_grids_allowances, and from the cost of back orders on
@@ -26,28 +31,28 @@ _ROUGH_RISK = 0.003  # Derived: a share exp(-6) of ε wraps around a rough grid.
 _NODES = 0.04  # a promised R, in nodes of any grid, beside its own doubt
 _ROUGH_DEFICIT = 0.005  # E[D], as a share of itself
 _ROUGH_COST, _USUAL_COST = 0.01, 2e-4  # the cost of back orders, on either grid
-_FEW_SLICES, _USUAL_SLICES = 0.01, 0.002  # any cost where runs are correlated, on either grid
-_EXPONENTIAL = 0.9  # the spread of D, against that of an exponential law
+# Empirical (test_the_allowances_for_spells): any cost of correlated runs, in nodes and as a share.
+_NODES_IN_SPELLS, _OF_SPELLS = 0.2, 0.002
+_SAG = 0.2  # Empirical (test_the_sag_between_lots): as a share of G's size times the change².
 _OUT_OF_STOCK = 0.5  # Speed only: about this share of a cycle that runs out has no stock.
 
 
 class Pair(NamedTuple):
-    """The kind and the harsh run of each box, one entry for each n."""
+    """The two runs of each box, one entry for each n."""
 
-    kind_lot: Floats
-    kind_relief: Floats
-    harsh_lot: Floats
-    harsh_relief: Floats  # NaN if some lot may have no surplus, and so no bound on E[D]
-    single: Flags  # the box has one lot
+    lots: Floats  # a row for each run
+    reliefs: Floats  # the same
+    change: Floats  # from one end to the other, relatively; infinite for a kind and a harsh run
 
 
 class Costs(NamedTuple):
-    """Of the stock, in items for each item of the lot."""
+    """Of the stock, in items. The first three are lines in the lot, with a row for either run."""
 
     least: Floats
+    stock: Floats  # the promised R that `least` is for. It need not be whole
     likely: Floats
-    allowance: Floats  # for the grid's error: what a finer one might add to `least`
     held: Floats  # the cycle's own good items, for scale
+    allowance: Floats  # for the grid's error: what a finer one might add to `least`
 
 
 def cost_in_items(found: Floats, rule: int, levels: Floats) -> Floats:
@@ -57,41 +62,57 @@ def cost_in_items(found: Floats, rule: int, levels: Floats) -> Floats:
     return beyond + found[OUTCOME.in_spells]
 
 
-def _error_of_promise(
-    found: Floats, risk: Floats, rough: Flags, single: Flags
-) -> tuple[Floats, Floats]:
-    """By how much the kind run's G may exceed a real one's: by the grid, and in all."""
-    stock = found[OUTCOME.stock]
-    unsure = np.minimum(_NODES * found[OUTCOME.step] + found[OUTCOME.doubt], stock)
-    least = np.maximum(stock - _WHOLE_ITEMS - unsure, 0.0)
-    extra = np.where(single, np.ceil(least), least) - stock
+def _within_promise(found: Floats, rough: Flags, single: Flags) -> tuple[Floats, Floats, Floats]:
+    """The least R that a real lot may have; by how much G may then be lower; the grid's share."""
+    stock, step = found[OUTCOME.stock], found[OUTCOME.step]
+    unsure = np.minimum(_NODES * step + found[OUTCOME.doubt], stock)
+    # A grid that tells items apart sees where they lie for this lot, and not for its neighbours.
+    whole = _WHOLE_ITEMS * (1 + ~single * np.maximum(1 - step, 0.0))
+    least = np.maximum(stock - whole - unsure, 0.0)
     of_deficit = rough * _ROUGH_DEFICIT * found[OUTCOME.deficit]
-    # A further item costs h, less what it takes off the backlog.
-    return of_deficit + unsure, of_deficit - extra * np.where(extra > 0, 1 - risk, 1.0)
+    return least, of_deficit + stock - least, of_deficit + unsure
 
 
-def _least_on_hand(found: Floats, rule: int, levels: Floats) -> Floats:
-    """From the spread of D alone, which is nearly exponential where the surplus is small."""
-    deficit = found[OUTCOME.deficit]
+def _at_the_runs(
+    found: Floats, rule: int, levels: Floats, rough: Flags, single: Flags, linked: Flags
+) -> Costs:
+    """Each run's own, less the grid's error."""
+    cost, held = cost_in_items(found, rule, levels), found[OUTCOME.held] - found[OUTCOME.in_spells]
     if rule == RULE.newsvendor:
-        return _EXPONENTIAL * 0.5 * np.minimum(1, 1 / levels - 1) * deficit
-    in_tail = levels * (1 - np.log(levels)) * found[OUTCOME.length]
-    return _EXPONENTIAL * np.maximum(deficit - in_tail, 0.0)
+        stock = np.zeros_like(cost)
+        allowance = error = np.where(rough, _ROUGH_COST, _USUAL_COST) * (cost + held)
+    else:
+        stock, error, allowance = _within_promise(found, rough, single)
+    if rule == RULE.risk:  # for the backlog that was left out
+        allowance += (levels <= RARELY_OUT) * _OUT_OF_STOCK * levels * found[OUTCOME.length]
+    # A rough grid has fewer slices, whose longer spells may raise the cost in proportion.
+    blurred = _NODES_IN_SPELLS * found[OUTCOME.step] * (found[OUTCOME.length] > 0)
+    sliced = linked * (blurred + rough * found[OUTCOME.lengthening] * (cost + held))
+    # For independent runs, the usual grid falls short only where it blurs a step of the risk.
+    allowance = sliced + np.where(rough, allowance, found[OUTCOME.doubt])
+    sliced += linked * _OF_SPELLS * (cost + held)
+    stock = np.where(stock > 0, stock - sliced, 0.0)
+    return Costs(cost - error - sliced, stock, cost, np.fmax(*held), np.fmax(*allowance))
 
 
-def _harsh_deficits(
-    solver: Solver, columns: np.ndarray, pair: Pair, runs: Floats, rule: int, size: Floats
-) -> Floats:
-    """E[D], scaled to the kind run's lot. It is 0 for a box of one lot, which needs no other."""
-    deficits = np.where(np.isnan(pair.harsh_relief), np.inf, 0.0)
-    at = np.flatnonzero(~np.isnan(pair.harsh_relief) & ~pair.single)
-    sign = -1.0 if rule == RULE.newsvendor else 0.0  # to stay with the kernel of the kind runs
-    size = np.minimum(size, USUAL)  # blurring does no harm to a mean
-    asked = requests(columns, pair.harsh_lot, runs, RULE.none, sign, pair.harsh_relief, size)
-    deficits[at] = solver.on_one_grid(asked[:, at])[OUTCOME.deficit]
-    return deficits * pair.kind_lot / pair.harsh_lot
+def _sag(found: Floats, own: Costs, rule: int, levels: Floats, change: Floats) -> Floats:
+    tail = found[OUTCOME.length] * (found[OUTCOME.stock] > 0)
+    size = (np.abs(own.least) + found[OUTCOME.deficit] + tail).max(axis=0)
+    size += own.held * (1.0 if rule == RULE.newsvendor else levels)
+    # A promised R has a corner where it leaves 0, and may have steps.
+    rise, larger = own.stock[0] - own.stock[1], own.stock.max(axis=0)
+    return _SAG * change**2 * size + np.where(larger > 0, rise**2 / larger, 0.0)
 
 
+def _least_per_item(found: Floats, own: Costs, rule: int, lots: Floats) -> Floats:
+    """Between a kind and a harsh run. The second may never settle."""
+    least, deficits = own.least / lots, found[OUTCOME.deficit] / lots
+    none_on_hand = (found[OUTCOME.in_spells] - found[OUTCOME.held])[0] / lots[0]
+    at_zero = np.fmax((least + deficits).min(axis=0) - deficits.max(axis=0), none_on_hand)
+    return np.where((own.stock[0] > 0) | (rule == RULE.newsvendor), np.fmin(*least), at_zero)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
 def costs_within(
     solver: Solver,
     columns: np.ndarray,
@@ -102,25 +123,17 @@ def costs_within(
     size: Floats,
 ) -> Costs:
     """For boxes in some columns of the table, each at one n."""
-    rough, pick, lenient = size < USUAL, rule, levels
+    (lots, reliefs, change), rough, pick, lenient = pair, size < USUAL, rule, levels
     if rule == RULE.risk:
         pick, lenient = RULE.risk_but_for_lumps, levels * (1 + rough * _ROUGH_RISK)
-    asked = requests(columns, pair.kind_lot, runs, pick, lenient, pair.kind_relief, size)
-    kind = solver.on_one_grid(asked)
-    cost, held = cost_in_items(kind, rule, levels), kind[OUTCOME.held] - kind[OUTCOME.in_spells]
-    harsh = _harsh_deficits(solver, columns, pair, runs, rule, size)
-    more = np.where(harsh > 0, np.maximum(harsh - kind[OUTCOME.deficit], 0.0), 0.0)
+    asked = requests(columns, lots, runs, pick, lenient, reliefs, size)
+    found = solver.on_one_grid(asked).reshape(len(OUTCOME), *lots.shape)
+    linked = solver.table[ROW.run_correlation, columns] > 0
+    own = _at_the_runs(found, rule, levels, rough, change == 0, linked)
 
-    if rule == RULE.newsvendor:
-        allowance = error = np.where(rough, _ROUGH_COST, _USUAL_COST) * (cost + held)
-    else:
-        allowance, error = _error_of_promise(kind, levels, rough, pair.single)
-    if rule == RULE.risk:  # for the backlog that was left out
-        allowance += (levels <= RARELY_OUT) * _OUT_OF_STOCK * levels * kind[OUTCOME.length]
-    sliced = (solver.table[ROW.run_correlation, columns] > 0) * (cost + held)
-    sliced *= np.where(rough, _FEW_SLICES, _USUAL_SLICES)
-    # The usual grid falls short only where it blurs a step of the risk.
-    allowance = np.where(rough, allowance + sliced, kind[OUTCOME.doubt])
-
-    least = np.fmax(cost - error - sliced - more, _least_on_hand(kind, rule, levels) - held)
-    return Costs(*(x / pair.kind_lot for x in (least, cost + 0.5 * more, allowance, held)))
+    narrow, sag = change < np.inf, _sag(found, own, rule, levels, change)
+    return own._replace(
+        least=np.where(narrow, own.least - sag, lots * _least_per_item(found, own, rule, lots)),
+        stock=np.where(narrow, own.stock - sag, own.stock[0] * lots / lots[0]),
+        likely=np.where(np.isnan(own.likely), own.likely[0] * lots / lots[0], own.likely),
+    )

@@ -16,7 +16,7 @@ from epqsweep.kernels.model.fields import read_law, read_plant
 from epqsweep.kernels.model.service import least_feasible
 from epqsweep.kernels.search import closed_form
 from epqsweep.kernels.search.bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_need
-from epqsweep.kernels.stock.bounds import BOX
+from epqsweep.kernels.stock.boxes import BOX
 from epqsweep.kernels.stock.search import StockSearch
 from epqsweep.kernels.stock.walk import ROUGH, USUAL
 from epqsweep.kernels.yields.models import curvature, moments
@@ -94,6 +94,34 @@ def test_the_bound_on_a_range_of_runs(case, correlation, fewest, width):
     )
 
 
+def excess_over_bounds(case, lots, runs, size):
+    """Of the best policy in a box, by the moments and by the stand-ins. NaN if there is none."""
+    (low, high), (fewest, most), case = lots, runs, case.replace(inventory="exact")
+    grid = case.replace(
+        n=inside(fewest, most), lot_size=np.unique(np.linspace(low, high, 5).round())
+    )
+    lattice = eq.evaluate(grid, measures=["holding_cost_rate"])
+    rule, empty = rule_for(Scenarios(case)), np.empty(0)
+    table = rule.table({})
+    search = StockSearch(table, empty, empty, rule.pick, rule.levels(table), rule.held(table))
+    search.best[0] = -1e300  # an incumbent that rules nothing out
+    whole = np.zeros((1, len(BOX)))
+    whole[0, : BOX.guess] = np.inf, low - 1, high - 1, fewest - 1, most - 1, 0, size
+    whole = search.by_moments(whole)
+    if (
+        not lattice["feasible"].any()
+        or whole[0, BOX.most] < most - 1
+        or whole[0, BOX.fewest] >= fewest
+    ):
+        return np.nan  # in the last two cases it is endless
+    reached = lattice["profit"] - 2e-4 * lattice["holding_cost_rate"] - 1e-9
+    excess, whole[0, BOX.bound] = reached.max().item() - whole[0, BOX.bound], np.inf
+    for half in search.by_stand_ins(whole)[0]:
+        part = reached.sel(lot_size=slice(half[BOX.first] + 1, half[BOX.last] + 1))
+        excess = np.fmax(excess, part.max().item() - half[BOX.bound])
+    return excess
+
+
 @pytest.mark.parametrize("service", ["safety-stock", "fill-rate", "backorder"])
 @given(
     box=boxes(st.one_of(truth.studies(), truth.studies(), truth.studies(truth.IN_SPELLS))),
@@ -102,27 +130,40 @@ def test_the_bound_on_a_range_of_runs(case, correlation, fewest, width):
     size=st.sampled_from([ROUGH, USUAL]),
 )
 def test_no_policy_in_a_box_beats_its_bound(service, box, runs, cost, size):
-    (case, low, high), (fewest, most) = box, runs
-    case = case.replace(
-        inventory="exact", backorder_cost=cost, target_fill_rate=1 - 0.02 / cost, service=service
-    )
-    grid = case.replace(
-        n=inside(fewest, most), lot_size=np.unique(np.linspace(low, high, 5).round())
-    )
-    lattice = eq.evaluate(grid, measures=["holding_cost_rate"])
-    assume(lattice["feasible"].any())
+    case = box[0].replace(backorder_cost=cost, target_fill_rate=1 - 0.02 / cost, service=service)
+    excess = excess_over_bounds(case, box[1:], runs, size)
+    assume(not np.isnan(excess))
+    assert excess <= 0
 
-    rule, empty = rule_for(Scenarios(case)), np.empty(0)
-    table = rule.table({})
-    search = StockSearch(table, empty, empty, rule.pick, rule.levels(table), rule.held(table))
-    search.best[0] = -1e300  # an incumbent that rules nothing out
-    whole = np.zeros((1, len(BOX)))
-    whole[0, : BOX.guess] = np.inf, low - 1, high - 1, fewest - 1, most - 1, 0, size
-    whole = search.by_moments(whole)
-    assume(whole[0, BOX.most] >= most - 1 and whole[0, BOX.fewest] < fewest)  # else it is endless
-    reached = lattice["profit"] - 2e-4 * lattice["holding_cost_rate"] - 1e-9
-    assert whole[0, BOX.bound] >= reached.max()
-    whole[0, BOX.bound] = np.inf
-    for half in search.by_stand_ins(whole)[0]:
-        part = reached.sel(lot_size=slice(half[BOX.first] + 1, half[BOX.last] + 1))
-        assert not (part > half[BOX.bound]).any()
+
+def test_more_spread_may_save_more_in_back_orders():
+    case = truth.study(
+        eq.Binomial(0.15), demand_rate=4, maintenance_time=0, setup_cost=0, maintenance_cost=0,
+        backorder_cost=0.03, service="backorder",
+    )  # fmt: skip
+    assert excess_over_bounds(case, (1, 2), (1, 1), USUAL) <= 0
+
+
+def test_the_lot_with_less_variance_may_have_the_longer_tail():
+    yields = eq.InterruptedGeometric(
+        shift_probability=8.4e-7, in_control_defect_rate=0.078, out_of_control_defect_rate=0.5
+    )
+    case = truth.study(
+        yields, production_rate=1200, demand_rate=939, maintenance_time=0.03, shortage_risk=1e-3,
+        setup_cost=0, maintenance_cost=0, service="safety-stock",
+    )  # fmt: skip
+    assert excess_over_bounds(case, (383, 764), (1, 1), USUAL) <= 0
+
+
+@pytest.mark.parametrize(
+    ("yields", "demand", "lots"),
+    [
+        (eq.InterruptedGeometric(shift_probability=0.005), 23, (192, 198)),
+        (eq.CorrelatedBinomial(0.15, 0.3), 24, (24, 26)),
+        (eq.CorrelatedBinomial(0.15, 0.3), 24, (21, 27)),
+    ],
+    ids=["large lots", "small lots", "too wide for a chord"],
+)
+def test_the_sag_between_lots(yields, demand, lots):
+    case = truth.study(yields, demand_rate=demand, backorder_cost=3, service="backorder")
+    assert excess_over_bounds(case, lots, (1, 1), USUAL) <= 0

@@ -78,6 +78,20 @@ def test_spells_near_a_balance():
     assert usual == pytest.approx(finest, rel=0.004)
 
 
+@pytest.mark.parametrize(
+    ("rate", "shocks", "lot", "surplus"), [(0.005, 4, 600_000, 0.2), (0.013, 0.5, 500_000, 0.15)]
+)
+def test_rare_shocks_beside_calm_runs_near_a_balance(rate, shocks, lot, surplus):
+    """Siegmund's E[D] for one run a cycle: σ²/2d, less 0.583 deviations of a calm run."""
+    yields = eq.CorrelatedBinomial(rate, shocks / lot, SHOCK)
+    table = truth.table(with_surplus(yields, lot, surplus))
+    found = solver.Solver(table, False).outcomes(
+        requests(np.zeros(1, int), lot, 1, RULE.risk, 0.01)
+    )
+    expected = truth.moments(yields, lot)[1] / (2 * surplus) - 0.583 * np.sqrt(lot * rate)
+    assert found[OUTCOME.deficit, 0] == pytest.approx(expected, rel=0.01)
+
+
 @st.composite
 def lots_with_a_stock(draw):
     scale = draw(st.sampled_from([1, 1, 5, 300]))
@@ -101,8 +115,10 @@ def excess_of_rough_costs(case, lot, rule):
     """Over the real ones at each n, as a share of all that is held."""
     asking, ones = solver.Solver(truth.table(case), False), np.ones(RUNS.size)
     columns, levels = np.zeros(RUNS.size, int), case.plant.shortage_risk * ones
-    pair = Pair(lot * ones, 0 * ones, lot * ones, 0 * ones, ones > 0)
-    least = costs_within(asking, columns, pair, RUNS, rule, levels, ROUGH * ones).least * lot
+    pair = Pair(np.full((2, RUNS.size), float(lot)), np.zeros((2, RUNS.size)), 0 * ones)
+    costs = costs_within(asking, columns, pair, RUNS, rule, levels, ROUGH * ones)
+    stock = costs.stock[0].clip(0)
+    least = costs.least[0] + (1 - levels) * (np.ceil(stock) - stock)
     real = asking.outcomes(requests(columns, float(lot), RUNS, rule, levels))
     cost = cost_in_items(real, rule, levels)
     return (least - cost) / (cost + real[OUTCOME.held])
@@ -133,6 +149,17 @@ def test_a_rough_stock_is_never_too_high(drawn, rule):
 def test_a_rough_grids_allowances(yields, demand, stop, risk, lot, rule):
     case = stocked(yields, demand_rate=demand, maintenance_time=stop, shortage_risk=risk)
     assert excess_of_rough_costs(case, lot, rule).max() < 5e-4
+
+
+@pytest.mark.parametrize(
+    ("rate", "rho", "demand", "risk", "lot"),
+    [(0.0052, 0.11, 34.5, 1e-4, 2_685_000), (0.041, 0.41, 34.6, 0.2, 2521)],
+    ids=["longer spells", "a node"],
+)
+def test_the_allowances_for_spells(rate, rho, demand, risk, lot):
+    yields = eq.CorrelatedBinomial(rate, rho, run_correlation=0.9)
+    case = stocked(yields, demand_rate=demand, maintenance_time=0, shortage_risk=risk)
+    assert excess_of_rough_costs(case, lot, RULE.fill_rate).max() < 0
 
 
 def test_an_outcome_does_not_depend_on_what_else_is_asked_or_was_kept(monkeypatch):

@@ -28,7 +28,11 @@ def stocked(yields=None, **changes):
 @settings(max_examples=30)
 def test_on_a_grid_it_is_the_optimum_of_the_lattice(case, by_time):
     lots = np.append(np.arange(0, 60, 2), [75, 90, 140, 300])
-    axis = {"T": lots / case.plant.production_rate} if by_time else {"lot_size": lots}
+    axis = (
+        {"T": np.append(lots, [0.3, 0.6]) / case.plant.production_rate}
+        if by_time
+        else {"lot_size": lots}
+    )
     case = case.replace(n=[30, 1, 2, 3, 4, 6, 9, 14], **axis)
     xr.testing.assert_identical(eq.optimize(case), eq.optima(eq.evaluate(case)))
 
@@ -114,3 +118,25 @@ def test_a_rare_and_costly_backlog_on_small_lots():
     case = stocked(yields, **plant, holding_cost=0.0921, backorder_cost=41, service="backorder")
     best = eq.optima(eq.evaluate(case.replace(n=[1, 2], lot_size=range(60, 140))))
     assert eq.optimize(case)["lot_size"] == best["lot_size"]
+
+
+def test_the_best_cycle_may_be_the_first_that_needs_no_stock():
+    case = stocked(
+        eq.InterruptedGeometric(shift_probability=6.4e-5), production_rate=200, demand_rate=130,
+        holding_cost=0.4658, setup_cost=1253, maintenance_cost=4.47, target_fill_rate=0.95,
+        service="fill-rate",
+    )  # fmt: skip
+    best = eq.optima(eq.evaluate(case.replace(n=range(90, 121), lot_size=range(75, 80))))
+    assert best["safety_stock"] == 0
+    assert eq.optimize(case)["profit"] == pytest.approx(best["profit"].item(), rel=1e-12)
+
+
+def test_endless_cycles_near_a_balance_do_not_mislead_the_guesses():
+    case = stocked(
+        eq.InterruptedGeometric(shift_probability=2.6e-6), production_rate=12000, demand_rate=3600,
+        holding_cost=0.32, setup_cost=101_440, maintenance_cost=858, backorder_cost=0.098,
+        service="backorder",
+    )  # fmt: skip
+    best = eq.optimize(case)
+    assert not best["on_boundary"]
+    assert best["profit"] >= eq.assess(case, n=1000, lot_size=1032)["profit"]

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from ...errors import InputError
 from ...kernels.exact.risk import MOST_RUNS, ROUNDING, measure_risks
 from ...kernels.exact.search import SLICES_OF_WORK, search_a_while, search_exact
-from ...kernels.model.fields import ROW, largest_lots, linked_in
+from ...kernels.model.fields import ROW, first_alike, largest_lots, linked_in
 from ...kernels.numerics.distinct import distinct
 from ...kernels.runtime.building import build_of, compile_aside
 from ...kernels.runtime.compiler import Flags, Floats
@@ -44,7 +44,7 @@ class Exact(DistributionFree):
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         feasible, risks = out["feasible"], out.get("shortage_probability")
         # One scenario stands for all whose plant does the same.
-        firsts, which = distinct(table[: ROW.price])
+        firsts, which = distinct([first_alike(table)])
         in_question = np.broadcast_to(lots[firsts, None] >= 1, (firsts.size, *feasible.shape[1:]))
         if risks is None:
             doubted = np.zeros(in_question.shape, bool)

@@ -70,7 +70,7 @@ class StockRule(Rule):
 
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         # One scenario stands for all whose plant does the same, and whose R is picked alike.
-        firsts, which = distinct([*table[: ROW.price], self.levels(table)])
+        firsts, which = distinct([first_alike(table), self.levels(table)])
         policies = np.arange(firsts.size)[:, None, None], lots[firsts, None], runs[:, None]
         own = table.take(firsts, axis=1)
         found = self.outcomes(own, *policies, np.nan, "shortage_probability" in out)
