@@ -13,7 +13,7 @@ from .boxes import BOX, box_in, write_box
 from .measure import settles
 
 PIECES = 8  # Speed only: each half of a box has so many, each with its own bound on Φ.
-_NARROW = 0.55  # Empirical (test_the_sag_between_lots): the most change that a chord may span.
+_MOST_CHANGE = 0.55  # Speed only: with more change across a box, a chord's sag outweighs its gain.
 _LENGTHS = 3.0  # Speed only: a first guess takes the stock to cost so many times 1/γ.
 
 
@@ -83,7 +83,7 @@ def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVecto
 
     squares = _rise(low.lot, high.lot) ** 2 + _rise(at_low, at_high) ** 2 + _rise(least, most) ** 2
     change = np.sqrt(squares) if start < box.last else 0.0
-    narrow = change == 0 or (change < _NARROW and least > 0)
+    narrow = change == 0 or (change < _MOST_CHANGE and least > 0)
     row[BOX.kind_lot], row[BOX.harsh_lot] = kind.lot, harsh.lot
     row[BOX.kind_relief] = 0.0 if narrow else _relief(plant, kind, most)
     row[BOX.harsh_relief] = 0.0 if narrow else _relief(plant, harsh, least)

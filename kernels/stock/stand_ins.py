@@ -55,10 +55,14 @@ class Costs(NamedTuple):
     allowance: Floats  # for the grid's error: what a finer one might add to `least`
 
 
+def _owed(found: Floats, rule: int, levels: Floats) -> Floats:
+    """(1 + b/h)·backlog."""
+    return found[OUTCOME.backlog] / (levels if rule == RULE.newsvendor else 1.0)
+
+
 def cost_in_items(found: Floats, rule: int, levels: Floats) -> Floats:
     """G, with what correlated runs add to Φ's holding, of some `Outcomes`."""
-    owing = 1 / levels if rule == RULE.newsvendor else 1.0
-    beyond = found[OUTCOME.stock] - found[OUTCOME.deficit] + owing * found[OUTCOME.backlog]
+    beyond = found[OUTCOME.stock] - found[OUTCOME.deficit] + _owed(found, rule, levels)
     return beyond + found[OUTCOME.in_spells]
 
 
@@ -73,6 +77,13 @@ def _within_promise(found: Floats, rough: Flags, single: Flags) -> tuple[Floats,
     return least, of_deficit + stock - least, of_deficit + unsure
 
 
+def _blurring_of_spells(found: Floats, rule: int, levels: Floats) -> Floats:
+    """A part of a node in R, and in the means that same part as a share of 1/γ."""
+    blur, length = _NODES_IN_SPELLS * found[OUTCOME.step], found[OUTCOME.length]
+    means = (found[OUTCOME.deficit] + _owed(found, rule, levels)) * blur / length
+    return np.where(length > 0, np.clip(found[OUTCOME.stock], 0.0, blur) + means, 0.0)
+
+
 def _at_the_runs(
     found: Floats, rule: int, levels: Floats, rough: Flags, single: Flags, linked: Flags
 ) -> Costs:
@@ -85,14 +96,15 @@ def _at_the_runs(
         stock, error, allowance = _within_promise(found, rough, single)
     if rule == RULE.risk:  # for the backlog that was left out
         allowance += (levels <= RARELY_OUT) * _OUT_OF_STOCK * levels * found[OUTCOME.length]
-    # A rough grid has fewer slices, whose longer spells may raise the cost in proportion.
-    blurred = _NODES_IN_SPELLS * found[OUTCOME.step] * (found[OUTCOME.length] > 0)
-    sliced = linked * (blurred + rough * found[OUTCOME.lengthening] * (cost + held))
     # For independent runs, the usual grid falls short only where it blurs a step of the risk.
-    allowance = sliced + np.where(rough, allowance, found[OUTCOME.doubt])
-    sliced += linked * _OF_SPELLS * (cost + held)
-    stock = np.where(stock > 0, stock - sliced, 0.0)
-    return Costs(cost - error - sliced, stock, cost, np.fmax(*held), np.fmax(*allowance))
+    allowance = np.where(rough, allowance, found[OUTCOME.doubt])
+    if linked.any():
+        # A rough grid has fewer slices, whose longer spells may raise the cost in proportion.
+        sliced = rough * found[OUTCOME.lengthening] * (cost + held)
+        coarse = linked * (sliced + _blurring_of_spells(found, rule, levels))
+        lower = coarse + linked * _OF_SPELLS * (cost + held)
+        stock, error, allowance = stock - lower, error + lower, allowance + coarse
+    return Costs(cost - error, stock, cost, np.fmax(*held), np.fmax(*allowance))
 
 
 def _sag(found: Floats, own: Costs, rule: int, levels: Floats, change: Floats) -> Floats:

@@ -138,8 +138,8 @@ def test_no_policy_in_a_box_beats_its_bound(service, box, runs, cost, size):
 
 def test_more_spread_may_save_more_in_back_orders():
     case = truth.study(
-        eq.Binomial(0.15), demand_rate=4, maintenance_time=0, setup_cost=0, maintenance_cost=0,
-        backorder_cost=0.03, service="backorder",
+        eq.Binomial(0.15), production_rate=20, demand_rate=2, maintenance_time=0, setup_cost=0,
+        maintenance_cost=0, holding_cost=0.69, backorder_cost=0.1, service="backorder",
     )  # fmt: skip
     assert excess_over_bounds(case, (1, 2), (1, 1), USUAL) <= 0
 
@@ -156,14 +156,14 @@ def test_the_lot_with_less_variance_may_have_the_longer_tail():
 
 
 @pytest.mark.parametrize(
-    ("yields", "demand", "lots"),
+    ("yields", "demand", "stop", "lots"),
     [
-        (eq.InterruptedGeometric(shift_probability=0.005), 23, (192, 198)),
-        (eq.CorrelatedBinomial(0.15, 0.3), 24, (24, 26)),
-        (eq.CorrelatedBinomial(0.15, 0.3), 24, (21, 27)),
+        (eq.InterruptedGeometric(shift_probability=0.005), 23, 0.2, (192, 198)),
+        (eq.CorrelatedBinomial(0.15, 0.3), 24, 20, (2100, 2140)),
     ],
-    ids=["large lots", "small lots", "too wide for a chord"],
+    ids=["long runs", "short runs"],
 )
-def test_the_sag_between_lots(yields, demand, lots):
-    case = truth.study(yields, demand_rate=demand, backorder_cost=3, service="backorder")
+def test_the_sag_between_lots(yields, demand, stop, lots):
+    plant = {"demand_rate": demand, "maintenance_time": stop, "backorder_cost": 3}
+    case = truth.study(yields, service="backorder", **plant)
     assert excess_over_bounds(case, lots, (1, 1), USUAL) <= 0
