@@ -104,7 +104,8 @@ def main() -> None:
             "costs": case.replace(**costs),
             "rho": case.replace(rho=np.linspace(0.1, 0.5, count)),
         }
-        times = race({name: functools.partial(eq.optimize, x) for name, x in studies.items()}, 1)
+        calls = {name: functools.partial(eq.optimize, x) for name, x in studies.items()}
+        times = race(calls, 1 if correlation else 5)
         rows.append(row_of(title, times["costs"], times["rho"] * 1000 / count, 10))
     rows.append(row_of("`sensitivity`, beside the release", *sensitivity_times(), 4))
     table("Work | Time | Beside | Ratio | Target", rows)

@@ -9,26 +9,33 @@ from ..runtime.compiler import Matrix, OutMatrix, OutVector, Vector, formula, ke
 from ..search.axes import Axes, at_least, axes_for, last_runs, value_on
 from ..search.bounds import bound_by_ends, least_need, most_surplus_share
 from ..search.boxes import Box, middle_of, run_at, runs_reaching, with_lots, with_runs
+from ..yields.models import curvature
 from .boxes import BOX, box_in, write_box
 from .measure import settles
 
-PIECES = 8  # Speed only: each half of a box has so many, each with its own bound on Φ.
+PIECES = 8  # Speed only: each part of a box has so many, each with its own bound on Φ.
 _MOST_CHANGE = 0.55  # Speed only: with more change across a box, a chord's sag outweighs its gain.
 _LENGTHS = 3.0  # Speed only: a first guess takes the stock to cost so many times 1/γ.
 
 
-@light
+@formula
 def may_settle(plant: Plant, law: Law, low: Run, high: Run) -> bool:
     return least_need(plant, law, low, high).plain < np.inf
 
 
-@light
+@formula
+def pieces_of(box: Box) -> int:
+    return int(min(box.last - box.first + 1, PIECES))
+
+
+@formula
 def piece_of(
     plant: Plant, law: Law, axes: Axes, box: Box, piece: int, count: int
 ) -> tuple[Run, Run]:
     each = (box.last - box.first + 1) / count
     start, stop = box.first + np.rint(piece * each), box.first + np.rint((piece + 1) * each) - 1
-    return run_at(plant, law, axes, start), run_at(plant, law, axes, stop)
+    low = run_at(plant, law, axes, start)
+    return low, low if stop == start else run_at(plant, law, axes, stop)
 
 
 @light
@@ -67,7 +74,8 @@ def _rise(first: float, second: float) -> float:
 @light
 def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVector) -> bool:
     """Says whether any lot may settle."""
-    count, most = int(min(box.last - box.first + 1, 2 * PIECES)), -np.inf
+    # Where m is linear in the lot, one piece gives the largest d/y exactly.
+    count, most = pieces_of(box) if curvature(law).mean > 0 else 1, -np.inf
     for piece in range(count):
         low, high = piece_of(plant, law, axes, box, piece, count)
         if may_settle(plant, law, low, high):

@@ -10,6 +10,7 @@ from ..search.boxes import Box
 # Speed only. About so many n bound a box, and a lot with fewer has them all tried. With under four,
 # the n that survive would not get closer knots in the next round.
 _KNOTS = 6
+_FEW_LOTS = 4  # Speed only: a box with up to so many is cut into single lots.
 _FINEST_LADDER = 16  # Speed only: knots to a doubling of n.
 
 
@@ -64,12 +65,15 @@ def middles(boxes: Floats) -> Floats:
     return np.floor(0.5 * (boxes[:, BOX.first] + boxes[:, BOX.last]))
 
 
-def halves_by_lots(boxes: Floats) -> tuple[np.ndarray, Floats]:
-    """And the box of each. One lot stays whole."""
-    wide = np.flatnonzero(boxes[:, BOX.first] < boxes[:, BOX.last])
-    lower, upper = boxes.copy(), boxes[wide]
-    lower[:, BOX.last], upper[:, BOX.first] = middles(boxes), middles(upper) + 1
-    return np.append(np.arange(len(boxes)), wide), np.concatenate([lower, upper])
+def parts_by_lots(boxes: Floats) -> tuple[np.ndarray, Floats]:
+    """The box of each part, and the parts: a box's halves, or its single lots if it has few."""
+    lots = boxes[:, BOX.last] - boxes[:, BOX.first] + 1
+    counts = np.where(lots <= _FEW_LOTS, lots, 2)
+    owners, ranks = ranges(np.zeros_like(counts), counts - 1)
+    parts, each = boxes[owners], (lots / counts)[owners]
+    parts[:, BOX.last] = parts[:, BOX.first] + np.ceil((ranks + 1) * each) - 1
+    parts[:, BOX.first] += np.ceil(ranks * each)
+    return owners, parts
 
 
 def halves_by_runs(boxes: Floats) -> tuple[Floats, Floats]:

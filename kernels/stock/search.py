@@ -18,18 +18,18 @@ from .bounds import bound_by_moments
 from .boxes import (
     BOX,
     few_runs,
-    halves_by_lots,
     halves_by_runs,
     knots_of,
     middles,
+    parts_by_lots,
     ranges,
     scenarios_of,
 )
 from .incumbents import BEST, Incumbents, consider, values_on
-from .knots import bound_halves
+from .knots import bound_parts
 from .rules import RULE
 from .solver import FINER
-from .stand_ins import Pair, costs_within
+from .stand_ins import Costs, Pair, costs_within
 from .walk import ROUGH, ROUGH_AND_LONG, USUAL
 
 # Stated limits. A box is crowded if it has over so many items or runs, or correlated ones, and its
@@ -40,13 +40,14 @@ _TOLERANCE_IN_SPELLS = 0.008
 # Speed only.
 _NARROW = 1.004  # a crowded box with lots within this ratio leaves the rough grid
 _WIDEST_RUNS = 3  # and one whose n span more than this ratio is halved in n too
+_SLIGHT = 0.1  # with less change across a box, its lots need no bound of their own
 _MOSTLY = 1.3  # an allowance is most of a gap that is under so many times as wide
 _SECOND_SIZE = USUAL // 2  # of the grid that follows a rough one. Each later one is twice as fine
-_WAVES = (0, 1, 3, 7, np.inf)  # by the rank of their bounds, in which single lots are tried
+_WAVES = (0, 3, np.inf)  # by the rank of their bounds, in which single lots are tried
 _FIRST_REACH, _LAST_REACH = 2.0**-6, 2.0**-11  # of the local search's steps, as shares of the lot
 _MOST_STEPS = 100  # that it takes
 USUAL_ROUNDS = 30  # of both searches together, for a progress bar
-SEARCH_KERNELS = bound_by_moments, bound_halves, consider
+SEARCH_KERNELS = bound_by_moments, bound_parts, consider
 
 
 class StockSearch(Incumbents):
@@ -103,6 +104,8 @@ class StockSearch(Incumbents):
         return boxes.reshape(-1, len(BOX))
 
     def _skip(self, boxes: Floats, skipped: Flags) -> Floats:
+        if not skipped.any():
+            return boxes
         np.maximum.at(self.skipped, scenarios_of(boxes[skipped]), boxes[skipped, BOX.bound])
         return boxes[~skipped]
 
@@ -111,103 +114,104 @@ class StockSearch(Incumbents):
         return boxes[boxes[:, BOX.bound] > -np.inf]
 
     def by_stand_ins(self, boxes: Floats) -> tuple[Floats, Floats]:
-        """The halves of the boxes with their bounds, and what a finer grid might take off each."""
-        owners, positions = knots_of(boxes, self.final)
-        knots, allowances = self._knots_at(boxes, owners, positions)
-        starts = np.searchsorted(owners, np.arange(len(boxes) + 1))
-        whose, halves = halves_by_lots(boxes)
-        spans = np.column_stack([starts[:-1], starts[1:]])[whose].astype(float)
-        levels = self._levels_for(halves)
-        bound_halves(self.table, self.runs, self.lots, self.held, levels, knots, spans, halves)
-        allowance = np.fmax.reduceat(allowances, starts[:-1])[whose]
-        return halves, self.table[ROW.holding_cost, scenarios_of(halves)] * allowance
+        """The parts of the boxes with their bounds, and what a finer grid might take off each."""
+        # Scenarios that differ only in money have most of their boxes in common.
+        scenarios, ends = scenarios_of(boxes), boxes[:, BOX.first : BOX.scenario].T
+        keys = [self.alike[scenarios], self.levels[scenarios], boxes[:, BOX.size], *ends]
+        firsts, which = distinct(keys)
+        owners, positions = knots_of(boxes[firsts], self.final)
+        costs = self._costs_at(boxes[firsts[owners]], positions)
+        knots = np.column_stack([positions, *costs.least, *costs.stock, *costs.likely, costs.held])
+        starts = np.searchsorted(owners, np.arange(firsts.size + 1))
 
-    def _knots_at(
-        self, boxes: Floats, owners: np.ndarray, positions: Floats
-    ) -> tuple[Floats, Floats]:
-        """And the allowance of each. Scenarios that differ only in money have most in common."""
-        columns, levels = self.alike[scenarios_of(boxes)], self.levels[scenarios_of(boxes)]
-        kinds = distinct([columns, levels, *boxes[:, [BOX.first, BOX.last, BOX.size]].T])[1]
-        firsts, which = distinct([positions, kinds[owners]])
-        at, runs = owners[firsts], values_on(self.runs, positions[firsts])
-        own = boxes[at].T
-        pair = Pair(
-            own[[BOX.kind_lot, BOX.harsh_lot]],
-            own[[BOX.kind_relief, BOX.harsh_relief]],
-            own[BOX.change],
-        )
-        costs = costs_within(
-            self.solver, columns[at], pair, runs, self.rule, levels[at], own[BOX.size]
-        )
-        knots = np.column_stack(
-            [positions[firsts], *costs.least, *costs.stock, *costs.likely, costs.held]
-        )
-        return knots[which], costs.allowance[which]
+        whose, parts = parts_by_lots(boxes)
+        spans = np.column_stack([starts[:-1], starts[1:]]).astype(float)[which[whose]]
+        levels = self._levels_for(parts)
+        bound_parts(self.table, self.runs, self.lots, self.held, levels, knots, spans, parts)
+        allowance = np.fmax.reduceat(costs.allowance, starts[:-1])[which[whose]]
+        return parts, self.table[ROW.holding_cost, scenarios_of(parts)] * allowance
+
+    def _costs_at(self, boxes: Floats, positions: Floats) -> Costs:
+        """Of each box, at one position of n."""
+        scenarios, own = scenarios_of(boxes), boxes.T
+        lots, reliefs = own[[BOX.kind_lot, BOX.harsh_lot]], own[[BOX.kind_relief, BOX.harsh_relief]]
+        pair, runs = Pair(lots, reliefs, own[BOX.change]), values_on(self.runs, positions)
+        columns, levels = self.alike[scenarios], self.levels[scenarios]
+        return costs_within(self.solver, columns, pair, runs, self.rule, levels, own[BOX.size])
 
     def _halved(self, boxes: Floats) -> Floats:
         """One round. Gives the boxes that are still in question."""
         blind = self.best[BEST.profit, scenarios_of(boxes)] == -np.inf
-        waiting = self._begin(boxes[blind]) if blind.any() else boxes[:0]
-        boxes = boxes[~blind]
-        boxes = self._skip(boxes, boxes[:, BOX.last] == np.inf)
-        boxes = self._worth_searching(boxes)
+        if blind.any():
+            return np.concatenate([self._begin(boxes[blind]), self._halved(boxes[~blind])])
+        boxes = self._worth_searching(self._skip(boxes, boxes[:, BOX.last] == np.inf))
         if not boxes.size:
-            return waiting
-        halves, allowance = self.by_stand_ins(boxes)
-        self._try_guesses(halves)
-        self._refine(halves, allowance)
-        halves = self._worth_searching(halves)
-        done = (halves[:, BOX.change] == 0) & few_runs(halves)  # one lot, bounded by its own laws
-        self._try_all(halves[done])
+            return boxes
+        parts, allowance = self.by_stand_ins(boxes)
+        self._try_guesses(parts)
+        self._refine(parts, allowance)
+        parts = self._worth_searching(parts)
+        crowded, change = self._crowded(parts, _ALIKE), parts[:, BOX.change]
+        single = change == 0  # bounded by its own lot
+        done = (parts[:, BOX.first] == parts[:, BOX.last]) & few_runs(parts)
+        done &= single | (~crowded & (change < _SLIGHT))
+        self._try_all(parts[done])
 
-        halves = halves[~done]
-        single = halves[:, BOX.change] == 0
-        by_runs = (single | self._crowded(halves, _ALIKE)) & ~few_runs(halves)
-        by_runs &= single | (halves[:, BOX.most] + 1 > _WIDEST_RUNS * (halves[:, BOX.fewest] + 1))
-        return np.concatenate([waiting, halves[~by_runs], *halves_by_runs(halves[by_runs])])
+        by_runs = (single | crowded) & ~few_runs(parts)
+        by_runs &= single | (parts[:, BOX.most] + 1 > _WIDEST_RUNS * (parts[:, BOX.fewest] + 1))
+        return np.concatenate([parts[~by_runs & ~done], *halves_by_runs(parts[by_runs])])
 
-    def _refine(self, boxes: Floats, allowance: Floats) -> None:
+    def _refine(self, parts: Floats, allowance: Floats) -> None:
         """A grid will not do where its allowance is most of what keeps a crowded box open."""
-        scenarios, rough = scenarios_of(boxes), boxes[:, BOX.size] < USUAL
-        close = boxes[:, BOX.bound] - self.enough[scenarios] < _MOSTLY * allowance
+        at = np.flatnonzero(self._crowded(parts, _ALIKE))
+        boxes, scenarios = parts[at], scenarios_of(parts[at])
+        close = boxes[:, BOX.bound] - self.enough[scenarios] < _MOSTLY * allowance[at]
         # Beyond the usual grid, narrowing is cheaper while the tolerance leaves room for it.
-        large = 2 * allowance > (self.tolerance * self.best[BEST.cost])[scenarios]
+        large = 2 * allowance[at] > (self.tolerance * self.best[BEST.cost])[scenarios]
         large &= boxes[:, BOX.first] < boxes[:, BOX.last]  # one lot's own policies cost less
-        finer = (rough | (close & large)) & self._crowded(boxes, np.where(close, _ALIKE, _NARROW))
-        boxes[finer, BOX.size] = (2 * boxes[finer, BOX.size]).clip(_SECOND_SIZE, max(FINER))
+        rough = boxes[:, BOX.size] < USUAL
+        at = at[np.where(rough, close | self._crowded(boxes, _NARROW), close & large)]
+        parts[at, BOX.size] = (2 * parts[at, BOX.size]).clip(_SECOND_SIZE, max(FINER))
 
     def _begin(self, boxes: Floats) -> Floats:
         """For scenarios with no incumbent: try the likeliest box, and failing that halve them."""
-        found = self._try_guesses(boxes)[scenarios_of(boxes)] | (boxes[:, BOX.last] == np.inf)
-        alone = np.bincount(scenarios_of(boxes))[scenarios_of(boxes)] == 1
-        kept = self._skip(boxes[found], (alone & (boxes[:, BOX.last] == np.inf))[found])
+        scenarios, endless = scenarios_of(boxes), boxes[:, BOX.last] == np.inf
+        found = self._try_guesses(boxes)[scenarios] | endless
+        kept = found & (boxes[:, BOX.bound] >= self.to_beat[scenarios])
+        alone = endless & (np.bincount(scenarios)[scenarios] == 1)
         wide = boxes[~found & (boxes[:, BOX.first] < boxes[:, BOX.last])]
-        return np.concatenate([kept, halves_by_lots(wide)[1]])
+        return np.concatenate([self._skip(boxes[kept], alone[kept]), parts_by_lots(wide)[1]])
 
     def _try_guesses(self, boxes: Floats) -> Flags:
         """Each scenario's best guess, if it promises to beat the incumbent."""
-        boxes = boxes[boxes[:, BOX.guess] > self.best[BEST.profit, scenarios_of(boxes)]]
-        boxes = boxes[np.argsort(-boxes[:, BOX.guess], kind="stable")]
-        scenarios, firsts = np.unique(scenarios_of(boxes), return_index=True)
-        return self.try_policies(scenarios, boxes[firsts, BOX.guessed_runs], middles(boxes[firsts]))
+        scenarios, guesses = scenarios_of(boxes), boxes[:, BOX.guess]
+        highest = self.best[BEST.profit].copy()
+        np.maximum.at(highest, scenarios, guesses)
+        best = (guesses == highest[scenarios]) & (guesses > self.best[BEST.profit, scenarios])
+        scenarios, firsts = np.unique(scenarios[best], return_index=True)
+        boxes = boxes[best][firsts]
+        return self.try_policies(scenarios, boxes[:, BOX.guessed_runs], middles(boxes))
 
-    def _crowded(self, boxes: Floats, ratio: Floats | float) -> Flags:
+    def _crowded(self, boxes: Floats, ratio: float) -> Flags:
         """Too many policies, with lots within that ratio, to tell apart one by one."""
-        many_lots = self.linked[scenarios_of(boxes)] | (boxes[:, BOX.first] > _MANY_ITEMS)
-        many_lots &= not 0 < self.lots.size <= FEW_LOTS
-        first = values_on(self.lots, np.minimum(boxes[:, BOX.first], boxes[:, BOX.last]))
-        alike = values_on(self.lots, boxes[:, BOX.last]) <= ratio * first
-        return (many_lots | (boxes[:, BOX.fewest] > _MANY_RUNS)) & alike
+        many = boxes[:, BOX.fewest] > _MANY_RUNS
+        if not 0 < self.lots.size <= FEW_LOTS:
+            many |= self.linked[scenarios_of(boxes)] | (boxes[:, BOX.first] > _MANY_ITEMS)
+        first, last = (values_on(self.lots, boxes[many, end]) for end in (BOX.first, BOX.last))
+        many[many] = last <= ratio * first
+        return many
 
     def _worth_searching(self, boxes: Floats) -> Floats:
         return boxes[boxes[:, BOX.bound] >= self._levels_for(boxes)]
 
     def _levels_for(self, boxes: Floats) -> Floats:
         """What a policy must earn for each box to be worth searching."""
-        scenarios, crowded = scenarios_of(boxes), self._crowded(boxes, _ALIKE)
-        to_beat = self.to_beat[scenarios]
-        self.rounded[scenarios[crowded & (boxes[:, BOX.bound] >= to_beat)]] = True
-        return np.where(crowded, self.enough[scenarios], to_beat)
+        scenarios = scenarios_of(boxes)
+        levels = self.to_beat[scenarios]
+        crowded = np.flatnonzero(self._crowded(boxes, _ALIKE) & (boxes[:, BOX.bound] >= levels))
+        self.rounded[scenarios[crowded]] = True
+        levels[crowded] = self.enough[scenarios[crowded]]
+        return levels
 
     def _try_all(self, boxes: Floats) -> None:
         """Every n of some boxes of one lot, in waves: the first may rule out the later ones."""

@@ -116,9 +116,9 @@ def excess_over_bounds(case, lots, runs, size):
         return np.nan  # in the last two cases it is endless
     reached = lattice["profit"] - 2e-4 * lattice["holding_cost_rate"] - 1e-9
     excess, whole[0, BOX.bound] = reached.max().item() - whole[0, BOX.bound], np.inf
-    for half in search.by_stand_ins(whole)[0]:
-        part = reached.sel(lot_size=slice(half[BOX.first] + 1, half[BOX.last] + 1))
-        excess = np.fmax(excess, part.max().item() - half[BOX.bound])
+    for piece in search.by_stand_ins(whole)[0]:
+        part = reached.sel(lot_size=slice(piece[BOX.first] + 1, piece[BOX.last] + 1))
+        excess = np.fmax(excess, part.max().item() - piece[BOX.bound])
     return excess
 
 
