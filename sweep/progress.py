@@ -77,6 +77,13 @@ def tracked(
         _state.bar = None
 
 
+def search_through(rounds: Iterator[None], total: int, doing: str) -> None:
+    """The first round may wait for the compiler, which would mislead the estimate."""
+    next(rounds, None)
+    for _ in tracked(rounds, total, doing):
+        pass
+
+
 def make_room() -> None:
     """Wipe the bar, so that a message gets a line of its own."""
     if _state.bar is not None:

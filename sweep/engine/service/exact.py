@@ -10,7 +10,7 @@ from ...kernels.model.fields import ROW, first_alike, largest_lots, linked_in
 from ...kernels.numerics.distinct import distinct
 from ...kernels.runtime.building import build_of, compile_aside
 from ...kernels.runtime.compiler import Flags, Floats
-from ...progress import tracked
+from ...progress import search_through
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .distribution_free import DistributionFree
@@ -75,8 +75,7 @@ class Exact(DistributionFree):
         hints = found[2].copy()
         super().find(table, runs, sizes, found, flags)
         slices = search_exact(table, runs, sizes, hints, found, flags, linked_in(table))
-        for _ in tracked(slices, SLICES_OF_WORK * table.shape[1], "Searching, at most"):
-            pass
+        search_through(slices, SLICES_OF_WORK * table.shape[1], "Searching, at most")
 
 
 def _risks(table: Floats, at: np.ndarray, lots: Floats, runs: Floats, verdict_only: bool) -> Floats:

@@ -14,7 +14,7 @@ from ...kernels.stock.rules import RULE as PICKS
 from ...kernels.stock.search import SEARCH_KERNELS, USUAL_ROUNDS, StockSearch
 from ...kernels.stock.solver import INDEPENDENT, Solver
 from ...model.options import choices_in
-from ...progress import tracked
+from ...progress import search_through
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .rule import DESCRIBING, Rule
@@ -62,10 +62,7 @@ class StockRule(Rule):
 
     def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
         search = StockSearch(table, runs, sizes, self.pick, self.levels(table), self.held(table))
-        rounds = search.rounds()
-        next(rounds, None)  # it may wait for the compiler, which would mislead the estimate
-        for _ in tracked(rounds, USUAL_ROUNDS, "Searching"):
-            pass
+        search_through(search.rounds(), USUAL_ROUNDS, "Searching")
         search.write(found, flags)
 
     def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
