@@ -94,10 +94,9 @@ def _at_the_runs(
         allowance = error = np.where(rough, _ROUGH_COST, _USUAL_COST) * (cost + held)
     else:
         stock, error, allowance = _within_promise(found, rough, single)
-    if rule == RULE.risk:  # for the backlog that was left out
-        allowance += (levels <= RARELY_OUT) * _OUT_OF_STOCK * levels * found[OUTCOME.length]
-    # For independent runs, the usual grid falls short only where it blurs a step of the risk.
-    allowance = np.where(rough, allowance, found[OUTCOME.doubt])
+    if rule == RULE.risk:  # a rough grid may have no backlog
+        left_out = rough & (levels <= RARELY_OUT)
+        allowance += left_out * _OUT_OF_STOCK * levels * found[OUTCOME.length]
     if linked.any():
         # A rough grid has fewer slices, whose longer spells may raise the cost in proportion.
         sliced = rough * found[OUTCOME.lengthening] * (cost + held)

@@ -101,6 +101,8 @@ def excess_over_bounds(case, lots, runs, size):
         n=inside(fewest, most), lot_size=np.unique(np.linspace(low, high, 5).round())
     )
     lattice = eq.evaluate(grid, measures=["holding_cost_rate"])
+    if not lattice["feasible"].any():
+        return np.nan
     rule, empty = rule_for(Scenarios(case)), np.empty(0)
     table = rule.table({})
     search = StockSearch(table, empty, empty, rule.pick, rule.levels(table), rule.held(table))
@@ -108,12 +110,8 @@ def excess_over_bounds(case, lots, runs, size):
     whole = np.zeros((1, len(BOX)))
     whole[0, : BOX.guess] = np.inf, low - 1, high - 1, fewest - 1, most - 1, 0, size
     whole = search.by_moments(whole)
-    if (
-        not lattice["feasible"].any()
-        or whole[0, BOX.most] < most - 1
-        or whole[0, BOX.fewest] >= fewest
-    ):
-        return np.nan  # in the last two cases it is endless
+    if whole[0, BOX.most] < most - 1 or whole[0, BOX.fewest] >= fewest:  # it is endless
+        return np.nan
     reached = lattice["profit"] - 2e-4 * lattice["holding_cost_rate"] - 1e-9
     excess, whole[0, BOX.bound] = reached.max().item() - whole[0, BOX.bound], np.inf
     for piece in search.by_stand_ins(whole)[0]:

@@ -120,6 +120,16 @@ def test_a_rare_and_costly_backlog_on_small_lots():
     assert eq.optimize(case)["lot_size"] == best["lot_size"]
 
 
+def test_the_best_lot_may_be_the_first_that_needs_no_stock():
+    """Beside it, a few hundredths of a node are more than the tolerance."""
+    case = stocked(
+        eq.CorrelatedBinomial(0.0049, 0.91, "common-shock"), production_rate=4e6,
+        demand_rate=3.78e6, maintenance_time=0.25, holding_cost=1.46, setup_cost=743_885,
+        maintenance_cost=0, target_fill_rate=0.8, service="fill-rate",
+    )  # fmt: skip
+    assert not eq.optimize(case)["on_boundary"]
+
+
 def test_the_best_cycle_may_be_the_first_that_needs_no_stock():
     case = stocked(
         eq.InterruptedGeometric(shift_probability=6.4e-5), production_rate=200, demand_rate=130,
