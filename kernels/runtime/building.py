@@ -139,25 +139,27 @@ def _compiled(build: Build, cached: bool) -> tuple[Any, bool]:
     flags = (types.boolean if flag else types.none for flag in build.flags)
     hints = hints_of(build.function)
     signature = tuple(next(flags) if hint == Wanted else type_of(hint) for hint in hints)
-    unused = "no_cpython_wrapper" if build.function in PARTS else "no_cfunc_wrapper"
-    options = {"error_model": "numpy", "nogil": True} | private_numba.options(**{unused: True})
-    listener, collecting = _Listener(build.function), gc.isenabled()
+    options = {"error_model": "numpy", "cache": cached}
+    listener, collecting = _Listener(), gc.isenabled()
     gc.disable()  # the compiler makes millions of objects, and walking them takes a fifth longer
     try:
         with event.install_listener("numba:compile", listener):
-            return numba.njit(signature, cache=cached, **options)(build.function), listener.heard
+            if build.function in PARTS:
+                part = numba.cfunc(types.boolean(*signature), **options)(build.function)
+                return part, not part.cache_hits
+            options |= {"nogil": True} | private_numba.options(no_cfunc_wrapper=True)
+            return numba.njit(signature, **options)(build.function), listener.heard
     finally:
         if collecting:
             gc.enable()
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.heard = function, False
+    heard = False
 
     def on_start(self, started: Any) -> None:
         # Numba may compile helpers of its own, even while it loads from the cache.
-        if started.data["dispatcher"].py_func is self.function:
+        if started.data["dispatcher"].py_func.__module__.startswith("epqsweep."):
             self.heard = True
             _announce()
 

@@ -20,7 +20,7 @@ import xarray as xr
 import epqsweep as eq
 from epqsweep.kernels.lattice import fill, spells
 from epqsweep.kernels.runtime import cache, compiler
-from epqsweep.kernels.runtime.building import build_of, machine_code
+from epqsweep.kernels.runtime.building import hints_of, type_of
 from epqsweep.kernels.search import closed_form, lots
 from epqsweep.kernels.stock import spitzer
 from epqsweep.kernels.yields import moments
@@ -189,7 +189,7 @@ print(sum(machine_code(build_of(fill_lots)).stats.cache_hits.values()))
 
 def vector_loops(kernel):
     """For each loop of the machine code, from a label to a jump back, its vector instructions."""
-    (signature,) = machine_code(build_of(kernel)).signatures
+    signature = tuple(map(type_of, hints_of(kernel)))
     assembly = numba.njit(signature, error_model="numpy")(inspect.unwrap(kernel)).inspect_asm(
         signature
     )
