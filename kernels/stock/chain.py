@@ -11,7 +11,7 @@ instead: its tail T has T = BⁿT above 0, and T = 1 below. That is solved by a 
 
 import numpy as np
 
-from ..numerics.spectra import backward, constant, copy_rows, forward, inverse_of, product, scaled
+from ..numerics.spectra import backward, constant, forward, inverse_of, product, scaled
 from ..numerics.vectors import rows_of
 from ..runtime.compiler import (
     Floats,
@@ -54,43 +54,40 @@ def averaged(walk: Walk, law: Spectra) -> Spectra:
     return total
 
 
-@fusing
-def _step(walk: Walk, survival: float, law: Spectra, drawn: Spectra, runs: int) -> None:
-    """Apply B so many times, in place. The first row of `drawn` is kept as Σ wₖxₖ."""
-    keep, mean, fresh = survival * walk.keep, drawn[0], drawn[1]
+@summing
+def _step(walk: Walk, survival: float, work: OutMatrix, mean: complex, runs: int) -> complex:
+    """Apply B so many times at one frequency, whose slices stay in the processor's cache.
+
+    The rows of `work` are the real and imaginary parts of x, and of φ. Takes and gives Σ wₖxₖ.
+    """
+    keep, real, imag = survival * walk.keep, mean.real, mean.imag
     for _ in range(runs):
-        for j in range(mean.size):
-            fresh[j], mean[j] = scaled(survival - keep, mean[j]), 0j
-        for k in range(law.shape[0]):
-            row, gap, weight = law[k], walk.gap[k], walk.weight[k]
-            for j in range(mean.size):
-                value = scaled(keep, row[j]) + fresh[j]
-                row[j] = value = value - product(gap[j], value)
-                mean[j] += scaled(weight, value)
+        drawn, real, imag = scaled(survival - keep, complex(real, imag)), 0.0, 0.0
+        for k in range(walk.weight.size):
+            kept = scaled(keep, complex(work[0, k], work[1, k]))
+            value = product(complex(work[2, k], work[3, k]), kept + drawn)
+            work[0, k], work[1, k] = value.real, value.imag
+            real, imag = real + walk.weight[k] * value.real, imag + walk.weight[k] * value.imag
+    return complex(real, imag)
 
 
 @routine
 def advanced(walk: Walk, survival: float, law: Spectra, runs: int) -> Spectra:
     """Bⁿx, for a walk that goes on with that chance at each run."""
-    out, stepped = (
-        constant(law.shape[0], law.shape[1], 0.0),
-        min(runs, int(_MIXING / (1 - walk.keep))),
-    )
-    copy_rows(law, out, 0)
-    drawn = constant(2, law.shape[1], 0.0)
-    copy_rows(averaged(walk, law), drawn, 0)
-    _step(walk, survival, out, drawn, stepped)
-    if stepped < runs:
-        before, after = averaged(walk, out)[0], drawn[0]
-        _step(walk, survival, out, drawn, 1)
-        for j in range(before.size):
-            fading = _log_eigenvalue(
-                walk, j, after[j] / (survival * before[j]) if before[j] else 0j
-            )
+    out, work = np.empty(law.shape, np.complex128), np.empty((4, len(law)))
+    means, stepped = averaged(walk, law)[0], min(runs, int(_MIXING / (1 - walk.keep)))
+    for j in range(means.size):
+        for k in range(len(law)):
+            work[0, k], work[1, k] = law[k, j].real, law[k, j].imag
+            work[2, k], work[3, k] = 1 - walk.gap[k, j].real, -walk.gap[k, j].imag
+        before, factor = _step(walk, survival, work, means[j], stepped), 1 + 0j
+        if stepped < runs:
+            after = _step(walk, survival, work, before, 1)
+            fading = _log_eigenvalue(walk, j, after / (survival * before) if before else 0j)
             fading = (runs - stepped - 1) * (fading + np.log(survival))
             factor = scaled(np.exp(fading.real), complex(np.cos(fading.imag), np.sin(fading.imag)))
-            for k in range(law.shape[0]):
-                out[k, j] *= factor
+        for k in range(len(law)):
+            out[k, j] = product(complex(work[0, k], work[1, k]), factor)
     return out
 
 
@@ -113,27 +110,32 @@ def _log_eigenvalue(walk: Walk, j: int, guess: complex) -> complex:
     return complex(max(size, -_MIXING), angle if abs(angle) <= np.pi else 0.0)
 
 
+@fusing
+def _add_slice(
+    walk: Walk, survival: float, k: int, law: Spectrum, own: Spectrum, sums: Spectra
+) -> None:
+    """One slice's part of `summed`. It writes 1/(1 - rφₖ) to `own`."""
+    gaps, weight = walk.gap[k], walk.weight[k]
+    for j in range(own.size):
+        own[j] = inverse_of(1 - scaled(walk.keep * survival, 1 - gaps[j]))
+    for j in range(own.size):
+        gap = (1 - survival) + scaled(survival, gaps[j])
+        sums[0, j] += scaled(weight, product(law[j], own[j]))
+        sums[1, j] += scaled(weight, product(gap, own[j]))
+
+
 @routine
 def summed(walk: Walk, survival: float, law: Spectra) -> Spectra:
     """x + Bx + B²x + ..., by the formula of Sherman and Morrison."""
-    slices, size = law.shape
-    out, own, sums = (
-        constant(slices, size, 0.0),
-        constant(slices, size, 0.0),
-        constant(2, size, 0.0),
-    )
-    for k in range(slices):
-        for j in range(size):
-            gap = (1 - survival) + scaled(survival, walk.gap[k, j])
-            inverse = inverse_of(1 - scaled(walk.keep, 1 - gap))
-            out[k, j], own[k, j] = law[k, j] * inverse, scaled(1 - walk.keep, 1 - gap) * inverse
-            sums[0, j] += scaled(walk.weight[k], out[k, j])
-            sums[1, j] += scaled(walk.weight[k], gap * inverse)
-    for j in range(size):
-        sums[0, j] *= inverse_of(sums[1, j])
-    for k in range(slices):
-        for j in range(size):
-            out[k, j] += own[k, j] * sums[0, j]
+    out, sums = np.empty(law.shape, np.complex128), constant(2, law.shape[1], 0.0)
+    for k in range(len(law)):
+        _add_slice(walk, survival, k, law[k], out[k], sums)
+    drawn = sums[0]
+    for j in range(drawn.size):
+        drawn[j] = scaled((1 - walk.keep) * survival, product(drawn[j], inverse_of(sums[1, j])))
+    for k in range(len(law)):
+        for j in range(drawn.size):
+            out[k, j] = product(out[k, j], law[k, j] + product(1 - walk.gap[k, j], drawn[j]))
     return out
 
 
