@@ -1,7 +1,9 @@
 """The command line. It parses, calls and prints; heavy imports wait until a command runs."""
 
+import atexit
 import contextlib
 import functools
+import gc
 import importlib
 import logging
 import os
@@ -19,6 +21,7 @@ from .screen import say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    atexit.register(gc.freeze)  # a last search for garbage would take up to a second
     options = parser().parse_args(arguments)
     output = str(getattr(options, "output", "")).lower()
     streamed = options.command == "optimize" and output.endswith((".nc", ".zarr"))
