@@ -7,7 +7,7 @@ from .laws import Shortfalls, Wishes
 from .requests import ASKED, OUTCOME, TO_RISK, TO_STOCK
 from .risk import layer_at, lump_near, may_hide_steps, raised_by_blurring, risk_at
 from .rules import RULE, Moment, goes_below_zero, shortage_at, stock_for
-from .walk import ROUGH, USUAL, Task, is_exact
+from .walk import USUAL, Task, is_exact, is_short
 
 _ROUGH_PEAK = 32.0  # Speed only: the most runs of a cycle that a rough bound follows.
 RARELY_OUT = 0.02  # Speed only: up to this ε, a rough bound leaves out the backlog.
@@ -58,8 +58,8 @@ def _unit_of(task: Task) -> float:
 
 @formula
 def _has_backlog(task: Task, rule: float) -> bool:
-    """A rough grid serves only for lower bounds. Beside a small risk, a backlog of 0 will do."""
-    slight = rule == RULE.risk_but_for_lumps and task.size == ROUGH and task.risk <= RARELY_OUT
+    """Beside a small risk, a backlog of 0 will do for a lower bound."""
+    slight = rule == RULE.risk_but_for_lumps and is_short(task) and task.risk <= RARELY_OUT
     return rule != RULE.none and not slight
 
 
@@ -70,7 +70,7 @@ def wishes_of(task: Task, asked: Matrix, with_risk: bool, planned: bool) -> Wish
         rule = asked[at, ASKED.rule]
         with_peak |= (rule == RULE.risk) | (rule == RULE.risk_but_for_lumps)
         with_moment |= _has_backlog(task, rule)
-    most_runs = _ROUGH_PEAK if task.size == ROUGH else np.inf  # fewer give a lower bound too
+    most_runs = _ROUGH_PEAK if is_short(task) else np.inf
     return Wishes(most_runs if with_peak else 0.0, with_moment, with_moment and planned, task.risk)
 
 

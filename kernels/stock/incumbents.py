@@ -54,11 +54,11 @@ class Incumbents:
     """The axes are sorted, and hold whole lots. Each scenario has its `level` of the one `rule`."""
 
     def __init__(
-        self, table: Floats, runs: Floats, lots: Floats, rule: int, levels: Floats
+        self, solver: Solver, runs: Floats, lots: Floats, rule: int, levels: Floats
     ) -> None:
-        self.table, self.runs, self.lots, self.rule, self.levels = table, runs, lots, rule, levels
+        self.solver, self.runs, self.lots, self.rule, self.levels = solver, runs, lots, rule, levels
+        self.table = table = solver.table
         self.alike, self.final = first_alike(table), runs.size - 1.0 if runs.size else ENDLESS - 1
-        self.solver = Solver(table, with_risk=False)
         self.best = np.zeros((len(BEST), table.shape[1]))
         self.best[: len(NO_POLICY)] = np.array(NO_POLICY)[:, None]
 

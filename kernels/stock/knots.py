@@ -70,7 +70,7 @@ def _bound_part(
     box, bound, fewest, most = box_in(part), -np.inf, np.inf, -np.inf
     for piece in range(count):
         low, high = piece_of(plant, law, axes, box, piece, count)
-        curve = bound_by_ends(plant, low, high, 0.0, 0.0, 1.0)
+        curve = bound_by_ends(plant, low, high, 0.0, 0.0, 1.0)  # `most_profit`, but inlined
         at_low, at_high = _along(part, low.lot), _along(part, high.lot)
         # One lot's R is whole. A further item costs 1, less what it takes off the backlog.
         whole, later = low.lot == high.lot and part[BOX.change] < np.inf, 0.0

@@ -28,7 +28,7 @@ from .boxes import (
 from .incumbents import BEST, Incumbents, consider, values_on
 from .knots import bound_parts
 from .rules import RULE
-from .solver import FINER
+from .solver import FINER, Solver
 from .stand_ins import Costs, Pair, costs_within
 from .walk import ROUGH, ROUGH_AND_LONG, USUAL
 
@@ -54,9 +54,10 @@ class StockSearch(Incumbents):
     """No choice of R saves the share `held` of Φ's holding cost."""
 
     def __init__(
-        self, table: Floats, runs: Floats, lots: Floats, rule: int, levels: Floats, held: Floats
+        self, solver: Solver, runs: Floats, lots: Floats, rule: int, levels: Floats, held: Floats
     ) -> None:
-        super().__init__(table, runs, lots, rule, levels)
+        super().__init__(solver, runs, lots, rule, levels)
+        table = solver.table
         self.held, self.linked = held, table[ROW.run_correlation] > 0
         self.tolerance = np.where(self.linked, _TOLERANCE_IN_SPELLS, _TOLERANCE)
         self.skipped = np.full(table.shape[1], -np.inf)  # the highest bound passed over at a limit
@@ -148,6 +149,8 @@ class StockSearch(Incumbents):
         if not boxes.size:
             return boxes
         parts, allowance = self.by_stand_ins(boxes)
+        kept = parts[:, BOX.bound] > -np.inf
+        parts, allowance = parts[kept], allowance[kept]
         self._try_guesses(parts)
         self._refine(parts, allowance)
         parts = self._worth_searching(parts)

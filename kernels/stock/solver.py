@@ -1,12 +1,13 @@
 """Asks the kernel for the `Outcomes` of many `Requests`, and never for one twice."""
 
 import functools
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from ..model.fields import ROW
 from ..runtime.building import build_of, machine_code
-from ..runtime.compiler import Floats
+from ..runtime.compiler import Floats, Linked, Wanted
 from .measure import measure_stock
 from .requests import ASKED, OUTCOME, TO_RISK, TO_STOCK
 from .rules import RULE
@@ -19,6 +20,7 @@ _MOST_KEPT = 200_000  # Speed only: so many outcomes, about 50 MB, are kept befo
 # Speed only: once glibc has freed so many bytes at once, it reuses the memory of smaller arrays,
 # where it would otherwise ask the system for fresh pages each time.
 _WORKSPACE = 1 << 24
+_PIECES_A_THREAD = 2  # Speed only: more would even out the threads' work, but share less of it.
 _UNSETTLED = {"backlog": np.inf, "lacking": 1.0, "risk": 1.0, "blurred": 0.0}
 _BLANK = np.array([_UNSETTLED.get(name, np.nan) for name in OUTCOME._fields])
 _AS_BYTES = np.dtype((np.void, 8 * len(ASKED)))
@@ -30,10 +32,13 @@ def _let_memory_be_reused() -> None:
 
 
 class Solver:
-    """For the scenarios in one table. Requests and outcomes are columns."""
+    """For the scenarios in one table. Requests and outcomes are columns.
 
-    def __init__(self, table: Floats, with_risk: bool) -> None:
-        self.table, self.with_risk = table, with_risk
+    Only correlated runs take long enough to gain from several `threads`.
+    """
+
+    def __init__(self, table: Floats, with_risk: bool, threads: int = 1) -> None:
+        self.table, self.with_risk, self.threads = table, with_risk, threads
         self._forget()
         _let_memory_be_reused()
 
@@ -82,9 +87,21 @@ class Solver:
         order = np.lexsort(rows.T[ASKED.runs :: -1])
         planned = (rows[:, ASKED.rule] == RULE.newsvendor) | (rows[:, ASKED.level] < 0)
         linked = self.table[ROW.run_correlation, rows[:, ASKED.column].astype(np.intp)] > 0
-        kinds, independent = (2 * planned + linked)[order], machine_code(INDEPENDENT)
+        kinds = (2 * planned + linked)[order]
         for kind in np.flatnonzero(np.bincount(kinds)).tolist():
             at = order[kinds == kind]
-            part, flags = np.tile(_BLANK, (at.size, 1)), (bool(x) or None for x in divmod(kind, 2))
-            measure_stock(self.table, rows[at], self.with_risk, part, independent, *flags)
-            found[at] = part
+            found[at] = self._measured(rows[at], *(bool(x) or None for x in divmod(kind, 2)))
+
+    def _measured(self, rows: Floats, planned: Wanted, linked: Linked) -> Floats:
+        found, independent = np.tile(_BLANK, (len(rows), 1)), machine_code(INDEPENDENT)
+
+        def measure(some: Floats, out: Floats) -> None:
+            measure_stock(self.table, some, self.with_risk, out, independent, planned, linked)
+
+        if linked and self.threads > 1:
+            pieces = min(_PIECES_A_THREAD * self.threads, len(rows))
+            with ThreadPoolExecutor(self.threads) as pool:
+                list(pool.map(measure, np.array_split(rows, pieces), np.array_split(found, pieces)))
+        else:
+            measure(rows, found)
+        return found

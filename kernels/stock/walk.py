@@ -89,9 +89,15 @@ class Walk(NamedTuple):
 
 
 @formula
+def is_short(task: Task) -> bool:
+    """Such a grid gives only lower bounds, and so may leave out whatever adds little."""
+    return task.size == ROUGH
+
+
+@formula
 def lengths_spanned(task: Task) -> float:
     """How far the grid reaches, in units of 1/γ."""
-    least = _LEAST_ROUGH_REACH if task.size == ROUGH else _LEAST_REACH
+    least = _LEAST_ROUGH_REACH if is_short(task) else _LEAST_REACH
     return _LENGTHS_BEYOND - np.log(min(task.risk, least))
 
 
@@ -122,7 +128,7 @@ def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
     allowed, whole = task.allowed, task.whole
     size = task.size // _COARSER_IN_SPELLS if defects.keep > 0 else task.size
     span = lengths_spanned(task) / ascent.exponent
-    if task.size == ROUGH:  # a rare event makes it longer, and not coarser
+    if is_short(task):  # a rare event makes it longer, and not coarser
         size = int(size * lengths_spanned(task) / (_LENGTHS_BEYOND - np.log(_LEAST_ROUGH_REACH)))
     last = defects.centre[defects.mass.size - 1]
     behind = at_top = widths = 0.0

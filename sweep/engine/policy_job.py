@@ -15,7 +15,7 @@ from ..model.grades import has_grades
 from ..model.measures import GRADE_RESULTS, MOMENTS
 from ..model.yields import Moments
 from ..results.attributes import grid_attribute
-from .blocks import BLOCK_SCENARIOS, Arrays, Block, cut
+from .blocks import BLOCK_SCENARIOS, Arrays, Block, Tiling, cut
 from .grading import grade
 from .job import Job, Output
 from .scenarios import Scenarios
@@ -52,10 +52,17 @@ class PolicyJob(Job):
             name: Output(tuple(scenarios.sizes), "bool" if name in _FLAGS else "float64")
             for name in (*_POLICY, *self.rule.outputs, "profit", "feasible", *edge, *self.measures)
         }
-        sizes = self.rule.unshared_sizes()
-        each = min(self.rule.scenarios_per_block(math.prod(sizes.values())), most_per_block)
-        sharing = min(_SHARING, min(most_per_block, _MOST_WITH_SHARING) / each)
-        self.tiling = cut(sizes, each).sharing(scenarios.sizes, int(sharing))
+        self.tiling = self._tiling(most_per_block)
+
+    def _tiling(self, most: float) -> Tiling:
+        """Under a stock, a block takes first the scenarios that differ only in money."""
+        sizes = self.rule.unshared_sizes() if self.rule.holds_stock else self.scenarios.sizes
+        count = math.prod(sizes.values())
+        sharing = int(min(self.scenarios.count / count, _SHARING, most))
+        if sharing > 1:
+            most = min(most, _MOST_WITH_SHARING) / sharing
+        each = min(self.rule.scenarios_per_block(count), most)
+        return cut(sizes, each).sharing(self.scenarios.sizes, sharing)
 
     @abstractmethod
     def choose(self, block: Block, table: Floats) -> Choice:

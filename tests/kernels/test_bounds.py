@@ -18,6 +18,7 @@ from epqsweep.kernels.search import closed_form
 from epqsweep.kernels.search.bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_need
 from epqsweep.kernels.stock.boxes import BOX
 from epqsweep.kernels.stock.search import StockSearch
+from epqsweep.kernels.stock.solver import Solver
 from epqsweep.kernels.stock.walk import ROUGH, USUAL
 from epqsweep.kernels.yields.models import curvature, moments
 
@@ -105,7 +106,9 @@ def excess_over_bounds(case, lots, runs, size):
         return np.nan
     rule, empty = rule_for(Scenarios(case)), np.empty(0)
     table = rule.table({})
-    search = StockSearch(table, empty, empty, rule.pick, rule.levels(table), rule.held(table))
+    search = StockSearch(
+        Solver(table, False), empty, empty, rule.pick, rule.levels(table), rule.held(table)
+    )
     search.best[0] = -1e300  # an incumbent that rules nothing out
     whole = np.zeros((1, len(BOX)))
     whole[0, : BOX.guess] = np.inf, low - 1, high - 1, fewest - 1, most - 1, 0, size

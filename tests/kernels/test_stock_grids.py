@@ -1,5 +1,6 @@
 """Where a grid is coarse beside the walk's steps, or only serves for a bound."""
 
+import numba
 import numpy as np
 import pytest
 import truth
@@ -12,6 +13,7 @@ from epqsweep.kernels.numerics.distinct import distinct
 from epqsweep.kernels.stock import solver
 from epqsweep.kernels.stock.requests import OUTCOME, requests
 from epqsweep.kernels.stock.rules import RULE
+from epqsweep.kernels.stock.spitzer import SolveIndependent
 from epqsweep.kernels.stock.stand_ins import Pair, cost_in_items, costs_within
 from epqsweep.kernels.stock.walk import ROUGH
 
@@ -171,6 +173,21 @@ def test_an_outcome_does_not_depend_on_what_else_is_asked_or_was_kept(monkeypatc
     forgetful = solver.Solver(table, True)
     for at in np.random.default_rng(0).integers(asked.shape[1], size=(30, 2)):
         np.testing.assert_array_equal(forgetful.outcomes(asked[:, at]), together[:, at])
+
+
+def test_an_outcome_does_not_depend_on_the_threads():
+    table = truth.table(stocked(eq.CorrelatedBinomial(0.15, 0.3, run_correlation=0.5)))
+    asked = requests(np.zeros(1, int), np.array([[60.0], [90.0]]), RUNS[2:], RULE.risk, 0.01)
+    alone, shared = (solver.Solver(table, True, threads).outcomes(asked) for threads in (1, 3))
+    assert (alone[OUTCOME.stock] > 0).all()
+    np.testing.assert_array_equal(shared, alone)
+
+
+def test_a_solver_that_fails_gives_no_number(monkeypatch):
+    failing = numba.cfunc(SolveIndependent.__metadata__[0].signature)(lambda a, b, c, d: False)
+    monkeypatch.setattr(solver, "machine_code", lambda _: failing)
+    with pytest.raises(MemoryError):
+        eq.assess(stocked(eq.CorrelatedBinomial(0.15, 0.3)), n=6, lot_size=52)
 
 
 @given(st.lists(st.tuples(*[st.sampled_from([0.0, 1.0, np.inf])] * 3), min_size=1, max_size=12))

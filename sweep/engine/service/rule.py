@@ -68,7 +68,7 @@ class Rule:
         if not self.costly:
             return share_of(count, fewest, most)
         slower = _SLOWER_IN_SPELLS if self.scenarios.linked else 1
-        return max(share_of(count, min(fewest, math.ceil(count / 2)), most / slower), 1)
+        return max(share_of(count, min(fewest / slower, math.ceil(count / 2)), most / slower), 1)
 
     def prepare(self, searching: bool) -> None:
         """Start compiling its largest kernel, if that is not in the cache."""

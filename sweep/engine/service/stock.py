@@ -15,7 +15,7 @@ from ...kernels.stock.search import SEARCH_KERNELS, USUAL_ROUNDS, StockSearch
 from ...kernels.stock.solver import INDEPENDENT, Solver
 from ...model.options import choices_in
 from ...progress import search_through
-from ..blocks import Arrays
+from ..blocks import Arrays, cores
 from ..scenarios import Scenarios
 from .rule import DESCRIBING, Rule
 
@@ -30,7 +30,7 @@ class StockRule(Rule):
     costly = holds_stock = True
     outputs = ("safety_stock",)
     measures = ("fill_rate", "backlog")
-    scenarios_a_block = (32, 128)
+    scenarios_a_block = (32, 512)
     cells_a_block = 4000
     chosen_lots = 400
     accuracy = 2e-3  # twice the stated one, since two releases may err in opposite ways
@@ -61,7 +61,10 @@ class StockRule(Rule):
         raise NotImplementedError
 
     def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
-        search = StockSearch(table, runs, sizes, self.pick, self.levels(table), self.held(table))
+        # A block with a large share of all scenarios has that share of the cores.
+        threads = max(cores() * table.shape[1] // self.scenarios.count, 1)
+        solver = Solver(table, with_risk=False, threads=threads)
+        search = StockSearch(solver, runs, sizes, self.pick, self.levels(table), self.held(table))
         search_through(search.rounds(), USUAL_ROUNDS, "Searching")
         search.write(found, flags)
 

@@ -1,10 +1,13 @@
 import threading
 import time
 
+import numpy as np
 import pytest
+import truth
 
 from epqsweep.engine.blocks import in_parallel
-from epqsweep.progress import tracked
+from epqsweep.engine.optimizer import OptimumJob
+from epqsweep.progress import bars, search_through, tracked
 
 
 def test_an_interruption_stops_the_searches_on_other_threads():
@@ -22,3 +25,25 @@ def test_an_interruption_stops_the_searches_on_other_threads():
     with pytest.raises(KeyboardInterrupt):
         list(in_parallel(work, [0, 1], threads=2))
     assert 0 < len(rounds) < 1000
+
+
+def test_the_wait_for_the_compiler_is_left_out_of_the_time_left(monkeypatch):
+    events = []
+    monkeypatch.setattr("tqdm.auto.tqdm.update", lambda _: events.append("timed"))
+    with bars(True):
+        search_through(map(events.append, ["compiling", "searching"]), 30, "Searching")
+    assert events == ["compiling", "searching", "timed"]
+
+
+@pytest.mark.parametrize(
+    ("service", "rhos", "costs", "chunks"),
+    [
+        ("safety-stock", 10_000, 512, {"rho": 32, "setup_cost": 512}),
+        ("safety-stock", 10_240, 2, {"rho": 512, "setup_cost": 2}),
+        ("exact", 2, 300, {"rho": 2, "setup_cost": 20}),  # its searches share nothing
+    ],
+)
+def test_only_a_stock_gathers_costs_in_a_block(service, rhos, costs, chunks):
+    swept = {"rho": np.linspace(0, 0.5, rhos), "setup_cost": np.linspace(50, 150, costs)}
+    job = OptimumJob(truth.study(inventory="exact", service=service, **swept))
+    assert job.tiling.chunks == chunks
