@@ -41,7 +41,7 @@ _TOLERANCE_IN_SPELLS = 0.008
 _NARROW = 1.004  # a crowded box with lots within this ratio leaves the rough grid
 _WIDEST_RUNS = 3  # and one whose n span more than this ratio is halved in n too
 _SLIGHT = 0.1  # with less change across a box, its lots need no bound of their own
-_MOSTLY = 1.3  # an allowance is most of a gap that is under so many times as wide
+_MOSTLY = 1.3  # a grid's error is most of a gap that is under so many times as wide
 _SECOND_SIZE = USUAL // 2  # of the grid that follows a rough one. Each later one is twice as fine
 _WAVES = (0, 3, np.inf)  # by the rank of their bounds, in which single lots are tried
 _FIRST_REACH, _LAST_REACH = 2.0**-6, 2.0**-11  # of the local search's steps, as shares of the lot
@@ -165,12 +165,15 @@ class StockSearch(Incumbents):
         return np.concatenate([parts[~by_runs & ~done], *halves_by_runs(parts[by_runs])])
 
     def _refine(self, parts: Floats, allowance: Floats) -> None:
-        """A grid will not do where its allowance is most of what keeps a crowded box open."""
+        """A grid will not do where its error is most of what keeps a crowded box open."""
         at = np.flatnonzero(self._crowded(parts, _ALIKE))
         boxes, scenarios = parts[at], scenarios_of(parts[at])
-        close = boxes[:, BOX.bound] - self.enough[scenarios] < _MOSTLY * allowance[at]
+        # The best guess has been tried. Rounding R explains an item of what any still promises.
+        likely = boxes[:, BOX.guess] - self.table[ROW.holding_cost, scenarios]
+        error = allowance[at] + np.maximum(likely - self.best[BEST.profit, scenarios], 0.0)
+        close = boxes[:, BOX.bound] - self.enough[scenarios] < _MOSTLY * error
         # Beyond the usual grid, narrowing is cheaper while the tolerance leaves room for it.
-        large = 2 * allowance[at] > (self.tolerance * self.best[BEST.cost])[scenarios]
+        large = 2 * error > (self.tolerance * self.best[BEST.cost])[scenarios]
         large &= boxes[:, BOX.first] < boxes[:, BOX.last]  # one lot's own policies cost less
         rough = boxes[:, BOX.size] < USUAL
         at = at[np.where(rough, close | self._crowded(boxes, _NARROW), close & large)]
