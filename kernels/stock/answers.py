@@ -15,6 +15,7 @@ _FRACTION = 1 / 64  # Speed only: the unit of R where items need not be whole.
 # Derived from the stated accuracy: blurring matters if it moves R by this share of all that is
 # held, or a risk by this share of itself or of this least one.
 _OF_STOCK, _OF_RISK, _LEAST_RISK = 1e-3, 0.015, 1e-4
+_OF_SPELLS = 5e-3  # Derived from the same: so does a lost deficit, as a share of the stock on hand.
 # Empirical (test_a_rough_grids_allowances): the most nodes by which blurring raises a
 # quantile of L, and one of Z, which has no steps; and the least for one of L in the first nodes.
 _MOST_RAISED, _MOST_RAISED_FOR_FILL, _RAISED_EARLY = 3.0, 0.5, 1.0
@@ -40,6 +41,13 @@ def _write_blurring(
             doubt = max(doubt, grid.step)
     out[OUTCOME.doubt] = doubt
     out[OUTCOME.blurred] = TO_STOCK * (doubt > _OF_STOCK * abs(stock + out[OUTCOME.held]))
+
+
+@formula
+def _blurs_calm_spells(task: Task, out: OutVector) -> bool:
+    """One finer grid is enough for them."""
+    on_hand = out[OUTCOME.stock] + out[OUTCOME.held] - out[OUTCOME.deficit] + out[OUTCOME.backlog]
+    return task.size == USUAL and out[OUTCOME.unresolved] > _OF_SPELLS * abs(on_hand)
 
 
 @light
@@ -95,5 +103,7 @@ def write_stocks(
             row[OUTCOME.lacking], row[OUTCOME.backlog] = shortage
             row[OUTCOME.length], row[OUTCOME.step] = laws.main.grid.length, laws.main.grid.step
             _write_blurring(rule, level, laws, moment, _unit_of(task), row)
+            if _blurs_calm_spells(task, row):
+                row[OUTCOME.blurred] = TO_STOCK
         if with_risk:
             _write_risk(laws, task.size, row)

@@ -34,6 +34,7 @@ class Outcomes(NamedTuple):
     held: int  # the mean of the good items that a cycle holds above its start
     in_spells: int  # the part of that which is due to correlated runs
     lengthening: int  # the share by which the slices' spells outlast the true ones
+    unresolved: int  # the deficit of calm spells that the grid may have lost
     length: int  # 1/γ
     step: int  # of the grid
     doubt: int  # the part of R that may be due to the grid's blurring a step of the risk

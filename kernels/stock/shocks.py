@@ -8,13 +8,15 @@ it is worked out on the coarse grid and taken away, and put back from a grid of 
     law = coarse(all runs) - a·coarse(calm) + a·fine(calm),    a = P(D = 0) / P(calm D = 0).
 """
 
+import numpy as np
+
 from ..model.cycle import Run
 from ..numerics.vectors import filled, rows_of
 from ..runtime.compiler import OutMatrix, OutVector, light, routine
 from ..yields.defects import Defects
 from .cramer import Ascent
 from .laws import DEFICIT, MOMENT, Solution
-from .walk import Grid, Placing, Task, lengths_spanned, moments_in
+from .walk import GRAINY, Grid, Placing, Task, lengths_spanned, moments_in
 
 # Empirical (test_rare_shocks_against_an_exact_grid). A step up is far if it exceeds this share of
 # the largest one, or of the grid. The shocks are those, and the next steps down until they add
@@ -26,8 +28,22 @@ _RARE, _UNRESOLVED, FINER_FOR_SHOCKS = 0.05, 1 / 16, 4
 # Derived: sharing adds a sixth of a node² to a shock's square, which a split walk does not take
 # back. So shocks must span so many nodes. Near a balance with demand they may not.
 _NODES_A_SHOCK = 8
-# Empirical (test_spells_near_a_balance): spells are truer unsplit if 1/γ is over so many shocks.
-_MANY_SHOCKS = 10
+_NEARLY_FURTHEST = 0.9  # Empirical (test_rare_spells_of_shocks).
+
+
+@light
+def _past_the_hump(defects: Defects, allowed: float, calm: int) -> int:
+    """The tail of the usual runs may outweigh the shocks. It ends where the typical step of the
+    later cells lies nearly furthest above their first.
+    """
+    first = second = furthest = 0.0
+    for i in range(defects.mass.size - 1, calm - 1, -1):
+        move = defects.centre[i] - allowed
+        first, second = first + defects.mass[i] * move, second + defects.mass[i] * move * move
+        beyond = second / first - move if first > 0 else 0.0
+        if beyond >= _NEARLY_FURTHEST * furthest:
+            calm, furthest = i, max(furthest, beyond)
+    return calm
 
 
 @light
@@ -38,28 +54,32 @@ def calm_cells(task: Task, defects: Defects, ascent: Ascent) -> int:
         return count
     span = lengths_spanned(task) / ascent.exponent
     far = allowed + min(_FAR * (defects.centre[count - 1] - allowed), _FAR_OF_GRID * span)
-    calm, shocks, far_shocks, moment = count, 0.0, 0.0, 0.0
+    calm, shocks, far_shocks = count, 0.0, 0.0
     while calm > 1 and defects.centre[calm - 1] > allowed:
-        centre, mass = defects.centre[calm - 1], defects.mass[calm - 1]
-        if centre > far:
-            far_shocks += mass
-        elif shocks + mass > (1 + _NEARLY_FAR) * far_shocks:
+        if defects.centre[calm - 1] > far:
+            far_shocks += defects.mass[calm - 1]
+        elif shocks + defects.mass[calm - 1] > (1 + _NEARLY_FAR) * far_shocks:
             break
-        calm, shocks, moment = calm - 1, shocks + mass, moment + mass * centre
+        calm, shocks = calm - 1, shocks + defects.mass[calm - 1]
+    if defects.keep > 0 and ascent.exponent <= GRAINY:  # the grid is too coarse for that tail
+        calm = _past_the_hump(defects, allowed, calm)
+    shocks = moment = 0.0
+    for i in range(calm, count):
+        shocks, moment = shocks + defects.mass[i], moment + defects.mass[i] * defects.centre[i]
     calm_surplus = allowed - (defects.run.mean - moment) / (1 - shocks)
     return calm if shocks < _RARE and calm_surplus < _UNRESOLVED * span else count
 
 
 @light
 def is_worth_splitting(task: Task, defects: Defects, calm: int, grid: Grid) -> bool:
-    """A walk that `calm_cells` would split, on its sharper grid."""
+    """A walk that `calm_cells` would split, on its sharper grid. A spell is one large shock."""
     first = second = 0.0
     for i in range(calm, defects.mass.size):
         move = defects.centre[i] - task.allowed
         first, second = first + defects.mass[i] * move, second + defects.mass[i] * move * move
     shock = second / first  # the typical one, however often calm runs fall behind too
-    diffuse = defects.keep > 0 and grid.length > _MANY_SHOCKS * shock
-    return shock >= _NODES_A_SHOCK * grid.step and not diffuse
+    lengthened = shock * np.sqrt((1 + defects.keep) / (1 - defects.keep))
+    return lengthened >= _NODES_A_SHOCK * grid.step
 
 
 @light
@@ -101,18 +121,22 @@ def placing_of_shocks(task: Task, defects: Defects, calm: Defects, step: float) 
 
     To a shock that is being paid off, that is like being larger by e/2d. So the shocks are made
     smaller by as much, and the calm runs larger, so that the mean stays. Shocks that follow each
-    other in a spell are paid off as one, and share that amount.
+    other in a spell are paid off as one, and so share that amount: by the ratio of their variance
+    to their long-run variance.
     """
-    allowed, excess, shocks, again = task.allowed, 0.0, 0.0, 0.0
+    allowed, excess, shocks, moves, again = task.allowed, 0.0, 0.0, 0.0, 0.0
     for k in range(calm.weight.size):
         _, mean, variance = moments_in(calm, k, calm.mass.size)
         part = (mean - allowed) / step % 1
         excess += calm.weight[k] * max(part * (1 - part) * step**2 - variance, 0.0)
-        chance = 0.0
+        chance = move = 0.0
         for i in range(calm.mass.size, defects.mass.size):
             chance += defects.within[k, i]
-        shocks, again = shocks + defects.weight[k] * chance, again + defects.weight[k] * chance**2
-    shift = excess / (2 * (allowed - calm.run.mean)) * (1 - defects.keep * again / shocks)
+            move += defects.weight[k] * defects.within[k, i] * (defects.centre[i] - allowed)
+        shocks += defects.weight[k] * chance
+        moves, again = moves + move, again + chance * move
+    shared_by = 1 + 2 * defects.keep / (1 - defects.keep) * again / moves
+    shift = excess / (2 * (allowed - calm.run.mean)) / shared_by
     calm_origin = allowed - shift * shocks / (1 - shocks)
     return Placing(calm.mass.size, calm_origin, allowed + shift, 0.0, 1.0)
 

@@ -21,7 +21,7 @@ _MOST_KEPT = 200_000  # Speed only: so many outcomes, about 50 MB, are kept befo
 # where it would otherwise ask the system for fresh pages each time.
 _WORKSPACE = 1 << 24
 _PIECES_A_THREAD = 2  # Speed only: more would even out the threads' work, but share less of it.
-_UNSETTLED = {"backlog": np.inf, "lacking": 1.0, "risk": 1.0, "blurred": 0.0}
+_UNSETTLED = {"backlog": np.inf, "lacking": 1.0, "risk": 1.0, "unresolved": 0.0, "blurred": 0.0}
 _BLANK = np.array([_UNSETTLED.get(name, np.nan) for name in OUTCOME._fields])
 _AS_BYTES = np.dtype((np.void, 8 * len(ASKED)))
 
@@ -48,15 +48,15 @@ class Solver:
         self._found = np.empty((0, len(OUTCOME)))
 
     def outcomes(self, asked: Floats) -> Floats:
-        """On finer grids wherever the usual one blurs a step of the risk."""
-        found = self.on_one_grid(asked)
+        """On finer grids wherever the usual one blurs a step of the risk, or calm spells."""
+        found, sizes = self.on_one_grid(asked), asked[ASKED.size].copy()
         for matter in (TO_STOCK, TO_RISK):
             for size in FINER:
-                at = np.flatnonzero(found[OUTCOME.blurred] == matter)
+                at = np.flatnonzero((found[OUTCOME.blurred] == matter) & (sizes < size))
                 if not at.size:
                     continue
                 again = asked[:, at]
-                again[ASKED.size] = size
+                again[ASKED.size] = sizes[at] = size
                 if matter == TO_STOCK:
                     found[:, at] = self.on_one_grid(again)
                     continue
@@ -65,7 +65,7 @@ class Solver:
                 again[ASKED.rule], again[ASKED.level] = RULE.given, found[OUTCOME.stock, at]
                 fine = self.on_one_grid(again)
                 found[OUTCOME.risk, at] = np.minimum(fine[OUTCOME.risk], most)
-                found[OUTCOME.blurred, at] = fine[OUTCOME.blurred]
+                found[OUTCOME.blurred, at] = np.minimum(fine[OUTCOME.blurred], TO_RISK)
         return found
 
     def on_one_grid(self, asked: Floats) -> Floats:

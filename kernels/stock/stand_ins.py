@@ -33,6 +33,9 @@ _ROUGH_DEFICIT = 0.005  # E[D], as a share of itself
 _ROUGH_COST, _USUAL_COST = 0.01, 2e-4  # the cost of back orders, on either grid
 # Empirical (test_the_allowances_for_spells): any cost of correlated runs, in nodes and as a share.
 _NODES_IN_SPELLS, _OF_SPELLS = 0.2, 0.002
+# Empirical (test_calm_spells_between_rare_shocks): on a grid of this size, smearing adds at most
+# the whole cost to back orders. That falls with the square of the size.
+_SMEARED = 128
 _SAG = 0.2  # Empirical (test_the_sag_between_lots): as a share of G's size times the change².
 _OUT_OF_STOCK = 0.5  # Speed only: about this share of a cycle that runs out has no stock.
 
@@ -84,10 +87,24 @@ def _blurring_of_spells(found: Floats, rule: int, levels: Floats) -> Floats:
     return np.where(length > 0, np.clip(found[OUTCOME.stock], 0.0, blur) + means, 0.0)
 
 
+def _blurring_of_calm(found: Floats, rule: int, levels: Floats, most: Floats) -> Floats:
+    """Rare shocks make nodes so wide that calm spells stay within one, which shows at R = 0.
+
+    Under a promise, the deficit that is lost then seems to be on hand. Under back orders, it is
+    smeared into a costly backlog.
+    """
+    if rule != RULE.newsvendor:
+        return found[OUTCOME.unresolved]
+    step, lacking = found[OUTCOME.step], np.minimum(found[OUTCOME.lacking] / levels, 1.0)
+    near_zero = (np.abs(found[OUTCOME.stock]) < step) & (found[OUTCOME.length] > 0)
+    return near_zero * np.minimum(_NODES_IN_SPELLS * step * lacking, most)
+
+
 def _at_the_runs(
-    found: Floats, rule: int, levels: Floats, rough: Flags, single: Flags, linked: Flags
+    found: Floats, rule: int, levels: Floats, size: Floats, single: Flags, linked: Flags
 ) -> Costs:
     """Each run's own, less the grid's error."""
+    rough = size < USUAL
     cost, held = cost_in_items(found, rule, levels), found[OUTCOME.held] - found[OUTCOME.in_spells]
     if rule == RULE.newsvendor:
         stock = np.zeros_like(cost)
@@ -100,7 +117,8 @@ def _at_the_runs(
     if linked.any():
         # A rough grid has fewer slices, whose longer spells may raise the cost in proportion.
         sliced = rough * found[OUTCOME.lengthening] * (cost + held)
-        coarse = linked * (sliced + _blurring_of_spells(found, rule, levels))
+        calm = _blurring_of_calm(found, rule, levels, (_SMEARED / size) ** 2 * (cost + held))
+        coarse = linked * (sliced + calm + _blurring_of_spells(found, rule, levels))
         lower = coarse + linked * _OF_SPELLS * (cost + held)
         stock, error, allowance = stock - lower, error + lower, allowance + coarse
     return Costs(cost - error, stock, cost, np.fmax(*held), np.fmax(*allowance))
@@ -140,7 +158,7 @@ def costs_within(
     asked = requests(columns, lots, runs, pick, lenient, reliefs, size)
     found = solver.on_one_grid(asked).reshape(len(OUTCOME), *lots.shape)
     linked = solver.table[ROW.run_correlation, columns] > 0
-    own = _at_the_runs(found, rule, levels, rough, change == 0, linked)
+    own = _at_the_runs(found, rule, levels, size, change == 0, linked)
 
     narrow, sag = change < np.inf, _sag(found, own, rule, levels, change)
     return own._replace(

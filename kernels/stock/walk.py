@@ -137,21 +137,23 @@ def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
         at_top += defects.mass[i] * (defects.centre[i] > last - _LUMP_WIDTH * (last - allowed))
         widths += defects.width[i]
 
+    # Spells lengthen the typical step as they do the long-run deviation.
+    jump = ascent.jump * np.sqrt((1 + defects.keep) / (1 - defects.keep))
+    wanted = _NODES_A_JUMP * span / jump * (size / USUAL)
+    refined = size_for(max(size, min(wanted, _MOST_REFINING * size if whole else 2 * size)))
+    # Spells of shocks lower γ, though single items matter to short steps as much as ever.
+    for_calm = refined if defects.keep > 0 and wanted > size else 0
     nodes_an_item, miss = 0, 0.0
-    if whole and ascent.exponent > GRAINY and widths == 0:
+    if whole and widths == 0 and (ascent.exponent > GRAINY or span <= for_calm):
         most_nodes = min(_MOST_GROWTH * size, MOST)  # or the grid would fall short of its span
         denominator, exact = _denominator(allowed, max(int(most_nodes / span), 1))
-        least = min(_NODES_AN_ITEM * span, 2 * size) if exact else 2 * size
+        least = min(_NODES_AN_ITEM * span, 2 * size) if exact else max(2 * size, for_calm)
         size = size_for(max(denominator * span, least))
         nodes_an_item = denominator * max(int(size / (denominator * span)), 1)
         step = 1 / nodes_an_item
         miss = 0.0 if exact else allowed * nodes_an_item - np.rint(allowed * nodes_an_item)
     else:
-        # Spells lengthen the typical step as they do the long-run deviation.
-        jump = ascent.jump * np.sqrt((1 + defects.keep) / (1 - defects.keep))
-        wanted = _NODES_A_JUMP * span / jump * (size / USUAL)
-        size = size_for(max(size, min(wanted, _MOST_REFINING * size if whole else 2 * size)))
-        step = span / size
+        size, step = refined, span / refined
     tilt, lumpy = 0.5 * ascent.exponent * step, at_top > _LUMP * behind
     return Grid(size, step, tilt, 1 / ascent.exponent, ascent.climb, lumpy, nodes_an_item, miss)
 

@@ -128,6 +128,47 @@ def test_long_cycles_long_spells_and_rare_shocks(yields, n, lot, service):
     assert_matches_the_joint_chain(stocked(yields, service=service), n, lot)
 
 
+@pytest.mark.parametrize(
+    ("rate", "rho", "lot", "demand", "service"),
+    [
+        (0.02, 6.5e-6, 90, 38, "safety-stock"),
+        (0.08, 2e-6, 200, 36.4, "fill-rate"),
+    ],
+)
+def test_rare_spells_of_shocks(rate, rho, lot, demand, service):
+    """They stretch the grid, beside calm runs that often fall a few items behind."""
+    yields = eq.CorrelatedBinomial(rate, rho, "common-shock", run_correlation=0.95)
+    case = stocked(yields, demand_rate=demand, maintenance_time=0, service=service)
+    assert_matches_the_joint_chain(case, 1, lot)
+
+
+def test_rare_spells_of_shocks_add_their_own_backlog():
+    """Spells multiply the shocks' variance by (1 + r)/(1 - r), and E[D] has that over 2d."""
+    yields = eq.CorrelatedBinomial(0.016, 9e-6, "common-shock", run_correlation=[0, 0.95])
+    case = stocked(yields, demand_rate=39, maintenance_time=0, service="backorder")
+    backlog = eq.assess(case, n=1, lot_size=200, safety_stock=3)["backlog"].values
+    added = 0.016 * 9e-6 * (200 - 5) ** 2 * (1.95 / 0.05 - 1) / (2 * (5 - 3.2))
+    assert backlog[1] - backlog[0] == pytest.approx(added, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:A shift out of control")
+@pytest.mark.parametrize(
+    ("shift", "rates", "correlation", "lot", "demand"),
+    [(1.3e-5, (0.042, 0.36), 0.8, 11, 35.745), (3.5e-6, (0.109, 0.88), 0.5, 18, 32.98)],
+)
+def test_single_items_matter_between_rare_shifts(shift, rates, correlation, lot, demand):
+    yields = eq.InterruptedGeometric(
+        shift_probability=shift, in_control_defect_rate=rates[0],
+        out_of_control_defect_rate=rates[1], run_correlation=correlation,
+    )  # fmt: skip
+    case = stocked(yields, demand_rate=demand, maintenance_time=0)
+    policy = {"n": 1, "lot_size": lot, "safety_stock": 0}
+    found, drawn = eq.assess(case, **policy), eq.simulate(case, **policy, cycles=10**6, seed=1)
+    risk = drawn["shortage_probability"]
+    assert 0.98 * risk < found["shortage_probability"] < 1.3 * risk
+    assert 1 - found["fill_rate"] == pytest.approx(1 - drawn["fill_rate"].item(), rel=0.03)
+
+
 @pytest.mark.parametrize("service", ["exact", "safety-stock", "backorder"])
 @pytest.mark.parametrize(
     ("yields", "n", "lot", "scale"),

@@ -72,12 +72,23 @@ def test_near_a_balance_any_walk_is_a_brownian_motion(yields, surplus, correlati
 
 
 def test_spells_near_a_balance():
-    """1/γ is thirty shocks, where a split walk would give a stock 1% too low."""
+    """1/γ is thirty shocks, so the stock shows any error in how a spell's shocks are placed."""
     yields = eq.InterruptedGeometric(shift_probability=1e-6, run_correlation=0.5)
     case = with_surplus(yields, 12300, 4.7)
     asked = requests(np.zeros(2, int), 12300.0, 3.0, RULE.risk, 0.01, size=np.array([512, 8192]))
     usual, finest = solver.Solver(truth.table(case), False).on_one_grid(asked)[OUTCOME.stock]
     assert usual == pytest.approx(finest, rel=0.004)
+
+
+def test_a_long_spell_is_placed_as_one_shock():
+    """Calm runs hardly ever fall behind, so E[D] is nearly the long-run variance over 2d."""
+    yields = eq.CorrelatedBinomial(0.0122, 3.3e-5, SHOCK, run_correlation=0.95)
+    table, lot = truth.table(with_surplus(yields, 540_000, 320)), 540_000
+    found = solver.Solver(table, False).outcomes(
+        requests(np.zeros(1, int), lot, 1, RULE.risk, 0.01)
+    )
+    of_shocks = 3.3e-5 * 0.0122 * ((1 - 0.0122) * lot - 320) ** 2 * 1.95 / 0.05
+    assert found[OUTCOME.deficit, 0] == pytest.approx(of_shocks / (2 * 320), rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -113,12 +124,12 @@ def lots_with_a_stock(draw):
     return case, scale * draw(st.integers(20, 300))
 
 
-def excess_of_rough_costs(case, lot, rule):
+def excess_of_rough_costs(case, lot, rule, size=ROUGH):
     """Over the real ones at each n, as a share of all that is held."""
     asking, ones = solver.Solver(truth.table(case), False), np.ones(RUNS.size)
     columns, levels = np.zeros(RUNS.size, int), case.plant.shortage_risk * ones
     pair = Pair(np.full((2, RUNS.size), float(lot)), np.zeros((2, RUNS.size)), 0 * ones)
-    costs = costs_within(asking, columns, pair, RUNS, rule, levels, ROUGH * ones)
+    costs = costs_within(asking, columns, pair, RUNS, rule, levels, size * ones)
     stock = costs.stock[0].clip(0)
     least = costs.least[0] + (1 - levels) * (np.ceil(stock) - stock)
     real = asking.outcomes(requests(columns, float(lot), RUNS, rule, levels))
@@ -162,6 +173,40 @@ def test_the_allowances_for_spells(rate, rho, demand, risk, lot):
     yields = eq.CorrelatedBinomial(rate, rho, run_correlation=0.9)
     case = stocked(yields, demand_rate=demand, maintenance_time=0, shortage_risk=risk)
     assert excess_of_rough_costs(case, lot, RULE.fill_rate).max() < 0
+
+
+def seldom_shifting(chance, usual, shifted, correlation):
+    rates = {"in_control_defect_rate": usual, "out_of_control_defect_rate": shifted}
+    return eq.InterruptedGeometric(shift_probability=chance, run_correlation=correlation, **rates)
+
+
+@pytest.mark.parametrize(
+    ("yields", "demand", "level", "lot", "rule", "size"),
+    [
+        (
+            eq.CorrelatedBinomial(0.054, 1e-4, SHOCK, run_correlation=0.5),
+            36.8,
+            0.2,
+            98,
+            RULE.fill_rate,
+            ROUGH,
+        ),
+        (seldom_shifting(1.4e-7, 0.0364, 0.24, 0.8), 38.41, 0.01, 525, RULE.fill_rate, ROUGH),
+        (seldom_shifting(7.1e-7, 0.0589, 0.237, 0.95), 36.89, 0.0177, 84, RULE.newsvendor, 256),
+        (
+            eq.CorrelatedBinomial(0.0414, 5.4e-6, SHOCK, run_correlation=0.95),
+            38.18,
+            0.076,
+            814,
+            RULE.newsvendor,
+            512,
+        ),
+    ],
+    ids=["no stock", "a node of stock", "a backlog", "on the usual grid"],
+)
+def test_calm_spells_between_rare_shocks(yields, demand, level, lot, rule, size):
+    case = stocked(yields, demand_rate=demand, maintenance_time=0, shortage_risk=level)
+    assert excess_of_rough_costs(case, lot, rule, size).max() < 0
 
 
 def test_an_outcome_does_not_depend_on_what_else_is_asked_or_was_kept(monkeypatch):

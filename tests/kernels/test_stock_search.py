@@ -150,3 +150,24 @@ def test_endless_cycles_near_a_balance_do_not_mislead_the_guesses():
     best = eq.optimize(case)
     assert not best["on_boundary"]
     assert best["profit"] >= eq.assess(case, n=1000, lot_size=1032)["profit"]
+
+
+def test_a_rare_shock_does_not_hide_the_best_lot_with_no_stock():
+    case = stocked(
+        eq.CorrelatedBinomial(0.038, 2e-4, "common-shock", run_correlation=0.5), demand_rate=35.7,
+        holding_cost=0.32, setup_cost=1.2, maintenance_cost=9.6, target_fill_rate=0.7,
+        service="fill-rate",
+    )  # fmt: skip
+    best, lattice = eq.optimize(case), eq.evaluate(case.replace(n=[1, 2], lot_size=range(90, 180)))
+    assert best["profit"] > lattice["profit"].max() - 0.002 * best["holding_cost_rate"]
+
+
+def test_a_grid_that_understates_the_stock_is_soon_left(monkeypatch):
+    """Profit is almost flat in n and the lot, so narrowing alone would open hundreds of boxes."""
+    case = stocked(
+        eq.CorrelatedBinomial(0.0129, 0.6, run_correlation=0.5), production_rate=40_000,
+        demand_rate=38_600, maintenance_time=0.03, holding_cost=1.24, setup_cost=1500,
+        maintenance_cost=16_200, service="safety-stock",
+    )  # fmt: skip
+    monkeypatch.setattr("epqsweep.kernels.stock.search._MOST_BOXES", 300)
+    assert not eq.optimize(case)["on_boundary"]
