@@ -15,7 +15,7 @@ _FRACTION = 1 / 64  # Speed only: the unit of R where items need not be whole.
 # Derived from the stated accuracy: blurring matters if it moves R by this share of all that is
 # held, or a risk by this share of itself or of this least one.
 _OF_STOCK, _OF_RISK, _LEAST_RISK = 1e-3, 0.015, 1e-4
-_OF_SPELLS = 5e-3  # Derived from the same: so does a lost deficit, as a share of the stock on hand.
+_OF_ON_HAND = 5e-3  # The same, for the deficit that a grid may lose of calm spells.
 # Empirical (test_a_rough_grids_allowances): the most nodes by which blurring raises a
 # quantile of L, and one of Z, which has no steps; and the least for one of L in the first nodes.
 _MOST_RAISED, _MOST_RAISED_FOR_FILL, _RAISED_EARLY = 3.0, 0.5, 1.0
@@ -47,7 +47,7 @@ def _write_blurring(
 def _blurs_calm_spells(task: Task, out: OutVector) -> bool:
     """One finer grid is enough for them."""
     on_hand = out[OUTCOME.stock] + out[OUTCOME.held] - out[OUTCOME.deficit] + out[OUTCOME.backlog]
-    return task.size == USUAL and out[OUTCOME.unresolved] > _OF_SPELLS * abs(on_hand)
+    return task.size == USUAL and out[OUTCOME.unresolved] > _OF_ON_HAND * abs(on_hand)
 
 
 @light

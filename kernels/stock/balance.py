@@ -9,19 +9,15 @@ the long-run variance V:
 The walk is then close to a Brownian motion, which depends on nothing else.
 """
 
-import numpy as np
-
 from ..numerics.vectors import filled
 from ..runtime.compiler import OutVector, light, routine
 from ..yields.defects import Defects
-from .walk import BISECTIONS, Grid, is_exact, moments_in
+from .walk import BISECTIONS, Grid, moments_in
 
 # Derived from the stated accuracy: an excess under this share of V is left, and errs to more stock.
 # The second is for a grid of whole items, which would move off their nodes.
 _UNFELT, _UNFELT_BY_ITEMS = 2e-3, 1e-2
 _SURELY = 0.9  # Derived: γ is known to a few percent, so 2d/γ is at least this share of its value.
-_OVERSHOOT = 0.583  # Derived (Siegmund): in deviations, by how much a normal walk passes a level.
-_BLUR = 0.1  # Empirical (test_rare_spells_of_shocks): the nodes that even a wider walk may lose.
 
 
 @light
@@ -59,19 +55,3 @@ def drawn_in(defects: Defects, allowed: float, grid: Grid) -> Defects:
     for i in range(mass.size):
         nearer[i], narrower[i] = run.mean + high * (centre[i] - run.mean), high * width[i]
     return Defects(run, nearer, narrower, mass, within, weight, keep)
-
-
-@light
-def unresolved_deficit(defects: Defects, allowed: float, grid: Grid) -> float:
-    """About the most that a grid loses of the deficits which each slice runs up on its own.
-
-    Siegmund's approximation gives those, and on a grid a walk passes each level by half a node.
-    """
-    lost, step = 0.0, grid.step
-    for k in range(0 if is_exact(grid) else defects.weight.size):
-        _, mean, variance = moments_in(defects, k, defects.mass.size)
-        if mean < allowed and variance > 0:
-            length, overshoot = 0.5 * variance / (allowed - mean), _OVERSHOOT * np.sqrt(variance)
-            deficit = length * np.exp(-overshoot / length)
-            lost += defects.weight[k] * min(deficit, max(0.5 * step - overshoot, _BLUR * step))
-    return lost

@@ -24,11 +24,11 @@ from ..runtime.compiler import (
 from ..yields.defects import Defects
 from ..yields.models import moments
 from .answers import plans_a_backlog, wishes_of, write_stocks
-from .balance import unresolved_deficit
 from .laws import Shortfalls, layer_of, mean_deficit
 from .on_hand import grid_below, no_walk, tail_below, walk_below
 from .requests import ASKED, OUTCOME
 from .rules import Moment
+from .shocks import unresolved_deficit
 from .shortfall import defects_of, solutions_of
 from .spitzer import SolveIndependent
 from .walk import Task, moments_in
@@ -91,9 +91,11 @@ def _measure_lot(
     main, calm = solutions_of(task, defects, ascent, runs, wishes, independent, linked)
     if planned is not None:
         below = no_walk()
-    if linked is not None:
+    if linked is not None and defects.keep > 0:
         finest = calm.grid if calm.grid.length > 0 else main.grid
         unresolved = unresolved_deficit(defects, task.allowed, finest)
+        for at in range(len(out)):
+            out[at, OUTCOME.unresolved] = unresolved
     stop = 0
     for i in range(runs.size):
         first, n, shift = stop, runs[i], calm.deficits[i]
@@ -105,8 +107,6 @@ def _measure_lot(
         deficit = max(main.deficits[i] + shift, 0.0)
         if linked is not None and defects.keep > 0:
             deficit += _deficit_and_output(defects, main.grid.step, of_main, n)
-            for at in range(len(found)):
-                found[at, OUTCOME.unresolved] = unresolved
         mean = _write_means(law, task, defects.run, defects.keep, n, deficit, found)
         moment = Moment(mean, laws.calm.moment)
         if planned is not None and plans_a_backlog(task, laws, moment, own):

@@ -38,7 +38,7 @@ class Outcomes(NamedTuple):
     length: int  # 1/γ
     step: int  # of the grid
     doubt: int  # the part of R that may be due to the grid's blurring a step of the risk
-    blurred: int  # what such blurring matters to: nothing, `TO_RISK` or `TO_STOCK`
+    blurred: int  # what blurring matters to: nothing, `TO_RISK` or `TO_STOCK`
 
 
 ASKED = Requests(*range(len(Requests._fields)))

@@ -211,7 +211,7 @@ class StockSearch(Incumbents):
         return boxes[boxes[:, BOX.bound] >= self._levels_for(boxes)]
 
     def _levels_for(self, boxes: Floats) -> Floats:
-        """What a policy must earn for each box to be worth searching."""
+        """What a policy must earn for each box to be worth searching. Notes who is `rounded`."""
         scenarios = scenarios_of(boxes)
         levels = self.to_beat[scenarios]
         crowded = np.flatnonzero(self._crowded(boxes, _ALIKE) & (boxes[:, BOX.bound] >= levels))

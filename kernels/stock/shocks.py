@@ -16,7 +16,7 @@ from ..runtime.compiler import OutMatrix, OutVector, light, routine
 from ..yields.defects import Defects
 from .cramer import Ascent
 from .laws import DEFICIT, MOMENT, Solution
-from .walk import GRAINY, Grid, Placing, Task, lengths_spanned, moments_in
+from .walk import GRAINY, Grid, Placing, Task, is_exact, lengths_spanned, moments_in
 
 # Empirical (test_rare_shocks_against_an_exact_grid). A step up is far if it exceeds this share of
 # the largest one, or of the grid. The shocks are those, and the next steps down until they add
@@ -28,7 +28,10 @@ _RARE, _UNRESOLVED, FINER_FOR_SHOCKS = 0.05, 1 / 16, 4
 # Derived: sharing adds a sixth of a node² to a shock's square, which a split walk does not take
 # back. So shocks must span so many nodes. Near a balance with demand they may not.
 _NODES_A_SHOCK = 8
-_NEARLY_FURTHEST = 0.9  # Empirical (test_rare_spells_of_shocks).
+# Empirical (test_rare_spells_of_shocks): the share that `_past_the_hump` takes for nearly, and the
+# nodes of deficit that a grid may lose even where steps are longer than a node.
+_NEARLY_FURTHEST, _BLUR = 0.9, 0.1
+_OVERSHOOT = 0.583  # Derived (Siegmund): in deviations, by how much a normal walk passes a level.
 
 
 @light
@@ -80,6 +83,24 @@ def is_worth_splitting(task: Task, defects: Defects, calm: int, grid: Grid) -> b
     shock = second / first  # the typical one, however often calm runs fall behind too
     lengthened = shock * np.sqrt((1 + defects.keep) / (1 - defects.keep))
     return lengthened >= _NODES_A_SHOCK * grid.step
+
+
+@light
+def unresolved_deficit(defects: Defects, allowed: float, grid: Grid) -> float:
+    """About the most that a grid loses of the deficits which each slice runs up on its own.
+
+    Siegmund's approximation gives those, and on a grid a walk passes each level by half a node.
+    """
+    if is_exact(grid):
+        return 0.0
+    lost, step = 0.0, grid.step
+    for k in range(defects.weight.size):
+        _, mean, variance = moments_in(defects, k, defects.mass.size)
+        if mean < allowed and variance > 0:
+            length, overshoot = 0.5 * variance / (allowed - mean), _OVERSHOOT * np.sqrt(variance)
+            deficit = length * np.exp(-overshoot / length)
+            lost += defects.weight[k] * min(deficit, max(0.5 * step - overshoot, _BLUR * step))
+    return lost
 
 
 @light

@@ -142,12 +142,12 @@ def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
     wanted = _NODES_A_JUMP * span / jump * (size / USUAL)
     refined = size_for(max(size, min(wanted, _MOST_REFINING * size if whole else 2 * size)))
     # Spells of shocks lower γ, though single items matter to short steps as much as ever.
-    for_calm = refined if defects.keep > 0 and wanted > size else 0
+    room_for_items = refined if defects.keep > 0 and wanted > size else 0
     nodes_an_item, miss = 0, 0.0
-    if whole and widths == 0 and (ascent.exponent > GRAINY or span <= for_calm):
+    if whole and widths == 0 and (ascent.exponent > GRAINY or span <= room_for_items):
         most_nodes = min(_MOST_GROWTH * size, MOST)  # or the grid would fall short of its span
         denominator, exact = _denominator(allowed, max(int(most_nodes / span), 1))
-        least = min(_NODES_AN_ITEM * span, 2 * size) if exact else max(2 * size, for_calm)
+        least = min(_NODES_AN_ITEM * span, 2 * size) if exact else max(2 * size, room_for_items)
         size = size_for(max(denominator * span, least))
         nodes_an_item = denominator * max(int(size / (denominator * span)), 1)
         step = 1 / nodes_an_item
