@@ -53,8 +53,11 @@ def test_the_finest_grid_of_whole_items_still_spans_the_walk(yields, n, lot, all
     assert least <= found <= most + 1
 
 
-@pytest.mark.parametrize("correlation", [None, 0.5, 0.9])
-@pytest.mark.parametrize("surplus", [3e-4, 1e-6])
+@pytest.mark.parametrize(
+    ("surplus", "correlation"),
+    # Nearer than 1e-5, rounding shows in the solver for spells: see docs/spells.md.
+    [(3e-4, None), (3e-4, 0.5), (3e-4, 0.9), (1e-6, None), (1e-5, 0.5), (1e-5, 0.9)],
+)
 @pytest.mark.parametrize(
     "yields",
     [
