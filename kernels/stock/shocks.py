@@ -10,7 +10,7 @@ it is worked out on the coarse grid and taken away, and put back from a grid of 
 
 import numpy as np
 
-from ..model.cycle import Run
+from ..model.cycle import Run, spells_of
 from ..numerics.vectors import filled, rows_of
 from ..runtime.compiler import OutMatrix, OutVector, light, routine
 from ..yields.defects import Defects
@@ -81,7 +81,7 @@ def is_worth_splitting(task: Task, defects: Defects, calm: int, grid: Grid) -> b
         move = defects.centre[i] - task.allowed
         first, second = first + defects.mass[i] * move, second + defects.mass[i] * move * move
     shock = second / first  # the typical one, however often calm runs fall behind too
-    lengthened = shock * np.sqrt((1 + defects.keep) / (1 - defects.keep))
+    lengthened = shock * np.sqrt(1 + spells_of(defects.keep).limit)
     return lengthened >= _NODES_A_SHOCK * grid.step
 
 
@@ -156,7 +156,7 @@ def placing_of_shocks(task: Task, defects: Defects, calm: Defects, step: float) 
             move += defects.weight[k] * defects.within[k, i] * (defects.centre[i] - allowed)
         shocks += defects.weight[k] * chance
         moves, again = moves + move, again + chance * move
-    shared_by = 1 + 2 * defects.keep / (1 - defects.keep) * again / moves
+    shared_by = 1 + spells_of(defects.keep).limit * again / moves
     shift = excess / (2 * (allowed - calm.run.mean)) / shared_by
     calm_origin = allowed - shift * shocks / (1 - shocks)
     return Placing(calm.mass.size, calm_origin, allowed + shift, 0.0, 1.0)
