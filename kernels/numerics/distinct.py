@@ -5,11 +5,14 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def distinct(keys: ArrayLike) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first column of each kind, and which of those each column equals."""
+    """The first column of each kind, and which of those each column equals.
+
+    The kinds are sorted as by `np.lexsort`: by the last row first.
+    """
     rows = np.asarray(keys)
     rows = rows[(rows != rows[:, :1]).any(axis=1)]
     order = np.lexsort(rows) if rows.size else np.arange(rows.shape[1])
-    ordered, new = rows[:, order], np.ones(order.size, bool)
+    ordered, new = rows.take(order, axis=1), np.ones(order.size, bool)
     new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
     which = np.empty(order.size, np.intp)
     which[order] = np.cumsum(new) - 1

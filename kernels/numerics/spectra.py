@@ -4,14 +4,28 @@ Such a spectrum is a row of a matrix, and node j lies at index j modulo 2M. The 
 gives Numba its `numpy.fft`.
 """
 
+import math
+
 import numpy as np
 
-from ..runtime.compiler import Floats, OutMatrix, Spectra, Spectrum, formula, fusing, light, routine
+from ..runtime.compiler import (
+    Floats,
+    OutMatrix,
+    Spectra,
+    Spectrum,
+    Vector,
+    formula,
+    fusing,
+    light,
+    routine,
+)
 
 FEWEST, MOST = 64, 16384  # M. Stated limits.
 # Derived: so many terms give these series 13 digits, where the square of their argument's size is
 # under `_SMALL`.
-_LOG_TERMS, _EXP_TERMS, _SMALL = 8, 9, 0.04
+_LOG_TERMS, _EXP_TERMS, _SMALL = 8, 10, 0.04
+_LOG = np.array([2 / (2 * order + 1) for order in range(_LOG_TERMS)])
+_EXP = np.array([1 / math.factorial(order) for order in range(_EXP_TERMS)])
 
 
 @formula
@@ -90,15 +104,22 @@ def inverse_of(value: complex) -> complex:
     return scaled(1 / square_of(value), complex(value.real, -value.imag))
 
 
+@formula
+def _series_at(coefficients: Vector, z: complex) -> complex:
+    """Goertzel's recurrence for real coefficients, which takes half the work of Horner's."""
+    twice_real, square = 2 * z.real, square_of(z)
+    linear, rest = coefficients[-1], coefficients[-2]
+    for order in range(coefficients.size - 3, -1, -1):
+        linear, rest = rest + twice_real * linear, coefficients[order] - square * linear
+    return complex(linear * z.real + rest, linear * z.imag)
+
+
 @fusing
 def minus_log(spectrum: Spectrum, out: Spectrum) -> None:
     """Most frequencies are near 1, where the series of artanh vectorises. The rest call log."""
     for j in range(spectrum.size):
         ratio = product(1 - spectrum[j], inverse_of(1 + spectrum[j]))
-        square, total = product(ratio, ratio), 0j
-        for order in range(2 * _LOG_TERMS - 1, 0, -2):
-            total = product(total, square) + 2 / order
-        out[j] = product(total, ratio)
+        out[j] = product(_series_at(_LOG, product(ratio, ratio)), ratio)
     for j in range(spectrum.size):
         value = spectrum[j]
         if square_of(1 - value) > _SMALL * square_of(1 + value):
@@ -112,10 +133,7 @@ def exponentiate(spectrum: Spectrum, largest: float) -> None:
     while (largest * scale) ** 2 > _SMALL:
         halvings, scale = halvings + 1, 0.5 * scale
     for j in range(spectrum.size):
-        part, total = scaled(scale, spectrum[j]), 0j
-        for order in range(_EXP_TERMS, 0, -1):
-            total = product(scaled(1 / order, part), 1 + total)
-        spectrum[j] = 1 + total
+        spectrum[j] = _series_at(_EXP, scaled(scale, spectrum[j]))
     for _ in range(halvings):
         for j in range(spectrum.size):
             spectrum[j] = product(spectrum[j], spectrum[j])

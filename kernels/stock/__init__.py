@@ -1,7 +1,8 @@
 """The rules that hold a stock R between cycles. docs/stock.md has the model and the method.
 
 The walk
-    cramer, walk       the random walk of the shortfall, with steps X - v, on a grid
+    cramer, sizing     how far the shortfall reaches, and the grid that this takes
+    walk               its random walk, with steps X - v, on that grid
     shocks             its calm part, which gets a finer grid where shocks are rare
     balance            its variance, where correlated runs only just meet demand
 Its laws

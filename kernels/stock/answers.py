@@ -7,7 +7,7 @@ from .laws import Shortfalls, Wishes
 from .requests import ASKED, OUTCOME, TO_RISK, TO_STOCK
 from .risk import layer_at, lump_near, may_hide_steps, raised_by_blurring, risk_at
 from .rules import RULE, Moment, goes_below_zero, shortage_at, stock_for
-from .walk import USUAL, Task, is_exact, is_short
+from .sizing import USUAL, Task, is_exact, is_short
 
 _ROUGH_PEAK = 32.0  # Speed only: the most runs of a cycle that a rough bound follows.
 RARELY_OUT = 0.02  # Speed only: up to this ε, a rough bound leaves out the backlog.

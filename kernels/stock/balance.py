@@ -11,8 +11,9 @@ The walk is then close to a Brownian motion, which depends on nothing else.
 
 from ..numerics.vectors import filled
 from ..runtime.compiler import OutVector, light, routine
-from ..yields.defects import Defects
-from .walk import BISECTIONS, Grid, moments_in
+from ..yields.defects import Defects, moments_in
+from .sizing import Grid
+from .walk import BISECTIONS
 
 # Derived from the stated accuracy: an excess under this share of V is left, and errs to more stock.
 # The second is for a grid of whole items, which would move off their nodes.

@@ -31,6 +31,7 @@ class Columns(NamedTuple):
     kind_relief: int
     harsh_relief: int
     change: int
+    spread: int  # its last lot over its first, if it has too many policies to try; else infinite
 
 
 BOX = Columns(*range(len(Columns._fields)))
@@ -53,6 +54,11 @@ def ranges(firsts: Floats, lasts: Floats) -> tuple[np.ndarray, Floats]:
     return owners, firsts[owners] + (np.arange(owners.size) - (np.cumsum(counts) - counts)[owners])
 
 
+def among(boxes: Floats, wanted: Flags) -> Floats:
+    """Four times as fast as `boxes[wanted]`."""
+    return boxes.compress(wanted, axis=0)
+
+
 def scenarios_of(boxes: Floats) -> np.ndarray:
     return boxes[:, BOX.scenario].astype(np.intp)
 
@@ -70,7 +76,7 @@ def parts_by_lots(boxes: Floats) -> tuple[np.ndarray, Floats]:
     lots = boxes[:, BOX.last] - boxes[:, BOX.first] + 1
     counts = np.where(lots <= _FEW_LOTS, lots, 2)
     owners, ranks = ranges(np.zeros_like(counts), counts - 1)
-    parts, each = boxes[owners], (lots / counts)[owners]
+    parts, each = boxes.take(owners, axis=0), (lots / counts)[owners]
     parts[:, BOX.last] = parts[:, BOX.first] + np.ceil((ranks + 1) * each) - 1
     parts[:, BOX.first] += np.ceil(ranks * each)
     return owners, parts

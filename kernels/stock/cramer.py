@@ -41,16 +41,23 @@ def _growth(mass: OutVector, centre: OutVector, allowed: float, rate: float) -> 
 
 
 @light
+def steps_up(defects: Defects, allowed: float, first: int) -> tuple[float, float]:
+    """Of the cells from `first` on: the chance of falling behind, and the typical step up."""
+    chance = mean = square = 0.0
+    for i in range(first, defects.mass.size):
+        mass, move = defects.mass[i], defects.centre[i] - allowed
+        if move > 0:
+            chance, mean, square = chance + mass, mean + mass * move, square + mass * move * move
+    return chance, square / mean
+
+
+@light
 def ascent_of(defects: Defects, allowed: float, linked: Linked) -> Ascent:
     """By Newton's method on log E exp(γ(X - v)) / γ."""
-    behind = first = second = top = 0.0
-    for i in range(defects.mass.size):
-        if defects.centre[i] > allowed:
-            top, mass = defects.centre[i] - allowed, defects.mass[i]
-            behind, first, second = behind + mass, first + mass * top, second + mass * top * top
+    behind, jump = steps_up(defects, allowed, 0)
     if behind < _NEVER:
         return Ascent(0.0, 1.0, 0.0)
-    most = min(_LARGEST_POWER / top, _STEEPEST)
+    most = min(_LARGEST_POWER / (defects.centre[defects.mass.size - 1] - allowed), _STEEPEST)
     rate = min(2 * (allowed - defects.run.mean) / defects.run.variance, most)
     for _ in range(_MOST_ROUNDS):
         total, slope = _growth(defects.mass, defects.centre, allowed, rate)
@@ -63,7 +70,7 @@ def ascent_of(defects: Defects, allowed: float, linked: Linked) -> Ascent:
             break
     if linked is not None and defects.keep > 0:
         rate = _exponent_in_spells(defects, allowed, rate)
-    return Ascent(rate, abs(slope / (1 + total)), second / first)
+    return Ascent(rate, abs(slope / (1 + total)), jump)
 
 
 @routine

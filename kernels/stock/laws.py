@@ -15,7 +15,8 @@ import numpy as np
 from ..numerics.grid import Tail, tail_of
 from ..numerics.spectra import backward
 from ..runtime.compiler import OutMatrix, OutStack, OutVector, Spectra, formula, routine, summing
-from .walk import Grid, Walk
+from .sizing import Grid
+from .walk import Walk
 
 DEEPEST, MOMENT, DEFICIT = range(3)  # the rows of L, of Z, and of D after each slice
 

@@ -21,7 +21,7 @@ from ..runtime.compiler import (
     light,
     routine,
 )
-from ..yields.defects import Defects
+from ..yields.defects import Defects, moments_in
 from ..yields.models import moments
 from .answers import plans_a_backlog, wishes_of, write_stocks
 from .laws import Shortfalls, layer_of, mean_deficit
@@ -30,8 +30,8 @@ from .requests import ASKED, OUTCOME
 from .rules import Moment
 from .shocks import unresolved_deficit
 from .shortfall import defects_of, solutions_of
+from .sizing import Task
 from .spitzer import SolveIndependent
-from .walk import Task, moments_in
 
 _MOST_AT_ONCE = 48  # Speed only: so many n of a lot are solved together.
 

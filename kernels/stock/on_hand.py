@@ -12,24 +12,12 @@ from ..numerics.grid import Tail, beyond, empty_grid, move_masses, share, tail_o
 from ..numerics.spectra import backward, constant, forward, product, scaled, size_for
 from ..numerics.vectors import filled, rows_of
 from ..runtime.compiler import Linked, OutMatrix, OutVector, Spectrum, formula, light, routine
-from ..yields.defects import Defects
+from ..yields.defects import Defects, moments_in
 from .laws import DEFICIT, Layer, Shortfalls
+from .sizing import NO_GRID, USUAL, Grid, Task
 from .spells import write_moment_in_spells
 from .spitzer import write_moment_of_sums, write_sums
-from .walk import (
-    NO_GRID,
-    USUAL,
-    Grid,
-    Placing,
-    Task,
-    Walk,
-    forgetting_of,
-    moments_in,
-    tilt_and_turn,
-    untilting,
-    write_gap,
-    write_within,
-)
+from .walk import Placing, Walk, forgetting_of, tilt_and_turn, untilting, write_gap, write_within
 
 _DEVIATIONS = 5  # Derived: luck lowers a sum by more than so many deviations once in 1e6 cycles.
 _DAMPING = 9.0  # Derived: what wraps around the grid is damped by exp(-9).

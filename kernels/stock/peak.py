@@ -53,34 +53,44 @@ def needs_a_step(walk: Walk, done: int, runs: float) -> bool:
 
 
 @light
-def _list_moves(walk: Walk, risk: float, starts: OutVector, chances: OutVector) -> tuple[int, int]:
-    """For each way that a run may move, write its tilted mass, and from where in `padded` it
-    leads to node 0. Gives their number, and the largest move up.
+def _list_moves(walk: Walk, risk: float, moves: OutVector, chances: OutVector) -> int:
+    """Write the nodes by which a run may move, highest first, and their tilted masses.
+
+    Gives their number, which may be more than were written.
     """
-    size, count, rise = walk.grid.size, 0, 0
-    for j in range(2 * size):
-        mass = (j == 0) - walk.gap_masses[j]
+    size, count = walk.grid.size, 0
+    for move in range(size - 1, -size - 1, -1):
+        mass = (move == 0) - walk.gap_masses[move]
         if abs(mass) > _UNFELT * risk:
             if count < _FEW_MOVES:
-                starts[count], chances[count] = size - j if j < size else 3 * size - j, mass
-            count, rise = count + 1, j if j < size else rise
-    return count, rise
+                moves[count], chances[count] = move, mass
+            count += 1
+    return count
+
+
+@formula
+def _whole_blocks(nodes: float, size: int) -> np.uint64:
+    """Rounded down, and within the grid."""
+    return np.uint64(min(max(int(nodes), 0), size) // _BLOCK * _BLOCK)
 
 
 @fusing
 def _add_moves(
-    count: int, starts: OutVector, chances: OutVector, padded: OutVector, law: OutVector, reach: int
+    count: int, moves: OutVector, chances: OutVector, padded: OutVector, law: OutVector, top: float
 ) -> None:
-    """A convolution on the nodes from 0 to `reach`. Four moves at a time save loads and stores."""
-    size = np.uint64(law.size // 2)
-    reached = np.uint64(min(reach - reach % _BLOCK + _BLOCK, law.size // 2))
-    for j in range(reached):
-        padded[size + j], law[j] = law[j], 0.0
+    """Convolve a law that has no mass above the node `top`. What lands below 0 is left out.
+
+    Four moves at a time save loads and stores.
+    """
+    size = law.size // 2
+    for j in range(_whole_blocks(top + _BLOCK, size)):
+        padded[np.uint64(size) + j], law[j] = law[j], 0.0
     for i in range(0, count, 4):
-        a, b = np.uint64(starts[i]), np.uint64(starts[i + 1])
-        c, d = np.uint64(starts[i + 2]), np.uint64(starts[i + 3])
+        a, b = np.uint64(size - moves[i]), np.uint64(size - moves[i + 1])
+        c, d = np.uint64(size - moves[i + 2]), np.uint64(size - moves[i + 3])
         of_a, of_b, of_c, of_d = chances[i], chances[i + 1], chances[i + 2], chances[i + 3]
-        for j in range(reached):
+        lowest, highest = moves[i + 3], top + moves[i]
+        for j in range(_whole_blocks(lowest, size), _whole_blocks(highest + _BLOCK, size)):
             first = law[j] + of_a * padded[a + j] + of_b * padded[b + j]
             law[j] = first + of_c * padded[c + j] + of_d * padded[d + j]
 
@@ -98,14 +108,14 @@ def _add_run(gap: Spectra, law: OutMatrix) -> Floats:
 def write_stepped_peaks(walk: Walk, runs: OutVector, wishes: Wishes, masses: OutStack) -> None:
     """For independent runs, and each n that `is_stepped`: its tilted masses, in the row of L."""
     size, done = walk.grid.size, 0
-    starts, chances = filled(_FEW_MOVES, 0.0), filled(_FEW_MOVES, 0.0)
+    moves, chances = filled(_FEW_MOVES, 0.0), filled(_FEW_MOVES, 0.0)
     law, padded = rows_of(1, 2 * size), filled(3 * size, 0.0)
-    law[0, 0], (count, rise) = 1.0, _list_moves(walk, wishes.risk, starts, chances)
+    law[0, 0], count = 1.0, _list_moves(walk, wishes.risk, moves, chances)
     for i in range(runs.size):
         n = min(runs[i], wishes.peak_runs)
         while needs_a_step(walk, done, n):
             if count <= _FEW_MOVES:
-                _add_moves(count, starts, chances, padded, law[0], (done + 1) * rise)
+                _add_moves(count, moves, chances, padded, law[0], done * max(moves[0], 0.0))
             else:
                 law = _add_run(walk.gap, law)
             floor_at_zero(law[0], walk.untilt, 1.0)

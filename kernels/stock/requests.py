@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiler import Floats
-from .walk import USUAL
+from .sizing import USUAL
 
 
 class Requests(NamedTuple):

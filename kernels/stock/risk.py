@@ -10,7 +10,7 @@ import numpy as np
 from ..numerics.grid import ABOVE, MASS, Tail, beyond
 from ..runtime.compiler import formula, light
 from .laws import Layer, Shortfalls
-from .walk import Grid, is_exact
+from .sizing import Grid, is_exact
 
 # Derived: sharing moves a step by under a node, with a deviation of 0.43 on average. Three of those
 # for each step that it takes to reach R, and two nodes for the last one and for reading the tail.

@@ -17,6 +17,7 @@ from ..search.selection import BOUND_TIE
 from .bounds import bound_by_moments
 from .boxes import (
     BOX,
+    among,
     few_runs,
     halves_by_runs,
     knots_of,
@@ -28,9 +29,9 @@ from .boxes import (
 from .incumbents import BEST, Incumbents, consider, values_on
 from .knots import bound_parts
 from .rules import RULE
+from .sizing import ROUGH, ROUGH_AND_LONG, USUAL
 from .solver import FINER, Solver
 from .stand_ins import Costs, Pair, costs_within
-from .walk import ROUGH, ROUGH_AND_LONG, USUAL
 
 # Stated limits. A box is crowded if it has over so many items or runs, or correlated ones, and its
 # lots lie within this ratio. It is then dropped within this share of the holding and back-order
@@ -108,29 +109,28 @@ class StockSearch(Incumbents):
         if not skipped.any():
             return boxes
         np.maximum.at(self.skipped, scenarios_of(boxes[skipped]), boxes[skipped, BOX.bound])
-        return boxes[~skipped]
+        return among(boxes, ~skipped)
 
     def by_moments(self, boxes: Floats) -> Floats:
         bound_by_moments(self.table, self.runs, self.lots, self.held, self.to_beat, boxes)
-        return boxes[boxes[:, BOX.bound] > -np.inf]
+        return self._with_spreads(among(boxes, boxes[:, BOX.bound] > -np.inf))
 
     def by_stand_ins(self, boxes: Floats) -> tuple[Floats, Floats]:
-        """The parts of the boxes with their bounds, and what a finer grid might take off each."""
+        """The parts of the boxes with their bounds, and the items that a finer grid might add."""
         # Scenarios that differ only in money have most of their boxes in common.
         scenarios, ends = scenarios_of(boxes), boxes[:, BOX.first : BOX.scenario].T
         keys = [self.alike[scenarios], self.levels[scenarios], boxes[:, BOX.size], *ends]
         firsts, which = distinct(keys)
-        owners, positions = knots_of(boxes[firsts], self.final)
-        costs = self._costs_at(boxes[firsts[owners]], positions)
+        owners, positions = knots_of(boxes.take(firsts, axis=0), self.final)
+        costs = self._costs_at(boxes.take(firsts[owners], axis=0), positions)
         knots = np.column_stack([positions, *costs.least, *costs.stock, *costs.likely, costs.held])
         starts = np.searchsorted(owners, np.arange(firsts.size + 1))
 
         whose, parts = parts_by_lots(boxes)
-        spans = np.column_stack([starts[:-1], starts[1:]]).astype(float)[which[whose]]
-        levels = self._levels_for(parts)
+        kinds, levels = which[whose], self._levels_for(self._with_spreads(parts))
+        spans = np.column_stack([starts[:-1], starts[1:]]).astype(float).take(kinds, axis=0)
         bound_parts(self.table, self.runs, self.lots, self.held, levels, knots, spans, parts)
-        allowance = np.fmax.reduceat(costs.allowance, starts[:-1])[which[whose]]
-        return parts, self.table[ROW.holding_cost, scenarios_of(parts)] * allowance
+        return parts, np.fmax.reduceat(costs.allowance, starts[:-1])[kinds]
 
     def _costs_at(self, boxes: Floats, positions: Floats) -> Costs:
         """Of each box, at one position of n."""
@@ -144,39 +144,44 @@ class StockSearch(Incumbents):
         """One round. Gives the boxes that are still in question."""
         blind = self.best[BEST.profit, scenarios_of(boxes)] == -np.inf
         if blind.any():
-            return np.concatenate([self._begin(boxes[blind]), self._halved(boxes[~blind])])
+            begun = self._begin(among(boxes, blind))
+            return np.concatenate([begun, self._halved(among(boxes, ~blind))])
         boxes = self._worth_searching(self._skip(boxes, boxes[:, BOX.last] == np.inf))
         if not boxes.size:
             return boxes
         parts, allowance = self.by_stand_ins(boxes)
         kept = parts[:, BOX.bound] > -np.inf
-        parts, allowance = parts[kept], allowance[kept]
+        parts, allowance = among(parts, kept), allowance[kept]
         self._try_guesses(parts)
         self._refine(parts, allowance)
         parts = self._worth_searching(parts)
-        crowded, change = self._crowded(parts, _ALIKE), parts[:, BOX.change]
+        crowded, change = parts[:, BOX.spread] <= _ALIKE, parts[:, BOX.change]
         single = change == 0  # bounded by its own lot
         done = (parts[:, BOX.first] == parts[:, BOX.last]) & few_runs(parts)
         done &= single | (~crowded & (change < _SLIGHT))
-        self._try_all(parts[done])
+        self._try_all(among(parts, done))
 
         by_runs = (single | crowded) & ~few_runs(parts)
         by_runs &= single | (parts[:, BOX.most] + 1 > _WIDEST_RUNS * (parts[:, BOX.fewest] + 1))
-        return np.concatenate([parts[~by_runs & ~done], *halves_by_runs(parts[by_runs])])
+        halves = halves_by_runs(among(parts, by_runs))
+        return np.concatenate([among(parts, ~by_runs & ~done), *halves])
 
     def _refine(self, parts: Floats, allowance: Floats) -> None:
         """A grid will not do where its error is most of what keeps a crowded box open."""
-        at = np.flatnonzero(self._crowded(parts, _ALIKE))
+        at = np.flatnonzero(parts[:, BOX.spread] <= _ALIKE)
+        if not at.size:
+            return
         boxes, scenarios = parts[at], scenarios_of(parts[at])
         # The best guess has been tried. Rounding R explains an item of what any still promises.
-        likely = boxes[:, BOX.guess] - self.table[ROW.holding_cost, scenarios]
-        error = allowance[at] + np.maximum(likely - self.best[BEST.profit, scenarios], 0.0)
+        item = self.table[ROW.holding_cost, scenarios]
+        unkept = boxes[:, BOX.guess] - item - self.best[BEST.profit, scenarios]
+        error = item * allowance[at] + np.maximum(unkept, 0.0)
         close = boxes[:, BOX.bound] - self.enough[scenarios] < _MOSTLY * error
         # Beyond the usual grid, narrowing is cheaper while the tolerance leaves room for it.
         large = 2 * error > (self.tolerance * self.best[BEST.cost])[scenarios]
         large &= boxes[:, BOX.first] < boxes[:, BOX.last]  # one lot's own policies cost less
         rough = boxes[:, BOX.size] < USUAL
-        at = at[np.where(rough, close | self._crowded(boxes, _NARROW), close & large)]
+        at = at[np.where(rough, close | (boxes[:, BOX.spread] <= _NARROW), close & large)]
         parts[at, BOX.size] = (2 * parts[at, BOX.size]).clip(_SECOND_SIZE, max(FINER))
 
     def _begin(self, boxes: Floats) -> Floats:
@@ -185,8 +190,8 @@ class StockSearch(Incumbents):
         found = self._try_guesses(boxes)[scenarios] | endless
         kept = found & (boxes[:, BOX.bound] >= self.to_beat[scenarios])
         alone = endless & (np.bincount(scenarios)[scenarios] == 1)
-        wide = boxes[~found & (boxes[:, BOX.first] < boxes[:, BOX.last])]
-        return np.concatenate([self._skip(boxes[kept], alone[kept]), parts_by_lots(wide)[1]])
+        wide = among(boxes, ~found & (boxes[:, BOX.first] < boxes[:, BOX.last]))
+        return np.concatenate([self._skip(among(boxes, kept), alone[kept]), parts_by_lots(wide)[1]])
 
     def _try_guesses(self, boxes: Floats) -> Flags:
         """Each scenario's best guess, if it promises to beat the incumbent."""
@@ -195,26 +200,28 @@ class StockSearch(Incumbents):
         np.maximum.at(highest, scenarios, guesses)
         best = (guesses == highest[scenarios]) & (guesses > self.best[BEST.profit, scenarios])
         scenarios, firsts = np.unique(scenarios[best], return_index=True)
-        boxes = boxes[best][firsts]
+        boxes = among(boxes, best)[firsts]
         return self.try_policies(scenarios, boxes[:, BOX.guessed_runs], middles(boxes))
 
-    def _crowded(self, boxes: Floats, ratio: float) -> Flags:
-        """Too many policies, with lots within that ratio, to tell apart one by one."""
+    def _with_spreads(self, boxes: Floats) -> Floats:
+        """Writes them in place."""
         many = boxes[:, BOX.fewest] > _MANY_RUNS
         if not 0 < self.lots.size <= FEW_LOTS:
             many |= self.linked[scenarios_of(boxes)] | (boxes[:, BOX.first] > _MANY_ITEMS)
-        first, last = (values_on(self.lots, boxes[many, end]) for end in (BOX.first, BOX.last))
-        many[many] = last <= ratio * first
-        return many
+        at = np.flatnonzero(many)
+        first, last = (values_on(self.lots, boxes[at, end]) for end in (BOX.first, BOX.last))
+        boxes[:, BOX.spread] = np.inf
+        boxes[at, BOX.spread] = last / first
+        return boxes
 
     def _worth_searching(self, boxes: Floats) -> Floats:
-        return boxes[boxes[:, BOX.bound] >= self._levels_for(boxes)]
+        return among(boxes, boxes[:, BOX.bound] >= self._levels_for(boxes))
 
     def _levels_for(self, boxes: Floats) -> Floats:
         """What a policy must earn for each box to be worth searching. Notes who is `rounded`."""
         scenarios = scenarios_of(boxes)
         levels = self.to_beat[scenarios]
-        crowded = np.flatnonzero(self._crowded(boxes, _ALIKE) & (boxes[:, BOX.bound] >= levels))
+        crowded = np.flatnonzero((boxes[:, BOX.spread] <= _ALIKE) & (boxes[:, BOX.bound] >= levels))
         self.rounded[scenarios[crowded]] = True
         levels[crowded] = self.enough[scenarios[crowded]]
         return levels
@@ -227,7 +234,7 @@ class StockSearch(Incumbents):
         for first, stop in itertools.pairwise(_WAVES):
             if first > ranks.max(initial=-1):
                 break
-            wave = self._worth_searching(boxes[(first <= ranks) & (ranks < stop)])
+            wave = self._worth_searching(among(boxes, (first <= ranks) & (ranks < stop)))
             owners, rows = ranges(wave[:, BOX.fewest], wave[:, BOX.most])
             self.try_policies(scenarios_of(wave)[owners], rows, wave[owners, BOX.first])
 

@@ -13,10 +13,11 @@ import numpy as np
 from ..model.cycle import Run, spells_of
 from ..numerics.vectors import filled, rows_of
 from ..runtime.compiler import OutMatrix, OutVector, light, routine
-from ..yields.defects import Defects
-from .cramer import Ascent
+from ..yields.defects import Defects, moments_in
+from .cramer import Ascent, steps_up
 from .laws import DEFICIT, MOMENT, Solution
-from .walk import GRAINY, Grid, Placing, Task, is_exact, lengths_spanned, moments_in
+from .sizing import GRAINY, Grid, Task, is_exact, lengths_spanned
+from .walk import Placing
 
 # Empirical (test_rare_shocks_against_an_exact_grid). A step up is far if it exceeds this share of
 # the largest one, or of the grid. The shocks are those, and the next steps down until they add
@@ -76,11 +77,7 @@ def calm_cells(task: Task, defects: Defects, ascent: Ascent) -> int:
 @light
 def is_worth_splitting(task: Task, defects: Defects, calm: int, grid: Grid) -> bool:
     """A walk that `calm_cells` would split, on its sharper grid. A spell is one large shock."""
-    first = second = 0.0
-    for i in range(calm, defects.mass.size):
-        move = defects.centre[i] - task.allowed
-        first, second = first + defects.mass[i] * move, second + defects.mass[i] * move * move
-    shock = second / first  # the typical one, however often calm runs fall behind too
+    shock = steps_up(defects, task.allowed, calm)[1]  # however often calm runs fall behind too
     lengthened = shock * np.sqrt(1 + spells_of(defects.keep).limit)
     return lengthened >= _NODES_A_SHOCK * grid.step
 

@@ -6,7 +6,7 @@ from ..model.cycle import Run
 from ..model.fields import Law
 from ..numerics.vectors import filled
 from ..runtime.compiler import Linked, OutVector, light, routine
-from ..yields.defects import Defects
+from ..yields.defects import Defects, total_width
 from ..yields.slices import Slicing, sliced_defects
 from .balance import drawn_in
 from .cramer import Ascent, ascent_of
@@ -19,20 +19,10 @@ from .shocks import (
     placing_of_shocks,
     take_calm_apart,
 )
+from .sizing import GRAINY, NO_GRID, USUAL, Grid, Task, grid_for, is_exact
 from .spells import solve_in_spells
 from .spitzer import SolveIndependent
-from .walk import (
-    GRAINY,
-    NO_GRID,
-    USUAL,
-    Grid,
-    Placing,
-    Task,
-    grid_for,
-    is_exact,
-    plain_placing,
-    walk_on,
-)
+from .walk import Placing, plain_placing, walk_on
 
 _MOST_ITEMS = 1 << 16  # Speed only: more are not worth listing one by one.
 # The fineness of the cells follows the grid within these. The first is empirical
@@ -45,10 +35,7 @@ _FEW_SLICES, _SLICES = 8, 24
 @light
 def _needs_items(task: Task, defects: Defects, ascent: Ascent) -> bool:
     """Whether some cells are wide, though single items matter."""
-    widths = 0.0
-    for i in range(defects.width.size):
-        widths += defects.width[i]
-    if not (task.whole and 0 < widths < _MOST_ITEMS):
+    if not (task.whole and 0 < total_width(defects) < _MOST_ITEMS):
         return False
     return ascent.exponent > GRAINY or calm_cells(task, defects, ascent) < defects.mass.size
 

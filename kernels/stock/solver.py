@@ -6,13 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from ..model.fields import ROW
+from ..numerics.distinct import distinct
 from ..runtime.building import build_of, machine_code
 from ..runtime.compiler import Floats, Linked, Wanted
 from .measure import measure_stock
 from .requests import ASKED, OUTCOME, TO_RISK, TO_STOCK
 from .rules import RULE
+from .sizing import USUAL
 from .spitzer import solve_independent
-from .walk import USUAL
 
 INDEPENDENT = build_of(solve_independent)
 FINER = (4 * USUAL, 16 * USUAL)  # Stated: the grids on which a blurred step is tried again.
@@ -43,8 +44,7 @@ class Solver:
         _let_memory_be_reused()
 
     def _forget(self) -> None:
-        self._firsts: dict[object, int] = {}  # requests are numbered as they come
-        self._rows = np.empty(0, np.intp)  # where each of those numbers has its outcome
+        self._places: dict[bytes, int] = {}  # the row of `_found` for each request
         self._found = np.empty((0, len(OUTCOME)))
 
     def outcomes(self, asked: Floats) -> Floats:
@@ -71,29 +71,27 @@ class Solver:
     def on_one_grid(self, asked: Floats) -> Floats:
         if len(self._found) > _MOST_KEPT:
             self._forget()
-        rows, known = np.ascontiguousarray(asked.T), len(self._found)
+        firsts, which = distinct(asked[::-1])  # so they are sorted as the kernel needs them
+        rows, known, kept = asked.T.take(firsts, axis=0), len(self._found), self._places
         keys = rows.view(_AS_BYTES).ravel().tolist()
-        numbers = range(self._rows.size, self._rows.size + len(keys))
-        firsts = np.fromiter(map(self._firsts.setdefault, keys, numbers), np.intp, len(keys))
-        new = firsts == np.arange(numbers.start, numbers.stop)
-        self._rows = np.append(self._rows, known + np.cumsum(new) - 1)
-        if new.any():
-            self._found.resize((len(self._firsts), len(OUTCOME)), refcheck=False)
-            self._solve(rows[new], self._found[known:])
-        return self._found[self._rows[firsts]].T
+        places = np.array([kept.setdefault(key, len(kept)) for key in keys], np.intp)
+        self._found.resize((len(kept), len(OUTCOME)), refcheck=False)
+        if (new := places >= known).any():
+            self._found[places[new]] = self._solved(rows[new])
+        return self._found.take(places[which], axis=0).T
 
-    def _solve(self, rows: Floats, found: Floats) -> None:
+    def _solved(self, rows: Floats) -> Floats:
         """Each gets the kernel that it would have alone, since their last digits may differ."""
-        order = np.lexsort(rows.T[ASKED.runs :: -1])
         planned = (rows[:, ASKED.rule] == RULE.newsvendor) | (rows[:, ASKED.level] < 0)
         linked = self.table[ROW.run_correlation, rows[:, ASKED.column].astype(np.intp)] > 0
-        kinds = (2 * planned + linked)[order]
+        kinds, found = 2 * planned + linked, np.empty((len(rows), len(OUTCOME)))
         for kind in np.flatnonzero(np.bincount(kinds)).tolist():
-            at = order[kinds == kind]
+            at = kinds == kind
             found[at] = self._measured(rows[at], *(bool(x) or None for x in divmod(kind, 2)))
+        return found
 
     def _measured(self, rows: Floats, planned: Wanted, linked: Linked) -> Floats:
-        found, independent = np.tile(_BLANK, (len(rows), 1)), machine_code(INDEPENDENT)
+        found, independent = np.full((len(rows), len(OUTCOME)), _BLANK), machine_code(INDEPENDENT)
 
         def measure(some: Floats, out: Floats) -> None:
             measure_stock(self.table, some, self.with_risk, out, independent, planned, linked)

@@ -20,8 +20,8 @@ from ..runtime.compiler import Flags, Floats
 from .answers import RARELY_OUT
 from .requests import OUTCOME, requests
 from .rules import RULE
+from .sizing import USUAL
 from .solver import Solver
-from .walk import USUAL
 
 # Derived: whole items lower a quantile by up to half an item, and raise it as much.
 _WHOLE_ITEMS = 0.5

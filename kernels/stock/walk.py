@@ -1,4 +1,4 @@
-"""The walk of the shortfall, whose steps are X - v, on a grid that does not grow with the lot.
+"""The walk of the shortfall, whose steps are X - v, as masses and spectra on its grid.
 
 Every spectrum is of masses tilted exponentially, by exp(γx/2). That makes both ends of the grid
 negligible, so that a circular convolution can stand for a linear one.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.grid import empty_grid, move_masses, share
-from ..numerics.spectra import MOST, forward, size_for
+from ..numerics.spectra import forward
 from ..numerics.vectors import rows_of
 from ..runtime.compiler import (
     Floats,
@@ -22,56 +22,11 @@ from ..runtime.compiler import (
     routine,
     summing,
 )
-from ..yields.defects import Defects
-from .cramer import Ascent
+from ..yields.defects import Defects, moments_in
+from .sizing import Grid, Task
 
-USUAL = 512  # Empirical (test_small_random_plants): the nodes above 0 for the stated accuracy.
-# Speed only: those for a bound that need not be tight, on a short grid and on a whole one. A costly
-# backlog needs the second.
-ROUGH, ROUGH_AND_LONG = 96, 128
-# Derived from the stated accuracy: the grid reaches so many times 1/γ past the level that the walk
-# passes with chance ε, or with this chance if that is less. A rough one stops sooner.
-_LENGTHS_BEYOND, _LEAST_REACH, _LEAST_ROUGH_REACH = 6, 1e-4, 1e-2
-GRAINY = 0.02  # Derived: above this γ one item moves the risk by over 2%, so items lie on nodes.
-_MOST_GROWTH = 4  # Speed only: for that, a grid may have up to so many times its nodes.
-_NODES_A_JUMP = 16  # Empirical (test_near_a_balance_against_siegmunds_approximation).
-_MOST_REFINING = 16  # Speed only: short steps get a grid up to so many times as fine.
-# Derived from rounding: q v this near a whole number, absolutely and relatively, is one.
-_WHOLE, _WHOLE_SHARE = 1e-9, 1e-14
-# Empirical (test_a_step_of_the_risk_is_never_understated): a walk is lumpy if this share of the
-# chance of falling behind lies within this share of the largest step.
-_LUMP, _LUMP_WIDTH = 0.4, 0.005
 _LEAST_FALL = 2.0  # Derived: a run that ends fewer nodes behind could not be told from a level one.
-_NODES_AN_ITEM = 4  # Empirical (test_rare_shocks_against_an_exact_grid): so that fall is small.
-_COARSER_IN_SPELLS = 2  # Empirical (test_spells_against_the_joint_chain): their accuracy is looser.
 BISECTIONS = 60  # Derived: they exhaust the digits of a double.
-
-
-class Task(NamedTuple):
-    """All that the walk knows of the plant."""
-
-    lot: float
-    allowed: float  # v: the defects with which a run and its stop just keep up with demand
-    spare: float  # those with which the run alone does
-    rounding: float  # in those two
-    risk: float  # how rare the events of interest are
-    relief: float  # defects taken off every run, so that it bounds other lots
-    size: int  # nodes above 0
-    whole: bool  # if not, the grid ignores that items are whole, and so does R
-
-
-class Grid(NamedTuple):
-    size: int  # M
-    step: float  # in items
-    tilt: float  # masses are multiplied by exp(tilt × node)
-    length: float  # 1/γ, or 0 if no run ever falls behind
-    climb: float  # the mean step of the walks that get far
-    lumpy: bool  # much of the chance of falling behind lies at one point
-    nodes_an_item: int  # 0 if whole numbers do not lie on nodes
-    miss: float  # v less its nearest node, in nodes
-
-
-NO_GRID = Grid(2, 1.0, 0.0, 0.0, 1.0, False, 1, 0.0)
 
 
 class Walk(NamedTuple):
@@ -86,76 +41,6 @@ class Walk(NamedTuple):
     keep: float
     survival: float  # the chance that the walk goes on for another run
     forgetting: float  # -log of the largest eigenvalue of a run: how fast the past fades
-
-
-@formula
-def is_short(task: Task) -> bool:
-    """Such a grid gives only lower bounds, and so may leave out whatever adds little."""
-    return task.size == ROUGH
-
-
-@formula
-def lengths_spanned(task: Task) -> float:
-    """How far the grid reaches, in units of 1/γ."""
-    least = _LEAST_ROUGH_REACH if is_short(task) else _LEAST_REACH
-    return _LENGTHS_BEYOND - np.log(min(task.risk, least))
-
-
-@formula
-def is_exact(grid: Grid) -> bool:
-    """Whether every step ends on a node."""
-    return grid.nodes_an_item > 0 and grid.miss == 0
-
-
-@formula
-def _denominator(allowed: float, most: int) -> tuple[int, bool]:
-    """The q up to `most` that brings q v nearest a whole number, and whether it is one."""
-    best, least, part = 1, 1.0, allowed % 1
-    for q in range(1, most + 1):
-        miss = abs(q * part - np.rint(q * part))
-        if miss < _WHOLE + _WHOLE_SHARE * q * allowed:
-            return q, True
-        if miss < least:
-            best, least = q, miss
-    return best, False
-
-
-@light
-def grid_for(task: Task, defects: Defects, ascent: Ascent) -> Grid:
-    """It has more nodes than the task asks for if steps are short, or whole items need them."""
-    if ascent.exponent == 0:
-        return NO_GRID
-    allowed, whole = task.allowed, task.whole
-    size = task.size // _COARSER_IN_SPELLS if defects.keep > 0 else task.size
-    span = lengths_spanned(task) / ascent.exponent
-    if is_short(task):  # a rare event makes it longer, and not coarser
-        size = int(size * lengths_spanned(task) / (_LENGTHS_BEYOND - np.log(_LEAST_ROUGH_REACH)))
-    last = defects.centre[defects.mass.size - 1]
-    behind = at_top = widths = 0.0
-    for i in range(defects.mass.size):
-        behind += defects.mass[i] * (defects.centre[i] > allowed)
-        at_top += defects.mass[i] * (defects.centre[i] > last - _LUMP_WIDTH * (last - allowed))
-        widths += defects.width[i]
-
-    # Spells lengthen the typical step as they do the long-run deviation.
-    jump = ascent.jump * np.sqrt((1 + defects.keep) / (1 - defects.keep))
-    wanted = _NODES_A_JUMP * span / jump * (size / USUAL)
-    refined = size_for(max(size, min(wanted, _MOST_REFINING * size if whole else 2 * size)))
-    # Spells of shocks lower γ, though single items matter to short steps as much as ever.
-    room_for_items = refined if defects.keep > 0 and wanted > size else 0
-    nodes_an_item, miss = 0, 0.0
-    if whole and widths == 0 and (ascent.exponent > GRAINY or span <= room_for_items):
-        most_nodes = min(_MOST_GROWTH * size, MOST)  # or the grid would fall short of its span
-        denominator, exact = _denominator(allowed, max(int(most_nodes / span), 1))
-        least = min(_NODES_AN_ITEM * span, 2 * size) if exact else max(2 * size, room_for_items)
-        size = size_for(max(denominator * span, least))
-        nodes_an_item = denominator * max(int(size / (denominator * span)), 1)
-        step = 1 / nodes_an_item
-        miss = 0.0 if exact else allowed * nodes_an_item - np.rint(allowed * nodes_an_item)
-    else:
-        size, step = refined, span / refined
-    tilt, lumpy = 0.5 * ascent.exponent * step, at_top > _LUMP * behind
-    return Grid(size, step, tilt, 1 / ascent.exponent, ascent.climb, lumpy, nodes_an_item, miss)
 
 
 @routine
@@ -195,20 +80,6 @@ def floor_at_zero(tilted: OutVector, untilt: OutVector, total: float) -> float:
 def is_forgotten(walk: Walk, runs: float) -> bool:
     """Whether so many runs leave as little above 0 as lies beyond the grid."""
     return runs * walk.forgetting > 2 * walk.grid.tilt * walk.grid.size
-
-
-@light
-def moments_in(defects: Defects, k: int, cells: int) -> tuple[float, float, float]:
-    """The chance of so many first cells in a slice, and the mean and variance given those."""
-    chance = mean = square = 0.0
-    for i in range(cells):
-        mass, gap = defects.within[k, i], defects.centre[i] - defects.run.mean
-        chance, mean = chance + mass, mean + mass * gap
-        square += mass * (gap * gap + defects.width[i] ** 2 * (1 / 12))
-    if chance == 0:
-        return 0.0, defects.run.mean, 0.0
-    mean /= chance
-    return chance, defects.run.mean + mean, max(square / chance - mean * mean, 0.0)
 
 
 class Placing(NamedTuple):

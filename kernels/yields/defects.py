@@ -27,6 +27,29 @@ class Defects(NamedTuple):
     keep: float  # the chance that a run keeps the slice of the one before
 
 
+@light
+def moments_in(defects: Defects, k: int, cells: int) -> tuple[float, float, float]:
+    """The chance of so many first cells in a slice, and the mean and variance given those."""
+    chance = mean = square = 0.0
+    for i in range(cells):
+        mass, gap = defects.within[k, i], defects.centre[i] - defects.run.mean
+        chance, mean = chance + mass, mean + mass * gap
+        square += mass * (gap * gap + defects.width[i] ** 2 * (1 / 12))
+    if chance == 0:
+        return 0.0, defects.run.mean, 0.0
+    mean /= chance
+    return chance, defects.run.mean + mean, max(square / chance - mean * mean, 0.0)
+
+
+@light
+def total_width(defects: Defects) -> float:
+    """0 if every cell is one number."""
+    total = 0.0
+    for i in range(defects.width.size):
+        total += defects.width[i]
+    return total
+
+
 @routine
 def defects_in(cells: Cells, run: Run) -> Defects:
     """Each row of the cells' masses becomes a slice."""
@@ -60,12 +83,11 @@ def defects_in(cells: Cells, run: Run) -> Defects:
 def _match_moments(defects: Defects) -> None:
     """Wide cells miss the moments by a little, and near a balance with demand a little is much."""
     run, centre, width, mass = defects.run, defects.centre, defects.width, defects.mass
-    bias = spread = widths = 0.0
+    bias = spread = 0.0
     for i in range(mass.size):
         bias += mass[i] * (centre[i] - run.mean)
         spread += mass[i] * ((centre[i] - run.mean) ** 2 + width[i] ** 2 * (1 / 12))
-        widths += width[i]
-    if widths > 0:
+    if total_width(defects) > 0:
         stretch = np.sqrt(run.variance / (spread - bias * bias))
         for i in range(mass.size):
             centre[i] = run.mean + (centre[i] - run.mean - bias) * stretch

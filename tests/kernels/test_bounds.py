@@ -18,8 +18,8 @@ from epqsweep.kernels.search import closed_form
 from epqsweep.kernels.search.bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_need
 from epqsweep.kernels.stock.boxes import BOX
 from epqsweep.kernels.stock.search import StockSearch
+from epqsweep.kernels.stock.sizing import ROUGH, USUAL
 from epqsweep.kernels.stock.solver import Solver
-from epqsweep.kernels.stock.walk import ROUGH, USUAL
 from epqsweep.kernels.yields.models import curvature, moments
 
 RUNS = np.array([1.0, 2, 3, 5, 9, 20, 60, 400])

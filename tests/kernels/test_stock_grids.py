@@ -13,9 +13,9 @@ from epqsweep.kernels.numerics.distinct import distinct
 from epqsweep.kernels.stock import solver
 from epqsweep.kernels.stock.requests import OUTCOME, requests
 from epqsweep.kernels.stock.rules import RULE
+from epqsweep.kernels.stock.sizing import ROUGH
 from epqsweep.kernels.stock.spitzer import SolveIndependent
 from epqsweep.kernels.stock.stand_ins import Pair, cost_in_items, costs_within
-from epqsweep.kernels.stock.walk import ROUGH
 
 RUNS = np.array([1.0, 2, 3, 5, 8, 13, 24])
 SHOCK = "common-shock"
