@@ -5,7 +5,8 @@ optima are under safety stock with no grid, for 10 set-up × 10 maintenance × 1
 half to twice the base case, beside 1000 values of ρ from 0.1 to 0.5. With correlated runs, r is 0.5
 and the second time is scaled up from 32 values. `sensitivity` is the whole command, once compiled,
 under safety stock: a tornado, and Sobol indices for ρ, the defect rate and those three costs from
-4096 base samples. The release beside it is the one that brought safety stock.
+4096 base samples. The release beside it is the one that brought safety stock. That runs once, and
+ours is the mean of one run before it and one after.
 """
 
 import functools
@@ -56,11 +57,12 @@ def sensitivity_times() -> tuple[float, float]:
             study = f"{plant}[sensitivity]\nsamples = {samples}\n{ranges}"
             Path(folder, "study.toml").write_text(study, "utf-8")
             words = "sensitivity", "study.toml", "-o"
-            ours = timed(functools.partial(run, *words, "ours"))[0]
+            before = timed(functools.partial(run, *words, "ours"))[0]
             theirs = timed(functools.partial(run, *words, "theirs", path=str(release)))[0]
+        after = timed(functools.partial(run, *words, "ours"))[0]
         tables = (pd.read_csv(Path(folder, name, "sobol.csv")) for name in ("ours", "theirs"))
         assert np.allclose(*(x["total_order"] for x in tables), atol=0.01)
-    return ours, theirs
+    return (before + after) / 2, theirs
 
 
 def row_of(title: str, ours: float, other: float, target: int) -> tuple[str, ...]:

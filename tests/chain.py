@@ -36,7 +36,11 @@ def excesses(mass, origin, step):
 
 
 class Chain:
-    """Laws have a row for each condition of the next run. `top` is the most deficit, in items."""
+    """Laws have a row for each condition of the next run. `top` is the most deficit, in items.
+
+    It grows until a millionth of the deficits lie near it. So a tail rarer than that is cut off,
+    however long it is and however much it adds to the mean.
+    """
 
     def __init__(self, case, n, lot, top=None):
         self.case, self.n, self.lot = case, n, lot

@@ -6,14 +6,14 @@ from ..model.cycle import Run, spells_of, variance_per_run
 from ..model.economics import Curve, best_runs, is_endless, profit, surplus, value_at
 from ..model.fields import Law, Plant, read_law, read_plant
 from ..runtime.compiler import Matrix, OutMatrix, OutVector, Vector, formula, kernel, light
-from ..search.axes import Axes, at_least, axes_for, last_runs, value_on
+from ..search.axes import Axes, at_least, axes_for, first_lot, last_runs, value_on
 from ..search.bounds import bound_by_ends, least_need, most_surplus_share
 from ..search.boxes import Box, middle_of, run_at, runs_reaching, with_lots, with_runs
 from ..yields.models import curvature
 from .boxes import BOX, box_in, write_box
 from .measure import settles
 
-PIECES = 8  # Speed only: each part of a box has so many, each with its own bound on Φ.
+_PIECES = 8  # Speed only: a box has so many, each with its own bound on d/y.
 _MOST_CHANGE = 0.55  # Speed only: with more change across a box, a chord's sag outweighs its gain.
 _LENGTHS = 3.0  # Speed only: a first guess takes the stock to cost so many times 1/γ.
 
@@ -21,11 +21,6 @@ _LENGTHS = 3.0  # Speed only: a first guess takes the stock to cost so many time
 @formula
 def may_settle(plant: Plant, law: Law, low: Run, high: Run) -> bool:
     return least_need(plant, law, low, high).plain < np.inf
-
-
-@formula
-def pieces_of(box: Box) -> int:
-    return int(min(box.last - box.first + 1, PIECES))
 
 
 @formula
@@ -75,13 +70,14 @@ def _rise(first: float, second: float) -> float:
 def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVector) -> bool:
     """Says whether any lot may settle."""
     # Where m is linear in the lot, one piece gives the largest d/y exactly.
-    count, most = pieces_of(box) if curvature(law).mean > 0 else 1, -np.inf
+    count = int(min(box.last - box.first + 1, _PIECES)) if curvature(law).mean > 0 else 1
+    most = -np.inf
     for piece in range(count):
         low, high = piece_of(plant, law, axes, box, piece, count)
         if may_settle(plant, law, low, high):
             most = max(most, most_surplus_share(plant, low, high))
     start = box.first
-    if at_least(axes.sizes, 1.0) < box.first < box.last:
+    if first_lot(plant, axes) < box.first < box.last:
         start -= 1  # the box before ends there, so the two share that lot's work
     low, high = run_at(plant, law, axes, start), run_at(plant, law, axes, box.last)
     at_low = _long_run_variance(law, low) / low.lot**2
@@ -125,7 +121,7 @@ def bound_by_moments(
         plant, law = read_plant(table, at), read_law(table, at)
         axes, row[BOX.guess] = axes_for(plant, runs, sizes), -np.inf
         last = np.inf if box.first > axes.last and not axes.closed else min(box.last, axes.last)
-        first = max(box.first, at_least(sizes, 1.0))  # less than an item is no lot
+        first = max(box.first, first_lot(plant, axes))
         box, row[BOX.bound] = with_lots(box, first, last), -np.inf
         if box.first > box.last:
             continue

@@ -10,7 +10,7 @@ from ..search.boxes import Box
 # Speed only. About so many n bound a box, and a lot with fewer has them all tried. With under four,
 # the n that survive would not get closer knots in the next round.
 _KNOTS = 6
-_FEW_LOTS = 4  # Speed only: a box with up to so many is cut into single lots.
+SINGLED_OUT = 4  # Speed only: a box with up to so many lots is bounded, and cut, lot by lot.
 _FINEST_LADDER = 16  # Speed only: knots to a doubling of n.
 
 
@@ -74,7 +74,7 @@ def middles(boxes: Floats) -> Floats:
 def parts_by_lots(boxes: Floats) -> tuple[np.ndarray, Floats]:
     """The box of each part, and the parts: a box's halves, or its single lots if it has few."""
     lots = boxes[:, BOX.last] - boxes[:, BOX.first] + 1
-    counts = np.where(lots <= _FEW_LOTS, lots, 2)
+    counts = np.where(lots <= SINGLED_OUT, lots, 2)
     owners, ranks = ranges(np.zeros_like(counts), counts - 1)
     parts, each = boxes.take(owners, axis=0), (lots / counts)[owners]
     parts[:, BOX.last] = parts[:, BOX.first] + np.ceil((ranks + 1) * each) - 1

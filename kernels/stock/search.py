@@ -146,18 +146,20 @@ class StockSearch(Incumbents):
         if blind.any():
             begun = self._begin(among(boxes, blind))
             return np.concatenate([begun, self._halved(among(boxes, ~blind))])
-        boxes = self._worth_searching(self._skip(boxes, boxes[:, BOX.last] == np.inf))
+        boxes = self._skip(boxes, boxes[:, BOX.last] == np.inf)
+        boxes = among(boxes, self._in_question(boxes))
         if not boxes.size:
             return boxes
         parts, allowance = self.by_stand_ins(boxes)
-        kept = parts[:, BOX.bound] > -np.inf
-        parts, allowance = among(parts, kept), allowance[kept]
         self._try_guesses(parts)
-        self._refine(parts, allowance)
-        parts = self._worth_searching(parts)
+        kept = self._in_question(parts)
+        parts, allowance = among(parts, kept), allowance[kept]
+        finer = self._need_finer_grids(parts, allowance)
+        parts[finer, BOX.size] = (2 * parts[finer, BOX.size]).clip(_SECOND_SIZE, max(FINER))
+
         crowded, change = parts[:, BOX.spread] <= _ALIKE, parts[:, BOX.change]
         single = change == 0  # bounded by its own lot
-        done = (parts[:, BOX.first] == parts[:, BOX.last]) & few_runs(parts)
+        done = (parts[:, BOX.first] == parts[:, BOX.last]) & few_runs(parts) & ~finer
         done &= single | (~crowded & (change < _SLIGHT))
         self._try_all(among(parts, done))
 
@@ -166,23 +168,22 @@ class StockSearch(Incumbents):
         halves = halves_by_runs(among(parts, by_runs))
         return np.concatenate([among(parts, ~by_runs & ~done), *halves])
 
-    def _refine(self, parts: Floats, allowance: Floats) -> None:
+    def _need_finer_grids(self, parts: Floats, allowance: Floats) -> Flags:
         """A grid will not do where its error is most of what keeps a crowded box open."""
-        at = np.flatnonzero(parts[:, BOX.spread] <= _ALIKE)
-        if not at.size:
-            return
-        boxes, scenarios = parts[at], scenarios_of(parts[at])
+        crowded = parts[:, BOX.spread] <= _ALIKE
+        if not crowded.any():
+            return crowded
+        scenarios = scenarios_of(parts)
         # The best guess has been tried. Rounding R explains an item of what any still promises.
         item = self.table[ROW.holding_cost, scenarios]
-        unkept = boxes[:, BOX.guess] - item - self.best[BEST.profit, scenarios]
-        error = item * allowance[at] + np.maximum(unkept, 0.0)
-        close = boxes[:, BOX.bound] - self.enough[scenarios] < _MOSTLY * error
+        unkept = parts[:, BOX.guess] - item - self.best[BEST.profit, scenarios]
+        error = item * allowance + np.maximum(unkept, 0.0)
+        close = parts[:, BOX.bound] - self.enough[scenarios] < _MOSTLY * error
         # Beyond the usual grid, narrowing is cheaper while the tolerance leaves room for it.
         large = 2 * error > (self.tolerance * self.best[BEST.cost])[scenarios]
-        large &= boxes[:, BOX.first] < boxes[:, BOX.last]  # one lot's own policies cost less
-        rough = boxes[:, BOX.size] < USUAL
-        at = at[np.where(rough, close | (boxes[:, BOX.spread] <= _NARROW), close & large)]
-        parts[at, BOX.size] = (2 * parts[at, BOX.size]).clip(_SECOND_SIZE, max(FINER))
+        large &= parts[:, BOX.first] < parts[:, BOX.last]  # one lot's own policies cost less
+        rough, narrow = parts[:, BOX.size] < USUAL, parts[:, BOX.spread] <= _NARROW
+        return crowded & np.where(rough, close | narrow, close & large)
 
     def _begin(self, boxes: Floats) -> Floats:
         """For scenarios with no incumbent: try the likeliest box, and failing that halve them."""
@@ -214,8 +215,8 @@ class StockSearch(Incumbents):
         boxes[at, BOX.spread] = last / first
         return boxes
 
-    def _worth_searching(self, boxes: Floats) -> Floats:
-        return among(boxes, boxes[:, BOX.bound] >= self._levels_for(boxes))
+    def _in_question(self, boxes: Floats) -> Flags:
+        return boxes[:, BOX.bound] >= self._levels_for(boxes)
 
     def _levels_for(self, boxes: Floats) -> Floats:
         """What a policy must earn for each box to be worth searching. Notes who is `rounded`."""
@@ -234,7 +235,8 @@ class StockSearch(Incumbents):
         for first, stop in itertools.pairwise(_WAVES):
             if first > ranks.max(initial=-1):
                 break
-            wave = self._worth_searching(among(boxes, (first <= ranks) & (ranks < stop)))
+            wave = among(boxes, (first <= ranks) & (ranks < stop))
+            wave = among(wave, self._in_question(wave))
             owners, rows = ranges(wave[:, BOX.fewest], wave[:, BOX.most])
             self.try_policies(scenarios_of(wave)[owners], rows, wave[owners, BOX.first])
 

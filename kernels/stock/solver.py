@@ -44,7 +44,7 @@ class Solver:
         _let_memory_be_reused()
 
     def _forget(self) -> None:
-        self._places: dict[bytes, int] = {}  # the row of `_found` for each request
+        self._places: dict[object, int] = {}  # the row of `_found` for each request
         self._found = np.empty((0, len(OUTCOME)))
 
     def outcomes(self, asked: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 import truth
+from chain import allowance
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -17,6 +18,7 @@ from epqsweep.kernels.model.service import least_feasible
 from epqsweep.kernels.search import closed_form
 from epqsweep.kernels.search.bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_need
 from epqsweep.kernels.stock.boxes import BOX
+from epqsweep.kernels.stock.knots import KNOT, bound_parts
 from epqsweep.kernels.stock.search import StockSearch
 from epqsweep.kernels.stock.sizing import ROUGH, USUAL
 from epqsweep.kernels.stock.solver import Solver
@@ -93,6 +95,27 @@ def test_the_bound_on_a_range_of_runs(case, correlation, fewest, width):
     assert closed_form_bound(truth.table(case), float(fewest), most) >= best - 1e-9 * (
         1 + abs(best)
     )
+
+
+@given(boxes(truth.studies()), st.sampled_from([1, 3, 30]), st.floats(-1, 3))
+def test_the_bound_on_lots_whose_stock_costs_a_line(box, n, rise):
+    """The line may undo the rise of Φ, so that the best lot lies between the ends."""
+    (case, low, high), empty = box, np.empty(0)
+    assume(high - low > 8)
+    case, lots = case.replace(service="safety-stock", inventory="exact"), inside(low, high)
+    plain = truth.measures(case, n, lots).profit
+    cost = rise * (plain[-1] - plain[0]) * (lots - low) / (high - low)
+    settled = truth.moments(case.yields, lots)[0] < [allowance(case.plant, int(y)) for y in lots]
+    assume(settled.any())
+
+    part, knot = np.zeros((1, len(BOX))), np.zeros((1, KNOT.held + 1))
+    part[0, : BOX.scenario] = np.inf, low - 1, high - 1, n - 1, n - 1
+    part[0, [BOX.kind_lot, BOX.harsh_lot]] = low, high
+    knot[0, [KNOT.position, KNOT.least + 1]] = n - 1, cost[-1] / case.plant.holding_cost
+    level, span = np.array([-np.inf]), np.array([[0.0, 1.0]])
+    bound_parts(truth.table(case), empty, empty, np.ones(1), level, knot, span, part)
+    best = (plain - cost)[settled].max()
+    assert best - 1e-9 * (1 + abs(best)) <= part[0, BOX.bound] < np.inf
 
 
 def excess_over_bounds(case, lots, runs, size):
