@@ -106,7 +106,8 @@ def test_the_bound_on_lots_whose_stock_costs_a_line(box, n, rise):
     case, lots = case.replace(service="safety-stock", inventory="exact"), inside(low, high)
     plain = truth.measures(case, n, lots).profit
     cost = rise * (plain[-1] - plain[0]) * (lots - low) / (high - low)
-    settled = truth.moments(case.yields, lots)[0] < [allowance(case.plant, int(y)) for y in lots]
+    allowed = np.array([allowance(case.plant, int(lot)) for lot in lots], float)
+    settled = truth.moments(case.yields, lots)[0] < allowed - 1e-9 * lots
     assume(settled.any())
 
     part, knot = np.zeros((1, len(BOX))), np.zeros((1, KNOT.held + 1))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import truth
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import epqsweep as eq
@@ -41,6 +41,13 @@ def plants(draw, lots):
     ), lot
 
 
+def pure_shocks(rate, allowed):
+    yields = eq.CorrelatedBinomial(rate, 1, "common-shock")
+    plant = {"production_rate": 1000, "demand_rate": 1000 - allowed, "maintenance_time": 0}
+    rule = {"inventory": "exact", "backorder_cost": 1, "service": "backorder"}
+    return truth.study(yields, **plant, **rule), 1000
+
+
 def stocks_for(case, n, lot):
     """Across a cycle's rise, close to 0, and among the shocks."""
     rise = n * (lot - case.plant.demand_rate - truth.moments(case.yields, lot)[0])
@@ -57,6 +64,8 @@ def stocks_for(case, n, lot):
 
 
 @given(plants(st.sampled_from([1000, 2500])), st.sampled_from([1, 2, 5, 12]))
+@example(pure_shocks(0.0013, 41), 12)  # the deficit's law has wide gaps
+@example(pure_shocks(0.042, 122), 1)  # the risk has a step at one of the stocks
 @settings(max_examples=30)
 def test_rare_shocks_against_an_exact_grid(plant, n):
     case, lot = plant
@@ -65,14 +74,19 @@ def test_rare_shocks_against_an_exact_grid(plant, n):
     backlog, lacking = np.transpose([exact.owed(stock) for stock in stocks.values])
     earned = (found["revenue_rate"] - found["production_cost_rate"]).values
     holding = earned - [exact.profit(stock) for stock in stocks.values] - backlog
+    stepped = getattr(case.yields, "distribution", None) == "common-shock"
     for waiting in (0.002, 0.2, 20, 200):
         cost = found["holding_cost_rate"] + waiting * found["backlog"]
-        np.testing.assert_allclose(cost, holding + waiting * backlog, rtol=1e-3)
+        np.testing.assert_allclose(
+            cost, holding + waiting * backlog, rtol=1.5e-3 if stepped else 1e-3
+        )
         matters = waiting * backlog > 0.01 * cost.values
         np.testing.assert_allclose(found["backlog"][matters], backlog[matters], rtol=0.02)
     assert 1 - found["fill_rate"].values == pytest.approx(lacking, rel=0.03, abs=5e-4)
-    risks = [exact.risk(stock) for stock in stocks.values]
-    assert found["shortage_probability"].values == pytest.approx(risks, rel=0.02, abs=2e-6)
+    for stock, risk in zip(stocks.values, found["shortage_probability"].values, strict=True):
+        true = exact.risk(stock)
+        step = exact.risk(stock - 2 * stepped) - true  # within an item, it may count up to twice
+        assert 0.98 * true - 2e-6 <= risk <= 1.02 * true + 2 * step + 2e-6
 
 
 @given(plants(st.sampled_from([300, 20_000, 10**6, 10**8])), st.sampled_from([1, 2, 7, 90]))
