@@ -113,7 +113,7 @@ class StockSearch(Incumbents):
 
     def by_moments(self, boxes: Floats) -> Floats:
         bound_by_moments(self.table, self.runs, self.lots, self.held, self.to_beat, boxes)
-        return self._with_spreads(among(boxes, boxes[:, BOX.bound] > -np.inf))
+        return among(boxes, boxes[:, BOX.bound] > -np.inf)
 
     def by_stand_ins(self, boxes: Floats) -> tuple[Floats, Floats]:
         """The parts of the boxes with their bounds, and the items that a finer grid might add."""
@@ -146,7 +146,7 @@ class StockSearch(Incumbents):
         if blind.any():
             begun = self._begin(among(boxes, blind))
             return np.concatenate([begun, self._halved(among(boxes, ~blind))])
-        boxes = self._skip(boxes, boxes[:, BOX.last] == np.inf)
+        boxes = self._with_spreads(self._skip(boxes, boxes[:, BOX.last] == np.inf))
         boxes = among(boxes, self._in_question(boxes))
         if not boxes.size:
             return boxes
@@ -205,7 +205,7 @@ class StockSearch(Incumbents):
         return self.try_policies(scenarios, boxes[:, BOX.guessed_runs], middles(boxes))
 
     def _with_spreads(self, boxes: Floats) -> Floats:
-        """Writes them in place."""
+        """The same boxes, with `BOX.spread` written. A small one makes a box crowded."""
         many = boxes[:, BOX.fewest] > _MANY_RUNS
         if not 0 < self.lots.size <= FEW_LOTS:
             many |= self.linked[scenarios_of(boxes)] | (boxes[:, BOX.first] > _MANY_ITEMS)
