@@ -48,7 +48,7 @@ def steps_up(defects: Defects, allowed: float, first: int) -> tuple[float, float
         mass, move = defects.mass[i], defects.centre[i] - allowed
         if move > 0:
             chance, mean, square = chance + mass, mean + mass * move, square + mass * move * move
-    return chance, square / mean
+    return chance, square / mean if mean > 0 else 0.0
 
 
 @light

@@ -89,7 +89,7 @@ def test_without_the_compiler():
     script = """
 import epqsweep as eq
 models = eq.CorrelatedBinomial(0.15, 0.3), eq.InterruptedGeometric(theta=0.995)
-for model in models:
+for model in (*models, eq.Binomial(0)):  # in the last, no run ever falls behind
     for service in ("normal", "exact", "safety-stock"):
         case = eq.Study(eq.paper.BASE_PLANT, model, n=[6, 14], lot_size=[27, 52, 79])
         case = case.replace(inventory="exact", service=service)
