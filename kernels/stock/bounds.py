@@ -67,8 +67,10 @@ def _rise(first: float, second: float) -> float:
 
 
 @light
-def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVector) -> bool:
-    """Says whether any lot may settle."""
+def _write_stand_ins(
+    plant: Plant, law: Law, axes: Axes, box: Box, smallest: float, row: OutVector
+) -> bool:
+    """No box starts below the position `smallest`. Says whether any lot may settle."""
     # Where m is linear in the lot, one piece gives the largest d/y exactly.
     count = int(min(box.last - box.first + 1, _PIECES)) if curvature(law).mean > 0 else 1
     most = -np.inf
@@ -77,7 +79,7 @@ def _write_stand_ins(plant: Plant, law: Law, axes: Axes, box: Box, row: OutVecto
         if may_settle(plant, law, low, high):
             most = max(most, most_surplus_share(plant, low, high))
     start = box.first
-    if first_lot(plant, axes) < box.first < box.last:
+    if smallest < box.first < box.last:
         start -= 1  # the box before ends there, so the two share that lot's work
     low, high = run_at(plant, law, axes, start), run_at(plant, law, axes, box.last)
     at_low = _long_run_variance(law, low) / low.lot**2
@@ -121,8 +123,8 @@ def bound_by_moments(
         plant, law = read_plant(table, at), read_law(table, at)
         axes, row[BOX.guess] = axes_for(plant, runs, sizes), -np.inf
         last = np.inf if box.first > axes.last and not axes.closed else min(box.last, axes.last)
-        first = max(box.first, first_lot(plant, axes))
-        box, row[BOX.bound] = with_lots(box, first, last), -np.inf
+        smallest = first_lot(plant, axes)
+        box, row[BOX.bound] = with_lots(box, max(box.first, smallest), last), -np.inf
         if box.first > box.last:
             continue
         low, high = run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
@@ -140,5 +142,5 @@ def bound_by_moments(
         elif to_beat[at] == -np.inf:
             write_box(box, row)
             _write_first_guess(plant, law, axes, box, row)
-        elif _write_stand_ins(plant, law, axes, box, row):
+        elif _write_stand_ins(plant, law, axes, box, smallest, row):
             write_box(box, row)

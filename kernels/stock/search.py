@@ -51,6 +51,10 @@ USUAL_ROUNDS = 30  # of both searches together, for a progress bar
 SEARCH_KERNELS = bound_by_moments, bound_parts, consider
 
 
+def _crowded(boxes: Floats) -> Flags:
+    return boxes[:, BOX.spread] <= _ALIKE
+
+
 class StockSearch(Incumbents):
     """No choice of R saves the share `held` of Φ's holding cost."""
 
@@ -157,7 +161,7 @@ class StockSearch(Incumbents):
         finer = self._need_finer_grids(parts, allowance)
         parts[finer, BOX.size] = (2 * parts[finer, BOX.size]).clip(_SECOND_SIZE, max(FINER))
 
-        crowded, change = parts[:, BOX.spread] <= _ALIKE, parts[:, BOX.change]
+        crowded, change = _crowded(parts), parts[:, BOX.change]
         single = change == 0  # bounded by its own lot
         done = (parts[:, BOX.first] == parts[:, BOX.last]) & few_runs(parts) & ~finer
         done &= single | (~crowded & (change < _SLIGHT))
@@ -170,7 +174,7 @@ class StockSearch(Incumbents):
 
     def _need_finer_grids(self, parts: Floats, allowance: Floats) -> Flags:
         """A grid will not do where its error is most of what keeps a crowded box open."""
-        crowded = parts[:, BOX.spread] <= _ALIKE
+        crowded = _crowded(parts)
         if not crowded.any():
             return crowded
         scenarios = scenarios_of(parts)
@@ -222,7 +226,7 @@ class StockSearch(Incumbents):
         """What a policy must earn for each box to be worth searching. Notes who is `rounded`."""
         scenarios = scenarios_of(boxes)
         levels = self.to_beat[scenarios]
-        crowded = np.flatnonzero((boxes[:, BOX.spread] <= _ALIKE) & (boxes[:, BOX.bound] >= levels))
+        crowded = np.flatnonzero(_crowded(boxes) & (boxes[:, BOX.bound] >= levels))
         self.rounded[scenarios[crowded]] = True
         levels[crowded] = self.enough[scenarios[crowded]]
         return levels
