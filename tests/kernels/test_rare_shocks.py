@@ -85,8 +85,9 @@ def test_rare_shocks_against_an_exact_grid(plant, n):
     assert 1 - found["fill_rate"].values == pytest.approx(lacking, rel=0.03, abs=5e-4)
     for stock, risk in zip(stocks.values, found["shortage_probability"].values, strict=True):
         true = exact.risk(stock)
-        step = exact.risk(stock - 2 * stepped) - true  # within an item, it may count up to twice
-        assert 0.98 * true - 2e-6 <= risk <= 1.02 * true + 2 * step + 2e-6
+        step = exact.risk(stock - 2) - true if stepped and case.yields.rho == 1 else 0
+        # Within an item a step may count twice. Near R = 0 only the cap limits that.
+        assert 0.98 * true - 2e-6 <= risk <= 1.02 * true + min(2 * step, 0.1 * true) + 2e-6
 
 
 @given(plants(st.sampled_from([300, 20_000, 10**6, 10**8])), st.sampled_from([1, 2, 7, 90]))
