@@ -1,7 +1,7 @@
 """A user's program, and all that it can see of the public interface.
 
 `python tests/released.py FOLDER` records it, with result files, under the present format's number.
-Those in `data` were recorded at the commits 2a9056a (1) and 60b043c (2).
+Those in `data` were recorded at the commits 2a9056a (1), 60b043c (2) and f25d3a8 (3).
 """
 
 import contextlib
@@ -20,7 +20,18 @@ import epqsweep as eq
 from epqsweep.cli import main
 from epqsweep.results.attributes import FORMAT_VERSION
 
-COMMANDS = ("init", "run", "optimize", "show", "paper", "simulate", "sensitivity", "plot", "fit")
+COMMANDS = (
+    "init",
+    "run",
+    "optimize",
+    "assess",
+    "show",
+    "paper",
+    "simulate",
+    "sensitivity",
+    "plot",
+    "fit",
+)
 JSON_COMMANDS = (
     "run study.toml --dry-run",
     "run study.toml -o result.nc",
@@ -35,8 +46,12 @@ JSON_COMMANDS = (
     "simulate plant.toml --cycles 100",
     "sensitivity plant.toml -o stocked",
     "fit log.csv --study plant.toml",
+    "fit log.csv --by line --study plant.toml",
+    "assess plant.toml --n 6 --lot-size 79 --safety-stock 20",
+    "optimize study.toml --measures stockout_probability exact_shortage_probability",
 )
-EVERY_OPTION = Path(__file__).parent / "data" / "study-2.toml"
+# By format version, a study with all that the format added.
+STUDY_FILES = {x: Path(__file__).parent / "data" / f"study-{x}.toml" for x in (2, 3)}
 LOTS, DEFECTS = [50, 60, 70, 80] * 3, [2, 19, 4, 30, 9, 1, 12, 7, 0, 22, 6, 11]
 
 
@@ -85,7 +100,8 @@ def json_keys():
         fixed = re.sub(r"(?m)^rho = .*", "rho = [0.1, 0.3]", study.read_text("utf-8"))
         study.write_text(fixed, "utf-8")
         Path("table.csv").write_text("code,price\n007,5\n")
-        pd.DataFrame({"lot_size": LOTS, "defects": DEFECTS}).to_csv("log.csv", index=False)
+        log = {"lot_size": LOTS, "defects": DEFECTS, "line": ["a"] * 6 + ["b"] * 6}
+        pd.DataFrame(log).to_csv("log.csv", index=False)
         return {x: sorted(key_paths(json.loads(printed(f"{x} --json")))) for x in JSON_COMMANDS}
 
 
@@ -101,7 +117,8 @@ def results():
     measures = ["shortage_probability", "cycle_time", "holding_cost_rate", "equivalent_rho"]
     later = {"r": [1], "run_correlation": ["low"], "max_run_time": [1], "rework_share": [0.5]}
     later |= {"stockout_probability": [2], "target_fill_rate": [3], "K": [50]}
-    options = eq.load_study(EVERY_OPTION)
+    options, graded = (eq.load_study(STUDY_FILES[version]) for version in (2, 3))
+    true_risks = ["stockout_probability", "exact_shortage_probability"]
     stocked = one.replace(service="safety-stock")
     return {
         "evaluate": eq.evaluate(grid, measures=measures),
@@ -118,6 +135,9 @@ def results():
         "tornado": eq.tornado(one)[["profit", "elasticity", "status"]],
         "robust_policy": eq.robust_policy(eq.evaluate(eq.choose_grid(study)), over="rho"),
         "optimize, later names": eq.optimize(one, scenarios=pd.DataFrame(later)),
+        "optimize, format 3": eq.optimize(graded.replace(service="normal", n=None, lot_size=None)),
+        "with a stock, format 3": eq.optimize(graded.replace(rework_share=0)),
+        "with a stock, true risks": eq.optimize(one, measures=true_risks),
         "with a stock, evaluate": eq.evaluate(options, measures=["fill_rate", "backlog"]),
         "with a stock, optimize": eq.optimize(options),
         "with a stock, assess": eq.assess(stocked, n=6, lot_size=52, safety_stock=30),
@@ -148,7 +168,7 @@ if __name__ == "__main__":
     body = ",\n".join(
         f'"{name}": {{\n{text}\n}}' for name, text in zip(parts, sections, strict=True)
     )
-    folder, study = Path(sys.argv[1]), eq.load_study(EVERY_OPTION)
+    folder, study = Path(sys.argv[1]), eq.load_study(STUDY_FILES[FORMAT_VERSION])
     (folder / f"released-{FORMAT_VERSION}.json").write_text(f"{{\n{body}\n}}\n")
     eq.write_lattice(study, folder / f"lattice-{FORMAT_VERSION}.nc", measures=["fill_rate"])
     eq.write_lattice(study, folder / f"lattice-{FORMAT_VERSION}.zarr")

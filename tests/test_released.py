@@ -16,7 +16,7 @@ REQUIRED = "<class 'inspect._empty'>"
 GRIDDED = {
     **dict.fromkeys(("profit", "best_profit", "robust_profit", "regret"), 0.005),
     **{"holding_cost_rate": 0.005, "backlog": 0.004, "fill_rate": 5e-4},
-    "shortage_probability": 1e-4,
+    **dict.fromkeys(("shortage_probability", "stockout_probability"), 1e-4),
 }
 
 
@@ -86,12 +86,14 @@ def test_study_files():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["lattice-2.nc", "lattice-2.zarr", "optimum-2.nc"])
-def test_result_files_with_every_option(name):
-    case = eq.load_study(released.EVERY_OPTION)
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("pattern", ["lattice-{}.nc", "lattice-{}.zarr", "optimum-{}.nc"])
+def test_result_files_with_every_option(pattern, version):
+    name, case = pattern.format(version), eq.load_study(released.STUDY_FILES[version])
     assert eq.load_study(truth.DATA / name) == case
     with eq.open_result(truth.DATA / name) as stored:
         best, fresh = eq.optima(stored) if "lattice" in name else stored, eq.optimize(case)
+        assert stored.attrs["format_version"] == version
         assert best["profit"].attrs["units"] == "EUR/hour"
         for variable in best.data_vars:
             slack = GRIDDED.get(variable, 1e-11)
