@@ -3,6 +3,9 @@
 The public interface is the names below, `epqsweep.plot` and `epqsweep.paper`. The rest is private.
 """
 
+# These two cannot be imported once the main thread has ended, and the libraries need them.
+import concurrent.futures.process
+import concurrent.futures.thread  # noqa: F401
 import importlib
 from typing import TYPE_CHECKING
 

@@ -1,11 +1,14 @@
 """Long loops: the outermost has a progress bar, and those on other threads can be stopped."""
 
 import contextlib
+import functools
 import sys
 import threading
+import warnings
 from collections.abc import Iterable, Iterator
-from concurrent.futures import CancelledError
 from typing import Any, TypeVar
+
+from .kernels.runtime.threads import stop_if_abandoned
 
 _Item = TypeVar("_Item")
 _PATIENCE = 1.0  # seconds before a bar appears
@@ -18,7 +21,6 @@ class _State(threading.local):
 
     wanted = as_lines = False
     bar: Any = None
-    abandoned = threading.Event()  # set once nobody waits for this thread's work
 
 
 _state = _State()
@@ -46,9 +48,18 @@ def bars(wanted: bool, as_lines: bool = False) -> Iterator[None]:
             _state.bar = None
 
 
-def stop_at(abandoned: threading.Event) -> None:
-    """Once that is set, this thread's tracked loops end at their next item."""
-    _state.abandoned = abandoned
+@functools.cache
+def _bar_class() -> Any:
+    """Return a tqdm class that leaves the host program as it was."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # in a notebook without ipywidgets, a text bar will do
+        from tqdm.auto import tqdm
+
+    class Bar(tqdm):  # type: ignore[misc]
+        monitor_interval = 0  # its monitor is a thread that never ends
+
+    Bar.set_lock(threading.RLock())  # its own lock would fix multiprocessing's start method
+    return Bar
 
 
 def tracked(
@@ -57,17 +68,16 @@ def tracked(
     """The items, with a bar on standard error if bars are wanted and there is none yet."""
     if not _state.wanted or _state.bar is not None or (total < 2 and not at_once):
         for item in items:
-            if _state.abandoned.is_set():
-                raise CancelledError
+            stop_if_abandoned()
             yield item
         return
-    from tqdm.auto import tqdm
-
     look: dict[str, Any] = {"delay": 0 if at_once else _PATIENCE, "bar_format": _FORMAT}
     if _state.as_lines:
-        look = {"delay": _LINE_EVERY, "mininterval": _LINE_EVERY, "miniters": 1, "file": _Lines()}
+        look = {"delay": _LINE_EVERY, "mininterval": _LINE_EVERY, "file": _Lines()}
         look["bar_format"] = "{desc}: {percentage:.0f}%, {remaining} left"
-    _state.bar = bar = tqdm(total=total, initial=done, desc=doing, leave=False, **look)
+    _state.bar = bar = _bar_class()(
+        total=total, initial=done, desc=doing, leave=False, miniters=1, **look
+    )
     try:
         for item in items:
             yield item

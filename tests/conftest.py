@@ -4,14 +4,26 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Before Numba is loaded: no test may depend on the number of cores.
+os.environ["NUMBA_NUM_THREADS"] = "2"
+
+from epqsweep import progress
 from epqsweep.cli import main
 from epqsweep.inputs.starter import starter_study
+from epqsweep.kernels.runtime import building
 
 os.environ["MPLBACKEND"] = "Agg"
 quiet = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=60, derandomize=True, **quiet)
 settings.register_profile("long", max_examples=2000, **quiet)  # --hypothesis-profile=long
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def same_messages_on_a_slow_machine(monkeypatch):
+    """Neither a cold cache nor a long wait adds a line to standard error."""
+    monkeypatch.setattr(building, "_announce", lambda: None)
+    monkeypatch.setattr(progress, "_LINE_EVERY", 1e9)
 
 
 @pytest.fixture

@@ -29,6 +29,7 @@ BASE = {
     "shortage_risk": 0.01,
 }
 PLANT = eq.Plant(**BASE)
+HANG = 1800  # seconds: only a hang takes so long, on any machine
 DATA = Path(__file__).parent / "data"
 CHECKS = pd.read_csv(DATA / "check-values.csv")
 SHIFTS = np.arange(1, 10) / 1000

@@ -1,7 +1,5 @@
 """Gets a kernel's machine code: from the cache, from a second process, or by compiling it here."""
 
-import atexit
-import contextlib
 import functools
 import gc
 import importlib
@@ -19,7 +17,7 @@ import numpy as np
 from numba import types
 from numba.core import event
 
-from . import cache, private_numba
+from . import background, cache, private_numba
 
 # A kernel's flag that is True or None. It is compiled apart for None, without the code for True.
 Wanted = bool | None
@@ -66,41 +64,28 @@ def type_of(hint: Any) -> Any:
 
 
 def compile_aside(builds: Iterable[Build], meanwhile: Iterable[Build]) -> None:
-    """Start on some large kernels in a second process, which leaves them in the cache.
+    """Start compiling some large kernels in a second process, if the command line has enabled that.
 
-    Whoever needs one before it is done compiles the others meanwhile. If that process fails, they
-    are compiled here as usual. Kernels that share callees are quickest in one process.
+    Whoever needs one of the `builds` before it is done first compiles those in `meanwhile`. If the
+    process fails, all are compiled here as usual. Builds that share callees are quickest together.
     """
-    with _compiling, contextlib.suppress(OSError):
-        root, config = cache.root(), numba.config
-        alone = config.NUMBA_NUM_THREADS == 1 or hasattr(sys, "frozen")
-        if alone or config.DISABLE_JIT or not root:
-            return
-        missing = [x for x in builds if x not in _aside and not cache.is_sealed(root / x.name)]
-        if not missing:
-            return
-        settings = {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": str(root.parent)}
-        command = [sys.executable, "-c", f"from {__name__} import _main; _main()"]
-        command += [f"{build.function.__module__}-{build.name}" for build in missing]
-        quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        process = subprocess.Popen(command, env=os.environ | settings, **quiet)
-        atexit.register(_stop, process, os.getpid())
+    if numba.config.DISABLE_JIT or not (root := cache.root()):
+        return
+    missing = [x for x in builds if x not in _aside and not cache.is_sealed(root / x.name)]
+    names = [f"{build.function.__module__}-{build.name}" for build in missing]
+    if missing and (process := background.start(__name__, names, root.parent)):
         _aside.update(dict.fromkeys(missing, (process, tuple(meanwhile))))
         _announce()
 
 
-def _main() -> None:
+def main() -> None:
+    """Compile the builds that the arguments name. This is all that the second process does."""
+    background.end_with_parent()
     for argument in sys.argv[1:]:
         module, name, *flags = argument.split("-")
         function = inspect.unwrap(getattr(importlib.import_module(module), name))
         machine_code(Build(function, tuple(flag == "1" for flag in flags)))
     os._exit(0)  # tearing down the compiler's objects takes a second
-
-
-def _stop(process: subprocess.Popen[bytes], parent: int) -> None:
-    if os.getpid() == parent:
-        process.kill()
-        process.wait()
 
 
 def machine_code(build: Build) -> Any:
@@ -144,9 +129,8 @@ def _compiled(build: Build, cached: bool) -> tuple[Any, bool]:
     gc.disable()  # the compiler makes millions of objects, and walking them takes a fifth longer
     try:
         with event.install_listener("numba:compile", listener):
-            if build.function in PARTS:
-                part = numba.cfunc(types.boolean(*signature), **options)(build.function)
-                return part, not part.cache_hits
+            if build.function in PARTS:  # Numba takes its address from the C wrapper
+                return numba.njit(types.none(*signature), **options)(build.function), listener.heard
             options |= {"nogil": True} | private_numba.options(no_cfunc_wrapper=True)
             return numba.njit(signature, **options)(build.function), listener.heard
     finally:
@@ -171,5 +155,5 @@ class _Listener(event.Listener):  # type: ignore[misc]
 def _announce() -> None:
     """Explain the wait, once in a process."""
     later = "later runs reuse them" if cache.root() else "set NUMBA_CACHE_DIR to keep them"
-    message = "Compiling kernels for this machine, usually for 10 to 40 seconds; %s."
+    message = "Compiling kernels for this machine, usually for 10 to 60 seconds; %s."
     logging.getLogger("epqsweep").warning(message, later)

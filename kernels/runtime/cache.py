@@ -18,6 +18,13 @@ import numpy as np
 import platformdirs
 from llvmlite import binding
 
+# The settings of `numba.config` that change the machine code. Most are not in Numba's own key.
+_CODE_SETTINGS = (
+    *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "USING_SVML"),
+    *("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS"),
+    *("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "DEBUG_JIT", "DEBUG_NRT"),
+)
+
 
 @functools.cache
 def source_digest() -> str:
@@ -26,20 +33,29 @@ def source_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
 
-def _setting_digest() -> str:
-    """Code for one processor or one release of a library crashes under another."""
+@functools.cache
+def _platform() -> tuple[object, ...]:
+    """Return the processor and the versions of the libraries. Code for others may crash here."""
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    chosen = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.ENABLE_AVX
     versions = numba.__version__, llvmlite.__version__, np.__version__, version("rocket-fft")
-    setting = sys.version, platform.machine(), processor, chosen, versions
-    return hashlib.sha256(repr(setting).encode()).hexdigest()[:8]
+    return sys.version, platform.machine(), processor, versions
+
+
+def root() -> Path | None:
+    """Return the folder for these kernels, platform and settings, or None if it is not writable."""
+    numba.config.reload_config()  # as Numba does before each compile
+    settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
+    digest = hashlib.sha256(repr((_platform(), settings)).encode()).hexdigest()[:8]
+    return _if_writable(_base() / f"kernels-{source_digest()}-{digest}")
 
 
 @functools.cache
-def root() -> Path | None:
-    """None if there is nowhere to write."""
-    base = numba.config.CACHE_DIR or platformdirs.user_cache_dir("epqsweep")
-    folder = Path(base) / f"kernels-{source_digest()}-{_setting_digest()}"
+def _base() -> Path:
+    return Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("epqsweep")).absolute()
+
+
+@functools.cache
+def _if_writable(folder: Path) -> Path | None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -77,18 +77,18 @@ def summing(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return _callee(function, counting=False, fastmath={"contract", "reassoc"})
 
 
-def part(function: Callable[_P, bool]) -> Callable[_P, bool]:
+def part(function: Callable[_P, None]) -> Callable[_P, None]:
     """A large function that is compiled apart, so that another core can do so meanwhile.
 
-    A kernel takes its `machine_code` as an argument, whose type `pointer_to` gives. That is a C
-    function, which cannot raise. So it returns True, and its caller gets False if it failed.
+    A kernel takes its `machine_code` as an argument, whose type `pointer_to` gives. An exception
+    in it reaches the kernel's caller unchanged.
     """
     PARTS.add(function)
     return function
 
 
-def pointer_to(function: Callable[..., bool]) -> object:
-    return types.FunctionType(types.boolean(*map(type_of, hints_of(function))))
+def pointer_to(function: Callable[..., None]) -> object:
+    return types.FunctionType(types.none(*map(type_of, hints_of(function))))
 
 
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:

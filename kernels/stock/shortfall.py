@@ -87,8 +87,8 @@ def _solve(
         walk = walk_on(task, defects, grid, placing, wishes.moment, linked)
         if linked is not None and defects.keep > 0:
             solve_in_spells(walk, runs, wishes, out)
-        elif not independent(walk, runs, wishes, out):
-            raise MemoryError
+        else:
+            independent(walk, runs, wishes, out)
     return out
 
 

@@ -1,7 +1,6 @@
 """Asks the kernel for the `Outcomes` of many `Requests`, and never for one twice."""
 
 import functools
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ..model.fields import ROW
 from ..numerics.distinct import distinct
 from ..runtime.building import build_of, machine_code
 from ..runtime.compiler import Floats, Linked, Wanted
+from ..runtime.threads import in_parallel
 from .measure import measure_stock
 from .requests import ASKED, OUTCOME, TO_RISK, TO_STOCK
 from .rules import RULE
@@ -69,13 +69,14 @@ class Solver:
         return found
 
     def on_one_grid(self, asked: Floats) -> Floats:
-        if len(self._found) > _MOST_KEPT:
+        if len(self._places) > _MOST_KEPT:
             self._forget()
         firsts, which = distinct(asked[::-1])  # so they are sorted as the kernel needs them
-        rows, known, kept = asked.T.take(firsts, axis=0), len(self._found), self._places
+        rows, known, kept = asked.T.take(firsts, axis=0), len(self._places), self._places
         keys = rows.view(_AS_BYTES).ravel().tolist()
         places = np.array([kept.setdefault(key, len(kept)) for key in keys], np.intp)
-        self._found.resize((len(kept), len(OUTCOME)), refcheck=False)
+        if len(kept) > len(self._found):  # with room to spare, so that growing seldom copies
+            self._found = np.concatenate([self._found[:known], np.empty((len(kept), len(OUTCOME)))])
         if (new := places >= known).any():
             self._found[places[new]] = self._solved(rows[new])
         return self._found.take(places[which], axis=0).T
@@ -93,13 +94,14 @@ class Solver:
     def _measured(self, rows: Floats, planned: Wanted, linked: Linked) -> Floats:
         found, independent = np.full((len(rows), len(OUTCOME)), _BLANK), machine_code(INDEPENDENT)
 
-        def measure(some: Floats, out: Floats) -> None:
+        def measure(piece: tuple[Floats, Floats]) -> None:
+            some, out = piece
             measure_stock(self.table, some, self.with_risk, out, independent, planned, linked)
 
         if linked and self.threads > 1:
-            pieces = min(_PIECES_A_THREAD * self.threads, len(rows))
-            with ThreadPoolExecutor(self.threads) as pool:
-                list(pool.map(measure, np.array_split(rows, pieces), np.array_split(found, pieces)))
+            count = min(_PIECES_A_THREAD * self.threads, len(rows))
+            pieces = zip(np.array_split(rows, count), np.array_split(found, count), strict=True)
+            list(in_parallel(measure, list(pieces), self.threads))
         else:
-            measure(rows, found)
+            measure((rows, found))
         return found

@@ -153,13 +153,12 @@ def _solve_rows(
 
 
 @part
-def solve_independent(walk: Walk, runs: OutVector, wishes: Wishes, out: Solution) -> bool:
+def solve_independent(walk: Walk, runs: OutVector, wishes: Wishes, out: Solution) -> None:
     if wishes.peak_runs:
         write_stepped_peaks(walk, runs, wishes, out.masses)
     for first in range(0, runs.size, _ROWS):
         some = slice(first, first + _ROWS)
         _solve_rows(walk, runs[some], wishes, out.masses[some], out.deficits[some])
-    return True
 
 
-SolveIndependent = Annotated[Callable[..., bool], pointer_to(solve_independent)]
+SolveIndependent = Annotated[Callable[..., None], pointer_to(solve_independent)]

@@ -15,13 +15,21 @@ from collections.abc import Iterator, Sequence
 from types import FrameType
 
 from ..errors import InputError, OutputInUse
+from ..kernels.runtime import background
 from ..progress import bars
 from .arguments import parser
 from .screen import say
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def program() -> int:
+    """Run the command line as a process of its own, and return the exit status."""
     atexit.register(gc.freeze)  # a last search for garbage would take up to a second
+    background.enable()
+    return main()
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
     options = parser().parse_args(arguments)
     output = str(getattr(options, "output", "")).lower()
     streamed = options.command == "optimize" and output.endswith((".nc", ".zarr"))

@@ -42,7 +42,7 @@ def main(options: Namespace) -> None:
         raise InputError("Give today's policy: --n and one of --lot-size and --T, or --scenarios.")
     job = assessment_job(study, policy, table)
     search = OptimumJob(job.study)
-    check_fits(output, job.scenarios.count)
+    check_fits(output, job.scenarios.count, job.labels.coords.variables)
     if job.rule.holds_stock and (len(job.policy) < 3 or np.isnan(job.policy[2]).any()):
         say("Where no safety_stock is given, today's is taken to be what its rule would choose.")
 
@@ -52,7 +52,7 @@ def main(options: Namespace) -> None:
     if output and output.suffix.lower() == ".nc":
         save(result, output)
     elif output:
-        write_table([frame], output, result)
+        write_table([as_frame(result, typed=True)], output, result)
     if options.json:
         rows = ",\n".join(map(as_json, frame.to_dict("records")))
         print(json_heading(result.attrs, "assessments"), rows, "]}", sep="\n")

@@ -31,7 +31,7 @@ def main(options: Namespace) -> None:
     if not options.json:
         prepare_true_risks(study)
     if not streamed:
-        check_fits(output, count)
+        check_fits(output, count, job.labels.coords.variables)
         report(job.pieces(), count, {}, options.json, output)
         return
 

@@ -40,25 +40,23 @@ def report(
     doubts, shown = doubts or Doubts(), rows_shown(count)
     head: list[xr.Dataset] = []
 
-    def take(piece: xr.Dataset) -> pd.DataFrame:
-        frame = as_frame(piece)
-        for name in ("feasible", "on_boundary"):  # masking a stored optimum makes them floats
-            frame[name] = frame[name] == 1
+    def take(piece: xr.Dataset) -> xr.Dataset:
         if json:
+            rows = _as_rows(piece, typed=False).to_dict("records")
             opening = "," if head else json_heading({**summary, **piece.attrs}, "optima")
-            print(opening, ",\n".join(map(as_json, frame.to_dict("records"))), sep="\n", end="")
+            print(opening, ",\n".join(map(as_json, rows)), sep="\n", end="")
         if doubts.count < shown:
             head.append(piece)
         doubts.add(piece)
-        return frame
+        return piece
 
     pieces = iter(pieces)
     first = next(pieces)
-    frames = map(take, itertools.chain([first], pieces))
+    taken = map(take, itertools.chain([first], pieces))
     if export:
-        write_table(frames, export, first)
+        write_table((_as_rows(piece, typed=True) for piece in taken), export, first)
     else:
-        for _ in frames:
+        for _ in taken:
             pass
 
     if json:
@@ -72,6 +70,13 @@ def report(
     doubts.warn()
     if export:
         say(f"Wrote {export.name}.")
+
+
+def _as_rows(optima: xr.Dataset, typed: bool) -> pd.DataFrame:
+    frame = as_frame(optima, typed)
+    for name in ("feasible", "on_boundary"):  # masking a stored optimum makes them floats
+        frame[name] = frame[name] == 1
+    return frame
 
 
 def json_heading(summary: Mapping[str, Any], key: str) -> str:

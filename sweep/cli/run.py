@@ -26,7 +26,7 @@ def main(options: Namespace) -> None:
     name = options.output or str(Path(options.study).with_suffix(".nc"))
     output_file(name, (".nc", ".zarr"), options.study)
     export = output_file(options.csv, SUFFIXES, options.study)
-    check_fits(export, given.space.count)
+    check_fits(export, given.space.count, given.space.coordinates)
     study = _with_grid(given)
     job = LatticeJob(study, options.measures, "float32" if options.float32 else "float64")
     stream = Stream(job, name, options.compress, options.scheduler)

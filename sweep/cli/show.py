@@ -61,7 +61,7 @@ def main(options: Namespace) -> None:
             pieces, count = pieces_of(result), math.prod(result.sizes.values())
         else:
             return _print_rows(result, options, export)
-        check_fits(export, count)
+        check_fits(export, count, result.coords.variables)
         pieces = (making_way(piece, risks).assign(risks_of(piece, risks)) for piece in pieces)
         return report(pieces, count, summary, options.json, export, Doubts(content == "optimum"))
 
@@ -107,5 +107,5 @@ def _print_rows(result: xr.Dataset, options: Namespace, export: Path | None) -> 
         if len(frame) > _ROWS:
             print(f"... and {len(frame) - _ROWS:,} more rows. Export them all as CSV or JSON.")
     if export:
-        check_fits(export, len(frame))
-        write_table([frame], export, result)
+        check_fits(export, len(frame), result.coords.variables)
+        write_table([as_frame(result, typed=True)], export, result)

@@ -1,22 +1,14 @@
-"""Cuts a labelled space into blocks, and runs a function over them on all cores."""
+"""Cuts a labelled space into blocks."""
 
 import math
-import threading
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
-import numba
 from numpy.typing import NDArray
-
-from ..progress import stop_at
 
 Block: TypeAlias = Mapping[str, slice]
 Arrays: TypeAlias = dict[str, NDArray[Any]]
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
 BLOCK_CELLS = 1 << 22  # 32 MB of doubles: a few milliseconds of work
 BLOCK_SCENARIOS = 1 << 15  # with one policy each: their table and results stay in cache
 
@@ -93,34 +85,3 @@ def share_of(total: float, least: float, most: float) -> float:
 
 def shape_of(block: Block, dimensions: Iterable[str]) -> tuple[int, ...]:
     return tuple(block[name].stop - block[name].start for name in dimensions)
-
-
-def cores() -> int:
-    """All the cores this process may use, or NUMBA_NUM_THREADS."""
-    return numba.config.NUMBA_NUM_THREADS
-
-
-def in_parallel(
-    function: Callable[[_Item], _Result], items: Iterable[_Item], threads: int | None = None
-) -> Generator[_Result, None, None]:
-    """An ordered `map` that works only a few items ahead, so that memory stays bounded.
-
-    The pool lives for one call: one that outlived it would not survive a fork.
-    """
-    threads = threads or cores()
-    if threads == 1 or (hasattr(items, "__len__") and len(items) == 1):  # type: ignore[arg-type]
-        yield from map(function, items)
-        return
-    abandoned = threading.Event()
-    pool = ThreadPoolExecutor(threads, initializer=stop_at, initargs=(abandoned,))
-    running: deque[Future[_Result]] = deque()
-    try:
-        for item in items:
-            running.append(pool.submit(function, item))
-            if len(running) > 2 * threads:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
-    finally:
-        abandoned.set()  # or Ctrl-C would wait for whole searches
-        pool.shutdown(cancel_futures=True)

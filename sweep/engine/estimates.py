@@ -7,10 +7,10 @@ import numpy as np
 
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.threads import in_parallel
 from ..kernels.simulation.cycles import simulate_consecutive, simulate_cycles
 from ..model.yields import YieldModel
 from ..progress import tracked
-from .blocks import in_parallel
 
 INDEPENDENT = ("profit", "shortage_probability", "early_stockout_probability")
 CONSECUTIVE = ("profit", "shortage_probability", "fill_rate", "backlog")

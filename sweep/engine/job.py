@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, counted
+from ..kernels.runtime.machine import cores
+from ..kernels.runtime.threads import in_parallel
 from ..progress import tracked
 from ..results.descriptions import described
-from .blocks import BLOCK_SCENARIOS, Arrays, Block, Tiling, cores, cut, in_parallel, shape_of
+from .blocks import BLOCK_SCENARIOS, Arrays, Block, Tiling, cut, shape_of
 from .grading import warn_of_rework
 from .memory import require_memory
 from .scenarios import Scenarios

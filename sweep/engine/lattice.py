@@ -13,6 +13,7 @@ from ..kernels.lattice.fill import LARGEST_N
 from ..kernels.lattice.measures import MEASURES
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.machine import cores
 from ..model.grades import has_grades
 from ..model.measures import CHECKSUM, GRADE_RESULTS, MOMENTS
 from ..model.study import Study, require_study
@@ -23,7 +24,6 @@ from .blocks import (
     Arrays,
     Block,
     Tiling,
-    cores,
     cut_lattice,
     room_for,
     share_of,

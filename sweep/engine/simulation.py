@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..errors import InputError, checked_seed, whole_number
 from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.threads import in_parallel
 from ..model.axes import Given
 from ..model.options import holds_stock
 from ..model.study import Study, require_study
@@ -15,7 +16,7 @@ from ..results.attributes import grid_attribute, labels_of
 from ..results.descriptions import described
 from . import estimates
 from .assessment import AssessmentJob
-from .blocks import Block, cut, in_parallel
+from .blocks import Block, cut
 from .scenarios import check_whole
 
 MOST_DRAWS = 1e11  # in all scenarios together: an hour or two

@@ -16,6 +16,7 @@ from ..errors import InputError, one_of
 from ..kernels.exact.risk import MOST_RUNS, measure_risks
 from ..kernels.runtime.building import build_of, compile_aside
 from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.threads import in_parallel
 from ..kernels.stock.measure import measure_stock
 from ..kernels.stock.solver import INDEPENDENT
 from ..model.options import holds_stock
@@ -24,7 +25,7 @@ from ..model.study import Study
 from ..progress import tracked
 from ..results.descriptions import TRUE_RISKS, described
 from .assessment import AssessmentJob
-from .blocks import Arrays, Block, cut, in_parallel, shape_of, share_of
+from .blocks import Arrays, Block, cut, shape_of, share_of
 from .job import Job, Output
 from .policy_job import PolicyJob
 from .scenarios import Scenarios, fractions_in

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..engine.blocks import in_parallel
 from ..errors import one_of, shown
 from ..kernels.runtime.compiler import Flags, Floats
+from ..kernels.runtime.threads import in_parallel
 from .column import flags
 from .numbers import Readings, either, readings
 from .table import Table

@@ -1,8 +1,6 @@
 """A table of scenarios: parameter columns override a study, and the others ride along."""
 
-import datetime
 import logging
-import re
 import warnings
 
 import numpy as np
@@ -21,7 +19,7 @@ from ..model.parameters import (
 from ..model.study import Study, require_study
 from ..results.attributes import labels_of
 from ..storage.files import PathLike
-from .column import Column, Percent
+from .copied_columns import as_labels, copied
 from .number_columns import numbers_in
 from .policy_columns import policy_columns, policy_in
 from .scenario_columns import (
@@ -89,18 +87,15 @@ def with_scenarios(
     labels = labels_of(study)
     taken = {str(name).lower() for name in (ROW, *study.reserved, *YIELD, *labels.variables)}
     columns = {}
-    for column, header in enumerate(table.headers):
+    for column in range(len(table.headers)):
         if column in policy:
             columns[policy[column]] = xr.Variable(ROW, given[policy[column]])
         elif column in names:
             columns[names[column]] = labels[names[column]].variable
         else:
-            cells = _carried(table.columns[column])
-            unit = {} if cells.dtype.kind == "M" else {"units": "1"}  # dates get theirs when saved
-            details = {"long_name": header, "column": header, **unit}
-            columns[_free_name(header, taken)] = xr.Variable(ROW, cells, details)
+            columns |= copied(table, column, ROW, taken)
     if isinstance(source, pd.DataFrame) and source.index.nlevels == 1:
-        columns[ROW] = xr.Variable(ROW, _carried(column_of(source.index.to_series())))
+        columns[ROW] = xr.Variable(ROW, as_labels(column_of(source.index.to_series()))[0])
     return study, columns
 
 
@@ -112,8 +107,8 @@ def _understanding(table: Table, names: dict[int, str], numbers: dict[int, Float
     parts = [
         f"Read {table.source}: {counted(table.row_names.size, 'row')}. Used {', '.join(used)}."
     ]
-    if copied := [header for column, header in enumerate(table.headers) if column not in names]:
-        parts.append(f"Only copied {', '.join(map(shown, copied))}.")
+    if others := [header for column, header in enumerate(table.headers) if column not in names]:
+        parts.append(f"Only copied {', '.join(map(shown, others))}.")
     if empty := sum(int(np.isnan(values).sum()) for values in numbers.values()):
         parts.append(f"The study fills {counted(empty, 'empty cell')}.")
     return " ".join([*parts, *table.notes])
@@ -167,29 +162,3 @@ def _check_rates(
             if not any(isinstance(rate, np.ndarray) for rate in (before, after)):
                 for row in np.flatnonzero(before > after)[:1]:
                     raise table.error(row, column, f"{RATES[0]} is above {RATES[1]}. Swap them.")
-
-
-def _free_name(header: str, taken: set[str]) -> str:
-    """A name that netCDF accepts and that no other variable has."""
-    name = stem = re.sub(r"\W+", "_", header).strip("_")[:60] or "column"
-    for number in range(1, len(taken) + 2):
-        if name.lower() not in taken:
-            break
-        name = f"{stem}_given{number if number > 1 else ''}"
-    taken.add(name.lower())
-    return name
-
-
-def _carried(column: Column) -> np.ndarray:
-    """Cells as an array that netCDF can hold: of one plain type if they have one, else text."""
-    if pd.isna(column.others).all():
-        return column.texts.fill_null("").to_numpy(zero_copy_only=False)
-    cells = column.to_list()
-    kinds = {type(cell) for cell in cells}
-    if kinds in ({bool}, {int}) and np.array(cells).dtype.kind in "bi":
-        return np.array(cells)
-    if kinds & {float, Percent} and kinds <= {int, float, Percent, type(None)}:
-        return np.array(cells, float)
-    if kinds <= {pd.Timestamp, datetime.datetime, type(None)}:
-        return np.array(cells, "datetime64[us]")
-    return np.array(["" if cell is None else str(cell) for cell in cells], object)

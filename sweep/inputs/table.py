@@ -29,6 +29,7 @@ class Table:
     european: bool = False  # a hint that commas are decimal, so that 1.200 is in doubt too
     notes: tuple[str, ...] = ()  # on rows that were skipped, hidden or filled
     merged: set[str] = field(default_factory=set)  # headers over merged cells
+    has_empty_texts: bool = False  # its format tells "" from a missing cell, as Parquet does
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, source: str = "The table") -> Self:
@@ -37,7 +38,8 @@ class Table:
         if rows.nlevels > 1 or rows.name is not None:  # a named index is data, perhaps a parameter
             frame = frame.reset_index(allow_duplicates=True)
         columns = [column_of(part) for _, part in frame.items()]
-        return cls(source, [str(name) for name in frame.columns], columns, rows.to_numpy())
+        headers = [str(name) for name in frame.columns]
+        return cls(source, headers, columns, rows.to_numpy(), has_empty_texts=True)
 
     def keep(self, rows: np.ndarray, note: str) -> Self:
         """Only the rows that a mask marks, with a note on the others."""

@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from ..engine.blocks import Block, cut, in_parallel
+from ..engine.blocks import Block, cut
 from ..engine.memory import require_memory
 from ..engine.reduction import ReductionJob
 from ..engine.service.stock import StockRule, stock_cost
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.threads import in_parallel
 from ..progress import tracked
 
 _BATCH = 8  # policies tried at a time

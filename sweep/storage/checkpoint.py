@@ -5,12 +5,10 @@
 
 import contextlib
 import hashlib
-import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-import filelock
 import numpy as np
 
 from ..engine.job import Job
@@ -18,6 +16,7 @@ from ..errors import InputError
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.cache import source_digest
 from .files import flush, replacing
+from .locks import AlreadyClaimed, claiming
 
 _FINGERPRINT = "[0-9a-f]" * 32
 
@@ -43,29 +42,18 @@ class Checkpoint:
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
-        """Hold the output against other runs. The system lets go if the process is killed."""
-        path = self.folder.parent / "lock"
-        path.parent.mkdir(exist_ok=True)
-        lock = filelock.FileLock(path, blocking=False)
+        """Hold the output against other runs, for as long as this process lives."""
+        self.folder.parent.mkdir(exist_ok=True)
         try:
-            with path.open("a") as seen:
-                lock.acquire()
-                # A run that is ending deletes the file; a lock on that one would guard nothing.
-                if not os.path.samestat(os.fstat(seen.fileno()), path.stat()):
-                    raise FileNotFoundError
-        except (filelock.Timeout, FileNotFoundError):
-            lock.release()
+            with claiming(self.folder.parent / "lock"):
+                yield
+        except AlreadyClaimed:
             raise InputError(
                 f"Another run is writing {self.output}. Wait for it, or choose another output."
             ) from None
-        try:
-            yield
         finally:
-            with contextlib.suppress(OSError):
-                path.unlink()
-            lock.release()
-            with contextlib.suppress(OSError):
-                path.parent.rmdir()
+            with contextlib.suppress(OSError):  # it stays if it holds unfinished work
+                self.folder.parent.rmdir()
 
     def finished(self) -> list[int] | None:
         """The blocks that an earlier run of this very job finished; None if there was none."""

@@ -12,7 +12,9 @@ from ..kernels.runtime.cache import source_digest
 from ..version import __version__
 from .store import Store
 
-_PATIENCE = 5  # seconds
+# In seconds: the longest waits for the scheduler and for a first worker, and the time between
+# checks that both are still there.
+_SCHEDULER_WAIT, _WORKER_WAIT, _CHECK_EVERY = 5, 30, 5
 
 
 @contextlib.contextmanager
@@ -20,7 +22,7 @@ def connected(scheduler: str) -> Iterator[Any]:
     """A client of a scheduler whose workers run this very version."""
     distributed = cluster_module("distributed", "A scheduler")
     try:
-        client = distributed.Client(scheduler, timeout=_PATIENCE, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=_SCHEDULER_WAIT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler} ({error}). Start one with "
@@ -28,7 +30,7 @@ def connected(scheduler: str) -> Iterator[Any]:
         ) from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=6 * _PATIENCE)
+            client.wait_for_workers(1, timeout=_WORKER_WAIT)
         except TimeoutError:
             raise InputError(
                 f"The scheduler at {scheduler} has no workers. Start `dask worker {scheduler}`."
@@ -77,7 +79,7 @@ def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]") -> Any:
     said = False
     while True:
         with contextlib.suppress(queue.Empty):
-            return ended.get(timeout=_PATIENCE)
+            return ended.get(timeout=_CHECK_EVERY)
         if client.status != "running":
             raise ConnectionError("The scheduler went away")
         if not said and not client.nthreads():

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..engine.blocks import in_parallel
+from ..kernels.runtime.threads import in_parallel
 
 _FORMULA = r"^([\s\p{Z}\v]*[=+\-@]|[\t\r])"
 _NUMBER = r"^[+-]\d+([.,]\d+)?([eE][+-]?\d+)?%?$"
@@ -51,14 +51,17 @@ def _as_csv(frame: pd.DataFrame, header: bool) -> bytes:
 
 def _array(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "O":
-        return pa.array(column.astype(str).where(column.notna(), "").to_numpy(object), pa.string())
-    return pa.array(column.to_numpy(), from_pandas=True)
+        texts = column.astype(str).to_numpy(object)
+        return pa.array(texts, pa.string(), mask=column.isna().to_numpy())
+    return pa.array(column)
 
 
 def _spelt(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "b":
-        return pc.if_else(column.to_numpy(), "True", "False")
-    if column.dtype.kind not in "iuf":
+        return pc.if_else(_array(column), "True", "False")
+    if column.dtype.kind in "iu":
+        return _array(column).cast(pa.string())
+    if column.dtype.kind != "f":
         return _as_text(_array(column.astype(str).where(column.notna(), "")))
     numbers, values = _array(column), column.to_numpy()
     size = np.abs(values)

@@ -7,9 +7,9 @@ import shutil
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
 
 from ..errors import in_bytes
+from .locks import drive_has_locks, lock_state
 
 _FULL = 10_000_000  # bytes
 
@@ -55,6 +55,12 @@ def writing_hdf5(path: Path) -> Iterator[None]:
         raise OSError(errno.EIO, reason, str(path.parent)) from error
 
 
-def engine_for(path: Path) -> Literal["netcdf4", "h5netcdf"]:
-    """On Windows the netCDF library cannot open a path such as José's. h5netcdf can, anywhere."""
-    return "netcdf4" if str(path.resolve()).isascii() else "h5netcdf"
+def needs_h5netcdf(path: Path) -> bool:
+    """Return whether a file must go through h5netcdf, and not the netCDF library.
+
+    That library cannot open a path such as José's on Windows, nor any file on a drive without
+    locks unless HDF5_USE_FILE_LOCKING was set before it was loaded.
+    """
+    if not str(path.resolve()).isascii():
+        return True
+    return lock_state(path) == "unsupported" if path.exists() else not drive_has_locks(path.parent)

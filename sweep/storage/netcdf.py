@@ -1,7 +1,8 @@
 """netCDF files written a block at a time.
 
 HDF5 lays the file out once, and no block goes through it: a writer killed inside the library can
-leave a file that will not open, or that opens with wrong data.
+leave a file that will not open, or that opens with wrong data. HDF5 takes no lock here, since the
+run's claim on its output keeps other writers away.
 """
 
 import contextlib
@@ -21,7 +22,7 @@ import numpy as np
 from ..engine.blocks import Arrays
 from ..progress import tracked
 from .files import publish, sync
-from .hdf5 import engine_for, writing_hdf5
+from .hdf5 import needs_h5netcdf, writing_hdf5
 from .result_files import write_netcdf
 from .store import Store
 
@@ -47,7 +48,11 @@ class PlainNetcdf(Store):
                     raise
 
     def open(self) -> None:
-        with writing_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path) as file:
+        with (
+            writing_hdf5(self.path),
+            NETCDF4_PYTHON_LOCK,
+            h5py.File(self.path, locking=False) as file,
+        ):
             self.offsets = {name: file[name].id.get_offset() for name in self.job.outputs}
 
     def write(self, index: int, arrays: Arrays) -> None:
@@ -100,7 +105,11 @@ class CompressedNetcdf(Store):
     def finish(self, output: Path) -> None:
         _lay_out(self, compress=True)
         tiling = self.job.tiling
-        with writing_hdf5(self.path), NETCDF4_PYTHON_LOCK, h5py.File(self.path, "r+") as file:
+        with (
+            writing_hdf5(self.path),
+            NETCDF4_PYTHON_LOCK,
+            h5py.File(self.path, "r+", locking=False) as file,
+        ):
             for index, block in enumerate(tracked(tiling, len(tiling), "Gathering")):
                 with np.load(self._piece(index)) as chunks:
                     for name, region in self.job.regions(block).items():
@@ -112,17 +121,22 @@ class CompressedNetcdf(Store):
         return self.path.with_name(f"{index}.npz")
 
 
+def _open_to_append(path: Path) -> Any:
+    if needs_h5netcdf(path):
+        return h5netcdf.legacyapi.Dataset(path, "a", locking=False)
+    return netCDF4.Dataset(path, "a")
+
+
 def _lay_out(store: Store, compress: bool) -> None:
     job = store.job
     write_netcdf(job.labels, store.path)
-    library: Any = netCDF4 if engine_for(store.path) == "netcdf4" else h5netcdf.legacyapi
-    with writing_hdf5(store.path), NETCDF4_PYTHON_LOCK, library.Dataset(store.path, "a") as file:
+    with writing_hdf5(store.path), NETCDF4_PYTHON_LOCK, _open_to_append(store.path) as file:
         for name, size in job.tiling.sizes.items():
             if name not in file.dimensions:
                 file.createDimension(name, size)
         for name, (dimensions, dtype, _) in job.outputs.items():
             layout = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": job.chunk(name)}
-            unfilled = {"fill_value": False} if library is netCDF4 else {}
+            unfilled = {"fill_value": False} if not isinstance(file, h5netcdf.File) else {}
             stored = "int8" if dtype == "bool" else dtype
             variable = file.createVariable(
                 name, stored, dimensions, **unfilled, **(layout if compress else {})

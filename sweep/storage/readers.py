@@ -8,13 +8,16 @@ from typing import Any
 import xarray as xr
 from xarray import backends
 
-from .hdf5 import HDF5_LOCK, engine_for
+from .hdf5 import HDF5_LOCK, needs_h5netcdf
+from .locks import lock_state
 
 _AS_STORED: dict[str, Any] = {"cache": False, "decode_timedelta": False}  # "hours" is only a label
 
 
 def open_netcdf(path: Path) -> xr.Dataset:
-    engine = engine_for(path)
+    with path.open("rb") as file:
+        is_classic = file.read(3) == b"CDF"  # netCDF 3, which is not HDF5 and takes no lock
+    engine = "h5netcdf" if not is_classic and needs_h5netcdf(path) else "netcdf4"
     # xarray closes idle files, and opens them again by name.
     manager = backends.CachingFileManager(
         _same_file, path, _stamp(path), engine, mode="r", lock=HDF5_LOCK
@@ -45,7 +48,8 @@ def _same_file(path: Path, stamp: tuple[int, int], engine: str, mode: str) -> An
         return netCDF4.Dataset(path, "r")
     import h5netcdf
 
-    return h5netcdf.File(path, "r", decode_vlen_strings=True)
+    locking = False if lock_state(path) == "unsupported" else None
+    return h5netcdf.File(path, "r", decode_vlen_strings=True, locking=locking)
 
 
 def _stamp(path: Path) -> tuple[int, int]:

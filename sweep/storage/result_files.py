@@ -5,12 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.backends import H5NetCDFStore
 
 from ..engine.memory import require_memory
 from ..errors import InputError, cluster_module
 from ..results.attributes import content_of, migrate
 from .files import PathLike, as_path, destination, replacing
-from .hdf5 import engine_for, writing_hdf5
+from .hdf5 import needs_h5netcdf, writing_hdf5
+from .locks import lock_state
 from .readers import open_netcdf, open_zarr
 
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -63,6 +65,8 @@ def open_result(path: PathLike) -> xr.Dataset:
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError) as error:
+        if file.is_file() and lock_state(file) == "held":
+            raise InputError(f"{file} is open for writing in a program. Close it there.") from None
         raise InputError(f"{file} is damaged or cut short ({error}). Write it again.") from None
     try:
         content_of(result, str(file))
@@ -82,5 +86,10 @@ def is_result_file(path: Path) -> bool:
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Write a dataset to a new file, which no other process knows of."""
     with writing_hdf5(path):
-        dataset.drop_encoding().to_netcdf(path, engine=engine_for(path))
+        if not needs_h5netcdf(path):
+            dataset.drop_encoding().to_netcdf(path, engine="netcdf4")
+            return
+        with H5NetCDFStore.open(path, "w", driver_kwds={"locking": False}) as store:
+            dataset.drop_encoding().dump_to_store(store)

@@ -6,12 +6,13 @@ import math
 import shutil
 from collections.abc import Iterable
 
-from ..engine.blocks import cores, in_parallel
 from ..engine.job import Job
 from ..engine.lattice import LatticeJob
 from ..engine.optimizer import OptimumJob
 from ..engine.true_risk import with_measures
 from ..errors import InputError, OutputInUse, in_bytes
+from ..kernels.runtime.machine import cores
+from ..kernels.runtime.threads import in_parallel
 from ..model.study import Study
 from ..progress import bars, tracked
 from . import cluster

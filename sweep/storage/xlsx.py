@@ -1,8 +1,10 @@
 """A workbook to hand on: the results, and a sheet that says what they rest on."""
 
+import contextlib
 import io
 import itertools
 import math
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,23 +13,59 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..errors import InputError
 from ..model.parameters import SCENARIO
 
 SHEETS = ["results", "study"]
+LONGEST_TEXT = 32_767  # characters in a cell, as UTF-16 counts them
+_DAY_ZERO = pd.Timestamp(1899, 12, 31)  # of a workbook's dates
 _DIGITS = 15  # that a spreadsheet keeps of a number
 _SAMPLE = 200  # rows that settle the widths
 
 
 def write_xlsx(frames: Iterator[pd.DataFrame], path: Path, result: xr.Dataset | None) -> None:
-    import xlsxwriter
-
-    first, packed = next(frames), io.BytesIO()  # a full disk inside XlsxWriter is no OSError
-    with xlsxwriter.Workbook(packed, {"constant_memory": True}) as book:
+    """Write the frames to the sheet "results", and the study of `result` to a second sheet."""
+    first = next(frames)
+    with _workbook(path) as book:
         outputs = () if result is None else result.data_vars
         forms = [_format(column, name in outputs) for name, column in first.items()]
         _write_sheet(book, SHEETS[0], first, frames, forms)
         if result is not None:
             _write_sheet(book, SHEETS[1], _study(result), iter(()), [{"align": "left"}] * 4)
+
+
+def check_text(text: str, where: str) -> None:
+    """Raise InputError if a cell cannot hold the text, which XlsxWriter would cut in silence."""
+    if (length := len(text.encode("utf-16-le", "replace")) // 2) > LONGEST_TEXT:
+        raise InputError(
+            f"{where} has {length:,} characters, and a cell of a workbook holds {LONGEST_TEXT:,}. "
+            "Shorten it, or write .csv, .parquet or .nc."
+        )
+
+
+@contextlib.contextmanager
+def _workbook(path: Path) -> Iterator[Any]:
+    """Yield a workbook that is saved to `path` at the end. A full disk raises OSError.
+
+    Its scratch files, about ten times its size, lie beside it: the system's temporary folder is
+    often small. They are removed however the writing ends.
+    """
+    import xlsxwriter
+
+    packed = io.BytesIO()  # a zip file that failed half way would complain again when collected
+    with tempfile.TemporaryDirectory(prefix=f"{path.name}.", dir=path.parent) as scratch:
+        options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
+        book = xlsxwriter.Workbook(packed, options)
+        try:
+            yield book
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
+        finally:
+            for sheet in book.worksheets():  # XlsxWriter leaves these open when it fails
+                for file in (sheet.fh, sheet.row_data_fh):
+                    with contextlib.suppress(OSError):
+                        file.close()
     path.write_bytes(packed.getbuffer())
 
 
@@ -41,7 +79,10 @@ def _write_sheet(
         sheet.set_column(column, column, min(width + 2, 60), book.add_format(form))
         heading = {"bold": True, "bottom": 1, "align": form["align"]}
         sheet.write_string(0, column, name, book.add_format(heading))
-    parts = (part.itertuples(index=False, name=None) for part in itertools.chain([first], rest))
+    parts = (
+        zip(*(x.tolist() for _, x in part.items()), strict=True)
+        for part in itertools.chain([first], rest)
+    )
     for row, cells in enumerate(itertools.chain.from_iterable(parts), 1):
         for column, cell in enumerate(cells):
             if isinstance(cell, bool):
@@ -49,8 +90,11 @@ def _write_sheet(
             elif _is_number(cell):
                 sheet.write_number(row, column, cell)
             elif isinstance(cell, pd.Timestamp) and cell.year >= 1900:
-                sheet.write_datetime(row, column, cell)
-            elif cell == cell and cell != "":
+                if (cell.year, cell.dayofyear) == (1900, 1):  # XlsxWriter would keep only its time
+                    sheet.write_number(row, column, (cell - _DAY_ZERO) / pd.Timedelta(days=1))
+                else:
+                    sheet.write_datetime(row, column, cell)
+            elif not pd.isna(cell) and cell != "":
                 sheet.write_string(row, column, str(cell))
 
 

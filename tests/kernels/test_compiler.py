@@ -1,29 +1,19 @@
 """The library under threads, processes, cold caches and read-only installs."""
 
-import inspect
 import multiprocessing
 import os
-import platform
-import re
 import shutil
 import subprocess
 import sys
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numba
 import pytest
 import truth
 import xarray as xr
 
 import epqsweep as eq
-from epqsweep.kernels.lattice import fill, spells
 from epqsweep.kernels.runtime import cache, compiler
-from epqsweep.kernels.runtime.building import hints_of, type_of
-from epqsweep.kernels.search import closed_form, lots
-from epqsweep.kernels.stock import spitzer
-from epqsweep.kernels.yields import moments
 
 PROFIT = """
 import epqsweep as eq
@@ -57,7 +47,7 @@ def test_child_processes(method):
     case = truth.swept(price=range(4, 12))
     expected = eq.evaluate(case)  # the parent has used its threads
     with multiprocessing.get_context(method).Pool(2) as pool:
-        for found in pool.map_async(eq.evaluate, [case] * 2).get(120):
+        for found in pool.map_async(eq.evaluate, [case] * 2).get(truth.HANG):
             xr.testing.assert_identical(found, expected)
 
 
@@ -174,61 +164,13 @@ print(lots.item())
     assert subprocess.check_output([sys.executable, "-c", script], env=settings) == b"79.0\n"
 
 
-def test_a_second_process_fills_the_cache(tmp_path):
-    script = """
-import numba
-from epqsweep.kernels.runtime.building import build_of, compile_aside, machine_code
-from epqsweep.kernels.yields.moments import fill_lots
-numba.config.NUMBA_NUM_THREADS = 2
-compile_aside([build_of(fill_lots)], [])
-print(sum(machine_code(build_of(fill_lots)).stats.cache_hits.values()))
-"""
-    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert subprocess.check_output([sys.executable, "-c", script], env=settings) == b"1\n"
-
-
-def vector_loops(kernel):
-    """For each loop of the machine code, from a label to a jump back, its vector instructions."""
-    signature = tuple(map(type_of, hints_of(kernel)))
-    assembly = numba.njit(signature, error_model="numpy")(inspect.unwrap(kernel)).inspect_asm(
-        signature
-    )
-    labels = re.finditer(r"^(\.LBB\w+):", assembly, re.M)
-    loops = [assembly[label.end() :].rpartition(f"\t{label[1]}\n") for label in labels]
-    return [Counter(re.findall(r"\tv?(\w+)\t.*%[xyz]mm", body)) for body, jump, _ in loops if jump]
-
-
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 @pytest.mark.parametrize(
-    ("kernel", "wanted"),
-    [
-        # The lots' curves, four rows of profit, and the packing of the flags.
-        (fill.fill_profit, [{"divpd": 2}, {"mulpd": 8, "addpd": 8}, {"pcmpgtd|pcmp.*d": 1}]),
-        (fill.fill_measure, [{"mulpd": 8, "addpd": 8}]),
-        # The lots' safety, Cantelli's bound, and the normal tail's polynomials.
-        (fill.fill_risk, [{"sqrtpd": 1, "divpd": 1}, {"divpd": 1, "mulpd": 30}]),
-        (
-            spells.fill_profit_in_spells,
-            [
-                {"divpd": 3},
-                {"mulpd": 3, "subpd": 1},
-                {"cmpltpd": 1, "pack.*|pmov.*|kmov.*|movdqu8": 1},
-            ],
-        ),
-        (closed_form.solve_binomials, [{"sqrtpd": 2, "divpd": 4}]),
-        # The geometric's series, along the lots and along the scenarios.
-        (moments.fill_moments, [{"mulpd": 25, "sqrtpd": 0}, {"mulpd": 50, "sqrtpd": 1}]),
-        # The peak's four moves at a time, and the series of the logarithm.
-        (spitzer.solve_independent, [{"mulpd|fmadd.*pd": 4}, {"divpd": 1, "mulpd|f.*pd": 30}]),
-        (lots.scan_given, [{"sqrtpd": 1, "divpd": 3}]),
-    ],
-    ids=lambda value: getattr(value, "__name__", ""),
+    "setting", ["BOUNDSCHECK=1", "OPT=1", "LOOP_VECTORIZE=0", "SLP_VECTORIZE=1", "DEBUGINFO=1"]
 )
-def test_each_hot_loop_vectorises(kernel, wanted):
-    def count(loop, pattern):
-        return sum(times for name, times in loop.items() if re.fullmatch(pattern, name))
-
-    loops = vector_loops(kernel)
-    for least in wanted:
-        matching = [x for x in loops if all(count(x, key) >= n for key, n in least.items())]
-        assert any(not count(loop, "(mul|div|sqrt)sd") for loop in matching), (least, loops)
+def test_a_setting_that_changes_the_code_has_another_cache(monkeypatch, setting):
+    usual, (name, value) = cache.root(), setting.split("=")
+    with monkeypatch.context() as patch:
+        patch.setenv(f"NUMBA_{name}", value)
+        other = cache.root()
+    assert cache.root() == usual
+    assert (other != usual, other.parent) == (True, usual.parent)

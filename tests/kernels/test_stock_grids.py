@@ -231,10 +231,14 @@ def test_an_outcome_does_not_depend_on_the_threads():
     np.testing.assert_array_equal(shared, alone)
 
 
-def test_a_solver_that_fails_gives_no_number(monkeypatch):
-    failing = numba.cfunc(SolveIndependent.__metadata__[0].signature)(lambda a, b, c, d: False)
+@pytest.mark.parametrize("error", [MemoryError, IndexError])
+def test_a_failure_in_the_solver_reaches_the_caller_as_it_is(monkeypatch, error):
+    def fail(walk, runs, wishes, out):
+        raise error("inside the solver")
+
+    failing = numba.njit(SolveIndependent.__metadata__[0].signature)(fail)
     monkeypatch.setattr(solver, "machine_code", lambda _: failing)
-    with pytest.raises(MemoryError):
+    with pytest.raises(error, match="inside the solver"):
         eq.assess(stocked(eq.CorrelatedBinomial(0.15, 0.3)), n=6, lot_size=52)
 
 

@@ -8,6 +8,7 @@ from ...kernels.model.fields import ROW, first_alike
 from ...kernels.numerics.distinct import distinct
 from ...kernels.runtime.building import build_of, compile_aside
 from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.runtime.machine import cores
 from ...kernels.stock.measure import measure_stock
 from ...kernels.stock.requests import OUTCOME, requests
 from ...kernels.stock.rules import RULE as PICKS
@@ -15,7 +16,7 @@ from ...kernels.stock.search import SEARCH_KERNELS, USUAL_ROUNDS, StockSearch
 from ...kernels.stock.solver import INDEPENDENT, Solver
 from ...model.options import choices_in
 from ...progress import search_through
-from ..blocks import Arrays, cores
+from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .rule import DESCRIBING, Rule
 

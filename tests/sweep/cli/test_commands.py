@@ -252,7 +252,6 @@ def test_long_work_shows_the_time_left_on_a_terminal(cli, edit, folder, monkeypa
     many = "{ start = 0, stop = 0.5, num = 5000 }" if command == "optimize" else 0.3
     edit("[sensitivity]\nsamples = 16\nranges = { price = [4, 6] }", rho=many)
     monkeypatch.setattr(progress, "_PATIENCE", 0)
-    monkeypatch.setattr(progress, "_LINE_EVERY", 1e9)
     assert " left" not in cli(*command.split(), "study.toml").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert " left" in cli(*command.split(), "study.toml").err

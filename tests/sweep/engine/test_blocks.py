@@ -1,30 +1,33 @@
 import threading
 import time
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
 import truth
 
-from epqsweep.engine.blocks import in_parallel
 from epqsweep.engine.optimizer import OptimumJob
+from epqsweep.kernels.runtime.threads import in_parallel
 from epqsweep.progress import bars, search_through, tracked
 
 
 def test_an_interruption_stops_the_searches_on_other_threads():
-    begun, rounds = threading.Event(), []
+    begun, endings = threading.Event(), []
 
     def work(block):
         if block == 0:
             begun.wait()
             raise KeyboardInterrupt
-        for done in tracked(range(1000), 1000, "Searching"):
-            begun.set()
-            rounds.append(done)
-            time.sleep(0.01)
+        try:
+            for _ in tracked(range(truth.HANG * 100), truth.HANG * 100, "Searching"):
+                begun.set()
+                time.sleep(0.01)
+        except CancelledError:
+            endings.append("stopped")
 
     with pytest.raises(KeyboardInterrupt):
         list(in_parallel(work, [0, 1], threads=2))
-    assert 0 < len(rounds) < 1000
+    assert endings == ["stopped"]
 
 
 def test_the_wait_for_the_compiler_is_left_out_of_the_time_left(monkeypatch):

@@ -243,7 +243,6 @@ def test_costs_share_the_laws(monkeypatch):
     asked, real = [], solver.measure_stock
     monkeypatch.setattr(solver, "measure_stock", lambda *x: (asked.append(len(x[1])), real(*x)))
     case = PLANT.replace(service="safety-stock", rho=[0.1, 0.3], setup_cost=range(90, 110))
-    monkeypatch.setattr("epqsweep.engine.service.stock.compile_aside", lambda *_: None)
     eq.evaluate(case.replace(n=range(1, 11), lot_size=range(41, 51)))
     assert sum(asked) == 2 * 10 * 10
     eq.optimize(case)

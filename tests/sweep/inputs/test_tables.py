@@ -324,7 +324,7 @@ def test_a_forked_child_reads_and_writes_after_its_parent(tmp_path):
     solve_every_kind(tmp_path)
     child = multiprocessing.get_context("fork").Process(target=solve_every_kind, args=[tmp_path])
     child.start()
-    child.join(120)  # only a hang takes this long
+    child.join(truth.HANG)
     child.kill()
     assert child.exitcode == 0
 

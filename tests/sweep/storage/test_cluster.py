@@ -12,12 +12,13 @@ import truth
 import xarray as xr
 
 import epqsweep as eq
-from epqsweep.storage.checkpoint import progress_of
+from epqsweep.storage.checkpoint import Checkpoint, progress_of
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(tmp_path, monkeypatch):
     """A real scheduler and two worker processes, on this machine alone."""
+    monkeypatch.setattr("epqsweep.storage.cluster._SCHEDULER_WAIT", truth.HANG)
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
     web = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, scheduler_kwargs=web, **local) as scheduler:
@@ -27,7 +28,7 @@ def cluster(tmp_path):
         command += ["--dashboard-address", "127.0.0.1:0", "--local-directory", str(tmp_path / "w")]
         workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
         try:
-            scheduler.wait_for_workers(2, timeout=120)
+            scheduler.wait_for_workers(2, timeout=truth.HANG)
             yield address, workers
         finally:
             for worker in workers:
@@ -35,20 +36,17 @@ def cluster(tmp_path):
                 worker.wait()
 
 
-def test_a_worker_is_killed_midway(cluster, cli, edit, folder):
-    (address, workers), path, seen = cluster, folder / "x.zarr", []
+def test_a_worker_is_killed_midway(cluster, cli, edit, folder, monkeypatch):
+    (address, workers), path = cluster, folder / "x.zarr"
     case = eq.load_study(edit(price="{ start = 4, stop = 7, num = 100 }"))
 
-    def kill_one():
-        while not path.exists() and not seen:
-            if (progress := progress_of(path)) and progress[0]:
-                workers[0].kill()
-                seen.append(progress)
-            time.sleep(0.001)
+    def kill_one_at_the_first_block(self, index, mark=Checkpoint.mark):
+        workers[0].kill()
+        mark(self, index)
 
-    threading.Thread(target=kill_one, daemon=True).start()
+    monkeypatch.setattr(Checkpoint, "mark", kill_one_at_the_first_block)
     cli("run", "study.toml", "-o", path, "--scheduler", address)
-    assert seen[0][0] < seen[0][1]
+    assert workers[0].wait() != 0
     xr.testing.assert_identical(xr.load_dataset(path), eq.evaluate(case))
 
     eq.write_optima(case, path, scheduler=address)
@@ -78,7 +76,8 @@ def test_the_graph_carries_no_arrays():
     assert lazy["profit"].sel(price=5, rho=0.3, n=6, T=1.975).values == pytest.approx(41.166964)
 
 
-def test_an_unreachable_scheduler(cli, folder):
+def test_an_unreachable_scheduler(cli, folder, monkeypatch):
+    monkeypatch.setattr("epqsweep.storage.cluster._SCHEDULER_WAIT", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))  # held, so that nothing else can be listening there
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
@@ -102,7 +101,7 @@ def test_workers_that_all_die_leave_a_run_that_resumes(
     """Each block kills its worker. The first deaths leave none, and the run waits for more."""
     address, workers = cluster
     edit(price="{ start = 4, stop = 7, num = 30 }")
-    monkeypatch.setattr("epqsweep.storage.cluster._PATIENCE", 1)
+    monkeypatch.setattr("epqsweep.storage.cluster._CHECK_EVERY", 0.2)
     deadly = "import os, epqsweep.engine.job as x; x.Job.compute = lambda *_: os._exit(1)"
     with distributed.Client(address, set_as_default=False) as client:
         client.run(exec, deadly, {})
