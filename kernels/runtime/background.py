@@ -21,14 +21,17 @@ def enable() -> None:
     _enabled.set()
 
 
+def is_possible() -> bool:
+    """Return whether that is enabled, and there is a core and an interpreter for it."""
+    return _enabled.is_set() and cores() > 1 and bool(sys.executable) and not hasattr(sys, "frozen")
+
+
 def start(module: str, arguments: Iterable[str], cache: Path) -> subprocess.Popen[bytes] | None:
-    """Return a new process that runs a module with NUMBA_CACHE_DIR = `cache`, or None if none may.
+    """Return a new process that runs a module with NUMBA_CACHE_DIR = `cache`, or None on failure.
 
     The process imports nothing from the working folder, where a user's random.py would pass for
     Python's. Its standard input is a pipe that stays open for as long as this process lives.
     """
-    if not _enabled.is_set() or cores() == 1 or not sys.executable or hasattr(sys, "frozen"):
-        return None
     try:
         folders = [Path(entry).resolve() for entry in sys.path if isinstance(entry, str)]
         search_path = os.pathsep.join(str(x) for x in folders if x != Path.cwd().resolve())

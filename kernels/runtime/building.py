@@ -69,7 +69,7 @@ def compile_aside(builds: Iterable[Build], meanwhile: Iterable[Build]) -> None:
     Whoever needs one of the `builds` before it is done first compiles those in `meanwhile`. If the
     process fails, all are compiled here as usual. Builds that share callees are quickest together.
     """
-    if numba.config.DISABLE_JIT or not (root := cache.root()):
+    if not background.is_possible() or numba.config.DISABLE_JIT or not (root := cache.root()):
         return
     missing = [x for x in builds if x not in _aside and not cache.is_sealed(root / x.name)]
     names = [f"{build.function.__module__}-{build.name}" for build in missing]
@@ -130,7 +130,9 @@ def _compiled(build: Build, cached: bool) -> tuple[Any, bool]:
     try:
         with event.install_listener("numba:compile", listener):
             if build.function in PARTS:  # Numba takes its address from the C wrapper
-                return numba.njit(types.none(*signature), **options)(build.function), listener.heard
+                part = numba.njit(types.none(*signature), **options)(build.function)
+                private_numba.remember_address(part)
+                return part, listener.heard
             options |= {"nogil": True} | private_numba.options(no_cfunc_wrapper=True)
             return numba.njit(signature, **options)(build.function), listener.heard
     finally:

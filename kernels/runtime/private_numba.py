@@ -67,3 +67,15 @@ def ignore_literals(dispatcher: Any) -> None:
         dispatcher.get_call_template = lambda types, named: template(
             tuple(map(plain, types)), named
         )
+
+
+def remember_address(dispatcher: Any) -> None:
+    """Make a function with one signature quick to pass to a kernel.
+
+    Numba would otherwise look its address up anew at each call, which takes 60 µs.
+    """
+    with contextlib.suppress(AttributeError):
+        (compiled,) = dispatcher.overloads.values()
+        library = compiled.library
+        library.get_pointer_to_function = functools.cache(library.get_pointer_to_function)
+        dispatcher.get_compile_result = lambda _: compiled

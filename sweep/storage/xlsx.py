@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import tempfile
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,7 @@ def _workbook(path: Path) -> Iterator[Any]:
     """
     import xlsxwriter
 
-    packed = io.BytesIO()  # a zip file that failed half way would complain again when collected
+    packed = io.BytesIO()  # so that a full disk cannot fail the zip file half way
     with tempfile.TemporaryDirectory(prefix=f"{path.name}.", dir=path.parent) as scratch:
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
         book = xlsxwriter.Workbook(packed, options)
@@ -60,7 +61,9 @@ def _workbook(path: Path) -> Iterator[Any]:
             yield book
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
-            raise error.args[0] from None
+            cause = error.args[0]
+            traceback.clear_frames(cause.__traceback__)  # closes its zip file while `packed` lives
+            raise cause from None
         finally:
             for sheet in book.worksheets():  # XlsxWriter leaves these open when it fails
                 for file in (sheet.fh, sheet.row_data_fh):

@@ -3,7 +3,6 @@
 import errno
 import os
 import stat
-import sys
 import types
 from pathlib import Path
 
@@ -70,8 +69,9 @@ def test_a_drive_that_can_neither_sync_a_folder_nor_reserve_space(tmp_path, monk
 
 def test_macos_syncs_past_the_drives_cache(tmp_path, monkeypatch):
     calls = []
-    fcntl = types.SimpleNamespace(F_FULLFSYNC=51, fcntl=lambda _, command: calls.append(command))
-    monkeypatch.setitem(sys.modules, "fcntl", fcntl)
+    fcntl = pytest.importorskip("fcntl")
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", lambda _, command: calls.append(command))
     monkeypatch.setattr(files, "sys", types.SimpleNamespace(platform="darwin"))
     monkeypatch.setattr(os, "fsync", None)
     eq.save(eq.optimize(CASE), tmp_path / "x.nc")
