@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 # Strict editable mode, which mypy can follow, links each file: a new one needs a new install.
-SOURCE_FOLDERS := sweep kernels $(patsubst %/__init__.py,%,$(wildcard */*/__init__.py sweep/*/*/__init__.py))
+SOURCE_FOLDERS := sweep kernels $(patsubst %/__init__.py,%,$(wildcard $(foreach top,sweep kernels,$(top)/*/__init__.py $(top)/*/*/__init__.py)))
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
 
 .PHONY: demo test lint floors bench clean

@@ -15,7 +15,7 @@ import numpy as np
 
 import epqsweep as eq
 from epqsweep.engine.blocks import BLOCK_CELLS, cut_lattice
-from epqsweep.engine.lattice import LatticeJob
+from epqsweep.engine.jobs.lattice import LatticeJob
 from epqsweep.storage.streaming import Stream
 
 from . import peers

@@ -15,7 +15,7 @@ import openpyxl
 import pandas as pd
 
 import epqsweep as eq
-from epqsweep.inputs.starter import starter_study
+from epqsweep.inputs.studies.starter import starter_study
 
 from . import peers
 from .timing import duration, race, table, timed, verdict

@@ -21,16 +21,16 @@ _HOMES = {
     "Plant": "model.plant",
     "Study": "model.study",
     "assess": "api",
-    "choose_grid": "engine.grid",
+    "choose_grid": "engine.jobs.grid",
     "evaluate": "api",
     "fit_yield": "fitting.fit",
-    "load_study": "inputs.study_file",
+    "load_study": "inputs.studies.study_file",
     "open_result": "storage.result_files",
-    "optima": "engine.reduction",
+    "optima": "engine.stored.reduction",
     "optimize": "api",
     "robust_policy": "sensitivity.robust",
     "save": "storage.result_files",
-    "simulate": "engine.simulation",
+    "simulate": "engine.monte_carlo.simulation",
     "sobol": "sensitivity.sobol",
     "tornado": "sensitivity.tornado",
     "write_lattice": "storage.streaming",
@@ -43,12 +43,12 @@ if TYPE_CHECKING:
     from .api import assess as assess
     from .api import evaluate as evaluate
     from .api import optimize as optimize
-    from .engine.grid import choose_grid as choose_grid
-    from .engine.reduction import optima as optima
-    from .engine.simulation import simulate as simulate
+    from .engine.jobs.grid import choose_grid as choose_grid
+    from .engine.monte_carlo.simulation import simulate as simulate
+    from .engine.stored.reduction import optima as optima
     from .errors import InputError as InputError
     from .fitting.fit import fit_yield as fit_yield
-    from .inputs.study_file import load_study as load_study
+    from .inputs.studies.study_file import load_study as load_study
     from .model.plant import Plant as Plant
     from .model.study import Study as Study
     from .model.yields import Binomial as Binomial

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .engine.assessment import AssessmentJob
-from .engine.lattice import LatticeJob
-from .engine.optimizer import OptimumJob
-from .engine.true_risk import with_measures
+from .engine.checks.true_risk import with_measures
+from .engine.jobs.assessment import AssessmentJob
+from .engine.jobs.lattice import LatticeJob
+from .engine.jobs.optimizer import OptimumJob
 from .errors import InputError
 from .model.axes import Given
 from .model.study import Study
@@ -50,7 +50,7 @@ def optimize(
     """
     columns = None
     if scenarios is not None:
-        from .inputs.scenario_table import with_scenarios  # Arrow takes a while to load
+        from .inputs.scenarios.scenario_table import with_scenarios  # Arrow takes a while to load
 
         study, columns = with_scenarios(study, scenarios)
     job = with_measures(OptimumJob(study, columns), measures)
@@ -82,7 +82,7 @@ def assessment_job(study: Study, policy: dict[str, Given | None], scenarios: Any
     """Each part of the policy comes from `policy` or from a column of the table."""
     columns: dict[str, xr.Variable] = {}
     if scenarios is not None:
-        from .inputs.scenario_table import with_scenarios
+        from .inputs.scenarios.scenario_table import with_scenarios
 
         study, columns = with_scenarios(study, scenarios, with_policy=True)
     listed = {name: xr.DataArray(columns.pop(name)) for name in policy if name in columns}

@@ -62,7 +62,7 @@ def _bar_class() -> Any:
     return Bar
 
 
-def tracked(
+def with_progress(
     items: Iterable[_Item], total: int, doing: str, done: int = 0, at_once: bool = False
 ) -> Iterator[_Item]:
     """The items, with a bar on standard error if bars are wanted and there is none yet."""
@@ -90,7 +90,7 @@ def tracked(
 def search_through(rounds: Iterator[None], total: int, doing: str) -> None:
     """The first round may wait for the compiler, which would mislead the estimate."""
     next(rounds, None)
-    for _ in tracked(rounds, total, doing):
+    for _ in with_progress(rounds, total, doing):
         pass
 
 

@@ -9,7 +9,7 @@ os.environ["NUMBA_NUM_THREADS"] = "2"
 
 from epqsweep import progress
 from epqsweep.cli import main
-from epqsweep.inputs.starter import starter_study
+from epqsweep.inputs.studies.starter import starter_study
 from epqsweep.kernels.runtime import building
 
 os.environ["MPLBACKEND"] = "Agg"

@@ -56,7 +56,7 @@ def yields_in(row):
     """The yield model of a row of run-correlation-values.csv."""
     given = {name: x for name, x in row._asdict().items() if x == x}
     model = eq.CorrelatedBinomial if "rho" in given else eq.InterruptedGeometric
-    return model(**{name: given[name] for name in model.keys if name in given})
+    return model(**{name: given[name] for name in model._keys if name in given})
 
 
 def table(case):

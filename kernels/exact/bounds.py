@@ -3,89 +3,115 @@
 import numpy as np
 
 from ..model.cycle import Run
-from ..model.fields import Law, Plant
+from ..model.fields import Plant, YieldParameters
 from ..numerics.vectors import filled
-from ..runtime.compiler import Linked, OutVector, routine
-from ..search.bounds import SAG, most_surplus_share
+from ..runtime.compiler import Autocorrelated, OutVector, allocating
+from ..search.bounds import SAG, most_surplus_fraction
 from ..yields.models import curvature
-from ..yields.slices import in_spells
+from ..yields.states import is_autocorrelated
 from .risk import (
-    Detail,
+    Resolution,
     allowed_defects,
-    chance_behind,
-    defects_for,
-    drift,
-    finest,
-    margin_of,
-    sharing_for,
-    surely_allowed,
+    binning_error,
+    binning_for,
+    defects_at_resolution,
+    full_resolution,
+    probability_behind,
+    risk_margin,
     tails_on_grid,
+    threshold_on_grid,
 )
 
-# Speed only. The nodes to a deviation lie between these, and are more the narrower the interval.
+# Speed only: the nodes per deviation lie between these, and are more the narrower the interval.
 _COARSE, _LESS_COARSE = 32.0, 256.0
 _BUDGET = 1e8  # Speed only: the n beyond so much work get NaN, which bounds nothing.
-_CHANCE = 1e-3  # Speed only: the share of ε that each use of Hoeffding's inequality gives up.
-_SLACK = 0.1 * _CHANCE  # Speed only: the share of ε that is the convolution's slack.
-_GIVEN_UP = 2 * _CHANCE + 5 * _SLACK  # Derived: two inequalities, and the convolution's error.
-# Empirical (test_risk_bounds_hold_for_every_lot_of_their_interval): the share of a bound that is
-# kept, for the error of wide cells, and for that of slices, which differ from lot to lot.
-_KEPT_OF_CELLS, _KEPT_OF_SLICES = 0.99, 0.98
+_MISS_SHARE = 1e-3  # Speed only: the share of ε that each use of Hoeffding's inequality gives up.
+_TOLERANCE_SHARE = 0.1 * _MISS_SHARE  # Speed only: the convolution's tolerance, as a share of ε.
+_GIVEN_UP = 2 * _MISS_SHARE + 5 * _TOLERANCE_SHARE  # Derived: the share of ε that they all give up.
+# Empirical (test_risk_bounds_hold_for_every_lot_of_their_interval): a bound is multiplied by these,
+# for the error of wide bins, and for that of discretised states, which differ from lot to lot.
+_MARGIN_OF_BINS, _MARGIN_OF_STATES = 0.99, 0.98
 # Empirical (test_smooth_risks_do_not_dip_under_their_bound): between two lots, the risk dips by
 # less than this share of itself, times their squared relative distance.
 _DIP = 10
 
 
-@routine
+@allocating
 def proven_least_risks(
-    plant: Plant, law: Law, low: Run, high: Run, runs: OutVector, least: OutVector, linked: Linked
+    plant: Plant,
+    yields: YieldParameters,
+    low: Run,
+    high: Run,
+    runs: OutVector,
+    least: OutVector,
+    autocorrelated: Autocorrelated,
 ) -> float:
-    """For each n, a risk that no lot from `low` to `high` gets under. Gives the work done."""
+    """Write to `least`, for each n, a lower bound on the risk of every lot from `low` to `high`.
+
+    Returns the work done. `runs` must ascend. A bound that was too costly is NaN.
+    """
     risk, shortened = plant.shortage_risk, 1 - low.lot / high.lot
-    nodes = min(max(2 / shortened, _COARSE), _LESS_COARSE)
-    detail = Detail(nodes, 1.0, finest(plant, law, low).slices, _SLACK * risk, _BUDGET)
-    defects = defects_for(plant, law, low, detail, linked)
-    sharing = sharing_for(law, defects, nodes)
-    allowed_share = most_surplus_share(plant, Run(1.0, 0.0, 0.0, 0.0), high)
+    nodes_per_deviation = min(max(2 / shortened, _COARSE), _LESS_COARSE)
+    resolution = Resolution(
+        nodes_per_deviation,
+        1.0,
+        full_resolution(plant, yields, low).states,
+        _TOLERANCE_SHARE * risk,
+        _BUDGET,
+    )
+    defects = defects_at_resolution(plant, yields, low, resolution, autocorrelated)
+    binning = binning_for(yields, defects, nodes_per_deviation)
+    allowed_fraction = most_surplus_fraction(plant, Run(1.0, 0.0, 0.0, 0.0), high)
     for i in range(runs.size):
         # A longer run has at least the defects of its first `low` items. Its share of defects
         # is also, by Hoeffding's inequality, hardly below theirs.
-        noise = np.sqrt(-0.5 * np.log(_CHANCE * risk) * low.lot * shortened * runs[i])
-        least[i] = np.ceil(runs[i] * low.lot * allowed_share + noise)
+        noise = np.sqrt(-0.5 * np.log(_MISS_SHARE * risk) * low.lot * shortened * runs[i])
+        least[i] = np.ceil(runs[i] * low.lot * allowed_fraction + noise)
         if high.lot < np.inf:
             least[i] = min(least[i], allowed_defects(plant, high.lot, runs[i]))
-        least[i] += drift(sharing, runs[i], _CHANCE * risk)
-    work = tails_on_grid(defects, sharing.step, detail, runs, least, linked)
-    kept = (_KEPT_OF_CELLS if sharing.step > 1 else 1.0) * (
-        _KEPT_OF_SLICES if in_spells(law, low) else 1.0
+        least[i] += binning_error(binning, runs[i], _MISS_SHARE * risk)
+    work = tails_on_grid(defects, binning.spacing, resolution, runs, least, autocorrelated)
+    margin = (_MARGIN_OF_BINS if binning.spacing > 1 else 1.0) * (
+        _MARGIN_OF_STATES if is_autocorrelated(yields, low) else 1.0
     )
     for i in range(runs.size):
-        least[i] = least[i] * kept - _GIVEN_UP * risk
+        least[i] = least[i] * margin - _GIVEN_UP * risk
     return work
 
 
-@routine
+@allocating
 def smooth_least_risks(
-    plant: Plant, law: Law, low: Run, high: Run, runs: OutVector, least: OutVector, linked: Linked
+    plant: Plant,
+    yields: YieldParameters,
+    low: Run,
+    high: Run,
+    runs: OutVector,
+    least: OutVector,
+    autocorrelated: Autocorrelated,
 ) -> float:
-    """The same for large lots within a few percent, over which the risk is taken to be smooth.
+    """Write to `least`, for each n, a lower bound on the risk of large lots that are nearly equal.
 
-    It foretells `risks_at` both ends from a coarse grid, and allows for a dip between them.
+    Returns the work done. The risk is assumed to be smooth from `low` to `high`. A coarse grid
+    predicts what `write_risks` would give at both ends, and a dip between them is allowed for.
     """
     width, risks, work = high.lot - low.lot, filled(runs.size, 0.0), 0.0
-    bulge = SAG * width**2 * curvature(law).mean  # of d, over its chord
+    bulge = SAG * width**2 * curvature(yields).mean  # of d, over its chord
     for run in (low, high):
-        fine = finest(plant, law, run)
-        coarse = Detail(_COARSE, 1.0, fine.slices, _SLACK * plant.shortage_risk, _BUDGET)
-        defects = defects_for(plant, law, run, coarse, linked)
-        sharing = sharing_for(law, defects, fine.nodes)
+        fine = full_resolution(plant, yields, run)
+        coarse = Resolution(
+            _COARSE, 1.0, fine.states, _TOLERANCE_SHARE * plant.shortage_risk, _BUDGET
+        )
+        defects = defects_at_resolution(plant, yields, run, coarse, autocorrelated)
+        binning = binning_for(yields, defects, fine.nodes_per_deviation)
         for i in range(runs.size):
-            risks[i] = surely_allowed(plant, run.lot, sharing, runs[i]) + runs[i] * bulge
-        step = sharing_for(law, defects, _COARSE).step
-        work += tails_on_grid(defects, step, coarse, runs, risks, linked)
-        behind = chance_behind(plant, defects, sharing) * _KEPT_OF_CELLS
+            risks[i] = threshold_on_grid(plant, run.lot, binning, runs[i]) + runs[i] * bulge
+        spacing = binning_for(yields, defects, _COARSE).spacing
+        work += tails_on_grid(defects, spacing, coarse, runs, risks, autocorrelated)
+        behind = probability_behind(plant, defects, binning) * _MARGIN_OF_BINS
         for i in range(runs.size):
             risks[i] = np.minimum(risks[i], runs[i] * behind)
-            risk = risks[i] * (margin_of(defects, sharing, runs[i]) - _DIP * (width / low.lot) ** 2)
+            risk = risks[i] * (
+                risk_margin(defects, binning, runs[i]) - _DIP * (width / low.lot) ** 2
+            )
             least[i] = risk if run.lot == low.lot else np.minimum(risk, least[i])
     return work

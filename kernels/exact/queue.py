@@ -1,36 +1,51 @@
-"""The boxes that wait in a best-first search. Row 0 starts with their number, and each further row
-is one. Numba's own heap takes seconds to compile.
+"""The boxes that wait in a best-first search. Numba's own heap takes seconds to compile.
+
+A queue is a matrix. Its first entry is the number of boxes, and each later row is one `Box`.
 """
 
-from ..runtime.compiler import OutMatrix, formula, light
+from ..runtime.compiler import OutMatrix, inlined, nonallocating
 from ..search.boxes import Box
 
 COLUMNS = len(Box._fields)
 
 
-@formula
+@inlined
 def waiting(queue: OutMatrix) -> int:
+    """Return the number of boxes in a queue."""
     return int(queue[0, 0])
 
 
-@light
+@inlined
+def clear(queue: OutMatrix) -> None:
+    queue[0, 0] = 0
+
+
+@inlined
+def _box_in(queue: OutMatrix, row: int) -> Box:
+    return Box(queue[row, 0], queue[row, 1], queue[row, 2], queue[row, 3], queue[row, 4])
+
+
+@inlined
+def _write_box(box: Box, queue: OutMatrix, row: int) -> None:
+    queue[row, 0], queue[row, 1], queue[row, 2], queue[row, 3], queue[row, 4] = box
+
+
+@nonallocating
 def push(queue: OutMatrix, box: Box) -> None:
-    """An empty box is dropped."""
-    if box.first <= box.last and box.fewest <= box.most:
+    """Add a box to a queue, unless the box is empty."""
+    if box.first_lot <= box.last_lot and box.first_runs <= box.last_runs:
         queue[0, 0] += 1
-        row = queue[waiting(queue)]
-        row[0], row[1], row[2], row[3], row[4] = box
+        _write_box(box, queue, waiting(queue))
 
 
-@light
+@nonallocating
 def pop(queue: OutMatrix) -> Box:
-    """The box with the highest bound."""
+    """Remove the box with the highest bound from a queue, and return it."""
     top = last = waiting(queue)
-    for at in range(1, last):
-        if queue[at, 0] > queue[top, 0]:
-            top = at
-    box = Box(queue[top, 0], queue[top, 1], queue[top, 2], queue[top, 3], queue[top, 4])
-    for column in range(COLUMNS):
-        queue[top, column] = queue[last, column]
+    for row in range(1, last):
+        if _box_in(queue, row).bound > _box_in(queue, top).bound:
+            top = row
+    box = _box_in(queue, top)
+    _write_box(_box_in(queue, last), queue, top)
     queue[0, 0] -= 1
     return box

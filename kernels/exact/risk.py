@@ -1,7 +1,7 @@
-"""Exact service, (4): the chance that a cycle ends short, P(S > nv), by convolution.
+"""Exact service, (4): the probability that a cycle ends short, P(S > nv), by convolution.
 
-A small lot's defects are convolved as they are. A large one's are first shared among the nodes of
-a grid, whose size does not grow with the lot. Hoeffding's inequality bounds how far that moves
+A small lot's defects are convolved as they are. A large one's are first put on a grid, by linear
+binning, whose length does not grow with the lot. Hoeffding's inequality bounds how far that moves
 their sum, and the risk is then a close upper bound. docs/optimizer.md has the argument.
 """
 
@@ -9,238 +9,325 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.cycle import Run, spells_of
-from ..model.economics import surplus
-from ..model.fields import Law, Plant, read_law, read_plant
-from ..numerics.convolution import Chain, sum_tails
-from ..numerics.grid import MARGIN, empty_grid, move_masses, share
-from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Linked, Matrix, OutVector, Vector, formula, kernel, light, routine
-from ..search.bounds import most_surplus_share
-from ..yields.defects import Defects
-from ..yields.models import extent, least_spread, moments
-from ..yields.slices import Slicing, in_spells, sliced_defects
+from ..model.cycle import Run, autocorrelation_of
+from ..model.economics import surplus_of
+from ..model.fields import Plant, YieldParameters, read_plant, read_yields
+from ..numerics.convolution import StateChain, tails_of_sums
+from ..numerics.grid import MARGIN, accumulate_masses, bin_linearly, new_differences
+from ..numerics.vectors import filled, zeros
+from ..runtime.compiler import (
+    Autocorrelated,
+    Matrix,
+    OutVector,
+    Vector,
+    allocating,
+    inlined,
+    kernel,
+    nonallocating,
+)
+from ..search.bounds import most_surplus_fraction
+from ..yields.defects import DefectDistribution
+from ..yields.models import extent, least_relative_variances, moments
+from ..yields.states import StateOptions, defect_distribution, is_autocorrelated
 
 MOST_RUNS = 100_000  # Derived: rounding in φⁿ grows with n, and reaches 1e-11 here.
 ROUNDING = 1e-12  # Derived: it is taken off ε, so that a risk of exactly ε stays infeasible.
 _ALWAYS_EXACT = 5000  # A stated limit: smaller lots are convolved item by item.
-_MOST_DEVIATIONS = 128  # Speed only: a run spread over more gets a coarser grid.
-_LEAST_STEP = 2  # Speed only: a finer grid saves too little to be worth its error.
-# Empirical (test_rare_shifts_on_large_lots): the range counts as at least so many deviations.
+_MOST_DEVIATIONS = 128  # Speed only: defects that range over more deviations get a coarser grid.
+_LEAST_SPACING = 2  # Speed only: nodes that are fewer items apart save too little for their error.
+# Empirical (test_rare_shifts_on_large_lots): a grid coarsened for rare large jumps still has the
+# nodes of so many deviations across their range.
 _JUMP_DEVIATIONS = 4
-_OF_RISK = 1e-4  # Derived from the stated accuracy: the most slack, as a share of ε.
-_MISSED = 0.002  # Derived: with this chance sharing moves a sum further than is allowed for.
-_MARGIN_OF_SLICES = 1.025  # Empirical (test_the_risk_of_spells): where conditions were merged.
-_MARGIN_OF_GRID = 1 + 2 * _MISSED  # Derived: for that chance, and as much for wide cells.
-_WORK_A_CELL = 10  # Speed only: what a cell of defects costs, counted in terms of a convolution.
+_OF_RISK = 1e-4  # Derived from the stated accuracy: the largest tolerance, as a share of ε.
+_MISSED = 0.002  # Derived: the probability that binning moves a sum further than is allowed for.
+_MARGIN_OF_STATES = 1.025  # Empirical (test_the_risk_of_spells): the margin for merged states.
+_MARGIN_OF_GRID = 1 + 2 * _MISSED  # Derived: a margin for `_MISSED`, and as much for wide bins.
+_WORK_PER_BIN = 10  # Speed only: what a bin of defects costs, counted in terms of a convolution.
 _ROUNDED = 1e-9  # Derived from rounding: by this share a bound on n may come out too low.
 _BERRY_ESSEEN = 0.4748  # Shevtsova (2011)
 
 
-class Detail(NamedTuple):
-    nodes: float  # to a deviation of one run
-    fineness: float  # of the cells that are shared among the nodes
-    slices: int  # of correlated runs' conditions
-    slack: float  # of the convolution
+class Resolution(NamedTuple):
+    """How finely a risk is computed."""
+
+    nodes_per_deviation: float  # of one run's defects
+    fineness: float  # of the histogram that is put on the nodes
+    states: int  # the most, for autocorrelated runs
+    tolerance: float  # of the convolution
     budget: float  # of work, past which a risk is given as NaN
 
 
-# Empirical (test_large_correlated_lots_against_a_full_transform, and for correlated runs
+# Empirical (test_large_correlated_lots_against_a_full_transform, and for autocorrelated runs
 # test_the_risk_of_spells). With them the upper bound is 1.5% high at a risk of 1%.
-_FINE = Detail(512.0, 4.0, 1, 1e-14, np.inf)
-_FINE_IN_SPELLS = Detail(256.0, 2.0, 24, 1e-6, np.inf)
+_FINE = Resolution(512.0, 4.0, 1, 1e-14, np.inf)
+_FINE_AUTOCORRELATED = Resolution(256.0, 2.0, 24, 1e-6, np.inf)
 
 
-@formula
-def finest(plant: Plant, law: Law, run: Run) -> Detail:
-    if in_spells(law, run):
-        nodes, fineness, slices, slack, budget = _FINE_IN_SPELLS
-        return Detail(nodes, fineness, slices, min(slack, _OF_RISK * plant.shortage_risk), budget)
+@inlined
+def full_resolution(plant: Plant, yields: YieldParameters, run: Run) -> Resolution:
+    """Return the `Resolution` at which this run's risk has the stated accuracy."""
+    if is_autocorrelated(yields, run):
+        nodes_per_deviation, fineness, states, tolerance, budget = _FINE_AUTOCORRELATED
+        return Resolution(
+            nodes_per_deviation,
+            fineness,
+            states,
+            min(tolerance, _OF_RISK * plant.shortage_risk),
+            budget,
+        )
     return _FINE
 
 
-@light
-def step_for(law: Law, run: Run, nodes: float) -> float:
-    """The items from one node to the next, at least."""
-    if nodes == _FINE.nodes and run.lot <= _ALWAYS_EXACT:
+@nonallocating
+def least_spacing(yields: YieldParameters, run: Run, nodes_per_deviation: float) -> float:
+    """Return the items between two nodes at this resolution: 1 if the lot needs no binning."""
+    if nodes_per_deviation == _FINE.nodes_per_deviation and run.lot <= _ALWAYS_EXACT:
         return 1.0
-    low, high = extent(law, run.lot)
-    step = max(np.sqrt(run.variance), (high - low) / _MOST_DEVIATIONS) / nodes
-    return step if step > _LEAST_STEP else 1.0
+    low, high = extent(yields, run.lot)
+    spacing = max(np.sqrt(run.variance), (high - low) / _MOST_DEVIATIONS) / nodes_per_deviation
+    return spacing if spacing > _LEAST_SPACING else 1.0
 
 
-class Sharing(NamedTuple):
-    """How a run's defects are shared among nodes, the first of which is at their least."""
+class Binning(NamedTuple):
+    """How a run's defects are put on nodes, the first of which is at the fewest defects."""
 
-    step: float  # 1 if they lie on nodes as they are
-    variance: float  # at most so much is added to each run's, in nodes²
+    spacing: float  # in items; 1 if the defects lie on nodes as they are
+    variance: float  # the most that binning adds to a run's variance, in nodes²
 
 
-@formula
-def _range_of(defects: Defects) -> tuple[float, float]:
+@inlined
+def _range_of(defects: DefectDistribution) -> tuple[float, float]:
+    """Return the lower edge of the first bin and the upper edge of the last."""
     centre, width, last = defects.centre, defects.width, defects.centre.size - 1
     return centre[0] - 0.5 * width[0], centre[last] + 0.5 * width[last]
 
 
-@light
-def sharing_for(law: Law, defects: Defects, nodes: float) -> Sharing:
-    """Where most runs have about the least defects, a far coarser grid blurs no more."""
-    least = step = step_for(law, defects.run, nodes)
+@nonallocating
+def binning_for(
+    yields: YieldParameters, defects: DefectDistribution, nodes_per_deviation: float
+) -> Binning:
+    """Return the coarsest `Binning` that adds no more variance than `least_spacing` might.
+
+    Where most runs have about the fewest defects, and so lie on the first node, that is far
+    coarser.
+    """
+    least = spacing = least_spacing(yields, defects.run, nodes_per_deviation)
     (low, high), variance = _range_of(defects), 0.25
-    while least > 1 and not defects.keep and 2 * step < (high - low) / (_JUMP_DEVIATIONS * nodes):
+    while (
+        least > 1
+        and not defects.persistence
+        and 2 * spacing < (high - low) / (_JUMP_DEVIATIONS * nodes_per_deviation)
+    ):
         coarser = 0.0
         for i in range(defects.mass.size):
-            coarser += defects.mass[i] * min((defects.centre[i] - low) / (2 * step), 0.25)
-        if coarser * (2 * step) ** 2 > 0.25 * least**2:
+            coarser += defects.mass[i] * min((defects.centre[i] - low) / (2 * spacing), 0.25)
+        if coarser * (2 * spacing) ** 2 > 0.25 * least**2:
             break
-        step, variance = 2 * step, coarser
-    return Sharing(step, variance)
+        spacing, variance = 2 * spacing, coarser
+    return Binning(spacing, variance)
 
 
-@formula
-def drift(sharing: Sharing, runs: float, chance: float) -> float:
-    """How far one way the grid moves a sum, but for that chance, by Hoeffding or Bernstein."""
-    log_odds, (step, variance) = -np.log(chance), sharing
+@inlined
+def binning_error(binning: Binning, runs: float, probability: float) -> float:
+    """Return the items by which binning may move the sum of so many runs in one direction.
+
+    It moves the sum further with at most this `probability`, by Hoeffding's or Bernstein's
+    inequality.
+    """
+    log_odds, (spacing, variance) = -np.log(probability), binning
     bernstein = log_odds / 3 + np.sqrt(log_odds * (log_odds / 9 + 2 * runs * variance))
     reach = min(runs, np.sqrt(0.5 * log_odds * runs), bernstein) + 0.5
-    return (step + 1) * reach if step > 1 else 0.0
+    return (spacing + 1) * reach if spacing > 1 else 0.0
 
 
-@formula
+@inlined
 def allowed_defects(plant: Plant, lot: float, runs: float) -> float:
-    """⌊nv⌋, where nv is often a whole number that doubles just miss."""
-    return np.floor(runs * (surplus(plant, lot, 0.0) + plant.rounding * lot))
+    """Return ⌊nv⌋, the most defects with which a cycle does not end short.
+
+    nv is often a whole number that doubles just miss, so rounding is allowed for.
+    """
+    return np.floor(runs * (surplus_of(plant, lot, 0.0) + plant.rounding * lot))
 
 
-@formula
-def surely_allowed(plant: Plant, lot: float, sharing: Sharing, runs: float) -> float:
-    """⌊nv⌋, less what the grid may have taken off the sum."""
-    return allowed_defects(plant, lot, runs) - drift(sharing, runs, _MISSED)
+@inlined
+def threshold_on_grid(plant: Plant, lot: float, binning: Binning, runs: float) -> float:
+    """Return ⌊nv⌋ less the `binning_error`. The grid's tail above it bounds the true risk."""
+    return allowed_defects(plant, lot, runs) - binning_error(binning, runs, _MISSED)
 
 
-@formula
-def margin_of(defects: Defects, sharing: Sharing, runs: float) -> float:
-    """By which a risk is raised, so that it errs high."""
-    merged = defects.weight.size == _FINE_IN_SPELLS.slices and runs > 1
-    return (_MARGIN_OF_GRID if sharing.step > 1 else 1.0) * (_MARGIN_OF_SLICES if merged else 1.0)
+@inlined
+def risk_margin(defects: DefectDistribution, binning: Binning, runs: float) -> float:
+    """Return the factor, from 1 up, by which a computed risk is raised so that it errs high."""
+    merged = defects.weight.size == _FINE_AUTOCORRELATED.states and runs > 1
+    return (_MARGIN_OF_GRID if binning.spacing > 1 else 1.0) * (
+        _MARGIN_OF_STATES if merged else 1.0
+    )
 
 
-@light
-def chance_behind(plant: Plant, defects: Defects, sharing: Sharing) -> float:
-    """At least P(X > v). A short cycle needs such a run, so n times this caps a blurred risk."""
-    if sharing.step == 1:
+@nonallocating
+def probability_behind(plant: Plant, defects: DefectDistribution, binning: Binning) -> float:
+    """Return an upper bound on P(X > v), the probability that one run falls behind demand.
+
+    A short cycle needs such a run, so n times this caps the risk on a coarse grid. Without binning
+    no cap is needed, and it is 1.
+    """
+    if binning.spacing == 1:
         return 1.0
-    allowed, chance = allowed_defects(plant, defects.run.lot, 1.0), ROUNDING
+    allowed, probability = allowed_defects(plant, defects.run.lot, 1.0), ROUNDING
     for i in range(defects.mass.size):
-        chance += defects.mass[i] * (defects.centre[i] + 0.5 * defects.width[i] > allowed)
-    return chance * _MARGIN_OF_GRID
+        probability += defects.mass[i] * (defects.centre[i] + 0.5 * defects.width[i] > allowed)
+    return probability * _MARGIN_OF_GRID
 
 
-@routine
-def defects_for(plant: Plant, law: Law, run: Run, detail: Detail, linked: Linked) -> Defects:
-    slicing = Slicing(detail.slices, surplus(plant, run.lot, 0.0), plant.shortage_risk, True)
-    fineness = detail.fineness if step_for(law, run, detail.nodes) > 1 else np.inf
-    return sliced_defects(law, run.lot, fineness, slicing, linked)
-
-
-@routine
-def chain_on_grid(defects: Defects, step: float) -> tuple[Chain, float]:
-    """With the defects that its first node stands for."""
-    centre, width, (low, high) = defects.centre, defects.width, _range_of(defects)
-    half = int(0.5 * (high - low) / step) + MARGIN + 1
-    masses, origin = rows_of(defects.weight.size, 2 * half), low if step == 1 else low - step
-    for k in range(defects.weight.size):
-        if step == 1:
-            for i in range(centre.size):
-                masses[k, int(centre[i] - low)] += defects.within[k, i]
-            continue
-        grid = empty_grid(half)
-        for i in range(centre.size):
-            start = (centre[i] - 0.5 * width[i] - low) / step + 1 - half
-            share(grid, start, start + width[i] / step, defects.within[k, i])
-        move_masses(grid, masses[k])
-    return Chain(masses, defects.weight, defects.keep), origin
-
-
-@routine
-def tails_on_grid(
-    defects: Defects, step: float, detail: Detail, runs: OutVector, tails: OutVector, linked: Linked
-) -> float:
-    """Replace each count in `tails` by the chance of more defects. Gives the work done."""
-    chain, origin = chain_on_grid(defects, step)
-    for i in range(runs.size):  # a node stands for the half step on either side of it
-        tails[i] = (tails[i] - origin * runs[i]) / step - (0.0 if step == 1 else 0.5)
-    work = sum_tails(chain, runs, tails, detail.slack, detail.budget, linked)
-    return work + _WORK_A_CELL * defects.within.size
-
-
-@routine
-def risks_at(
+@allocating
+def defects_at_resolution(
     plant: Plant,
-    law: Law,
+    yields: YieldParameters,
+    run: Run,
+    resolution: Resolution,
+    autocorrelated: Autocorrelated,
+) -> DefectDistribution:
+    """Return the distribution of a run's defects, with the bins and states of this resolution."""
+    options = StateOptions(
+        resolution.states, surplus_of(plant, run.lot, 0.0), plant.shortage_risk, True
+    )
+    fineness = (
+        resolution.fineness
+        if least_spacing(yields, run, resolution.nodes_per_deviation) > 1
+        else np.inf
+    )
+    return defect_distribution(yields, run.lot, fineness, options, autocorrelated)
+
+
+@allocating
+def chain_on_grid(defects: DefectDistribution, spacing: float) -> tuple[StateChain, float]:
+    """Return the `StateChain` on nodes `spacing` items apart, and the defects at its node 0."""
+    centre, width, (low, high) = defects.centre, defects.width, _range_of(defects)
+    half = int(0.5 * (high - low) / spacing) + MARGIN + 1
+    masses, origin = zeros(defects.weight.size, 2 * half), low if spacing == 1 else low - spacing
+    for k in range(defects.weight.size):
+        if spacing == 1:
+            for i in range(centre.size):
+                masses[k, int(centre[i] - low)] += defects.mass_given_state[k, i]
+            continue
+        differences = new_differences(half)
+        for i in range(centre.size):
+            start = (centre[i] - 0.5 * width[i] - low) / spacing + 1 - half
+            bin_linearly(
+                differences, start, start + width[i] / spacing, defects.mass_given_state[k, i]
+            )
+        accumulate_masses(differences, masses[k])
+    return StateChain(masses, defects.weight, defects.persistence), origin
+
+
+@allocating
+def tails_on_grid(
+    defects: DefectDistribution,
+    spacing: float,
+    resolution: Resolution,
+    runs: OutVector,
+    tails: OutVector,
+    autocorrelated: Autocorrelated,
+) -> float:
+    """Replace each count in `tails` by the probability that so many `runs` have more defects.
+
+    Returns the work done. The nodes are `spacing` items apart.
+    """
+    chain, origin = chain_on_grid(defects, spacing)
+    for i in range(runs.size):  # a node stands for the half step on either side of it
+        tails[i] = (tails[i] - origin * runs[i]) / spacing - (0.0 if spacing == 1 else 0.5)
+    work = tails_of_sums(
+        chain, runs, tails, resolution.tolerance, resolution.budget, autocorrelated
+    )
+    return work + _WORK_PER_BIN * defects.mass_given_state.size
+
+
+@allocating
+def write_risks(
+    plant: Plant,
+    yields: YieldParameters,
     run: Run,
     runs: OutVector,
     risks: OutVector,
     budget: float,
-    linked: Linked,
+    autocorrelated: Autocorrelated,
 ) -> float:
-    """P(S > nv) for the ascending `runs`, or a close upper bound on it. Gives the work done."""
-    nodes, fineness, slices, slack, _ = finest(plant, law, run)
-    detail = Detail(nodes, fineness, slices, slack, budget)
-    defects = defects_for(plant, law, run, detail, linked)
-    sharing = sharing_for(law, defects, nodes)
+    """Write P(S > nv), or a close upper bound on it, to `risks` for one lot and ascending `runs`.
+
+    Returns the work done. Once that passes `budget`, the remaining risks are NaN.
+    """
+    nodes_per_deviation, fineness, states, tolerance, _ = full_resolution(plant, yields, run)
+    resolution = Resolution(nodes_per_deviation, fineness, states, tolerance, budget)
+    defects = defects_at_resolution(plant, yields, run, resolution, autocorrelated)
+    binning = binning_for(yields, defects, nodes_per_deviation)
     for i in range(runs.size):
-        risks[i] = surely_allowed(plant, run.lot, sharing, runs[i])
-    work = tails_on_grid(defects, sharing.step, detail, runs, risks, linked)
-    behind = chance_behind(plant, defects, sharing)
+        risks[i] = threshold_on_grid(plant, run.lot, binning, runs[i])
+    work = tails_on_grid(defects, binning.spacing, resolution, runs, risks, autocorrelated)
+    behind = probability_behind(plant, defects, binning)
     for i in range(runs.size):
-        risks[i] = np.minimum(risks[i] * margin_of(defects, sharing, runs[i]), runs[i] * behind)
+        risks[i] = np.minimum(risks[i] * risk_margin(defects, binning, runs[i]), runs[i] * behind)
     return work
 
 
-@light
-def most_runs(plant: Plant, law: Law, low: Run, high: Run) -> float:
-    """An upper bound on the feasible n, finite where no lot in the interval has a surplus."""
-    left, risk = most_surplus_share(plant, low, high), plant.shortage_risk
-    if left > 0 or low.variance == 0:
+@nonallocating
+def most_feasible_runs(plant: Plant, yields: YieldParameters, low: Run, high: Run) -> float:
+    """Return an upper bound on the feasible n of every lot from `low` to `high`.
+
+    It is finite only if no such lot has a surplus, since many runs are then nearly sure to end
+    short.
+    """
+    surplus, risk = most_surplus_fraction(plant, low, high), plant.shortage_risk
+    if surplus > 0 or low.variance == 0:
         return np.inf
-    widest = 0.25 * (1 + spells_of(law.run_correlation).limit)  # Var S ≤ n y² times this
-    most = risk / (1 - risk) * widest / (left * left)  # by Cantelli's inequality
-    if law.run_correlation == 0 or low.shared == 0:
+    widest = 0.25 * (
+        1 + autocorrelation_of(yields.run_correlation).factor_limit
+    )  # Var S ≤ n y² times this
+    most = risk / (1 - risk) * widest / (surplus * surplus)  # by Cantelli's inequality
+    if yields.run_correlation == 0 or low.latent_variance == 0:
         # By Berry-Esseen the sum exceeds its mean about half the time, the sooner the less skewed
         # its terms are. They are items where those are independent, and otherwise runs.
-        by_item = low.shared == 0
-        spread = low.variance if by_item else least_spread(law, low, high.lot)[0]
-        most = min(most, (_BERRY_ESSEEN / (0.5 - risk)) ** 2 / spread)
+        by_item = low.latent_variance == 0
+        variance = low.variance if by_item else least_relative_variances(yields, low, high.lot)[0]
+        most = min(most, (_BERRY_ESSEEN / (0.5 - risk)) ** 2 / variance)
     return np.floor(most * (1 + _ROUNDED))
 
 
 @kernel
 def measure_risks(
     table: Matrix,
-    columns: Vector,
+    scenarios: Vector,
     lots: Vector,
     runs: Vector,
     verdict_only: bool,
     risks: OutVector,
-    linked: Linked,
+    autocorrelated: Autocorrelated,
 ) -> None:
-    """The risks of policies in some columns of the table. Those that share a lot ascend in n.
+    """Write to `risks` the probability that each policy's cycle ends short.
 
-    With `verdict_only`, one that cannot be under ε may be given as 1.
+    Policy i has the table's column `scenarios[i]`, `lots[i]` and `runs[i]`. Those with the same
+    scenario and lot must be adjacent and ascend in n. With `verdict_only`, a risk that cannot be
+    under ε may be given as 1.
     """
     first = 0
     while first < runs.size:
-        at, stop = int(columns[first]), first + 1
-        plant, law = read_plant(table, at), read_law(table, at)
-        while stop < runs.size and columns[stop] == at and lots[stop] == lots[first]:
+        scenario, stop = int(scenarios[first]), first + 1
+        plant, yields = read_plant(table, scenario), read_yields(table, scenario)
+        while stop < runs.size and scenarios[stop] == scenario and lots[stop] == lots[first]:
             stop += 1
-        run, count = moments(law, lots[first]), 0
-        most = most_runs(plant, law, run, run) if verdict_only else np.inf
+        run, count = moments(yields, lots[first]), 0
+        most = most_feasible_runs(plant, yields, run, run) if verdict_only else np.inf
         wanted = filled(stop - first, 0.0)
         for i in range(first, stop):
             risks[i], wanted[i - first] = 1.0, runs[i]
             count += runs[i] <= most
         if count:
-            risks_at(plant, law, run, wanted[:count], risks[first : first + count], np.inf, linked)
+            write_risks(
+                plant,
+                yields,
+                run,
+                wanted[:count],
+                risks[first : first + count],
+                np.inf,
+                autocorrelated,
+            )
         first = stop

@@ -9,53 +9,60 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.cycle import Run, spell_factor, spells_of
+from ..model.cycle import Run, autocorrelation_of, covariance_factor
 from ..model.economics import Curve, holding_cost_rate, profit, value_at
-from ..model.fields import Law, Plant, read_law, read_plant
-from ..model.service import Need, least_feasible, threshold
+from ..model.fields import Plant, YieldParameters, read_plant, read_yields
+from ..model.service import RunsThreshold, critical_runs, fewest_feasible_runs
 from ..numerics.vectors import filled
 from ..runtime.compiler import (
+    Autocorrelated,
     Flags,
     Floats,
-    Linked,
     Matrix,
     OutFlags,
     OutMatrix,
     OutVector,
     Vector,
-    formula,
+    allocating,
+    inlined,
     kernel,
-    light,
-    routine,
+    nonallocating,
 )
-from ..search.axes import FEW_LOTS, Axes, at_least, axes_for, value_on
+from ..search.axes import FEW_LOTS, Axes, axes_for, first_position_of, value_on
 from ..search.bounds import bound_by_chord, bound_by_ends, least_surplus
 from ..search.boxes import (
     Box,
     all_policies,
-    middle_of,
+    middle_lot_position,
     run_at,
     runs_reaching,
     runs_up_to,
     with_lots,
     with_runs,
 )
-from ..search.selection import Policy, better, tie_floor
+from ..search.selection import Policy, better, read_policy, tie_floor, write_policy
 from ..yields.models import curvature, moments
-from ..yields.slices import in_spells
+from ..yields.states import is_autocorrelated
 from .bounds import proven_least_risks, smooth_least_risks
-from .queue import COLUMNS, pop, push, waiting
-from .risk import MOST_RUNS, ROUNDING, finest, most_runs, risks_at, step_for
+from .queue import COLUMNS, clear, pop, push, waiting
+from .risk import (
+    MOST_RUNS,
+    ROUNDING,
+    full_resolution,
+    least_spacing,
+    most_feasible_runs,
+    write_risks,
+)
 
 # Stated limits. Work is counted in terms added, so that results never depend on a clock.
-SLICES_OF_WORK, _WORK_A_SLICE = 100, 3e7  # under a minute together
+WORK_PORTIONS, _WORK_PER_PORTION = 100, 3e7  # under a minute together
 _MOST_BOXES = 20_000  # waiting at once
 # Stated too: large lots within these ratios of each other are judged by their ends, and tried as
 # one. The risk of correlated runs is known less closely, so finer distinctions would be noise.
-_SMOOTH, _NARROW, _NARROW_IN_SPELLS = 1.06, 1.0001, 1.004
-_WORTH_A_LOOK = 0.005  # Stated: in spells, a box must promise this share of the holding cost more.
+_SMOOTH, _NARROW, _NARROW_AUTOCORRELATED = 1.06, 1.0001, 1.004
+_GAP_TOLERANCE = 0.005  # Stated: with autocorrelation, the share of the holding cost to gain.
 # Speed only.
-_WORK_A_BOX, _WORK_A_COMPARISON = 20, 0.2
+_WORK_PER_BOX, _WORK_PER_COMPARISON = 20, 0.2
 _CHORD_RATIO = 1.5  # of the lots, up to which the bound by the chord is the tighter one
 _GROWTH, _FIRST_RUNS = 3, 8  # of the n that are tried together at one lot
 # A box's n are listed if they are at most so many for each of the incumbent's, and so many more.
@@ -66,202 +73,268 @@ _LISTED_EACH, _LISTED_MORE, _LISTED_AT_FIRST, _NARROW_WIDTH = 8, 64, 4096, 0.02
 class _State(NamedTuple):
     """The entries of the vector in which a search is kept between calls."""
 
-    column: int  # the scenario in hand
+    scenario: int  # the scenario in hand
     work: int  # done on it
     profit: int  # its incumbent
     runs: int
-    place: int
-    skipped: int  # the highest bound of a box that was passed over at a limit
+    lot_position: int
+    skipped_bound: int  # the highest bound of a box that was passed over at a limit
 
 
-_AT = _State(*range(len(_State._fields)))
+_STATE = _State(*range(len(_State._fields)))
 
 
 class _Search(NamedTuple):
+    """One scenario's inputs, and the vector with its `_State`."""
+
     plant: Plant
-    law: Law
+    yields: YieldParameters
     axes: Axes
     state: OutVector
 
 
-@light
+@nonallocating
 def _ends(search: _Search, box: Box) -> tuple[Run, Run]:
-    plant, law, axes, _ = search
-    return run_at(plant, law, axes, box.first), run_at(plant, law, axes, box.last)
+    """Return the runs at a box's smallest and largest lot."""
+    plant, yields, axes, _ = search
+    return run_at(plant, yields, axes, box.first_lot), run_at(plant, yields, axes, box.last_lot)
 
 
-@routine
-def _listed(axes: Axes, box: Box) -> Floats:
-    runs = filled(max(int(box.most - box.fewest) + 1, 0), 0.0)
+@allocating
+def _listed_runs(axes: Axes, box: Box) -> Floats:
+    """Return every n of a box."""
+    runs = filled(max(int(box.last_runs - box.first_runs) + 1, 0), 0.0)
     for i in range(runs.size):
-        runs[i] = value_on(axes.runs, box.fewest + i)
+        runs[i] = value_on(axes.runs, box.first_runs + i)
     return runs
 
 
-@light
+@nonallocating
 def _profit_bounds(search: _Search, low: Run, high: Run, runs: float) -> tuple[Curve, Curve]:
-    """No feasible policy in the interval, with so many runs or more, earns more than both."""
-    plant, law, _, _ = search
-    factor = spell_factor(spells_of(law.run_correlation), runs)
+    """Return two curves in n, the higher of which bounds the profit of lots from `low` to `high`.
+
+    They hold for feasible policies with at least so many `runs`.
+    """
+    plant, yields, _, _ = search
+    factor = covariance_factor(autocorrelation_of(yields.run_correlation), runs)
     if high.lot > _CHORD_RATIO * low.lot:
         curve = bound_by_ends(plant, low, high, factor, plant.shortage_risk, 1.0)
         return curve, curve
-    bends = curvature(law)
-    at_low = bound_by_chord(plant, bends, low, low, high, factor)
-    return at_low, bound_by_chord(plant, bends, high, low, high, factor)
+    model_curvature = curvature(yields)
+    at_low = bound_by_chord(plant, model_curvature, low, low, high, factor)
+    return at_low, bound_by_chord(plant, model_curvature, high, low, high, factor)
 
 
-@light
-def _crowded(search: _Search, low: Run, high: Run, ratio: float) -> bool:
-    """Whether the lots are too large, many and alike to be told apart one by one."""
-    plant, law, axes, _ = search
+@nonallocating
+def _are_alike(search: _Search, low: Run, high: Run, ratio: float) -> bool:
+    """Return whether the lots from `low` to `high` are too large and close to tell apart.
+
+    That is so if they lie within this `ratio` of each other and need binning, unless the study
+    lists few lots.
+    """
+    plant, yields, axes, _ = search
     if high.lot > ratio * low.lot or 0 < axes.sizes.size <= FEW_LOTS:
         return False
-    return step_for(law, low, finest(plant, law, low).nodes) > 1
+    return least_spacing(yields, low, full_resolution(plant, yields, low).nodes_per_deviation) > 1
 
 
-@light
+@nonallocating
 def _to_beat(search: _Search, low: Run) -> float:
-    plant, law, axes, state = search
-    if state[_AT.profit] > -np.inf and in_spells(law, low) and not 0 < axes.sizes.size <= FEW_LOTS:
+    """Return the profit that a box's bound must exceed for the box to be searched.
+
+    `low` is the box's smallest lot. With autocorrelation, the incumbent must be beaten by a
+    tolerance.
+    """
+    plant, yields, axes, state = search
+    if (
+        state[_STATE.profit] > -np.inf
+        and is_autocorrelated(yields, low)
+        and not 0 < axes.sizes.size <= FEW_LOTS
+    ):
         holding = value_at(
-            holding_cost_rate(plant, run_at(plant, law, axes, state[_AT.place]), 0.0),
-            state[_AT.runs],
+            holding_cost_rate(plant, run_at(plant, yields, axes, state[_STATE.lot_position]), 0.0),
+            state[_STATE.runs],
         )
-        return state[_AT.profit] + _WORTH_A_LOOK * holding
-    return tie_floor(state[_AT.profit])
+        return state[_STATE.profit] + _GAP_TOLERANCE * holding
+    return tie_floor(state[_STATE.profit])
 
 
-@light
-def _in_question(search: _Search, box: Box) -> Box:
-    """The box without the n that cannot win, cannot be feasible, or are safe at every lot."""
-    plant, law, axes, _ = search
+@nonallocating
+def _narrowed(search: _Search, box: Box) -> Box:
+    """Return the box with a new bound, and only the n that could still give a better policy.
+
+    It drops those that earn too little, that cannot be feasible, and that Cantelli's bound clears
+    at every lot: the first incumbent has beaten those.
+    """
+    plant, yields, axes, _ = search
     low, high = _ends(search, box)
-    most, level = most_runs(plant, law, low, high), _to_beat(search, low)
+    most, to_beat = most_feasible_runs(plant, yields, low, high), _to_beat(search, low)
     if high.lot < np.inf:
-        left = least_surplus(plant, low, high)
-        need = Need(threshold(plant, left, high.variance), threshold(plant, left, high.shared))
+        surplus = least_surplus(plant, low, high)
+        threshold = RunsThreshold(
+            critical_runs(plant, surplus, high.variance),
+            critical_runs(plant, surplus, high.latent_variance),
+        )
         most = min(
-            most, least_feasible(need, spells_of(law.run_correlation)) - 1 if left > 0 else most
+            most,
+            fewest_feasible_runs(threshold, autocorrelation_of(yields.run_correlation)) - 1
+            if surplus > 0
+            else most,
         )
     box = runs_up_to(axes.runs, box, most)
-    if box.fewest > box.most:
+    if box.first_runs > box.last_runs:
         return box
     bound, fewest, most = -np.inf, np.inf, -np.inf
-    for curve in _profit_bounds(search, low, high, value_on(axes.runs, box.fewest)):
-        part = runs_reaching(curve, level, axes.runs, box)
-        if part.bound > level:
+    for curve in _profit_bounds(search, low, high, value_on(axes.runs, box.first_runs)):
+        part = runs_reaching(curve, to_beat, axes.runs, box)
+        if part.bound > to_beat:
             bound = max(bound, part.bound)
-            fewest, most = min(fewest, part.fewest), max(most, part.most)
-    return Box(bound, box.first, box.last, fewest, most)
+            fewest, most = min(fewest, part.first_runs), max(most, part.last_runs)
+    return Box(bound, box.first_lot, box.last_lot, fewest, most)
 
 
-@routine
-def _try(search: _Search, box: Box, linked: Linked) -> None:
-    """Settle a box of one lot. The small n go first: they are cheap, and may rule out the rest."""
-    plant, law, axes, state = search
-    run, spells = run_at(plant, law, axes, box.first), spells_of(law.run_correlation)
+@allocating
+def _try_lot(search: _Search, box: Box, autocorrelated: Autocorrelated) -> None:
+    """Make the best feasible policy of a box of one lot the incumbent, if it earns more.
+
+    The small n go first: they are cheap, and may rule out the rest.
+    """
+    plant, yields, axes, state = search
+    run, autocorrelation = (
+        run_at(plant, yields, axes, box.first_lot),
+        autocorrelation_of(yields.run_correlation),
+    )
     while True:
-        box = _in_question(search, box)
-        if box.fewest > box.most:
+        box = _narrowed(search, box)
+        if box.first_runs > box.last_runs:
             return
-        most = _GROWTH * value_on(axes.runs, box.fewest) + _FIRST_RUNS
+        most = _GROWTH * value_on(axes.runs, box.first_runs) + _FIRST_RUNS
         part = runs_up_to(axes.runs, box, min(most, MOST_RUNS))
-        budget = SLICES_OF_WORK * _WORK_A_SLICE - state[_AT.work]
-        if part.fewest > part.most or budget < 0:
-            state[_AT.skipped] = max(state[_AT.skipped], box.bound)
+        budget = WORK_PORTIONS * _WORK_PER_PORTION - state[_STATE.work]
+        if part.first_runs > part.last_runs or budget < 0:
+            state[_STATE.skipped_bound] = max(state[_STATE.skipped_bound], box.bound)
             return
-        runs = _listed(axes, part)
+        runs = _listed_runs(axes, part)
         risks = filled(runs.size, 0.0)
-        state[_AT.work] += risks_at(plant, law, run, runs, risks, budget, linked)
+        state[_STATE.work] += write_risks(plant, yields, run, runs, risks, budget, autocorrelated)
         if np.isnan(risks[runs.size - 1]):
-            state[_AT.skipped] = max(state[_AT.skipped], box.bound)
-        best = Policy(state[_AT.profit], state[_AT.runs], state[_AT.place])
+            state[_STATE.skipped_bound] = max(state[_STATE.skipped_bound], box.bound)
+        best = Policy(state[_STATE.profit], state[_STATE.runs], state[_STATE.lot_position])
         for i in range(runs.size):
             if risks[i] < plant.shortage_risk - ROUNDING:
-                value = value_at(profit(plant, run, spell_factor(spells, runs[i])), runs[i])
-                best = better(Policy(value, runs[i], box.first), best)
-        state[_AT.profit], state[_AT.runs], state[_AT.place] = best
-        box = with_runs(box, part.most + 1, box.most)
+                value = value_at(
+                    profit(plant, run, covariance_factor(autocorrelation, runs[i])), runs[i]
+                )
+                best = better(Policy(value, runs[i], box.first_lot), best)
+        state[_STATE.profit], state[_STATE.runs], state[_STATE.lot_position] = best
+        box = with_runs(box, part.last_runs + 1, box.last_runs)
 
 
-@routine
-def _not_too_risky(search: _Search, box: Box, linked: Linked) -> Box:
-    """The box without its first and last n, as far as they are infeasible at all of its lots."""
-    plant, law, axes, state = search
-    runs = _listed(axes, runs_up_to(axes.runs, box, float(MOST_RUNS)))
+@allocating
+def _without_risky_runs(search: _Search, box: Box, autocorrelated: Autocorrelated) -> Box:
+    """Return the box without those first and last n that are infeasible at all of its lots."""
+    plant, yields, axes, state = search
+    runs = _listed_runs(axes, runs_up_to(axes.runs, box, float(MOST_RUNS)))
     if not runs.size:
         return box
     (low, high), least = _ends(search, box), filled(runs.size, 0.0)
-    if _crowded(search, low, high, _SMOOTH):
-        state[_AT.work] += smooth_least_risks(plant, law, low, high, runs, least, linked)
+    if _are_alike(search, low, high, _SMOOTH):
+        state[_STATE.work] += smooth_least_risks(
+            plant, yields, low, high, runs, least, autocorrelated
+        )
     else:
-        state[_AT.work] += proven_least_risks(plant, law, low, high, runs, least, linked)
-    fewest, most = box.fewest + runs.size, -np.inf  # those that were not listed stay
-    if fewest <= box.most:
-        most = box.most
+        state[_STATE.work] += proven_least_risks(
+            plant, yields, low, high, runs, least, autocorrelated
+        )
+    fewest, most = box.first_runs + runs.size, -np.inf  # those that were not listed stay
+    if fewest <= box.last_runs:
+        most = box.last_runs
     for i in range(runs.size):
         if not least[i] >= plant.shortage_risk:
-            fewest, most = min(fewest, box.fewest + i), max(most, box.fewest + i)
+            fewest, most = min(fewest, box.first_runs + i), max(most, box.first_runs + i)
     return (
-        _in_question(search, with_runs(box, fewest, most))
+        _narrowed(search, with_runs(box, fewest, most))
         if fewest <= most
         else with_runs(box, 1.0, 0.0)
     )
 
 
-@formula
+@inlined
 def _worth_listing(search: _Search, box: Box, width: float) -> bool:
-    usual = _LISTED_EACH * search.state[_AT.runs] + _LISTED_MORE
-    usual = usual if search.state[_AT.profit] > -np.inf else _LISTED_AT_FIRST
-    most = value_on(search.axes.runs, box.most)
+    """Return whether to bound the risk at each n of a box, rather than halve its lots first.
+
+    `width` is the box's largest lot over its smallest, less 1.
+    """
+    usual = _LISTED_EACH * search.state[_STATE.runs] + _LISTED_MORE
+    usual = usual if search.state[_STATE.profit] > -np.inf else _LISTED_AT_FIRST
+    most = value_on(search.axes.runs, box.last_runs)
     return most <= min(usual, MOST_RUNS) or min(most, MOST_RUNS) * width <= _NARROW_WIDTH * usual
 
 
-@routine
-def _examine(search: _Search, box: Box, queue: OutMatrix, linked: Linked) -> None:
-    """Settle a box, or queue its halves."""
-    _, law, axes, state = search
-    box = _in_question(search, box)
-    if box.fewest > box.most:
+@allocating
+def _examine(search: _Search, box: Box, queue: OutMatrix, autocorrelated: Autocorrelated) -> None:
+    """Narrow a box, and then drop it, try its one lot, or add its two halves to the queue."""
+    _, yields, axes, state = search
+    box = _narrowed(search, box)
+    if box.first_runs > box.last_runs:
         return
     low, high = _ends(search, box)
-    narrow = _NARROW_IN_SPELLS if in_spells(law, low) else _NARROW
-    if box.first == box.last or _crowded(search, low, high, narrow):
-        _try(search, with_lots(box, middle_of(box), middle_of(box)), linked)
+    narrow = _NARROW_AUTOCORRELATED if is_autocorrelated(yields, low) else _NARROW
+    if box.first_lot == box.last_lot or _are_alike(search, low, high, narrow):
+        _try_lot(
+            search,
+            with_lots(box, middle_lot_position(box), middle_lot_position(box)),
+            autocorrelated,
+        )
         return
     width = high.lot / low.lot - 1
     if _worth_listing(search, box, width):
-        box = _not_too_risky(search, box, linked)
-    if box.fewest > box.most:
+        box = _without_risky_runs(search, box, autocorrelated)
+    if box.first_runs > box.last_runs:
         return
     # Once the search is sure to be marked, a box of too many runs is not worth narrowing.
     too_many = (
-        state[_AT.skipped] > state[_AT.profit] and value_on(axes.runs, box.fewest) > MOST_RUNS
+        state[_STATE.skipped_bound] > state[_STATE.profit]
+        and value_on(axes.runs, box.first_runs) > MOST_RUNS
     )
-    if box.first > axes.last or too_many:
-        state[_AT.skipped] = max(state[_AT.skipped], box.bound)
+    if box.first_lot > axes.last_lot or too_many:
+        state[_STATE.skipped_bound] = max(state[_STATE.skipped_bound], box.bound)
         return
-    split = min(2 * box.first + 1, middle_of(box))
-    push(queue, with_lots(box, box.first, split))
-    push(queue, with_lots(box, split + 1, box.last))
+    split = min(2 * box.first_lot + 1, middle_lot_position(box))
+    push(queue, with_lots(box, box.first_lot, split))
+    push(queue, with_lots(box, split + 1, box.last_lot))
 
 
-@routine
-def _begin(search: _Search, best: Policy, hint: float, queue: OutMatrix, linked: Linked) -> None:
+@allocating
+def _begin(
+    search: _Search, best: Policy, hint: float, queue: OutMatrix, autocorrelated: Autocorrelated
+) -> None:
+    """Start a scenario's search from the incumbent `best`.
+
+    It tries the size `hint`, unless that is NaN, and queues the box of all policies.
+    """
     plant, _, axes, state = search
-    state[_AT.profit], state[_AT.runs], state[_AT.skipped] = best.profit, best.runs, -np.inf
-    state[_AT.place] = at_least(axes.sizes, best.size) if best.profit > -np.inf else np.nan
-    every, queue[0, 0] = all_policies(plant, axes), 0
+    state[_STATE.profit], state[_STATE.runs], state[_STATE.skipped_bound] = (
+        best.profit,
+        best.runs,
+        -np.inf,
+    )
+    state[_STATE.lot_position] = (
+        first_position_of(axes.sizes, best.size) if best.profit > -np.inf else np.nan
+    )
+    every = all_policies(plant, axes)
+    clear(queue)
     if hint > 0:  # the optimum seldom lies far off, and a good incumbent prunes most
-        place = at_least(axes.sizes, hint)
-        _try(search, with_lots(every, place, place), linked)
-    if every.first <= every.last:
-        push(queue, with_lots(every, every.first, every.last if axes.closed else np.inf))
+        lot_position = first_position_of(axes.sizes, hint)
+        _try_lot(search, with_lots(every, lot_position, lot_position), autocorrelated)
+    if every.first_lot <= every.last_lot:
+        push(
+            queue, with_lots(every, every.first_lot, every.last_lot if axes.is_bounded else np.inf)
+        )
 
 
 @kernel
-def search_a_while(
+def continue_search(
     table: Matrix,
     runs: Vector,
     sizes: Vector,
@@ -270,32 +343,37 @@ def search_a_while(
     unproven: OutFlags,
     queue: OutMatrix,
     state: OutVector,
-    linked: Linked,
+    autocorrelated: Autocorrelated,
 ) -> None:
-    """Go on until every scenario is done, or one has taken another slice of work."""
-    for at in range(int(state[_AT.column]), table.shape[1]):
-        plant, law = read_plant(table, at), read_law(table, at)
-        search = _Search(plant, law, axes_for(plant, runs, sizes), state)
-        if moments(law, 2.0).variance > 0:  # with nothing left to chance, all rules agree
-            pause = state[_AT.work] + _WORK_A_SLICE
-            if state[_AT.work] == 0:
-                best = Policy(found[0, at], found[1, at], found[2, at])
-                _begin(search, best, hints[at], queue, linked)
+    """Search on from `state` and `queue`, until the end or for one more portion of work.
+
+    The other arguments are those of `search_exact`.
+    """
+    for scenario in range(int(state[_STATE.scenario]), table.shape[1]):
+        plant, yields = read_plant(table, scenario), read_yields(table, scenario)
+        search = _Search(plant, yields, axes_for(plant, runs, sizes), state)
+        if moments(yields, 2.0).variance > 0:  # with nothing left to chance, all rules agree
+            pause = state[_STATE.work] + _WORK_PER_PORTION
+            if state[_STATE.work] == 0:
+                best = read_policy(found, scenario)
+                _begin(search, best, hints[scenario], queue, autocorrelated)
             while (
                 0 < waiting(queue) < _MOST_BOXES
-                and state[_AT.work] < SLICES_OF_WORK * _WORK_A_SLICE
+                and state[_STATE.work] < WORK_PORTIONS * _WORK_PER_PORTION
             ):
-                if state[_AT.work] >= pause:
+                if state[_STATE.work] >= pause:
                     return
-                state[_AT.work] += _WORK_A_BOX + _WORK_A_COMPARISON * waiting(queue)
-                _examine(search, pop(queue), queue, linked)
+                state[_STATE.work] += _WORK_PER_BOX + _WORK_PER_COMPARISON * waiting(queue)
+                _examine(search, pop(queue), queue, autocorrelated)
             if waiting(queue):
-                state[_AT.skipped] = max(state[_AT.skipped], pop(queue).bound)
-            if state[_AT.profit] > -np.inf:
-                found[0, at], found[1, at] = state[_AT.profit], state[_AT.runs]
-                found[2, at] = value_on(sizes, state[_AT.place])
-            unproven[at] |= state[_AT.skipped] > state[_AT.profit]
-        state[_AT.column], state[_AT.work] = at + 1, 0.0
+                state[_STATE.skipped_bound] = max(state[_STATE.skipped_bound], pop(queue).bound)
+            if state[_STATE.profit] > -np.inf:
+                size = value_on(sizes, state[_STATE.lot_position])
+                write_policy(
+                    Policy(state[_STATE.profit], state[_STATE.runs], size), found, scenario
+                )
+            unproven[scenario] |= state[_STATE.skipped_bound] > state[_STATE.profit]
+        state[_STATE.scenario], state[_STATE.work] = scenario + 1, 0.0
 
 
 def search_exact(
@@ -305,13 +383,15 @@ def search_exact(
     hints: Floats,
     found: Floats,
     unproven: Flags,
-    linked: Linked,
+    autocorrelated: Autocorrelated,
 ) -> Iterator[None]:
-    """Move the distribution-free optima in `found` to the exact ones. Mark searches cut short.
+    """Replace the distribution-free optima in `found` by those under exact service.
 
-    `hints` has a size to try first for each scenario, or NaN. It yields after each slice of work.
+    It yields after each portion of work, so that the caller can show progress or stop. `hints` has
+    a size to try first for each scenario, or NaN. `unproven` is set where the search stopped at a
+    limit.
     """
-    queue, state = np.empty((_MOST_BOXES + 3, COLUMNS)), np.zeros(len(_AT))
-    while state[_AT.column] < table.shape[1]:
-        search_a_while(table, runs, sizes, hints, found, unproven, queue, state, linked)
+    queue, state = np.empty((_MOST_BOXES + 3, COLUMNS)), np.zeros(len(_STATE))
+    while state[_STATE.scenario] < table.shape[1]:
+        continue_search(table, runs, sizes, hints, found, unproven, queue, state, autocorrelated)
         yield

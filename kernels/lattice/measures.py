@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model import economics
-from ..model.cycle import Run, spell_factor, spells_of
+from ..model.cycle import Run, autocorrelation_of, covariance_factor
 from ..model.economics import Curve, value_at
 from ..model.fields import ROW, Plant, read_plant
-from ..model.service import fewest_runs, risk_of, safety_of
+from ..model.service import fewest_runs, risk_of, scaled_surplus
 from ..numerics.vectors import filled
-from ..runtime.compiler import Matrix, OutFlags, OutMatrix, Vector, formula, kernel
+from ..runtime.compiler import Matrix, OutFlags, OutMatrix, Vector, inlined, kernel
 
 
 class Measures(NamedTuple):
@@ -27,28 +27,32 @@ class Measures(NamedTuple):
 
 MEASURES = Measures._fields
 MEASURE = Measures(*range(len(MEASURES)))
-_COUNT = len(MEASURES)
+PROFIT_ROW = len(MEASURES)  # of `describe_policies`
 
 
-@formula
+@inlined
 def equivalent_rho(run: Run) -> float:
-    """(23); NaN where no two items exist, or none varies."""
+    """Return the ρ of the correlated binomial with this run's moments: (23).
+
+    It is NaN for a lot of at most one item, and if no item is random.
+    """
     independent = run.mean * (1 - run.mean / run.lot)
     defined = run.lot > 1 and independent > 0
     return (run.variance / independent - 1) / (run.lot - 1) if defined else np.nan
 
 
-@formula
-def curve_of(which: int, plant: Plant, run: Run, factor: float) -> Curve:
-    if which == MEASURE.cycle_time:
+@inlined
+def curve_of(measure: int, plant: Plant, run: Run, factor: float) -> Curve:
+    """Return a measure as a curve in n. `measure` is its position in `MEASURES`, other than 0."""
+    if measure == MEASURE.cycle_time:
         return economics.cycle_time(plant, run)
-    if which == MEASURE.revenue_rate:
+    if measure == MEASURE.revenue_rate:
         return economics.revenue_rate(plant, run)
-    if which == MEASURE.production_cost_rate:
+    if measure == MEASURE.production_cost_rate:
         return economics.production_cost_rate(plant, run)
-    if which == MEASURE.holding_cost_rate:
+    if measure == MEASURE.holding_cost_rate:
         return economics.holding_cost_rate(plant, run, factor)
-    if which == MEASURE.equivalent_defect_rate:
+    if measure == MEASURE.equivalent_defect_rate:
         return Curve(run.mean / run.lot, 0.0, 0.0)  # (22)
     return Curve(equivalent_rho(run), 0.0, 0.0)
 
@@ -60,27 +64,40 @@ def describe_policies(
     lots: Vector,
     mean: Vector,
     variance: Vector,
-    shared: Vector,
+    latent_variance: Vector,
     out: OutMatrix,
     feasible: OutFlags,
 ) -> None:
-    """One policy a scenario. The rows of `out` are the `MEASURES`, then profit.
+    """Write the `MEASURES` and then Φ to the rows of `out`, for one policy in each scenario.
 
-    `shared` is empty where runs are independent.
+    It also writes whether each is `feasible` by two moments. `latent_variance` is empty where runs
+    are independent.
     """
     factors = filled(runs.size, 0.0)
-    for at in range(shared.size):
-        factors[at] = spell_factor(spells_of(table[ROW.run_correlation, at]), runs[at])
-    for at in range(runs.size):  # in a loop of its own, the risk vectorises
-        plant, n = read_plant(table, at), runs[at]
-        run = Run(lots[at], mean[at], variance[at], shared[at] if shared.size else 0.0)
-        out[MEASURE.shortage_probability, at] = risk_of(
-            plant, safety_of(plant, run, factors[at]), n
+    for scenario in range(latent_variance.size):
+        factors[scenario] = covariance_factor(
+            autocorrelation_of(table[ROW.run_correlation, scenario]), runs[scenario]
         )
-    for at in range(runs.size):
-        plant, n, factor = read_plant(table, at), runs[at], factors[at]
-        run = Run(lots[at], mean[at], variance[at], shared[at] if shared.size else 0.0)
-        for which in range(MEASURE.cycle_time, _COUNT):
-            out[which, at] = value_at(curve_of(which, plant, run, factor), n)
-        out[_COUNT, at] = value_at(economics.profit(plant, run, factor), n)
-        feasible[at] = n >= fewest_runs(plant, run, factor)
+    for scenario in range(runs.size):  # in a loop of its own, the risk vectorises
+        plant, n = read_plant(table, scenario), runs[scenario]
+        run = Run(
+            lots[scenario],
+            mean[scenario],
+            variance[scenario],
+            latent_variance[scenario] if latent_variance.size else 0.0,
+        )
+        out[MEASURE.shortage_probability, scenario] = risk_of(
+            plant, scaled_surplus(plant, run, factors[scenario]), n
+        )
+    for scenario in range(runs.size):
+        plant, n, factor = read_plant(table, scenario), runs[scenario], factors[scenario]
+        run = Run(
+            lots[scenario],
+            mean[scenario],
+            variance[scenario],
+            latent_variance[scenario] if latent_variance.size else 0.0,
+        )
+        for measure in range(MEASURE.cycle_time, PROFIT_ROW):
+            out[measure, scenario] = value_at(curve_of(measure, plant, run, factor), n)
+        out[PROFIT_ROW, scenario] = value_at(economics.profit(plant, run, factor), n)
+        feasible[scenario] = n >= fewest_runs(plant, run, factor)

@@ -1,13 +1,14 @@
-"""Profit per unit time. For one lot, every rate is a `Curve` in the number of runs.
+"""Profit per unit time. For one lot, every rate is a `Curve` in the number of runs n.
 
-`factor` is the spell factor g, which is 0 for the paper's independent runs.
+An argument `factor` is the covariance factor g of `cycle.py`, which is 0 for the paper's
+independent runs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import formula
+from ..runtime.compiler import inlined
 from .cycle import Run, variance_per_run
 from .fields import Plant
 
@@ -15,20 +16,22 @@ ENDLESS = 2.0**53  # stands for n → ∞, where a plant that holds no stock nev
 
 
 class Curve(NamedTuple):
-    """constant + inverse/n + linear·n. For profit these are A, -B and -C."""
+    """The function constant + inverse/n + linear·n. For profit these are A, -B and -C."""
 
     constant: float
     inverse: float
     linear: float
 
 
-@formula
+@inlined
 def value_at(curve: Curve, runs: float) -> float:
+    """Return a curve's value at n = `runs`."""
     return curve.constant + curve.inverse * (1 / runs) + curve.linear * runs
 
 
-@formula
+@inlined
 def plus(first: Curve, second: Curve) -> Curve:
+    """Return the sum of two curves."""
     return Curve(
         first.constant + second.constant,
         first.inverse + second.inverse,
@@ -36,104 +39,127 @@ def plus(first: Curve, second: Curve) -> Curve:
     )
 
 
-@formula
-def times(curve: Curve, factor: float) -> Curve:
-    return Curve(curve.constant * factor, curve.inverse * factor, curve.linear * factor)
+@inlined
+def times(curve: Curve, multiplier: float) -> Curve:
+    """Return a curve multiplied by a number."""
+    return Curve(curve.constant * multiplier, curve.inverse * multiplier, curve.linear * multiplier)
 
 
-@formula
-def surplus(plant: Plant, lot: float, defects: float) -> float:
-    """d: what one run leaves over after its defects and the demand of the run and a stop."""
-    left = lot * plant.spare_share - plant.maintenance_time * plant.demand_rate - defects
-    return 0.0 if abs(left) <= plant.rounding * lot else left
+@inlined
+def surplus_of(plant: Plant, lot: float, defects: float) -> float:
+    """Return d: the items that a run leaves after its defects and the demand of the run and a stop.
+
+    With `defects` = 0 this is v, the most defects with which a run keeps up with demand. A value
+    within rounding of 0 is returned as 0.
+    """
+    surplus = lot * plant.buildup_fraction - plant.maintenance_time * plant.demand_rate - defects
+    return 0.0 if abs(surplus) <= plant.rounding * lot else surplus
 
 
-@formula
+@inlined
 def area_while_producing(plant: Plant, lot: float) -> Curve:
-    """I₁/n: the true area, or (6), which overlooks the demand served in earlier stops."""
-    run, stop = lot * plant.item_time, plant.maintenance_time
-    rise, drop = lot * plant.spare_share, stop * plant.demand_rate
+    """Return I₁/n: the area under the stock until the last run ends, per run, as a curve in n.
+
+    This is the true area if the plant has `exact_inventory`. Otherwise it is (6), which overlooks
+    the demand served in earlier stops.
+    """
+    run_time, stop = lot * plant.time_per_item, plant.maintenance_time
+    rise = lot * plant.buildup_fraction  # of the stock during a run
+    drop = stop * plant.demand_rate  # and during a stop
     exact = Curve(
-        0.5 * stop * (2 * drop - rise) + 0.5 * run * drop,
+        0.5 * stop * (2 * drop - rise) + 0.5 * run_time * drop,
         -0.5 * stop * drop,
-        0.5 * (run + stop) * surplus(plant, lot, 0.0),
+        0.5 * (run_time + stop) * surplus_of(plant, lot, 0.0),
     )
-    published = Curve(-0.5 * stop * (rise + drop), 0.5 * stop * drop, 0.5 * (run + stop) * rise)
+    published = Curve(
+        -0.5 * stop * (rise + drop), 0.5 * stop * drop, 0.5 * (run_time + stop) * rise
+    )
     return exact if plant.exact_inventory else published
 
 
-@formula
-def area_after_producing(plant: Plant, left: float, variance: float) -> Curve:
-    """E[I₂]/n, from (3) and (7), given the surplus d and Var S / n."""
-    stop, half = plant.maintenance_time, 0.5 * plant.demand_time
+@inlined
+def area_after_producing(plant: Plant, surplus: float, variance: float) -> Curve:
+    """Return E[I₂]/n: the area under the stock after the last run, per run, from (3) and (7).
+
+    `surplus` is d, and `variance` is Var S / n.
+    """
+    stop, half_sale_time = plant.maintenance_time, 0.5 * plant.time_per_sale
     return Curve(
-        left * stop + variance * half, 0.5 * stop * stop * plant.demand_rate, left * left * half
+        surplus * stop + variance * half_sale_time,
+        0.5 * stop * stop * plant.demand_rate,
+        surplus * surplus * half_sale_time,
     )
 
 
-@formula
+@inlined
 def fixed_costs(plant: Plant) -> Curve:
-    """Maintenance and the share of the set-up that fall on one run."""
+    """Return the cost of maintenance and set-up per run: k + K/n."""
     return Curve(plant.maintenance_cost, plant.setup_cost, 0.0)
 
 
-@formula
+@inlined
 def run_frequency(plant: Plant, run: Run) -> float:
-    """n / E[C]."""
+    """Return n/E[C], the number of runs per unit time."""
     return plant.demand_rate / (run.lot - run.mean)
 
 
-@formula
+@inlined
 def cycle_time(plant: Plant, run: Run) -> Curve:
-    """E[C]."""
-    return Curve(0.0, 0.0, (run.lot - run.mean) * plant.demand_time)
+    """Return E[C], the expected length of a cycle."""
+    return Curve(0.0, 0.0, (run.lot - run.mean) * plant.time_per_sale)
 
 
-@formula
+@inlined
 def revenue_rate(plant: Plant, run: Run) -> Curve:
-    """SP, (10) with n y items for the printed n T."""
+    """Return SP, the revenue per unit time: (10), with n y items for the printed n T."""
     sales = plant.price * (run.lot - run.mean) + plant.salvage_price * run.mean
     return Curve(sales * run_frequency(plant, run), 0.0, 0.0)
 
 
-@formula
+@inlined
 def production_cost_rate(plant: Plant, run: Run) -> Curve:
-    """SC, (9) with c n y for the printed c y."""
+    """Return SC, the cost of set-ups, stops and items per unit time: (9), with c n y for c y."""
     costs = plus(fixed_costs(plant), Curve(plant.unit_cost * run.lot, 0.0, 0.0))
     return times(costs, run_frequency(plant, run))
 
 
-@formula
+@inlined
 def holding_cost_rate(plant: Plant, run: Run, factor: float) -> Curve:
-    """HC, (8)."""
-    left = surplus(plant, run.lot, run.mean)
-    after = area_after_producing(plant, left, variance_per_run(run, factor))
+    """Return HC, the holding cost per unit time: (8)."""
+    surplus = surplus_of(plant, run.lot, run.mean)
+    after = area_after_producing(plant, surplus, variance_per_run(run, factor))
     area = plus(area_while_producing(plant, run.lot), after)
     return times(area, plant.holding_cost * run_frequency(plant, run))
 
 
-@formula
-def spell_cost(plant: Plant, run: Run) -> float:
-    """hκ / (2(y - m)): what HC gains, and Φ loses, for each unit of g."""
-    return 0.5 * plant.holding_cost * run.shared * plant.demand_time * run_frequency(plant, run)
+@inlined
+def covariance_cost(plant: Plant, run: Run) -> float:
+    """Return hκ/(2(y - m)): the holding cost per unit time that each unit of g adds."""
+    return (
+        0.5
+        * plant.holding_cost
+        * run.latent_variance
+        * plant.time_per_sale
+        * run_frequency(plant, run)
+    )
 
 
-@formula
+@inlined
 def profit(plant: Plant, run: Run, factor: float) -> Curve:
-    """Φ = SP - SC - HC, (11)."""
+    """Return Φ = SP - SC - HC, the profit per unit time: (11)."""
     costs = plus(production_cost_rate(plant, run), holding_cost_rate(plant, run, factor))
     return plus(revenue_rate(plant, run), times(costs, -1.0))
 
 
-@formula
+@inlined
 def best_runs(curve: Curve, fewest: float, most: float) -> float:
-    """The whole n from `fewest` to `most` at which a concave profit curve peaks."""
+    """Return the whole n from `fewest` to `most` at which a concave profit curve peaks."""
     # One more run pays while n (n + 1) < B/C.
     ratio = abs(curve.inverse / curve.linear) if curve.inverse < 0 else 0.0
     return min(max(np.ceil(np.sqrt(0.25 + ratio) - 0.5), fewest), most)
 
 
-@formula
+@inlined
 def is_endless(curve: Curve) -> bool:
-    """Whether no stock builds up, so that every further run pays."""
+    """Return whether a profit curve rises with n for ever, because no stock builds up."""
     return curve.linear == 0 and curve.inverse < 0

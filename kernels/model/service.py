@@ -1,82 +1,100 @@
-"""The service rules that need only two moments. `factor` is the spell factor g."""
+"""The service rules that need only two moments: the normal rule (5) and Cantelli's bound.
+
+An argument `factor` is the covariance factor g of `cycle.py`.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.series import half_erfc
-from ..runtime.compiler import formula
-from .cycle import Run, Spells, spell_factor, variance_per_run
-from .economics import surplus
+from ..runtime.compiler import inlined
+from .cycle import Autocorrelation, Run, covariance_factor, variance_per_run
+from .economics import surplus_of
 from .fields import Plant
 
 _STRICT = 1 + 1e-13  # Derived from rounding: it keeps an exact tie in (5) infeasible.
 
 
-@formula
-def threshold(plant: Plant, left: float, variance: float) -> float:
-    """z²σ²/d², given the surplus d. By (5), n d > z σ √n, a feasible n exceeds it."""
-    ratio = plant.safety_factor**2 * _STRICT * variance / (left * left)
-    certain = 0.0 if (left == 0) & (variance == 0) else np.inf
-    return ratio if left > 0 else certain
+@inlined
+def critical_runs(plant: Plant, surplus: float, variance: float) -> float:
+    """Return z²σ²/d², which a feasible n must exceed, since (5) asks that n d > z σ √n.
+
+    It is infinite if the `surplus` d allows no n at all.
+    """
+    ratio = plant.safety_factor**2 * _STRICT * variance / (surplus * surplus)
+    certain = 0.0 if (surplus == 0) & (variance == 0) else np.inf
+    return ratio if surplus > 0 else certain
 
 
-@formula
+@inlined
 def fewest_runs(plant: Plant, run: Run, factor: float) -> float:
-    """A policy is feasible if its n is at least this, for its own spell factor."""
-    left = surplus(plant, run.lot, run.mean)
-    fewest = np.floor(threshold(plant, left, variance_per_run(run, factor))) + 1
+    """Return the least whole n that passes the rule at this g, or infinity if none does."""
+    surplus = surplus_of(plant, run.lot, run.mean)
+    fewest = np.floor(critical_runs(plant, surplus, variance_per_run(run, factor))) + 1
     return np.inf if run.lot > plant.largest_lot else fewest
 
 
-class Need(NamedTuple):
-    """The threshold on n is `plain` + `by_factor`·g."""
+class RunsThreshold(NamedTuple):
+    """The number that a feasible n must exceed, as a line in g: `base` + `slope`·g."""
 
-    plain: float
-    by_factor: float
-
-
-@formula
-def need_of(plant: Plant, run: Run) -> Need:
-    left = surplus(plant, run.lot, run.mean)
-    plain = np.inf if run.lot > plant.largest_lot else threshold(plant, left, run.variance)
-    return Need(plain, threshold(plant, left, run.shared) if plain < np.inf else 0.0)
+    base: float
+    slope: float
 
 
-@formula
-def runs_needed(need: Need, factor: float) -> float:
-    return np.floor(need.plain + need.by_factor * factor) + 1
+@inlined
+def runs_threshold(plant: Plant, run: Run) -> RunsThreshold:
+    """Return the `RunsThreshold` of a lot. Its base is infinite if no n is feasible."""
+    surplus = surplus_of(plant, run.lot, run.mean)
+    base = np.inf if run.lot > plant.largest_lot else critical_runs(plant, surplus, run.variance)
+    return RunsThreshold(
+        base, critical_runs(plant, surplus, run.latent_variance) if base < np.inf else 0.0
+    )
 
 
-@formula
-def least_feasible(need: Need, spells: Spells) -> float:
-    """The least n over its own threshold. Since g is concave in n, so is every larger one."""
-    tried, needed = 1.0, runs_needed(need, 0.0)
-    while spells.keep > 0 and tried < needed < np.inf:
-        tried, needed = needed, runs_needed(need, spell_factor(spells, needed))
+@inlined
+def runs_needed(threshold: RunsThreshold, factor: float) -> float:
+    """Return the least whole n above a threshold at this g."""
+    return np.floor(threshold.base + threshold.slope * factor) + 1
+
+
+@inlined
+def fewest_feasible_runs(threshold: RunsThreshold, autocorrelation: Autocorrelation) -> float:
+    """Return the least n that exceeds the threshold at its own g(n), or infinity.
+
+    Since g is concave in n, every larger n is feasible too.
+    """
+    tried, needed = 1.0, runs_needed(threshold, 0.0)
+    while autocorrelation.correlation > 0 and tried < needed < np.inf:
+        tried, needed = needed, runs_needed(threshold, covariance_factor(autocorrelation, needed))
     return needed
 
 
-@formula
-def safety_of(plant: Plant, run: Run, factor: float) -> float:
-    """d / (σ √2). Times √n, it is all that either risk depends on."""
-    left, variance = surplus(plant, run.lot, run.mean), variance_per_run(run, factor)
-    certain = np.inf if left >= 0 else -np.inf
-    return certain if variance == 0 else left * np.sqrt(0.5 / variance)
+@inlined
+def scaled_surplus(plant: Plant, run: Run, factor: float) -> float:
+    """Return d/(σ√2), with σ² = Var S / n. Either rule's risk depends only on this times √n."""
+    surplus, variance = surplus_of(plant, run.lot, run.mean), variance_per_run(run, factor)
+    certain = np.inf if surplus >= 0 else -np.inf
+    return certain if variance == 0 else surplus * np.sqrt(0.5 / variance)
 
 
-@formula
-def normal_risk(safety: float, runs: float) -> float:
-    """(4), by the normal approximation (5)."""
-    return half_erfc(safety * np.sqrt(runs))
+@inlined
+def normal_risk(scaled: float, runs: float) -> float:
+    """Return the probability (4) that a cycle ends short, by the normal approximation (5).
+
+    `scaled` is the lot's `scaled_surplus`.
+    """
+    return half_erfc(scaled * np.sqrt(runs))
 
 
-@formula
-def cantelli_risk(safety: float, runs: float) -> float:
-    return 1.0 if safety <= 0 else 1 / (1 + 2 * runs * safety * safety)
+@inlined
+def cantelli_risk(scaled: float, runs: float) -> float:
+    """Return Cantelli's upper bound on the probability that a cycle ends short."""
+    return 1.0 if scaled <= 0 else 1 / (1 + 2 * runs * scaled * scaled)
 
 
-@formula
-def risk_of(plant: Plant, safety: float, runs: float) -> float:
-    normal, cantelli = normal_risk(safety, runs), cantelli_risk(safety, runs)  # so as not to branch
+@inlined
+def risk_of(plant: Plant, scaled: float, runs: float) -> float:
+    """Return the plant's rule's probability that a cycle ends short, from a `scaled_surplus`."""
+    normal, cantelli = normal_risk(scaled, runs), cantelli_risk(scaled, runs)  # so as not to branch
     return normal if plant.normal_tail else cantelli

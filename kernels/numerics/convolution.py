@@ -5,7 +5,7 @@ With φₙ the transform of the sum's distribution on N points and ω = exp(2πi
     P(a ≤ S < b) = (1/N) Σⱼ φₙⱼ (ω^(jb) - ω^(ja)) / (ωʲ - 1),
 
 so no inverse transform is needed, and frequencies drop out as φₙⱼ dies away. For independent runs
-φₙ is a power. Otherwise it is built up run by run, along the Markov chain of their slices.
+φₙ is a power. Otherwise it is built up run by run, along the Markov chain of their states.
 """
 
 from typing import NamedTuple
@@ -13,34 +13,38 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiler import (
+    Autocorrelated,
     Floats,
-    Linked,
     OutVector,
     Spectra,
-    formula,
-    fusing,
-    light,
-    routine,
+    allocating,
+    inlined,
+    nonallocating,
+    with_fused_multiply_add,
 )
-from .spectra import constant, forward, product, scaled, square_of
-from .vectors import filled, rows_of
+from .spectra import constant_spectra, product, scaled, squared_modulus, to_spectra
+from .vectors import filled, zeros
 
-# Speed only: what an n costs beside its terms, and a point of a transform, counted in terms.
-_WORK_A_TAIL, _WORK_A_POINT = 10.0, 3.0
-_SLICES_A_TERM = 6  # Speed only: so many slices take as long for a run as one term does.
-_NEWTON_ROUNDS = 2  # Speed only: more would narrow a window a little further.
-
-
-class Chain(NamedTuple):
-    """A run keeps the slice of the one before, or draws one by weight."""
-
-    masses: Floats  # a row for each slice: the distribution of a run in it
-    weight: Floats
-    keep: float
+# Speed only. Work is counted in terms of that sum. These are the overhead of one n, and the cost of
+# one point of a transform.
+_WORK_PER_TAIL, _WORK_PER_POINT = 10.0, 3.0
+_STATES_PER_TERM = 6  # Speed only: so many states take as long for a run as one term does.
+_NEWTON_ROUNDS = 2  # Speed only: more would narrow the likely range a little further.
 
 
-class _Shape(NamedTuple):
-    """Where one run's mass lies, and its moments counted from the start of that range."""
+class StateChain(NamedTuple):
+    """A Markov chain of states. A run keeps the last run's state with probability `persistence`.
+
+    Otherwise it draws one by `weight`.
+    """
+
+    masses: Floats  # a row for each state: the distribution of a run in it
+    weight: Floats  # each state's stationary probability
+    persistence: float
+
+
+class _Support(NamedTuple):
+    """The nodes that hold one run's mass, and its moments counted from the first of them."""
 
     first: int
     width: int
@@ -48,8 +52,9 @@ class _Shape(NamedTuple):
     variance: float
 
 
-@routine
-def _shape_of(chain: Chain, negligible: float) -> _Shape:
+@allocating
+def _support_of(chain: StateChain, negligible: float) -> _Support:
+    """Return the `_Support` of a run in a random state, less a `negligible` mass at each end."""
     mass = filled(chain.masses.shape[1], 0.0)
     for k in range(chain.weight.size):
         for i in range(mass.size):
@@ -66,48 +71,54 @@ def _shape_of(chain: Chain, negligible: float) -> _Shape:
     for i in range(last - first + 1):
         mean += i * mass[first + i]
         square += i * mass[first + i] * i
-    return _Shape(first, last - first, mean, max(square - mean * mean, 0.0))
+    return _Support(first, last - first, mean, max(square - mean * mean, 0.0))
 
 
-@light
-def _window(runs: float, shape: _Shape, keep: float, log_odds: float) -> tuple[int, int]:
-    """The half-open range that holds the sum, by the better of Hoeffding and Bernstein.
+@nonallocating
+def _likely_range(
+    runs: float, support: _Support, persistence: float, log_odds: float
+) -> tuple[int, int]:
+    """Return the start and stop of a range that holds the sum of so many runs almost surely.
 
-    For a chain, both take the factors of Jiang, Sun and Fan (2018). For independent runs with rare
-    large jumps, Bennett's is far tighter, and Newton's method nears that from above.
+    Each tail beyond it has a probability under exp(-`log_odds`), by the better of Hoeffding's and
+    Bernstein's inequalities. For a chain, both take the factors of Jiang, Sun and Fan (2018). For
+    independent runs with rare large jumps, Bennett's is far tighter, and Newton's method nears that
+    from above.
     """
-    effective = runs * (1 + keep) / (1 - keep)
+    effective = runs * (1 + persistence) / (1 - persistence)
     jump, variance = (
-        log_odds * shape.width * (5 / (1 - keep) if keep else 1 / 3),
-        effective * shape.variance,
+        log_odds * support.width * (5 / (1 - persistence) if persistence else 1 / 3),
+        effective * support.variance,
     )
     reach = jump + np.sqrt(jump * jump + 2 * log_odds * variance)
-    if not keep and 0 < variance < reach * shape.width:
-        jumps = variance / shape.width**2
+    if not persistence and 0 < variance < reach * support.width:
+        jumps = variance / support.width**2
         for _ in range(_NEWTON_ROUNDS):
-            reach = shape.width * (
-                (log_odds + reach / shape.width) / np.log1p(reach * shape.width / variance) - jumps
+            reach = support.width * (
+                (log_odds + reach / support.width) / np.log1p(reach * support.width / variance)
+                - jumps
             )
-    reach = min(reach, shape.width * np.sqrt(0.5 * log_odds * effective))
-    centre = runs * shape.mean
-    return int(max(centre - reach, 0.0)), int(min(centre + reach + 1, runs * shape.width)) + 1
+    reach = min(reach, support.width * np.sqrt(0.5 * log_odds * effective))
+    centre = runs * support.mean
+    return int(max(centre - reach, 0.0)), int(min(centre + reach + 1, runs * support.width)) + 1
 
 
 class _Roots(NamedTuple):
-    """Two tables of about √N powers of ω, whose products give them all."""
+    """The N-th roots of unity, as two tables of √N powers of ω whose products give them all."""
 
     tables: Spectra
     points: int
     bits: int
 
 
-@routine
+@allocating
 def _roots_for(least_points: int) -> _Roots:
+    """Return the `_Roots` for N, the least power of two from `least_points` up."""
     points, bits = 4, 1
     while points < least_points:
         points *= 2
         bits += 1 << 2 * bits < points
-    tables = constant(2, 1 << bits, 0.0)
+    tables = constant_spectra(2, 1 << bits, 0.0)
     for row in range(2):
         for j in range(1 << bits):
             angle = 2 * np.pi / points * (j << (row * bits))
@@ -115,47 +126,50 @@ def _roots_for(least_points: int) -> _Roots:
     return _Roots(tables, points, bits)
 
 
-@formula
+@inlined
 def _root(roots: _Roots, power: int) -> complex:
+    """Return ω to a whole power."""
     power &= roots.points - 1
     fine, coarse = np.uint64(power & ((1 << roots.bits) - 1)), np.uint64(power >> roots.bits)
     return product(roots.tables[0, fine], roots.tables[1, coarse])
 
 
 class _Terms(NamedTuple):
-    """Of the frequencies that still matter, which lie at the front. Each slice has a row."""
+    """The terms of the sum over frequencies. Those that still matter lie first in each row."""
 
     frequency: Floats
-    one_run: Spectra  # φ
-    so_far: Spectra  # 2φₙ / (ωʲ - 1), given the first run's slice. Two more rows serve a chain
+    of_run: Spectra  # φ
+    of_sum: Spectra  # 2φₙ / (ωʲ - 1), given the first run's state. A chain uses two more rows
 
 
-@routine
-def _live_terms(chain: Chain, shape: _Shape, roots: _Roots, dead: float) -> _Terms:
-    slices, half = chain.weight.size, roots.points // 2
-    padded, sizes = rows_of(slices, roots.points), filled(half + 1, 0.0)
-    for k in range(slices):
-        for i in range(shape.width + 1):
-            padded[k, i] = chain.masses[k, shape.first + i]
-    spectra, total, live = forward(padded), 0.0, 0
-    for k in range(slices):
+@allocating
+def _live_terms(chain: StateChain, support: _Support, roots: _Roots, negligible: float) -> _Terms:
+    """Return the `_Terms` before any run is added, at the frequencies with |φ|² > `negligible`."""
+    states, half = chain.weight.size, roots.points // 2
+    padded, moduli = zeros(states, roots.points), filled(half + 1, 0.0)
+    for k in range(states):
+        for i in range(support.width + 1):
+            padded[k, i] = chain.masses[k, support.first + i]
+    spectra, total, live = to_spectra(padded), 0.0, 0
+    for k in range(states):
         total += chain.weight[k] * spectra[k, 0].real
         for j in range(half + 1):
-            sizes[j] += chain.weight[k] * square_of(spectra[k, j])
-    so_far = np.empty((slices + 2, half), np.complex128)
+            moduli[j] += chain.weight[k] * squared_modulus(spectra[k, j])
+    of_sum = np.empty((states + 2, half), np.complex128)
     for j in range(1, half + 1):
-        if sizes[j] > dead:
+        if moduli[j] > negligible:
             # For j and its mirror image; the middle frequency has none.
-            root, sizes[live] = _root(roots, j), j
+            root, moduli[live] = _root(roots, j), j
             factor = complex(-1, -(1 + root.real) / root.imag) if j < half else -0.5
-            for k in range(slices):
-                spectra[k, live], so_far[k, live] = scaled(1 / total, spectra[k, j]), factor
-            so_far[slices, live], live = factor, live + 1
-    return _Terms(sizes[:live], spectra, so_far)
+            for k in range(states):
+                spectra[k, live], of_sum[k, live] = scaled(1 / total, spectra[k, j]), factor
+            of_sum[states, live], live = factor, live + 1
+    return _Terms(moduli[:live], spectra, of_sum)
 
 
-@formula
-def _raised(base: complex, exponent: int) -> complex:
+@inlined
+def _power(base: complex, exponent: int) -> complex:
+    """Return a complex number to a whole power, by repeated squaring."""
     result = base if exponent & 1 else 1 + 0j
     while exponent > 1:
         base, exponent = product(base, base), exponent >> 1
@@ -165,95 +179,119 @@ def _raised(base: complex, exponent: int) -> complex:
 
 
 class _Range(NamedTuple):
-    """From `above` + `part` up to, and without, `stop`."""
+    """The values of the sum from `above` + `fraction` up to, and without, `stop`."""
 
     above: int
-    part: float
+    fraction: float
     stop: int
 
 
-@formula
-def _share_of(term: complex, roots: _Roots, j: int, wanted: _Range) -> float:
+@inlined
+def _contribution(term: complex, roots: _Roots, j: int, wanted: _Range) -> float:
+    """Return what the frequency j adds to N times the probability of the `wanted` range."""
     lower = _root(roots, j * wanted.above)
-    if wanted.part:
-        lower += scaled(wanted.part, product(lower, _root(roots, j) - 1))
+    if wanted.fraction:
+        lower += scaled(wanted.fraction, product(lower, _root(roots, j) - 1))
     return product(term, _root(roots, j * wanted.stop) - lower).real
 
 
-@light
-def _add_powers(
-    terms: _Terms, live: int, runs: int, roots: _Roots, wanted: _Range, dead: float
+@nonallocating
+def _add_independent_runs(
+    terms: _Terms, live: int, runs: int, roots: _Roots, wanted: _Range, negligible: float
 ) -> tuple[float, int]:
-    """Put so many more independent runs in front. Gives the sum, and the terms that stay live."""
-    frequency, one_run, so_far = terms.frequency, terms.one_run[0], terms.so_far[0]
+    """Add so many independent runs to the first `live` terms, and drop the negligible ones.
+
+    Returns the sum of the terms' contributions to the `wanted` range, and how many terms stay live.
+    """
+    frequency, of_run, of_sum = terms.frequency, terms.of_run[0], terms.of_sum[0]
     total, kept = 0.0, 0
     for at in range(live):
-        term = product(so_far[at], _raised(one_run[at], runs))
-        if square_of(term) > dead:
-            total += _share_of(term, roots, int(frequency[at]), wanted)
+        term = product(of_sum[at], _power(of_run[at], runs))
+        if squared_modulus(term) > negligible:
+            total += _contribution(term, roots, int(frequency[at]), wanted)
             slot, kept = np.uint64(kept), kept + 1
-            frequency[slot], one_run[slot], so_far[slot] = frequency[at], one_run[at], term
+            frequency[slot], of_run[slot], of_sum[slot] = frequency[at], of_run[at], term
     return total, kept
 
 
-@fusing
-def _add_chained(
-    chain: Chain, terms: _Terms, live: int, runs: int, roots: _Roots, wanted: _Range, dead: float
+@with_fused_multiply_add
+def _add_chained_runs(
+    chain: StateChain,
+    terms: _Terms,
+    live: int,
+    runs: int,
+    roots: _Roots,
+    wanted: _Range,
+    negligible: float,
 ) -> tuple[float, int]:
-    """The same along the chain, whose first slice is drawn. Frequencies drop out from the top."""
-    slices, total = chain.weight.size, 0.0
-    drawn, fresh = terms.so_far[slices], terms.so_far[slices + 1]
+    """Add so many runs of the chain to the first `live` terms, and drop negligible last ones.
+
+    Returns the sum of the terms' contributions to the `wanted` range, with the first run's state
+    drawn by weight, and how many terms stay live.
+    """
+    states, total = chain.weight.size, 0.0
+    mixture, redrawn = terms.of_sum[states], terms.of_sum[states + 1]
     for _ in range(runs):
         for at in range(live):
-            fresh[at], drawn[at] = scaled(1 - chain.keep, drawn[at]), 0j
-        for k in range(slices):
-            one_run, so_far, weight = terms.one_run[k], terms.so_far[k], chain.weight[k]
+            redrawn[at], mixture[at] = scaled(1 - chain.persistence, mixture[at]), 0j
+        for k in range(states):
+            of_run, of_sum, weight = terms.of_run[k], terms.of_sum[k], chain.weight[k]
             for at in range(np.uint64(live)):
-                value = product(one_run[at], scaled(chain.keep, so_far[at]) + fresh[at])
-                so_far[at] = value
-                drawn[at] += scaled(weight, value)
-        size = 0.0
-        while live and size <= dead:
-            for k in range(slices):
-                size += chain.weight[k] * square_of(terms.so_far[k, live - 1])
-            live, size = (live - 1, 0.0) if size <= dead else (live, size)
+                value = product(of_run[at], scaled(chain.persistence, of_sum[at]) + redrawn[at])
+                of_sum[at] = value
+                mixture[at] += scaled(weight, value)
+        modulus = 0.0
+        while live and modulus <= negligible:
+            for k in range(states):
+                modulus += chain.weight[k] * squared_modulus(terms.of_sum[k, live - 1])
+            live, modulus = (live - 1, 0.0) if modulus <= negligible else (live, modulus)
     for at in range(live):
-        total += _share_of(drawn[at], roots, int(terms.frequency[at]), wanted)
+        total += _contribution(mixture[at], roots, int(terms.frequency[at]), wanted)
     return total, live
 
 
-@routine
-def sum_tails(
-    chain: Chain, runs: OutVector, tails: OutVector, slack: float, budget: float, linked: Linked
+@allocating
+def tails_of_sums(
+    chain: StateChain,
+    runs: OutVector,
+    tails: OutVector,
+    tolerance: float,
+    budget: float,
+    autocorrelated: Autocorrelated,
 ) -> float:
-    """Replace each threshold in `tails` by P(S > threshold), for the ascending `runs`.
+    """Replace each threshold in `tails` by P(S > threshold), for the sum S of the matching `runs`.
 
-    Between whole thresholds it interpolates. It errs by under 5 times the slack, and gives
-    the work done, in terms added. Tails beyond its `budget` of those are NaN.
+    Returns the work done, in terms added. `runs` must ascend, and once the work passes `budget` the
+    remaining tails are NaN. Between whole thresholds it interpolates. The error is under 5 times
+    the `tolerance`.
     """
-    most, log_odds, slices = runs[runs.size - 1], -np.log(slack), chain.weight.size
-    shape = _shape_of(chain, slack / most)
-    start, stop = _window(most, shape, chain.keep, log_odds)
-    roots = _roots_for(max(stop - start, shape.width + 1))
-    surely = runs[0] if slices == 1 else 1.0  # times that a small φ is multiplied in
-    terms = _live_terms(chain, shape, roots, (slack / roots.points) ** (2 / surely))
-    live, reached, work = terms.frequency.size, 0, _WORK_A_POINT * roots.points * slices
+    most_runs, log_odds, states = runs[runs.size - 1], -np.log(tolerance), chain.weight.size
+    support = _support_of(chain, tolerance / most_runs)
+    start, stop = _likely_range(most_runs, support, chain.persistence, log_odds)
+    roots = _roots_for(max(stop - start, support.width + 1))
+    fewest_factors = runs[0] if states == 1 else 1.0  # times that a small φ is multiplied in
+    terms = _live_terms(chain, support, roots, (tolerance / roots.points) ** (2 / fewest_factors))
+    live, reached, work = terms.frequency.size, 0, _WORK_PER_POINT * roots.points * states
     for i in range(runs.size):
         if work > budget:
             tails[i] = np.nan
             continue
-        start, stop = _window(runs[i], shape, chain.keep, log_odds)
-        threshold = tails[i] - shape.first * runs[i]
+        start, stop = _likely_range(runs[i], support, chain.persistence, log_odds)
+        threshold = tails[i] - support.first * runs[i]
         if not start - 1 < threshold < stop - 1:
             tails[i] = 1.0 if threshold < start else 0.0
             continue
         above, more = int(threshold + 1), int(runs[i]) - reached
         wanted = _Range(above, threshold + 1 - above, stop)
-        if linked is not None and slices > 1:
-            total, kept = _add_chained(chain, terms, live, more, roots, wanted, slack * slack)
-            work += more * (live + kept) / 2 * slices / _SLICES_A_TERM
+        if autocorrelated is not None and states > 1:
+            total, kept = _add_chained_runs(
+                chain, terms, live, more, roots, wanted, tolerance * tolerance
+            )
+            work += more * (live + kept) / 2 * states / _STATES_PER_TERM
         else:
-            total, kept = _add_powers(terms, live, more, roots, wanted, slack * slack)
-        live, reached, work = kept, reached + more, work + live + _WORK_A_TAIL
-        tails[i] = min(max((stop - above - wanted.part + total) / roots.points, 0.0), 1.0)
+            total, kept = _add_independent_runs(
+                terms, live, more, roots, wanted, tolerance * tolerance
+            )
+        live, reached, work = kept, reached + more, work + live + _WORK_PER_TAIL
+        tails[i] = min(max((stop - above - wanted.fraction + total) / roots.points, 0.0), 1.0)
     return work

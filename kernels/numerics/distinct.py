@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def distinct(keys: ArrayLike) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first column of each kind, and which of those each column equals.
+    """Return the first index of each distinct column, and which of those each column equals.
 
-    The kinds are sorted as by `np.lexsort`: by the last row first.
+    So `keys[:, firsts][:, which]` equals `keys`. The distinct columns are in the order of
+    `np.lexsort`: by the last row first.
     """
     rows = np.asarray(keys)
     rows = rows[(rows != rows[:, :1]).any(axis=1)]

@@ -6,17 +6,23 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
 
-from ..runtime.compiler import Vector, formula
+from ..runtime.compiler import Vector, inlined
 
-_LOG_2 = (0.693147180369123816490, 1.90821492927058770002e-10)  # the first has 32 bits
-_VANISHED = 27.3  # Derived: erfc underflows here.
-_UNDERFLOW = 746.0  # Derived: so does exp(-x).
-_KNEE = 4.0  # Empirical (test_the_normal_risk_keeps_twelve_digits_far_into_its_tail).
-_BIAS, _LIFT = 1023, 100  # of a double's exponent; and what keeps exp(-746) from being subnormal
+_LOG_2 = (
+    0.693147180369123816490,
+    1.90821492927058770002e-10,
+)  # log 2 in two parts, the first of 32 bits
+_VANISHED = 27.3  # Derived: erfc(x) underflows from this x on.
+_UNDERFLOW = 746.0  # Derived: exp(-x) underflows from this x on.
+# Empirical (test_the_normal_risk_keeps_twelve_digits_far_into_its_tail): the x that is mapped to
+# the middle of the interval on which a polynomial stands for erfc.
+_KNEE = 4.0
+_BIAS = 1023  # of a double's exponent
+_LIFT = 100  # Derived: times 2 to this power, exp(-746) is not subnormal.
 
 
 def _smooth_part_of_erfc(t: np.ndarray) -> np.ndarray:
-    """erfc(x) exp(x²) / u, where u = knee / (x + knee) and t = 2u - 1."""
+    """Return erfc(x) exp(x²) / u, where u = knee / (x + knee) and t = 2u - 1."""
     return erfcx(_KNEE * (1 - t) / (1 + t)) * 2 / (1 + t)
 
 
@@ -25,9 +31,12 @@ _SINH = np.array([1 / math.factorial(order) for order in range(3, 19, 2)])
 _ERFC = Chebyshev.interpolate(_smooth_part_of_erfc, 19).convert(kind=Polynomial).coef.astype(float)
 
 
-@formula
+@inlined
 def _polynomial(coefficients: Vector, x: float) -> float:
-    """With an even number of coefficients. Even and odd powers are summed side by side."""
+    """Return a polynomial's value at x, from an even number of coefficients in ascending order.
+
+    Even and odd powers are summed side by side, which halves the chain of dependent operations.
+    """
     last = coefficients.size - 2
     even, odd, square = coefficients[last], coefficients[last + 1], x * x
     for order in range(last - 2, -1, -2):
@@ -36,21 +45,21 @@ def _polynomial(coefficients: Vector, x: float) -> float:
     return even + x * odd
 
 
-@formula
+@inlined
 def exp_remainder(x: float) -> float:
-    """exp(-x) - 1 + x, for |x| ≤ 1/2."""
+    """Return exp(-x) - 1 + x, for |x| ≤ 1/2."""
     return x * x * _polynomial(_EXP, -x)
 
 
-@formula
+@inlined
 def sinh_remainder(x: float) -> float:
-    """sinh x - x, for |x| ≤ 1/2."""
+    """Return sinh x - x, for |x| ≤ 1/2."""
     return x * x * x * _polynomial(_SINH, x * x)
 
 
-@formula
+@inlined
 def decay(x: float) -> tuple[float, float]:
-    """exp(-x) and 1 - exp(-x), each with all its digits, for x ≥ 0."""
+    """Return exp(-x) and 1 - exp(-x), each with all its digits, for x ≥ 0."""
     x = _UNDERFLOW if x > _UNDERFLOW else x
     halvings = np.rint(x * (1 / _LOG_2[0]))
     rest = (x - halvings * _LOG_2[0]) - halvings * _LOG_2[1]
@@ -61,9 +70,12 @@ def decay(x: float) -> tuple[float, float]:
     return (1 - lost) * scale * drop, (1 - scale * drop) + lost * scale * drop
 
 
-@formula
+@inlined
 def half_erfc(x: float) -> float:
-    """P(Z > x √2), to 1e-12 of its value. NaN stays NaN."""
+    """Return erfc(x)/2, the chance that a standard normal exceeds x√2, to 1e-12 of its value.
+
+    NaN stays NaN.
+    """
     vanished = abs(x) >= _VANISHED
     size = 0.0 if vanished else abs(x)
     near = _KNEE / (size + _KNEE)

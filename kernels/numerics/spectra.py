@@ -1,7 +1,7 @@
-"""Characteristic functions of masses on the nodes -M to M - 1, and arithmetic on them.
+"""Spectra, the characteristic functions of masses on the nodes -M to M - 1, and their arithmetic.
 
-Such a spectrum is a row of a matrix, and node j lies at index j modulo 2M. The package rocket-fft
-gives Numba its `numpy.fft`.
+A spectrum is a row of a matrix. Before the transform, node j lies at index j modulo 2M. The package
+rocket-fft gives Numba its `numpy.fft`.
 """
 
 import math
@@ -14,121 +14,146 @@ from ..runtime.compiler import (
     Spectra,
     Spectrum,
     Vector,
-    formula,
-    fusing,
-    light,
-    routine,
+    allocating,
+    inlined,
+    nonallocating,
+    with_fused_multiply_add,
 )
 
-FEWEST, MOST = 64, 16384  # M. Stated limits.
-# Derived: so many terms give these series 13 digits, where the square of their argument's size is
+FEWEST_NODES, MOST_NODES = 64, 16384  # Stated limits on M.
+# Derived: so many terms give these series 13 digits, where their argument's squared modulus is
 # under `_SMALL`.
 _LOG_TERMS, _EXP_TERMS, _SMALL = 8, 10, 0.04
 _LOG = np.array([2 / (2 * order + 1) for order in range(_LOG_TERMS)])
 _EXP = np.array([1 / math.factorial(order) for order in range(_EXP_TERMS)])
 
 
-@formula
-def size_for(nodes: float) -> int:
-    """An M of at least so many nodes, within the limits, that transforms quickly."""
-    size = FEWEST
-    while size < min(nodes, MOST):
-        if 1.5 * size >= nodes:
-            return size + size // 2
-        size *= 2
-    return size
+@inlined
+def fast_grid_nodes(wanted: float) -> int:
+    """Return the least M from `wanted` up that is 2 or 3 times a power of two, within the limits.
+
+    Such lengths transform quickly.
+    """
+    nodes = FEWEST_NODES
+    while nodes < min(wanted, MOST_NODES):
+        if 1.5 * nodes >= wanted:
+            return nodes + nodes // 2
+        nodes *= 2
+    return nodes
 
 
-@routine
-def forward(masses: OutMatrix) -> Spectra:
+@allocating
+def to_spectra(masses: OutMatrix) -> Spectra:
+    """Return the real Fourier transform of each row."""
     return np.fft.rfft(masses)
 
 
-@routine
-def backward(spectra: Spectra) -> Floats:
+@allocating
+def to_masses(spectra: Spectra) -> Floats:
+    """Return the inverse real Fourier transform of each row."""
     return np.fft.irfft(spectra)
 
 
-@routine
-def constant(rows: int, size: int, value: float) -> Spectra:
-    spectra = np.empty((rows, size), np.complex128)
+@allocating
+def constant_spectra(rows: int, frequencies: int, value: float) -> Spectra:
+    """Return a complex matrix filled with one value. The value 1 is a point mass at 0."""
+    spectra = np.empty((rows, frequencies), np.complex128)
     for k in range(rows):
-        for j in range(size):
+        for j in range(frequencies):
             spectra[k, j] = value
     return spectra
 
 
-@light
+@nonallocating
 def copy_rows(source: Spectra, target: Spectra, first: int) -> None:
+    """Copy all rows of `source` into `target`, from its row `first` on."""
     for k in range(source.shape[0]):
         for j in range(source.shape[1]):
             target[first + k, j] = source[k, j]
 
 
-@fusing
+@with_fused_multiply_add
 def product(first: complex, second: complex) -> complex:
-    """Numba's own is slow to compile, and from Python 3.14 on it branches to look for NaN."""
+    """Return the product of two complex numbers.
+
+    Numba's own is slow to compile, and from Python 3.14 on it branches to look for NaN.
+    """
     real = first.real * second.real - first.imag * second.imag
     return complex(real, first.real * second.imag + first.imag * second.real)
 
 
-@fusing
-def sum_powers(gap: Spectrum, count: int, total: Spectrum) -> None:
-    """1 + φ + ... + φ^(count - 1), from 1 - φ. Times 1 - φ, it is 1 - φ^count with every digit."""
+@with_fused_multiply_add
+def sum_powers(one_minus_phi: Spectrum, count: int, total: Spectrum) -> None:
+    """Write 1 + φ + ... + φ^(count - 1) to `total` at each frequency, by repeated doubling.
+
+    Times 1 - φ, that gives 1 - φ^count with every digit, however near 1 φ is.
+    """
     bit = 1
     while 2 * bit <= count:
         bit *= 2
-    for j in range(gap.size):
+    for j in range(one_minus_phi.size):
         total[j] = 1.0
     while bit > 1:
         bit //= 2
         odd = 1.0 if count & bit else 0.0
-        for j in range(gap.size):
-            power = 1 - product(gap[j], total[j])
+        for j in range(one_minus_phi.size):
+            power = 1 - product(one_minus_phi[j], total[j])
             total[j] += product(power, total[j] + scaled(odd, power))
 
 
-@formula
+@inlined
 def scaled(factor: float, value: complex) -> complex:
-    """Numba would multiply two complex numbers."""
+    """Return a real factor times a complex value, for which Numba would multiply two complexes."""
     return complex(factor * value.real, factor * value.imag)
 
 
-@formula
-def square_of(value: complex) -> float:
+@inlined
+def squared_modulus(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@formula
+@inlined
 def inverse_of(value: complex) -> complex:
-    return scaled(1 / square_of(value), complex(value.real, -value.imag))
+    """Return 1/value, with no branch."""
+    return scaled(1 / squared_modulus(value), complex(value.real, -value.imag))
 
 
-@formula
+@inlined
 def _series_at(coefficients: Vector, z: complex) -> complex:
-    """Goertzel's recurrence for real coefficients, which takes half the work of Horner's."""
-    twice_real, square = 2 * z.real, square_of(z)
+    """Return a polynomial with real coefficients, in ascending order, at a complex z.
+
+    Goertzel's recurrence takes half the work of Horner's.
+    """
+    twice_real, square = 2 * z.real, squared_modulus(z)
     linear, rest = coefficients[-1], coefficients[-2]
     for order in range(coefficients.size - 3, -1, -1):
         linear, rest = rest + twice_real * linear, coefficients[order] - square * linear
     return complex(linear * z.real + rest, linear * z.imag)
 
 
-@fusing
+@with_fused_multiply_add
 def minus_log(spectrum: Spectrum, out: Spectrum) -> None:
-    """Most frequencies are near 1, where the series of artanh vectorises. The rest call log."""
+    """Write -log of each entry of a spectrum to `out`. The real parts must be positive.
+
+    Most entries are near 1, where the series of artanh vectorises. The rest call log.
+    """
     for j in range(spectrum.size):
         ratio = product(1 - spectrum[j], inverse_of(1 + spectrum[j]))
         out[j] = product(_series_at(_LOG, product(ratio, ratio)), ratio)
     for j in range(spectrum.size):
         value = spectrum[j]
-        if square_of(1 - value) > _SMALL * square_of(1 + value):
-            out[j] = complex(-0.5 * np.log(square_of(value)), -np.arctan(value.imag / value.real))
+        if squared_modulus(1 - value) > _SMALL * squared_modulus(1 + value):
+            out[j] = complex(
+                -0.5 * np.log(squared_modulus(value)), -np.arctan(value.imag / value.real)
+            )
 
 
-@fusing
+@with_fused_multiply_add
 def exponentiate(spectrum: Spectrum, largest: float) -> None:
-    """In place, by a series and squaring. No entry is larger in size than `largest`."""
+    """Replace each entry of a spectrum by its exponential, by a series and repeated squaring.
+
+    No entry may have a modulus above `largest`.
+    """
     halvings, scale = 0, 1.0
     while (largest * scale) ** 2 > _SMALL:
         halvings, scale = halvings + 1, 0.5 * scale

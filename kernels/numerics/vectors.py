@@ -1,23 +1,24 @@
-"""NumPy's own helpers each take Numba a good part of a second to compile."""
+"""New arrays inside kernels. NumPy's own helpers each take Numba most of a second to compile."""
 
 import numpy as np
 
-from ..runtime.compiler import Floats, routine
+from ..runtime.compiler import Floats, allocating
 
 
-@routine
+@allocating
 def filled(count: int, value: float) -> Floats:
+    """Return a vector of `count` copies of a value."""
     values = np.empty(count)
     for i in range(count):
         values[i] = value
     return values
 
 
-@routine
-def rows_of(rows: int, count: int) -> Floats:
-    """A matrix of zeros."""
-    values = np.empty((rows, count))
+@allocating
+def zeros(rows: int, columns: int) -> Floats:
+    """Return a matrix of zeros."""
+    values = np.empty((rows, columns))
     for k in range(rows):
-        for i in range(count):
+        for i in range(columns):
             values[k, i] = 0.0
     return values

@@ -19,10 +19,11 @@ from numba.core import event
 
 from . import background, cache, private_numba
 
-# A kernel's flag that is True or None. It is compiled apart for None, without the code for True.
-Wanted = bool | None
+# An argument that is True or None. Numba compiles a version of the kernel for each, and leaves the
+# code under `if flag is not None` out of the second, which then compiles much sooner.
+CompileFlag = bool | None
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
-PARTS: set[Callable[..., Any]] = set()  # functions that kernels call, and Python does not
+COMPILED_APART: set[Callable[..., Any]] = set()  # kernels call these through a pointer
 _compiling = threading.Lock()
 if hasattr(os, "register_at_fork"):
     # A child forked in mid-compilation would inherit locks that nobody releases.
@@ -34,7 +35,7 @@ if hasattr(os, "register_at_fork"):
 
 
 class Build(NamedTuple):
-    """A kernel's own function, and whether each of its `Wanted` flags is True."""
+    """One compiled version of a kernel: its Python function, and which `CompileFlag`s are True."""
 
     function: Callable[..., Any]
     flags: tuple[bool, ...] = ()
@@ -44,26 +45,28 @@ class Build(NamedTuple):
         return "-".join([self.function.__name__, *(str(int(flag)) for flag in self.flags)])
 
 
-_aside: dict[Build, tuple[subprocess.Popen[bytes], tuple[Build, ...]]] = {}
+# For each build that a second process is compiling: that process, and what to compile meanwhile.
+_in_background: dict[Build, tuple[subprocess.Popen[bytes], tuple[Build, ...]]] = {}
 
 
-def build_of(kernel: Callable[..., Any], *flags: Wanted) -> Build:
+def build_of(kernel: Callable[..., Any], *flags: CompileFlag) -> Build:
+    """Return the `Build` of a kernel for these values of its `CompileFlag` arguments."""
     return Build(inspect.unwrap(kernel), tuple(flag is not None for flag in flags))
 
 
-def hints_of(function: Callable[..., Any]) -> list[Any]:
+def annotations_of(function: Callable[..., Any]) -> list[Any]:
     return [item.annotation for item in inspect.signature(function).parameters.values()]
 
 
-def type_of(hint: Any) -> Any:
-    """Numba's type for a number, a named tuple, or anything annotated with its own."""
-    if hasattr(hint, "_fields"):
-        fields = inspect.get_annotations(hint).values()
-        return types.BaseTuple.from_types([type_of(field) for field in fields], hint)
-    return _SCALARS.get(hint) or hint.__metadata__[0]
+def numba_type_of(annotation: Any) -> Any:
+    """Return Numba's type for an annotation: a number, a named tuple, or an `Annotated` type."""
+    if hasattr(annotation, "_fields"):
+        fields = inspect.get_annotations(annotation).values()
+        return types.BaseTuple.from_types([numba_type_of(field) for field in fields], annotation)
+    return _SCALARS.get(annotation) or annotation.__metadata__[0]
 
 
-def compile_aside(builds: Iterable[Build], meanwhile: Iterable[Build]) -> None:
+def compile_in_background(builds: Iterable[Build], meanwhile: Iterable[Build]) -> None:
     """Start compiling some large kernels in a second process, if the command line has enabled that.
 
     Whoever needs one of the `builds` before it is done first compiles those in `meanwhile`. If the
@@ -71,10 +74,10 @@ def compile_aside(builds: Iterable[Build], meanwhile: Iterable[Build]) -> None:
     """
     if not background.is_possible() or numba.config.DISABLE_JIT or not (root := cache.root()):
         return
-    missing = [x for x in builds if x not in _aside and not cache.is_sealed(root / x.name)]
+    missing = [x for x in builds if x not in _in_background and not cache.is_sealed(root / x.name)]
     names = [f"{build.function.__module__}-{build.name}" for build in missing]
     if missing and (process := background.start(__name__, names, root.parent)):
-        _aside.update(dict.fromkeys(missing, (process, tuple(meanwhile))))
+        _in_background.update(dict.fromkeys(missing, (process, tuple(meanwhile))))
         _announce()
 
 
@@ -89,16 +92,22 @@ def main() -> None:
 
 
 def machine_code(build: Build) -> Any:
+    """Return the compiled function of a build. One thread compiles at a time."""
     with _compiling:
         return _machine_code(build)
 
 
 @functools.cache
 def _machine_code(build: Build) -> Any:
+    """Return the compiled function of a build, after any second process has finished with it.
+
+    A damaged cache is deleted and filled again. If that fails too, the build is compiled without
+    one.
+    """
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(build.function)
-    if build in _aside:
-        process, meanwhile = _aside[build]
+    if build in _in_background:
+        process, meanwhile = _in_background[build]
         for other in meanwhile:
             _machine_code(other)
         process.wait()
@@ -107,8 +116,8 @@ def _machine_code(build: Build) -> Any:
     for folder in [root / build.name] * 2 if root else []:
         try:
             with cache.kept_in(folder):
-                dispatcher, fresh = _compiled(build, cached=True)
-            if fresh:
+                dispatcher, was_compiled = _load_or_compile(build, cached=True)
+            if was_compiled:
                 cache.seal(folder)
         except numba.NumbaError:
             raise
@@ -116,37 +125,45 @@ def _machine_code(build: Build) -> Any:
             cache.discard(folder)
         else:
             return dispatcher
-    return _compiled(build, cached=False)[0]
+    return _load_or_compile(build, cached=False)[0]
 
 
-def _compiled(build: Build, cached: bool) -> tuple[Any, bool]:
-    """Says whether it had to be compiled."""
+def _load_or_compile(build: Build, cached: bool) -> tuple[Any, bool]:
+    """Return Numba's dispatcher for a build, and whether it was compiled rather than loaded.
+
+    Only if `cached` is Numba's cache read and written.
+    """
     flags = (types.boolean if flag else types.none for flag in build.flags)
-    hints = hints_of(build.function)
-    signature = tuple(next(flags) if hint == Wanted else type_of(hint) for hint in hints)
+    annotations = annotations_of(build.function)
+    signature = tuple(
+        next(flags) if annotation == CompileFlag else numba_type_of(annotation)
+        for annotation in annotations
+    )
     options = {"error_model": "numpy", "cache": cached}
-    listener, collecting = _Listener(), gc.isenabled()
+    listener, collecting = _CompileListener(), gc.isenabled()
     gc.disable()  # the compiler makes millions of objects, and walking them takes a fifth longer
     try:
         with event.install_listener("numba:compile", listener):
-            if build.function in PARTS:  # Numba takes its address from the C wrapper
-                part = numba.njit(types.none(*signature), **options)(build.function)
-                private_numba.remember_address(part)
-                return part, listener.heard
+            if build.function in COMPILED_APART:  # Numba takes its address from the C wrapper
+                dispatcher = numba.njit(types.none(*signature), **options)(build.function)
+                private_numba.remember_address(dispatcher)
+                return dispatcher, listener.has_compiled
             options |= {"nogil": True} | private_numba.options(no_cfunc_wrapper=True)
-            return numba.njit(signature, **options)(build.function), listener.heard
+            return numba.njit(signature, **options)(build.function), listener.has_compiled
     finally:
         if collecting:
             gc.enable()
 
 
-class _Listener(event.Listener):  # type: ignore[misc]
-    heard = False
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    """Notes whether Numba compiles one of our functions, and then announces the wait."""
+
+    has_compiled = False
 
     def on_start(self, started: Any) -> None:
         # Numba may compile helpers of its own, even while it loads from the cache.
         if started.data["dispatcher"].py_func.__module__.startswith("epqsweep."):
-            self.heard = True
+            self.has_compiled = True
             _announce()
 
     def on_end(self, _: object) -> None:

@@ -28,7 +28,7 @@ _CODE_SETTINGS = (
 
 @functools.cache
 def source_digest() -> str:
-    """Numba's own cache key misses a change in a callee's file; this one covers them all."""
+    """Return a digest of all the kernels' source. Numba's own key misses a change in a callee."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
@@ -56,6 +56,7 @@ def _base() -> Path:
 
 @functools.cache
 def _if_writable(folder: Path) -> Path | None:
+    """Return the folder, made if need be, or None if no file can be written in it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -66,7 +67,11 @@ def _if_writable(folder: Path) -> Path | None:
 
 @contextlib.contextmanager
 def kept_in(folder: Path) -> Iterator[None]:
-    """Has Numba cache in a folder. Damaged code could crash the process, so it is checked first."""
+    """Make Numba use a folder as its cache within this context.
+
+    Damaged machine code could crash the process, so the folder is first emptied if a checksum
+    fails.
+    """
     for seal in folder.glob("*/*.crc"):
         with contextlib.suppress(OSError):
             if seal.read_bytes() != _checksum(seal.with_suffix(".nbc")):
@@ -79,11 +84,13 @@ def kept_in(folder: Path) -> Iterator[None]:
 
 
 def seal(folder: Path) -> None:
+    """Write a checksum beside each file of machine code in a folder."""
     for code in folder.glob("*/*.nbc"):
         code.with_suffix(".crc").write_bytes(_checksum(code))
 
 
 def is_sealed(folder: Path) -> bool:
+    """Return whether a folder holds machine code that was written to the end."""
     return any(folder.glob("*/*.crc"))
 
 

@@ -1,8 +1,8 @@
 """All that we take from Numba's private parts. Each only saves time, and is left out if it is gone.
 
-The largest saving is to leave optimising and machine code to the kernel that a function ends up
-in. Numba does both for every function, with all that it calls, so each level of calls repeats the
-work of those below. Deferring halves the first compile.
+Numba optimises every function and makes machine code for it, with all that it calls, so each level
+of calls repeats the work of those below. Deferring both steps to the kernel that a function ends up
+in halves the first compile.
 """
 
 import contextlib
@@ -16,12 +16,13 @@ _TRIED = numba.version_info.short <= _NEWEST_TRIED
 
 
 def options(**wanted: bool) -> dict[str, bool]:
-    """Those of some undocumented options of `njit` that this Numba knows."""
+    """Return those of some undocumented options of `njit` that this Numba knows."""
     return {name: value for name, value in wanted.items() if _TRIED or _knows(name)}
 
 
 @functools.cache
 def _knows(option: str) -> bool:
+    """Return whether this Numba's `njit` accepts an option."""
     try:
         numba.njit("void()", **{option: False})(lambda: None)
     except Exception:  # a KeyError today
@@ -31,13 +32,17 @@ def _knows(option: str) -> bool:
 
 @functools.cache
 def deferring() -> dict[str, Any]:
-    """The option of `njit` that defers. It overrides methods, so no later Numba is trusted."""
+    """Return the option of `njit` that defers a function's optimisation to its caller.
+
+    It overrides private methods, so for a Numba newer than the newest tried it is empty.
+    """
     with contextlib.suppress(ImportError, AttributeError):
         return {"pipeline_class": _deferring_compiler()} if _TRIED else {}
     return {}
 
 
 def _deferring_compiler() -> type:
+    """Return a Numba pipeline that stops at unoptimised LLVM code, for a caller to link in."""
     from llvmlite import binding
     from numba.core import codegen, compiler
 
@@ -61,7 +66,7 @@ def _deferring_compiler() -> type:
 
 
 def ignore_literals(dispatcher: Any) -> None:
-    """Numba would otherwise compile a function anew for each constant that a caller passes."""
+    """Stop Numba from compiling a function anew for each constant that a caller passes."""
     with contextlib.suppress(AttributeError):
         template, plain = dispatcher.get_call_template, numba.types.unliteral
         dispatcher.get_call_template = lambda types, named: template(

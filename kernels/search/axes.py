@@ -8,50 +8,58 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.economics import ENDLESS, surplus
+from ..model.economics import ENDLESS, surplus_of
 from ..model.fields import Plant, lot_of
-from ..runtime.compiler import Vector, formula, routine
+from ..runtime.compiler import Vector, allocating, inlined
 
 LARGEST_LOT = 2.0**40  # A stated limit of the searches.
 FEW_LOTS = 1000  # A stated limit: an axis of up to so many lots is searched without assumptions.
 
 
 class Axes(NamedTuple):
-    runs: Vector
+    """One scenario's axes of n and of the runs' size."""
+
+    runs: Vector  # n
     sizes: Vector  # T or the lot
-    last: float  # the position of the largest lot in question; -1 if there is none
-    closed: bool  # no larger lot is allowed, whereas `LARGEST_LOT` only stops the search
+    last_lot: float  # the position of the largest lot allowed; -1 if there is none
+    is_bounded: bool  # the study allows no larger lot, whereas `LARGEST_LOT` only stops the search
 
 
-@formula
+@inlined
 def value_on(axis: Vector, position: float) -> float:
+    """Return an axis's value at a position. On an empty axis that is the position plus 1."""
     return axis[np.uint64(np.int64(position))] if axis.size else position + 1.0
 
 
-@formula
+@inlined
 def lot_on(plant: Plant, axes: Axes, position: float) -> float:
+    """Return the lot at a position on the axis of sizes."""
     return lot_of(plant.items_per_size, value_on(axes.sizes, position))
 
 
-@formula
-def last_runs(axes: Axes) -> float:
+@inlined
+def last_runs_position(axes: Axes) -> float:
+    """Return the position of the largest n, which stands for n → ∞ on an empty axis."""
     return axes.runs.size - 1.0 if axes.runs.size else ENDLESS - 1
 
 
-@formula
-def at_least(axis: Vector, value: float) -> float:
-    """The first position that holds this value or more, which may be one past the end."""
+@inlined
+def first_position_of(axis: Vector, value: float) -> float:
+    """Return the first position on an axis that holds this value or more.
+
+    That is one past the end if there is none.
+    """
     if not axis.size:
         return max(np.ceil(value) - 1, 0.0)
     low, high = 0, axis.size - 1
     if not axis[low] < value <= axis[high]:
         return axis.size + 0.0 if value > axis[high] else 0.0
-    # Most axes are evenly spaced, and then the first two looks settle it.
+    # Most axes are evenly spaced, and then the first two probes settle it.
     middle = int((value - axis[low]) / (axis[high] - axis[low]) * high)
-    looks = 0
+    probes = 0
     while high - low > 1:
-        middle = min(max(middle, low + 1), high - 1) if looks < 2 else (low + high) // 2
-        looks += 1
+        middle = min(max(middle, low + 1), high - 1) if probes < 2 else (low + high) // 2
+        probes += 1
         if axis[np.uint64(middle)] < value:
             low = middle
         else:
@@ -59,27 +67,31 @@ def at_least(axis: Vector, value: float) -> float:
     return float(high)
 
 
-@routine
+@allocating
 def axes_for(plant: Plant, runs: Vector, sizes: Vector) -> Axes:
-    last = sizes.size - 1.0 if sizes.size else LARGEST_LOT - 1
-    if lot_of(plant.items_per_size, value_on(sizes, last)) <= plant.largest_lot:
-        return Axes(runs, sizes, last, sizes.size > 0)
-    last = min(at_least(sizes, plant.largest_lot / plant.items_per_size), last)
-    fits = lot_of(plant.items_per_size, value_on(sizes, last)) <= plant.largest_lot
-    return Axes(runs, sizes, last if fits else last - 1, True)
+    """Return a scenario's `Axes`, with the lots limited by its max_run_time."""
+    last_lot = sizes.size - 1.0 if sizes.size else LARGEST_LOT - 1
+    if lot_of(plant.items_per_size, value_on(sizes, last_lot)) <= plant.largest_lot:
+        return Axes(runs, sizes, last_lot, sizes.size > 0)
+    last_lot = min(first_position_of(sizes, plant.largest_lot / plant.items_per_size), last_lot)
+    fits = lot_of(plant.items_per_size, value_on(sizes, last_lot)) <= plant.largest_lot
+    return Axes(runs, sizes, last_lot if fits else last_lot - 1, True)
 
 
-@formula
-def first_lot(plant: Plant, axes: Axes) -> float:
-    """The first lot of an item or more that, with no defects, would outlast its run and a stop."""
+@inlined
+def first_lot_position(plant: Plant, axes: Axes) -> float:
+    """Return the position of the first lot from 1 up that keeps up with demand if all is good.
+
+    No rule allows a smaller lot. The position is past `axes.last_lot` if there is no such lot.
+    """
     stop_demand = plant.maintenance_time * plant.demand_rate
-    if plant.spare_share < 0 or (plant.spare_share == 0 and stop_demand > 0):
-        return axes.last + 1
-    least = max(stop_demand / plant.spare_share, 1.0) if stop_demand > 0 else 1.0
-    position = max(at_least(axes.sizes, least / plant.items_per_size) - 1, 0.0)
-    while position <= axes.last:
+    if plant.buildup_fraction < 0 or (plant.buildup_fraction == 0 and stop_demand > 0):
+        return axes.last_lot + 1
+    least = max(stop_demand / plant.buildup_fraction, 1.0) if stop_demand > 0 else 1.0
+    position = max(first_position_of(axes.sizes, least / plant.items_per_size) - 1, 0.0)
+    while position <= axes.last_lot:
         lot = lot_on(plant, axes, position)
-        if lot >= 1 and surplus(plant, lot, 0.0) >= 0:
+        if lot >= 1 and surplus_of(plant, lot, 0.0) >= 0:
             break
         position += 1
     return position

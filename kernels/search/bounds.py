@@ -1,7 +1,8 @@
 """Upper bounds on Φ over an interval of lots. docs/optimizer.md has the argument.
 
-They rest on the properties that `yields/models.py` asks of every yield model. `factor` is the
-spell factor g. Φ falls as g rises, so a bound at the g of one n holds for every larger n too.
+`low` and `high` are the runs at the interval's ends. The bounds rest on the properties that
+`yields/models.py` asks of every yield model. `factor` is the covariance factor g. Φ falls as g
+rises, so a bound at the g of one n holds for every larger n too.
 """
 
 import numpy as np
@@ -15,108 +16,121 @@ from ..model.economics import (
     plus,
     profit,
     run_frequency,
-    surplus,
+    surplus_of,
     times,
 )
-from ..model.fields import Law, Plant
-from ..model.service import Need, threshold
-from ..runtime.compiler import formula
-from ..yields.cells import Curvature
-from ..yields.models import least_spread
+from ..model.fields import Plant, YieldParameters
+from ..model.service import RunsThreshold, critical_runs
+from ..runtime.compiler import inlined
+from ..yields.histogram import Curvature
+from ..yields.models import least_relative_variances
 
-UNBOUNDED = Run(np.inf, np.inf, np.inf, np.inf)
+UNBOUNDED = Run(np.inf, np.inf, np.inf, np.inf)  # as `high`, for all lots from `low` up
 SAG = 1 / 8  # Derived: a curve stays within SAG × its second derivative × width² of its chord.
 
 
-@formula
-def most_surplus_share(plant: Plant, low: Run, high: Run) -> float:
-    """An upper bound on d/y."""
+@inlined
+def most_surplus_fraction(plant: Plant, low: Run, high: Run) -> float:
+    """Return an upper bound on d/y, the surplus per item, over the lots from `low` to `high`."""
     stop_demand = plant.maintenance_time * plant.demand_rate
-    share = plant.spare_share - low.mean / low.lot - stop_demand / high.lot
-    return 0.0 if abs(share) <= plant.rounding else share
+    fraction = plant.buildup_fraction - low.mean / low.lot - stop_demand / high.lot
+    return 0.0 if abs(fraction) <= plant.rounding else fraction
 
 
-@formula
+@inlined
 def least_surplus(plant: Plant, low: Run, high: Run) -> float:
-    """d is concave in the lot, and so least at an end."""
-    return min(surplus(plant, low.lot, low.mean), surplus(plant, high.lot, high.mean))
+    """Return the least surplus d of the lots from `low` to `high`, which lies at an end."""
+    return min(surplus_of(plant, low.lot, low.mean), surplus_of(plant, high.lot, high.mean))
 
 
-@formula
-def least_need(plant: Plant, law: Law, low: Run, high: Run) -> Need:
-    """A lower bound on the threshold that a two-moment rule sets on n."""
-    share = most_surplus_share(plant, low, high)
+@inlined
+def least_runs_threshold(
+    plant: Plant, yields: YieldParameters, low: Run, high: Run
+) -> RunsThreshold:
+    """Return a lower bound on the `RunsThreshold` of every lot from `low` to `high`."""
+    fraction = most_surplus_fraction(plant, low, high)
     only_approached = (high.lot == np.inf) & (plant.maintenance_time > 0)
-    never = (share == 0) & ((low.variance > 0) | only_approached)
-    variance, shared = least_spread(law, low, high.lot)
-    plain = np.inf if never else threshold(plant, share, variance)
-    return Need(plain, threshold(plant, share, shared) if plain < np.inf else 0.0)
+    never = (fraction == 0) & ((low.variance > 0) | only_approached)
+    variance, latent_variance = least_relative_variances(yields, low, high.lot)
+    base = np.inf if never else critical_runs(plant, fraction, variance)
+    return RunsThreshold(
+        base, critical_runs(plant, fraction, latent_variance) if base < np.inf else 0.0
+    )
 
 
-@formula
+@inlined
 def bound_by_ends(
-    plant: Plant, low: Run, high: Run, factor: float, overdraft: float, held: float
+    plant: Plant, low: Run, high: Run, factor: float, demand_slack: float, holding_fraction: float
 ) -> Curve:
-    """A curve above the profit of every feasible policy with a lot from `low` to `high`.
+    """Return a curve in n above the profit of every feasible policy from lot `low` to `high`.
 
-    Expected good output may fall short of demand by the share `overdraft` and still be
-    feasible: ε under exact service (Markov's inequality), and nothing under the other rules.
-    Only the share `held` of the holding cost is counted.
+    Each part of Φ is taken at its better end. Expected good output may fall short of demand by the
+    fraction `demand_slack` and still be feasible: that is ε under exact service, by Markov's
+    inequality, and 0 under the other rules. Only the `holding_fraction` of the holding cost is
+    counted.
     """
-    holding_cost = held * plant.holding_cost
-    deficit = overdraft * (1 - plant.spare_share)
-    most_defects = plant.spare_share + deficit
+    holding_cost = holding_fraction * plant.holding_cost
+    most_shortfall = demand_slack * (1 - plant.buildup_fraction)
+    most_defect_rate = plant.buildup_fraction + most_shortfall
     if plant.salvage_price <= plant.unit_cost:
-        defects = min(low.mean / low.lot, most_defects)
+        defect_rate = min(low.mean / low.lot, most_defect_rate)
     else:
-        defects = min(high.mean / high.lot, most_defects) if high.lot < np.inf else most_defects
+        defect_rate = (
+            min(high.mean / high.lot, most_defect_rate) if high.lot < np.inf else most_defect_rate
+        )
     per_good_item = (plant.price - plant.unit_cost) + (
         plant.salvage_price - plant.unit_cost
-    ) * defects / (1 - defects)
+    ) * defect_rate / (1 - defect_rate)
 
     # No lot is feasible that does not outlast one stop even when all of it is good.
     lot = low.lot
-    if surplus(plant, lot, 0.0) < 0:
-        lot = plant.maintenance_time * plant.demand_rate / plant.spare_share
+    if surplus_of(plant, lot, 0.0) < 0:
+        lot = plant.maintenance_time * plant.demand_rate / plant.buildup_fraction
     if high.lot < np.inf:
-        left = max(least_surplus(plant, low, high), -deficit * high.lot)
-        after = area_after_producing(plant, left, variance_per_run(low, factor))
-        after = Curve(after.constant, after.inverse, after.linear if left > 0 else 0.0)
+        surplus = max(least_surplus(plant, low, high), -most_shortfall * high.lot)
+        after = area_after_producing(plant, surplus, variance_per_run(low, factor))
+        after = Curve(after.constant, after.inverse, after.linear if surplus > 0 else 0.0)
         area = plus(area_while_producing(plant, lot), after)
         costs = plus(fixed_costs(plant), times(area, holding_cost))
         costs = times(costs, run_frequency(plant, high))
     else:
         # Stock per item made only grows with the lot: a triangle a run, on top of those before.
-        carried = surplus(plant, lot, 0.0)
-        area = Curve(lot * plant.spare_share - carried, 0.0, carried)
-        costs = times(area, 0.5 * plant.item_time * holding_cost * plant.demand_rate)
+        carried = surplus_of(plant, lot, 0.0)
+        area = Curve(lot * plant.buildup_fraction - carried, 0.0, carried)
+        costs = times(area, 0.5 * plant.time_per_item * holding_cost * plant.demand_rate)
     return plus(Curve(plant.demand_rate * per_good_item, 0.0, 0.0), times(costs, -1.0))
 
 
-@formula
+@inlined
 def bound_by_chord(
-    plant: Plant, bends: Curvature, end: Run, low: Run, high: Run, factor: float
+    plant: Plant, curvature: Curvature, end: Run, low: Run, high: Run, factor: float
 ) -> Curve:
-    """Profit at one `end` of an interval, raised by the most that it can bulge within it.
+    """Return the profit curve at one `end` of an interval, raised by the most that Φ bulges.
 
-    No lot between earns more than both ends' curves. Their excess falls with the square of the
-    width. Every lot must outlast a stop when all of it is good.
+    `end` is `low` or `high`. At each n, no lot between them earns more than the higher of the two
+    ends' curves. The rise falls with the square of the interval's width. Every lot must keep up
+    with demand when all of it is good.
     """
     sag = SAG * (high.lot - low.lot) ** 2
-    slope = max(abs(plant.spare_share - bends.least_rate), abs(plant.spare_share - bends.most_rate))
-    lack = -min(least_surplus(plant, low, high), 0.0)
-    square_bend = (slope * slope + lack * bends.mean) * plant.demand_time  # of d²/2β
-    area_bend = Curve(
-        0.5 * (bends.variance + bends.shared * factor) * plant.demand_time,
+    slope = max(
+        abs(plant.buildup_fraction - curvature.least_rate),
+        abs(plant.buildup_fraction - curvature.most_rate),
+    )
+    shortfall = -min(least_surplus(plant, low, high), 0.0)
+    square_curvature = (
+        slope * slope + shortfall * curvature.mean
+    ) * plant.time_per_sale  # of d²/2β
+    area_curvature = Curve(
+        0.5 * (curvature.variance + curvature.latent_variance * factor) * plant.time_per_sale,
         0.0,
-        plant.spare_share * plant.item_time + square_bend,
+        plant.buildup_fraction * plant.time_per_item + square_curvature,
     )
     frequency = run_frequency(plant, end)
-    raised = times(area_bend, sag * plant.holding_cost * frequency)
+    raised = times(area_curvature, sag * plant.holding_cost * frequency)
     curve = plus(profit(plant, end, factor), raised)
 
     # Good output bulges too, and spreads the costs thinner.
-    thinner = min(sag * bends.mean * frequency * plant.demand_time, 1.0)
+    dilution = min(sag * curvature.mean * frequency * plant.time_per_sale, 1.0)
     gross = max(plant.demand_rate * (plant.price - plant.salvage_price), curve.constant)
-    thinned = plus(times(curve, 1 - thinner), Curve(gross * thinner, 0.0, 0.0))
-    return thinned if curve.linear <= 0 else Curve(np.inf, 0.0, 0.0)
+    diluted = plus(times(curve, 1 - dilution), Curve(gross * dilution, 0.0, 0.0))
+    return diluted if curve.linear <= 0 else Curve(np.inf, 0.0, 0.0)

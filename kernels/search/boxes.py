@@ -6,74 +6,87 @@ import numpy as np
 
 from ..model.cycle import Run
 from ..model.economics import Curve, best_runs, value_at
-from ..model.fields import Law, Plant
-from ..runtime.compiler import Vector, formula, light
+from ..model.fields import Plant, YieldParameters
+from ..runtime.compiler import Vector, inlined, nonallocating
 from ..yields.models import moments
-from .axes import Axes, at_least, first_lot, last_runs, lot_on, value_on
+from .axes import Axes, first_lot_position, first_position_of, last_runs_position, lot_on, value_on
 from .bounds import UNBOUNDED
 
 _ROOT_ERROR = 1e-6  # Derived from rounding, at a double root: a range of n is widened by it.
 
 
 class Box(NamedTuple):
-    bound: float  # no policy in it earns more
-    first: float  # lots
-    last: float  # infinite for all that the axis has
-    fewest: float  # n
-    most: float
+    """A range of lots and a range of n, as positions on their axes with both ends included."""
+
+    bound: float  # no policy in the box earns more
+    first_lot: float
+    last_lot: float  # infinite for all lots from the first up
+    first_runs: float
+    last_runs: float
 
 
-@light
-def run_at(plant: Plant, law: Law, axes: Axes, position: float) -> Run:
-    return UNBOUNDED if position == np.inf else moments(law, lot_on(plant, axes, position))
+@nonallocating
+def run_at(plant: Plant, yields: YieldParameters, axes: Axes, position: float) -> Run:
+    """Return the `Run` of the lot at a position, or `UNBOUNDED` for an infinite position."""
+    return UNBOUNDED if position == np.inf else moments(yields, lot_on(plant, axes, position))
 
 
-@light
+@nonallocating
 def all_policies(plant: Plant, axes: Axes) -> Box:
-    """But for lots that no rule could call feasible."""
-    return Box(np.inf, first_lot(plant, axes), axes.last, 0.0, last_runs(axes))
+    """Return the box of all policies, but for lots too small for any rule to call feasible."""
+    return Box(
+        np.inf, first_lot_position(plant, axes), axes.last_lot, 0.0, last_runs_position(axes)
+    )
 
 
-@formula
+@inlined
 def with_lots(box: Box, first: float, last: float) -> Box:
-    return Box(box.bound, first, last, box.fewest, box.most)
+    """Return the box with another range of lot positions."""
+    return Box(box.bound, first, last, box.first_runs, box.last_runs)
 
 
-@formula
+@inlined
 def with_runs(box: Box, fewest: float, most: float) -> Box:
-    return Box(box.bound, box.first, box.last, fewest, most)
+    """Return the box with another range of n positions."""
+    return Box(box.bound, box.first_lot, box.last_lot, fewest, most)
 
 
-@formula
-def middle_of(box: Box) -> float:
-    return np.floor(0.5 * (box.first + box.last))
+@inlined
+def middle_lot_position(box: Box) -> float:
+    return np.floor(0.5 * (box.first_lot + box.last_lot))
 
 
-@formula
-def peak_of(curve: Curve, fewest: float, most: float) -> float:
-    """The most that any curve reaches at a whole n from one to the other."""
+@inlined
+def curve_maximum(curve: Curve, fewest: float, most: float) -> float:
+    """Return the maximum of a curve, concave or not, over whole n from `fewest` to `most`."""
     ends = max(value_at(curve, fewest), value_at(curve, most))
     return max(value_at(curve, best_runs(curve, fewest, most)), ends)
 
 
-@light
+@nonallocating
 def runs_up_to(runs: Vector, box: Box, most: float) -> Box:
-    if most >= value_on(runs, box.most):
+    """Return the box without the n above `most`. `runs` is the axis of n."""
+    if most >= value_on(runs, box.last_runs):
         return box
-    return with_runs(box, box.fewest, at_least(runs, np.floor(most) + 1) - 1)
+    return with_runs(box, box.first_runs, first_position_of(runs, np.floor(most) + 1) - 1)
 
 
-@light
-def runs_reaching(curve: Curve, level: float, runs: Vector, box: Box) -> Box:
-    """The box without the n at which an upper bound on its profit is under the level."""
-    fewest, most = value_on(runs, box.fewest), value_on(runs, box.most)
-    peak = peak_of(curve, fewest, most)
-    room = curve.constant - level
-    if curve.linear <= 0 and curve.inverse <= 0 and 0 < room < np.inf:
-        root = room + np.sqrt(max(room * room - 4 * curve.linear * curve.inverse, 0.0))
+@nonallocating
+def runs_reaching(curve: Curve, threshold: float, runs: Vector, box: Box) -> Box:
+    """Return the box without the n at which `curve`, a bound on its profit, is under `threshold`.
+
+    The box's bound is lowered to the curve's maximum. `runs` is the axis of n.
+    """
+    fewest, most = value_on(runs, box.first_runs), value_on(runs, box.last_runs)
+    peak = curve_maximum(curve, fewest, most)
+    margin = curve.constant - threshold
+    if curve.linear <= 0 and curve.inverse <= 0 and 0 < margin < np.inf:
+        root = margin + np.sqrt(max(margin * margin - 4 * curve.linear * curve.inverse, 0.0))
         fewest = max(fewest, -2 * curve.inverse / root * (1 - _ROOT_ERROR))
         most = min(most, abs(0.5 * root / curve.linear) * (1 + _ROOT_ERROR))
-    elif curve.linear < 0 and room < np.inf:
-        most = min(most, (room + max(curve.inverse, 0.0)) / -curve.linear * (1 + _ROOT_ERROR))
-    last = runs_up_to(runs, box, most).most
-    return Box(min(peak, box.bound), box.first, box.last, at_least(runs, fewest), last)
+    elif curve.linear < 0 and margin < np.inf:
+        most = min(most, (margin + max(curve.inverse, 0.0)) / -curve.linear * (1 + _ROOT_ERROR))
+    last = runs_up_to(runs, box, most).last_runs
+    return Box(
+        min(peak, box.bound), box.first_lot, box.last_lot, first_position_of(runs, fewest), last
+    )

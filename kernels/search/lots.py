@@ -1,254 +1,353 @@
 """The best policy under a two-moment service rule, by branch and bound over the lots.
 
 Each step cuts an interval into as many parts as a few vectors have lanes, and bounds them together.
-`spells` is None for independent runs, which spares compiling and running what correlated ones need.
+`autocorrelation` is None for independent runs, which spares compiling and running what
+autocorrelated ones need.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.cycle import Run, Spells, spell_factor, spells_of
-from ..model.economics import ENDLESS, Curve, best_runs, profit, spell_cost, value_at
-from ..model.fields import Law, Plant, lot_of, read_law, read_plant
-from ..model.service import fewest_runs, least_feasible, need_of, runs_needed
-from ..numerics.vectors import filled, rows_of
+from ..model.cycle import Autocorrelation, Run, autocorrelation_of, covariance_factor
+from ..model.economics import ENDLESS, Curve, best_runs, covariance_cost, profit, value_at
+from ..model.fields import Plant, YieldParameters, lot_of, read_plant, read_yields
+from ..model.service import fewest_feasible_runs, fewest_runs, runs_needed, runs_threshold
+from ..numerics.vectors import filled, zeros
 from ..runtime.compiler import (
-    Linked,
+    Autocorrelated,
     Matrix,
     OutFlags,
     OutMatrix,
     OutVector,
     Vector,
-    formula,
+    allocating,
+    inlined,
     kernel,
-    routine,
 )
-from ..yields.cells import Curvature
+from ..yields.histogram import Curvature
 from ..yields.models import curvature
-from ..yields.moments import moments_along
-from .axes import Axes, at_least, axes_for, first_lot, last_runs, value_on
-from .bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_need
-from .prospects import ROWS, Prospect, best_runs_of, store, worth, write_peaks
-from .selection import NO_POLICY, Policy, better, highest, tie_width, to_beat
+from ..yields.moments import moments_along_lots
+from .axes import (
+    Axes,
+    axes_for,
+    first_lot_position,
+    first_position_of,
+    last_runs_position,
+    value_on,
+)
+from .best_runs import (
+    RESULT_ROW,
+    WORK_ROWS,
+    LotProfit,
+    best_runs_of,
+    feasible_profit,
+    store_lot_profit,
+    write_peaks,
+)
+from .bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_runs_threshold
+from .selection import NO_POLICY, Policy, argmax_and_max, better, tie_width, to_beat, write_policy
 
-_LANES = 16  # Speed only.
-_PARTS = _LANES - 1  # that lie between their lots
-_LEVELS = 12  # Derived: so many cuts take the largest lot down to `_LANES` lots.
+_LANES = 16  # Speed only: so many lots are worked on at once, as vector instructions do.
+_PARTS = _LANES - 1  # the intervals between the lanes' lots
+_MOST_DEPTH = 12  # Derived: so many cuts take the largest lot down to `_LANES` lots.
 
 
 class _Lanes(NamedTuple):
+    """Scratch space, with an entry for each of the lots that are worked on at once."""
+
     position: OutVector
     lot: OutVector
     moments: OutMatrix  # m, σ² and κ
-    peak: OutVector
-    prospects: OutMatrix
+    peak: OutVector  # the highest profit of the lot, or a bound up to the next lane's lot
+    lot_profits: OutMatrix  # the work matrix of `best_runs.py`
 
 
-@routine
+@allocating
 def _new_lanes() -> _Lanes:
     room = _LANES + 1
     ones = filled(room, 1.0), filled(room, 1.0)
-    return _Lanes(*ones, rows_of(3, room), filled(room, 0.0), rows_of(ROWS, 2 * _LANES))
+    return _Lanes(*ones, zeros(3, room), filled(room, 0.0), zeros(WORK_ROWS, 2 * _LANES))
 
 
-@formula
-def _run_in(lanes: _Lanes, j: int) -> Run:
+@inlined
+def _run_in_lane(lanes: _Lanes, j: int) -> Run:
     return Run(lanes.lot[j], lanes.moments[0, j], lanes.moments[1, j], lanes.moments[2, j])
 
 
-@formula
-def _place(plant: Plant, axes: Axes, lanes: _Lanes, start: float, step: float) -> None:
-    """In three loops, since looking up an axis would keep the other two from vectorising."""
+@inlined
+def _place_lots(plant: Plant, axes: Axes, lanes: _Lanes, start: float, stride: float) -> None:
+    """Write the positions `start`, `start` + `stride` and so on to the lanes, and their lots.
+
+    It takes three loops, since looking up an axis would keep the other two from vectorising.
+    """
     count = lanes.lot.size - 1
     for j in range(count):
-        lanes.position[j] = position = min(start + j * step, axes.last)
+        lanes.position[j] = position = min(start + j * stride, axes.last_lot)
         lanes.lot[j] = position + 1
     if axes.sizes.size:
         for j in range(count):
-            lanes.lot[j] = value_on(axes.sizes, min(start + j * step, axes.last))
+            lanes.lot[j] = value_on(axes.sizes, min(start + j * stride, axes.last_lot))
         for j in range(count):
             lanes.lot[j] = lot_of(plant.items_per_size, lanes.lot[j])
 
 
-@formula
-def _limits(axes: Axes) -> tuple[float, float]:
-    return value_on(axes.runs, 0.0), value_on(axes.runs, last_runs(axes))
+@inlined
+def _runs_limits(axes: Axes) -> tuple[float, float]:
+    """Return the least and the largest n on the axis."""
+    return value_on(axes.runs, 0.0), value_on(axes.runs, last_runs_position(axes))
 
 
-@formula
-def _peak(curve: Curve, fewest: float, limits: tuple[float, float]) -> float:
-    """The most that a curve reaches at a feasible whole n within the limits."""
+@inlined
+def _feasible_peak(curve: Curve, fewest: float, limits: tuple[float, float]) -> float:
+    """Return a curve's maximum over whole n from `fewest` up and within the limits, or -∞."""
     value = value_at(curve, best_runs(curve, max(fewest, limits[0]), limits[1]))
     return value if fewest <= limits[1] else -np.inf
 
 
-@formula
-def _prospect_of(plant: Plant, run: Run) -> Prospect:
-    return Prospect(profit(plant, run, 0.0), spell_cost(plant, run), need_of(plant, run))
+@inlined
+def _lot_profit_of(plant: Plant, run: Run) -> LotProfit:
+    return LotProfit(
+        profit(plant, run, 0.0), covariance_cost(plant, run), runs_threshold(plant, run)
+    )
 
 
-@formula
+@inlined
 def _try_lot(
-    plant: Plant, spells: Spells | None, run: Run, size: float, axes: Axes, best: Policy
+    plant: Plant,
+    autocorrelation: Autocorrelation | None,
+    run: Run,
+    size: float,
+    axes: Axes,
+    best: Policy,
 ) -> Policy:
-    """For a lot with a feasible n: the n on the axis on either side of its best one."""
-    prospect, (first, last) = _prospect_of(plant, run), _limits(axes)
-    if spells is None:
-        ideal = best_runs(prospect.curve, max(runs_needed(prospect.need, 0.0), first), last)
+    """Return the best of `best` and one lot's policies at the two n on the axis around its ideal n.
+
+    The lot must have a feasible n. `size` is the lot, or T, as the policy records it.
+    """
+    lot_profit, (first, last) = _lot_profit_of(plant, run), _runs_limits(axes)
+    if autocorrelation is None:
+        ideal = best_runs(
+            lot_profit.curve, max(runs_needed(lot_profit.threshold, 0.0), first), last
+        )
     else:
-        ideal = best_runs_of(prospect, spells, (first, last))
-    position = at_least(axes.runs, ideal)
+        ideal = best_runs_of(lot_profit, autocorrelation, (first, last))
+    position = first_position_of(axes.runs, ideal)
     above, below = value_on(axes.runs, position), value_on(axes.runs, max(position - 1, 0.0))
     for runs in (below if above < ENDLESS else above, above):
-        value = worth(prospect, runs, 0.0 if spells is None else spell_factor(spells, runs))
+        value = feasible_profit(
+            lot_profit,
+            runs,
+            0.0 if autocorrelation is None else covariance_factor(autocorrelation, runs),
+        )
         if value > -np.inf:
             best = better(Policy(value, runs, size), best)
     return best
 
 
-@formula
-def _scan(plant: Plant, spells: Spells | None, axes: Axes, lanes: _Lanes, best: Policy) -> Policy:
-    """Try every lot in the lanes."""
-    limits = _limits(axes)
-    if spells is None:
+@inlined
+def _scan(
+    plant: Plant, autocorrelation: Autocorrelation | None, axes: Axes, lanes: _Lanes, best: Policy
+) -> Policy:
+    """Return the best of `best` and the policies of every lot in the lanes."""
+    limits = _runs_limits(axes)
+    if autocorrelation is None:
         for j in range(_LANES):
-            run = _run_in(lanes, j)
-            lanes.peak[j] = _peak(profit(plant, run, 0.0), fewest_runs(plant, run, 0.0), limits)
+            run = _run_in_lane(lanes, j)
+            lanes.peak[j] = _feasible_peak(
+                profit(plant, run, 0.0), fewest_runs(plant, run, 0.0), limits
+            )
     else:
         for j in range(_LANES):
-            store(_prospect_of(plant, _run_in(lanes, j)), lanes.prospects, j)
-        write_peaks(lanes.prospects, _LANES, spells, limits)
+            store_lot_profit(_lot_profit_of(plant, _run_in_lane(lanes, j)), lanes.lot_profits, j)
+        write_peaks(lanes.lot_profits, _LANES, autocorrelation, limits)
         for j in range(_LANES):
-            lanes.peak[j] = lanes.prospects[ROWS - 1, j]
+            lanes.peak[j] = lanes.lot_profits[RESULT_ROW, j]
     while True:  # highest first: the rest then seldom need a closer look
-        top, peak = highest(lanes.peak, 0, _LANES)
+        top, peak = argmax_and_max(lanes.peak, 0, _LANES)
         if peak == -np.inf or peak < best.profit - tie_width(best.profit):
             return best
         lanes.peak[top] = -np.inf
         size = value_on(axes.sizes, lanes.position[top])
-        best = _try_lot(plant, spells, _run_in(lanes, top), size, axes, best)
+        best = _try_lot(plant, autocorrelation, _run_in_lane(lanes, top), size, axes, best)
 
 
-@formula
-def _chord_in_spells(
-    plant: Plant, bends: Curvature, spells: Spells, end: Run, low: Run, high: Run
-) -> tuple[Curve, float]:
-    """`bound_by_chord` is convex in g, so it lies under the line through the two ends of g."""
-    plain = bound_by_chord(plant, bends, end, low, high, 0.0)
-    loss = plain.constant - bound_by_chord(plant, bends, end, low, high, spells.limit).constant
-    raised = Curve(plain.constant - loss, plain.inverse, plain.linear)
-    return raised if loss < 0 else plain, loss / spells.limit if loss > 0 else 0.0
-
-
-@formula
-def _bound_parts(plant: Plant, law: Law, spells: Spells | None, axes: Axes, lanes: _Lanes) -> None:
-    """An upper bound for the lots from each lane's to the next one's."""
-    limits, bends, work = _limits(axes), curvature(law), lanes.prospects
-    for j in range(_LANES):
-        low, high = _run_in(lanes, j), _run_in(lanes, j + 1)
-        need = least_need(plant, law, low, high)
-        if spells is None:
-            fewest = runs_needed(need, 0.0)
-            lanes.peak[j] = max(
-                _peak(bound_by_chord(plant, bends, low, low, high, 0.0), fewest, limits),
-                _peak(bound_by_chord(plant, bends, high, low, high, 0.0), fewest, limits),
-            )
-        else:
-            curve, cost = _chord_in_spells(plant, bends, spells, low, low, high)
-            store(Prospect(curve, cost, need), work, j)
-            curve, cost = _chord_in_spells(plant, bends, spells, high, low, high)
-            store(Prospect(curve, cost, need), work, _LANES + j)
-    if spells is not None:
-        write_peaks(work, 2 * _LANES, spells, limits)
-        for j in range(_LANES):
-            lanes.peak[j] = max(work[ROWS - 1, j], work[ROWS - 1, _LANES + j])
-
-
-@formula
-def _search_from(
+@inlined
+def _chord_autocorrelated(
     plant: Plant,
-    law: Law,
-    spells: Spells | None,
+    model_curvature: Curvature,
+    autocorrelation: Autocorrelation,
+    end: Run,
+    low: Run,
+    high: Run,
+) -> tuple[Curve, float]:
+    """Return a curve and a cost per unit of g, such that curve - cost·g bounds `bound_by_chord`.
+
+    That bound is convex in g, so it lies under the line through its values at the two ends of g's
+    range.
+    """
+    uncorrelated = bound_by_chord(plant, model_curvature, end, low, high, 0.0)
+    loss = (
+        uncorrelated.constant
+        - bound_by_chord(
+            plant, model_curvature, end, low, high, autocorrelation.factor_limit
+        ).constant
+    )
+    raised = Curve(uncorrelated.constant - loss, uncorrelated.inverse, uncorrelated.linear)
+    return (
+        raised if loss < 0 else uncorrelated,
+        loss / autocorrelation.factor_limit if loss > 0 else 0.0,
+    )
+
+
+@inlined
+def _bound_parts(
+    plant: Plant,
+    yields: YieldParameters,
+    autocorrelation: Autocorrelation | None,
     axes: Axes,
     lanes: _Lanes,
-    cuts: OutVector,
+) -> None:
+    """Write to each lane's `peak` an upper bound on the profit from its lot to the next lane's."""
+    limits, model_curvature, work = _runs_limits(axes), curvature(yields), lanes.lot_profits
+    for j in range(_LANES):
+        low, high = _run_in_lane(lanes, j), _run_in_lane(lanes, j + 1)
+        threshold = least_runs_threshold(plant, yields, low, high)
+        if autocorrelation is None:
+            fewest = runs_needed(threshold, 0.0)
+            lanes.peak[j] = max(
+                _feasible_peak(
+                    bound_by_chord(plant, model_curvature, low, low, high, 0.0), fewest, limits
+                ),
+                _feasible_peak(
+                    bound_by_chord(plant, model_curvature, high, low, high, 0.0), fewest, limits
+                ),
+            )
+        else:
+            curve, cost = _chord_autocorrelated(
+                plant, model_curvature, autocorrelation, low, low, high
+            )
+            store_lot_profit(LotProfit(curve, cost, threshold), work, j)
+            curve, cost = _chord_autocorrelated(
+                plant, model_curvature, autocorrelation, high, low, high
+            )
+            store_lot_profit(LotProfit(curve, cost, threshold), work, _LANES + j)
+    if autocorrelation is not None:
+        write_peaks(work, 2 * _LANES, autocorrelation, limits)
+        for j in range(_LANES):
+            lanes.peak[j] = max(work[RESULT_ROW, j], work[RESULT_ROW, _LANES + j])
+
+
+@inlined
+def _search_from(
+    plant: Plant,
+    yields: YieldParameters,
+    autocorrelation: Autocorrelation | None,
+    axes: Axes,
+    lanes: _Lanes,
+    stack: OutVector,
     start: float,
-    step: float,
+    stride: float,
     best: Policy,
 ) -> tuple[Policy, Run]:
-    """Settle `_PARTS` parts of `step` lots each, depth first and the most promising first.
+    """Search `_PARTS` intervals of `stride` lots each from position `start`, depth first.
 
-    Each level of `cuts` holds the bounds of its parts, then its start and its step.
-    It also gives the run at which they end.
+    Returns the best policy, `best` included, and the run at the last interval's end. The interval
+    with the highest bound is always taken first. For each depth, `stack` holds the bounds of its
+    intervals, then its start and its stride.
     """
-    level, each, end = 0, _LANES + 2, UNBOUNDED
+    depth, per_depth, end = 0, _LANES + 2, UNBOUNDED
     while True:
-        _place(plant, axes, lanes, start, step)
-        moments_along(law, lanes.lot, _LANES, lanes.moments)
-        end = end if level else _run_in(lanes, _PARTS)
-        if step == 1:
-            best = _scan(plant, spells, axes, lanes, best)
+        _place_lots(plant, axes, lanes, start, stride)
+        moments_along_lots(yields, lanes.lot, _LANES, lanes.moments)
+        end = end if depth else _run_in_lane(lanes, _PARTS)
+        if stride == 1:
+            best = _scan(plant, autocorrelation, axes, lanes, best)
         else:
-            _bound_parts(plant, law, spells, axes, lanes)
-            at = level * each
+            _bound_parts(plant, yields, autocorrelation, axes, lanes)
+            offset = depth * per_depth
             for j in range(_LANES):
-                real = (j < _PARTS) & (start + j * step <= axes.last)
-                cuts[np.uint64(at + j)] = lanes.peak[j] if real else -np.inf
-            cuts[at + _LANES], cuts[at + _LANES + 1] = start, step
-            level += 1
+                exists = (j < _PARTS) & (start + j * stride <= axes.last_lot)
+                stack[np.uint64(offset + j)] = lanes.peak[j] if exists else -np.inf
+            stack[offset + _LANES], stack[offset + _LANES + 1] = start, stride
+            depth += 1
         while True:
-            if level == 0:
+            if depth == 0:
                 return best, end
-            at = (level - 1) * each
-            part, bound = highest(cuts, at, _LANES)
+            offset = (depth - 1) * per_depth
+            part, bound = argmax_and_max(stack, offset, _LANES)
             if bound > to_beat(best.profit, axes):
                 break
-            level -= 1
-        cuts[at + part], width = -np.inf, cuts[at + _LANES + 1]
-        start = cuts[at + _LANES] + part * width
-        step = np.ceil(width / _PARTS) if width > _LANES else 1.0
+            depth -= 1
+        stack[offset + part], width = -np.inf, stack[offset + _LANES + 1]
+        start = stack[offset + _LANES] + part * width
+        stride = np.ceil(width / _PARTS) if width > _LANES else 1.0
 
 
-@formula
+@inlined
 def _search(
-    plant: Plant, law: Law, spells: Spells | None, axes: Axes, lanes: _Lanes, cuts: OutVector
+    plant: Plant,
+    yields: YieldParameters,
+    autocorrelation: Autocorrelation | None,
+    axes: Axes,
+    lanes: _Lanes,
+    stack: OutVector,
 ) -> tuple[Policy, bool]:
-    """Reach ever further, until all beyond is ruled out. Says whether it was."""
-    best, start = NO_POLICY, first_lot(plant, axes)
-    proven = start > axes.last and (axes.closed or plant.spare_share <= 0)
-    while start <= axes.last and not proven:
-        step = max(start, _LANES)
-        best, end = _search_from(plant, law, spells, axes, lanes, cuts, start, step, best)
-        start += _PARTS * step
-        need = least_need(plant, law, end, UNBOUNDED)
-        fewest = runs_needed(need, 0.0) if spells is None else least_feasible(need, spells)
-        beyond = _peak(bound_by_ends(plant, end, UNBOUNDED, 0.0, 0.0, 1.0), fewest, _limits(axes))
-        proven = beyond <= to_beat(best.profit, axes) or (start > axes.last and axes.closed)
+    """Return one scenario's best policy, and whether all larger lots were ruled out.
+
+    It searches ever wider ranges of lots, until a bound on all the rest is under the best profit.
+    """
+    best, start = NO_POLICY, first_lot_position(plant, axes)
+    proven = start > axes.last_lot and (axes.is_bounded or plant.buildup_fraction <= 0)
+    while start <= axes.last_lot and not proven:
+        stride = max(start, _LANES)
+        best, end = _search_from(
+            plant, yields, autocorrelation, axes, lanes, stack, start, stride, best
+        )
+        start += _PARTS * stride
+        threshold = least_runs_threshold(plant, yields, end, UNBOUNDED)
+        fewest = (
+            runs_needed(threshold, 0.0)
+            if autocorrelation is None
+            else fewest_feasible_runs(threshold, autocorrelation)
+        )
+        beyond = _feasible_peak(
+            bound_by_ends(plant, end, UNBOUNDED, 0.0, 0.0, 1.0), fewest, _runs_limits(axes)
+        )
+        proven = beyond <= to_beat(best.profit, axes) or (start > axes.last_lot and axes.is_bounded)
     return best, proven
 
 
 @kernel
 def search_lots(
-    table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags, linked: Linked
+    table: Matrix,
+    runs: Vector,
+    sizes: Vector,
+    found: OutMatrix,
+    unproven: OutFlags,
+    autocorrelated: Autocorrelated,
 ) -> None:
-    """Write each scenario's best `Policy` to a column of `found`.
+    """Write each scenario's best `Policy` under a two-moment rule to a column of `found`.
 
-    `unproven` marks the scenarios in which a lot past `LARGEST_LOT` might do better.
+    `runs` and `sizes` are the axes. `unproven` marks the scenarios in which a lot past
+    `LARGEST_LOT` might do better.
     """
-    lanes, cuts = _new_lanes(), np.empty(_LEVELS * (_LANES + 2))
-    for at in range(table.shape[1]):
-        plant, law = read_plant(table, at), read_law(table, at)
+    lanes, stack = _new_lanes(), np.empty(_MOST_DEPTH * (_LANES + 2))
+    for scenario in range(table.shape[1]):
+        plant, yields = read_plant(table, scenario), read_yields(table, scenario)
         axes = axes_for(plant, runs, sizes)
-        if linked is not None and law.run_correlation > 0:
-            best, proven = _search(plant, law, spells_of(law.run_correlation), axes, lanes, cuts)
+        if autocorrelated is not None and yields.run_correlation > 0:
+            best, proven = _search(
+                plant, yields, autocorrelation_of(yields.run_correlation), axes, lanes, stack
+            )
         else:
-            best, proven = _search(plant, law, None, axes, lanes, cuts)
-        (found[0, at], found[1, at], found[2, at]), unproven[at] = best, not proven
+            best, proven = _search(plant, yields, None, axes, lanes, stack)
+        write_policy(best, found, scenario)
+        unproven[scenario] = not proven
 
 
 @kernel
-def scan_given(
+def scan_tabulated_lots(
     table: Matrix,
     runs: Vector,
     sizes: Vector,
@@ -257,15 +356,18 @@ def scan_given(
     variance: Matrix,
     found: OutMatrix,
 ) -> None:
-    """For moments of which nothing is known but their values: every lot is tried."""
+    """Write each scenario's best `Policy` to a column of `found`, by trying every lot.
+
+    This serves a yield model of which only the tabulated `mean` and `variance` are known.
+    """
     lanes = _new_lanes()
-    for at in range(table.shape[1]):
-        plant, best = read_plant(table, at), NO_POLICY
-        axes, row = axes_for(plant, runs, sizes), min(at, lots.shape[0] - 1)
+    for scenario in range(table.shape[1]):
+        plant, best = read_plant(table, scenario), NO_POLICY
+        axes, row = axes_for(plant, runs, sizes), min(scenario, lots.shape[0] - 1)
         for first in range(0, sizes.size, _LANES):
             for j in range(_LANES):
                 lanes.position[j] = k = min(first + j, sizes.size - 1)
-                lanes.lot[j], lanes.moments[0, j] = lots[row, k], mean[at, k]
-                lanes.moments[1, j] = variance[at, k]
+                lanes.lot[j], lanes.moments[0, j] = lots[row, k], mean[scenario, k]
+                lanes.moments[1, j] = variance[scenario, k]
             best = _scan(plant, None, axes, lanes, best)
-        found[0, at], found[1, at], found[2, at] = best
+        write_policy(best, found, scenario)

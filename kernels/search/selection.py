@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import FlagMatrix, Matrix, OutMatrix, Vector, comparing, formula, kernel
+from ..runtime.compiler import (
+    FlagMatrix,
+    Floats,
+    Matrix,
+    OutMatrix,
+    Vector,
+    inlined,
+    inlined_without_nan,
+    kernel,
+)
 from .axes import Axes
 
 TIE = 2.0**-46  # Derived from rounding: profits this close, relatively, differ by it alone.
@@ -17,29 +26,62 @@ class Policy(NamedTuple):
     size: float  # T or the lot, as the study gives it
 
 
+class PolicyRows(NamedTuple):
+    """The rows of a matrix that holds a `Policy` for each scenario."""
+
+    profit: int
+    runs: int
+    size: int
+
+
 NO_POLICY = Policy(-np.inf, np.nan, np.nan)
+POLICY_ROW = PolicyRows(*range(len(PolicyRows._fields)))
 
 
-@formula
+@inlined
+def read_policy(policies: Matrix, scenario: int) -> Policy:
+    """Return the `Policy` in one column of a matrix with the `PolicyRows`."""
+    profit, runs, size = POLICY_ROW
+    return Policy(policies[profit, scenario], policies[runs, scenario], policies[size, scenario])
+
+
+@inlined
+def write_policy(policy: Policy, policies: OutMatrix, scenario: int) -> None:
+    """Write a `Policy` to one column of a matrix with the `PolicyRows`."""
+    policies[POLICY_ROW.profit, scenario] = policy.profit
+    policies[POLICY_ROW.runs, scenario] = policy.runs
+    policies[POLICY_ROW.size, scenario] = policy.size
+
+
+def no_policies(scenarios: int) -> Floats:
+    """Return a matrix with the `PolicyRows` that holds `NO_POLICY` for each scenario."""
+    return np.repeat(np.array(NO_POLICY)[:, None], scenarios, axis=1)
+
+
+@inlined
 def tie_width(profit: float) -> float:
+    """Return by how much another profit may differ from this one and still count as tied."""
     return TIE * abs(profit) if profit > -np.inf else 0.0
 
 
-@formula
+@inlined
 def tie_floor(profit: float) -> float:
-    """An upper bound above this may hide a tie, which a smaller n would win."""
+    """Return the value above which an upper bound may hide a tie with this profit."""
     return profit - BOUND_TIE * abs(profit)
 
 
-@formula
+@inlined
 def to_beat(profit: float, axes: Axes) -> float:
-    """What an upper bound must exceed. A given axis is searched for ties, which else never end."""
+    """Return what an upper bound must exceed for its lots to be searched, given the best profit.
+
+    A study's own axis of sizes is searched for ties too. Without one, ties might never end.
+    """
     return tie_floor(profit) if axes.sizes.size else profit + tie_width(profit)
 
 
-@formula
+@inlined
 def better(new: Policy, old: Policy) -> Policy:
-    """The more profitable. Ties go to the smaller n, then the smaller lot."""
+    """Return the more profitable policy. Ties go to the smaller n, then the smaller lot."""
     if new.runs == old.runs:
         wins = new.profit > old.profit or (new.profit == old.profit and new.size < old.size)
     elif abs(new.profit - old.profit) <= tie_width(old.profit):
@@ -49,9 +91,12 @@ def better(new: Policy, old: Policy) -> Policy:
     return new if wins else old
 
 
-@comparing
-def highest(values: Vector, first: int, count: int) -> tuple[int, float]:
-    """Of `count` values from position `first` on, which is the highest, and that value."""
+@inlined_without_nan
+def argmax_and_max(values: Vector, first: int, count: int) -> tuple[int, float]:
+    """Return the offset from `first` of the highest among `count` values, and that value.
+
+    `count` must be even.
+    """
     top, even, odd = count - 1, -np.inf, -np.inf
     for j in range(0, count, 2):  # two chains of comparisons take half as long as one
         even = max(even, values[np.uint64(first + j)])
@@ -63,15 +108,18 @@ def highest(values: Vector, first: int, count: int) -> tuple[int, float]:
 
 
 @kernel
-def improve(
+def update_optima(
     profit: Matrix, feasible: FlagMatrix, runs: Vector, sizes: Vector, best: OutMatrix
 ) -> None:
-    """Fold a block, with one row per (scenario, n), into `best`: a `Policy` row per scenario."""
-    for at in range(best.shape[0]):
-        leader = Policy(best[at, 0], best[at, 1], best[at, 2])
+    """Replace each scenario's `Policy` in `best` by the best feasible one of a block, if better.
+
+    `profit` and `feasible` have a row for each (scenario, n), and a column for each size.
+    """
+    for scenario in range(best.shape[1]):
+        leader = read_policy(best, scenario)
         floor = leader.profit - tie_width(leader.profit)
         for i in range(runs.size):
-            row = at * runs.size + i
+            row = scenario * runs.size + i
             contenders = 0
             for j in range(sizes.size):  # this count vectorises, and clears most rows
                 contenders += (profit[row, j] >= floor) & feasible[row, j]
@@ -80,4 +128,4 @@ def improve(
                     if profit[row, j] >= floor and feasible[row, j]:
                         leader = better(Policy(profit[row, j], runs[i], sizes[j]), leader)
                 floor = leader.profit - tie_width(leader.profit)
-        best[at, 0], best[at, 1], best[at, 2] = leader
+        write_policy(leader, best, scenario)

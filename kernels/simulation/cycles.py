@@ -3,32 +3,63 @@
 Each kernel takes the table of one scenario.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..model.fields import ROW, Law, Plant, read_law, read_plant
-from ..runtime.compiler import Matrix, OutMatrix, OutVector, Random, formula, kernel
-from ..yields.models import draw, draw_condition
+from ..model.fields import ROW, Plant, YieldParameters, read_plant, read_yields
+from ..runtime.compiler import Matrix, OutMatrix, OutVector, Random, inlined, kernel
+from ..yields.models import draw, draw_latent_state
 
 # Derived from rounding in the sums of one run and of one cycle: an exact balance must hold.
 _RUN_ROUNDING, _CYCLE_ROUNDING = 4e-15, 1e-12
 
 
-@formula
-def _onward(law: Law, condition: float, random: Random) -> float:
-    """The condition that the next run keeps, or NaN if it draws its own."""
-    return condition if law.run_correlation and random.random() < law.run_correlation else np.nan
+class IndependentRows(NamedTuple):
+    """The rows that `simulate_cycles` writes, with a column for each cycle."""
+
+    earnings: int
+    length: int
+    ends_short: int  # 0 or 1
+    short_after_a_stop: int  # 0 or 1: good output lagged demand after a stop within the cycle
 
 
-@formula
-def _run(law: Law, lot: int, kept: float, random: Random) -> tuple[int, float]:
-    """A run's defects, in a time that does not grow with the lot, and what it hands on."""
-    condition = draw_condition(law, lot, random) if np.isnan(kept) else kept
-    return draw(law, lot, condition, random), _onward(law, condition, random)
+class ConsecutiveRows(NamedTuple):
+    """The rows that `simulate_consecutive` writes, with a column for each cycle."""
+
+    earnings: int
+    runs_out: int  # 0 or 1
+    time_in_stock: int
+    backlog_area: int
+    length: int
+    renews: int  # 1 if the cycle hands on neither a deficit nor its latent state
 
 
-@formula
+INDEPENDENT_ROW = IndependentRows(*range(len(IndependentRows._fields)))
+CONSECUTIVE_ROW = ConsecutiveRows(*range(len(ConsecutiveRows._fields)))
+
+
+@inlined
+def _state_handed_on(yields: YieldParameters, state: float, random: Random) -> float:
+    """Return the latent state if the next run keeps it, or NaN if that run draws its own."""
+    return state if yields.run_correlation and random.random() < yields.run_correlation else np.nan
+
+
+@inlined
+def _draw_run(
+    yields: YieldParameters, lot: int, inherited: float, random: Random
+) -> tuple[int, float]:
+    """Return a run's random defects, and the latent state that it hands on, or NaN for none.
+
+    `inherited` is what the run before handed on. The time taken does not grow with the lot.
+    """
+    state = draw_latent_state(yields, lot, random) if np.isnan(inherited) else inherited
+    return draw(yields, lot, state, random), _state_handed_on(yields, state, random)
+
+
+@inlined
 def _earnings(plant: Plant, runs: int, lot: int, defects: int, area: float) -> float:
-    """Of one cycle, whose stock encloses this area."""
+    """Return one cycle's revenue less its costs, given its defects and the area under its stock."""
     made = runs * lot
     return (
         plant.price * (made - defects)
@@ -42,22 +73,22 @@ def _earnings(plant: Plant, runs: int, lot: int, defects: int, area: float) -> f
 
 @kernel
 def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: OutMatrix) -> None:
-    """Per cycle (a column): earnings, length, whether it fell short, whether a stop did.
+    """Simulate independent cycles, and write the `IndependentRows` of each to a column of `out`.
 
-    Each cycle draws its first condition anew, and so they are independent.
+    Each cycle starts with no stock, and draws its first latent state anew.
     """
-    plant, law = read_plant(table, 0), read_law(table, 0)
+    plant, yields = read_plant(table, 0), read_yields(table, 0)
     demand, stop = plant.demand_rate, plant.maintenance_time
-    run = lot / plant.production_rate
+    run_time = lot / plant.production_rate
     for cycle in range(out.shape[1]):
         stock = area = 0.0
-        defects, early, behind, kept = 0, False, False, np.nan
+        defects, early, behind, inherited = 0, False, False, np.nan
         for done in range(1, runs + 1):
-            bad, kept = _run(law, lot, kept, random)
-            defects += bad
-            area += run * (stock + 0.5 * (lot - demand * run))
-            stock += lot - demand * run
-            sold = demand * done * (run + stop)  # by the end of the next stop
+            run_defects, inherited = _draw_run(yields, lot, inherited, random)
+            defects += run_defects
+            area += run_time * (stock + 0.5 * (lot - demand * run_time))
+            stock += lot - demand * run_time
+            sold = demand * done * (run_time + stop)  # by the end of the next stop
             behind = done * lot - defects < sold * (1 - _RUN_ROUNDING)
             if done < runs:
                 area += stop * (stock - 0.5 * demand * stop)
@@ -67,15 +98,15 @@ def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: Out
         # As in the model, a cycle that falls short ends early and its triangle still counts.
         rundown = stock / demand
         area += 0.5 * stock * rundown
-        out[0, cycle] = _earnings(plant, runs, lot, defects, area)
-        out[1, cycle] = runs * run + (runs - 1) * stop + rundown
-        out[2, cycle] = np.float64(behind)
-        out[3, cycle] = np.float64(early)
+        out[INDEPENDENT_ROW.earnings, cycle] = _earnings(plant, runs, lot, defects, area)
+        out[INDEPENDENT_ROW.length, cycle] = runs * run_time + (runs - 1) * stop + rundown
+        out[INDEPENDENT_ROW.ends_short, cycle] = np.float64(behind)
+        out[INDEPENDENT_ROW.short_after_a_stop, cycle] = np.float64(early)
 
 
-@formula
+@inlined
 def _areas(start: float, end: float, time: float) -> tuple[float, float, float]:
-    """As net stock moves evenly: the areas above and below 0, and the time below."""
+    """Return the areas above and below 0, and the time below 0, of a straight line of net stock."""
     low, high = min(start, end), max(start, end)
     if low >= 0:
         return 0.5 * (low + high) * time, 0.0, 0.0
@@ -91,49 +122,55 @@ def simulate_consecutive(
     runs: int,
     lot: int,
     safety_stock: float,
-    state: OutVector,
+    net: float,
+    inherited: float,
     random: Random,
     out: OutMatrix,
-) -> None:
-    """Cycles that each start where the last one ended. `state` is net stock and the kept condition.
+) -> tuple[float, float]:
+    """Simulate cycles that each start where the last ended, and write their `ConsecutiveRows`.
 
-    Per cycle (a column): earnings, whether it ran out, the time with stock, the area owed, its
-    length, and whether it hands on nothing: neither a deficit nor its condition.
+    It starts from the `net` stock and the `inherited` latent state, or NaN for none. It returns
+    those two as they are after the last cycle, for the next call.
     """
-    plant, law = read_plant(table, 0), read_law(table, 0)
+    plant, yields = read_plant(table, 0), read_yields(table, 0)
     demand, stop = plant.demand_rate, plant.maintenance_time
-    run, hair = lot / plant.production_rate, _CYCLE_ROUNDING * runs * lot
-    net, kept, waiting_cost = state[0], state[1], table[ROW.backorder_cost, 0]
+    run_time, rounding = lot / plant.production_rate, _CYCLE_ROUNDING * runs * lot
+    backorder_cost = table[ROW.backorder_cost, 0]
     for cycle in range(out.shape[1]):
-        held = owed = without = length = 0.0
+        area_on_hand = area_backlog = time_out = length = 0.0
         defects, lowest = 0, net
-        for stretch in range(2 * runs + 1):
-            if stretch == 2 * runs:  # idle, until net stock is back at the safety stock
+        for phase in range(2 * runs + 1):
+            if phase == 2 * runs:  # idle, until net stock is back at the safety stock
                 time, good = max(net - safety_stock, 0.0) / demand, 0
-            elif stretch % 2:
+            elif phase % 2:
                 time, good = stop, 0
-                held += defects * stop if stretch < 2 * runs - 1 else 0.0
+                area_on_hand += defects * stop if phase < 2 * runs - 1 else 0.0
             else:
-                bad, kept = _run(law, lot, kept, random)
-                time, good = run, lot - bad
-                held += (defects + 0.5 * bad) * run
-                defects += bad
+                run_defects, inherited = _draw_run(yields, lot, inherited, random)
+                time, good = run_time, lot - run_defects
+                area_on_hand += (defects + 0.5 * run_defects) * run_time
+                defects += run_defects
             end = net + good - demand * time
-            above, below, lacking = _areas(net, end, time)
-            held, owed = held + above, owed + below
-            without, length = without + lacking, length + time
+            above, below, time_below = _areas(net, end, time)
+            area_on_hand, area_backlog = area_on_hand + above, area_backlog + below
+            time_out, length = time_out + time_below, length + time
             net, lowest = end, min(lowest, end)
-        out[0, cycle] = _earnings(plant, runs, lot, defects, held) - waiting_cost * owed
-        caught_up = net >= safety_stock - hair
-        net, renewed = safety_stock if caught_up else net, caught_up and np.isnan(kept)
-        out[1, cycle], out[2, cycle] = np.float64(lowest < -hair), length - without
-        out[3, cycle], out[4, cycle], out[5, cycle] = owed, length, np.float64(renewed)
-    state[0], state[1] = net, kept
+        earnings = _earnings(plant, runs, lot, defects, area_on_hand)
+        caught_up = net >= safety_stock - rounding
+        if caught_up:
+            net = safety_stock
+        out[CONSECUTIVE_ROW.earnings, cycle] = earnings - backorder_cost * area_backlog
+        out[CONSECUTIVE_ROW.runs_out, cycle] = np.float64(lowest < -rounding)
+        out[CONSECUTIVE_ROW.time_in_stock, cycle] = length - time_out
+        out[CONSECUTIVE_ROW.backlog_area, cycle] = area_backlog
+        out[CONSECUTIVE_ROW.length, cycle] = length
+        out[CONSECUTIVE_ROW.renews, cycle] = np.float64(caught_up and np.isnan(inherited))
+    return net, inherited
 
 
 @kernel
 def draw_defects(table: Matrix, lot: int, random: Random, out: OutVector) -> None:
-    """The defects of some consecutive runs."""
-    law, kept = read_law(table, 0), np.nan
+    """Write the random defects of consecutive runs of one lot to `out`."""
+    yields, inherited = read_yields(table, 0), np.nan
     for run in range(out.size):
-        out[run], kept = _run(law, lot, kept, random)
+        out[run], inherited = _draw_run(yields, lot, inherited, random)

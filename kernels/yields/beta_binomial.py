@@ -1,103 +1,126 @@
-"""The correlated binomial in which each run draws its own defect rate, from a beta law.
+"""The correlated binomial in which each run draws its own defect rate from a beta distribution.
 
-That rate is its condition. At ρ = 0 it is the binomial. ρ = 1 is left to the common shock.
+That rate is the run's latent state. At ρ = 0 this is the binomial, and ρ = 1 is left to the common
+shock.
 """
 
 import numpy as np
 
 from ..model.cycle import Run
-from ..model.fields import Law
+from ..model.fields import YieldParameters
 from ..numerics.vectors import filled
-from ..runtime.compiler import Random, formula, routine
-from .cells import (
-    CONDITIONS,
-    Cells,
+from ..runtime.compiler import Random, allocating, inlined
+from .histogram import (
+    LATENT_STATES,
+    BinLayout,
     Curvature,
-    Layout,
-    apportion,
-    beta_binomial,
-    empty_cells,
-    hump_of,
-    spaced_about,
+    Histogram,
+    bulk_of,
+    edges_dense_near,
+    empty_histogram,
+    split_by_state,
     whole_range,
+    write_beta_binomial,
 )
 
 HAS_CLOSED_FORM = True
 _LEAST_RHO = 1e-200  # Derived: below it a beta's parameters near overflow, and its rate is p.
 
 
-@formula
-def moments(law: Law, lot: float) -> Run:
-    """(13), and (1) at ρ = 0."""
-    mean = law.in_control_rate * lot
-    sampling = mean * (1 - law.in_control_rate)
-    return Run(lot, mean, sampling * (1 + (lot - 1) * law.rho), sampling * lot * law.rho)
+@inlined
+def moments(yields: YieldParameters, lot: float) -> Run:
+    """Return a lot's `Run` by (13), which is (1) at ρ = 0."""
+    mean = yields.in_control_rate * lot
+    sampling = mean * (1 - yields.in_control_rate)
+    return Run(lot, mean, sampling * (1 + (lot - 1) * yields.rho), sampling * lot * yields.rho)
 
 
-@formula
-def curvature(law: Law) -> Curvature:
-    rate = law.in_control_rate
-    bend = 2 * rate * (1 - rate) * law.rho
-    return Curvature(rate, rate, 0.0, bend, bend)
+@inlined
+def curvature(yields: YieldParameters) -> Curvature:
+    """Return bounds on the moments' derivatives in the lot, which here are constant."""
+    rate = yields.in_control_rate
+    second_derivative = 2 * rate * (1 - rate) * yields.rho
+    return Curvature(rate, rate, 0.0, second_derivative, second_derivative)
 
 
-@formula
-def least_spread(law: Law, low: Run, lot: float) -> tuple[float, float]:
-    each = law.in_control_rate * (1 - law.in_control_rate)
-    return each * (law.rho + (1 - law.rho) / lot), each * law.rho
+@inlined
+def least_relative_variances(yields: YieldParameters, low: Run, lot: float) -> tuple[float, float]:
+    """Return the least σ²/y² and κ/y² over the lots from that of `low` up to `lot`."""
+    item_variance = yields.in_control_rate * (1 - yields.in_control_rate)
+    return item_variance * (yields.rho + (1 - yields.rho) / lot), item_variance * yields.rho
 
 
-@formula
-def extent(law: Law, lot: float) -> tuple[float, float]:
-    mean, _, reach = hump_of(lot, law.in_control_rate, law.rho)
+@inlined
+def extent(yields: YieldParameters, lot: float) -> tuple[float, float]:
+    """Return the fewest and the most defects that have more than a negligible probability."""
+    mean, _, reach = bulk_of(lot, yields.in_control_rate, yields.rho)
     return whole_range(mean - reach, mean + reach, lot)
 
 
-@routine
-def distribution(law: Law, lot: float, fineness: float) -> Cells:
-    hump, (low, high) = hump_of(lot, law.in_control_rate, law.rho), extent(law, lot)
-    cells = empty_cells(Layout(low, high, hump, hump, np.inf, law.rho > 0), lot, fineness)
-    beta_binomial(cells, lot, law.in_control_rate, law.rho, cells.mass[0])
-    return cells
+@allocating
+def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histogram:
+    """Return the histogram of a lot's defects, with one row of masses."""
+    bulk, (low, high) = bulk_of(lot, yields.in_control_rate, yields.rho), extent(yields, lot)
+    histogram = empty_histogram(
+        BinLayout(low, high, bulk, bulk, np.inf, yields.rho > 0), lot, fineness
+    )
+    write_beta_binomial(histogram, lot, yields.in_control_rate, yields.rho, histogram.mass[0])
+    return histogram
 
 
-@formula
+@inlined
 def _log_mean_power(low: float, middle: float, high: float, power: float) -> float:
-    """log of the mean of x^(power - 1) on an interval. It is exact where that has a pole."""
+    """Return the log of the mean of x^(power - 1) from `low` to `high`.
+
+    It is exact where that function has a pole at 0, and otherwise taken at `middle`.
+    """
     if power >= 1:
         return (power - 1) * np.log(middle)
     return np.log((high**power - low**power) / (power * (high - low)))
 
 
-@routine
-def by_condition(law: Law, lot: float, cells: Cells, focus: float) -> Cells:
-    """The rates are spaced in arcsin √rate, where sampling noise is the same everywhere."""
-    rate, weight = law.in_control_rate, (1 - law.rho) / law.rho
-    reach = hump_of(1 / law.rho**2, rate, law.rho).reach * law.rho**2  # of a lot with no noise
+@allocating
+def by_latent_state(
+    yields: YieldParameters, lot: float, histogram: Histogram, focus: float
+) -> Histogram:
+    """Return the histogram with a row for each of `LATENT_STATES` defect rates.
+
+    The rates are spaced in arcsin √rate, in which sampling noise is the same everywhere. They lie
+    densest where the mean defects are `focus`.
+    """
+    rate, concentration = yields.in_control_rate, (1 - yields.rho) / yields.rho
+    reach = (
+        bulk_of(1 / yields.rho**2, rate, yields.rho).reach * yields.rho**2
+    )  # of a lot with no noise
     first, last = np.arcsin(np.sqrt(max(rate - reach, 0))), np.arcsin(np.sqrt(min(rate + reach, 1)))
-    priors, rates = filled(CONDITIONS, 0.0), filled(CONDITIONS, 0.0)
-    angles = spaced_about(np.arcsin(np.sqrt(min(max(focus / lot, 0), 1))), first, last)
-    for j in range(CONDITIONS):
+    log_priors, rates = filled(LATENT_STATES, 0.0), filled(LATENT_STATES, 0.0)
+    angles = edges_dense_near(np.arcsin(np.sqrt(min(max(focus / lot, 0), 1))), first, last)
+    for j in range(LATENT_STATES):
         low, high = np.sin(angles[j]) ** 2, np.sin(angles[j + 1]) ** 2
         rates[j] = np.sin(0.5 * (angles[j] + angles[j + 1])) ** 2
-        priors[j] = np.log(high - low) + _log_mean_power(low, rates[j], high, rate * weight)
-        priors[j] += _log_mean_power(1 - high, 1 - rates[j], 1 - low, (1 - rate) * weight)
-    joint = apportion(cells, lot, priors, rates, filled(CONDITIONS, 1.0))
-    return Cells(cells.start, cells.span, joint)
+        log_priors[j] = np.log(high - low) + _log_mean_power(
+            low, rates[j], high, rate * concentration
+        )
+        log_priors[j] += _log_mean_power(
+            1 - high, 1 - rates[j], 1 - low, (1 - rate) * concentration
+        )
+    joint = split_by_state(histogram, lot, log_priors, rates, filled(LATENT_STATES, 1.0))
+    return Histogram(histogram.start, histogram.width, joint)
 
 
-@formula
-def draw_condition(law: Law, lot: int, random: Random) -> float:
-    rate = law.in_control_rate
-    if law.rho > _LEAST_RHO and rate > 0:
-        weight = (1 - law.rho) / law.rho
-        return random.beta(rate * weight, (1 - rate) * weight)
+@inlined
+def draw_latent_state(yields: YieldParameters, lot: int, random: Random) -> float:
+    """Return a random defect rate for a run."""
+    rate = yields.in_control_rate
+    if yields.rho > _LEAST_RHO and rate > 0:
+        concentration = (1 - yields.rho) / yields.rho
+        return random.beta(rate * concentration, (1 - rate) * concentration)
     return rate
 
 
-@formula
-def draw(law: Law, lot: int, condition: float, random: Random) -> int:
-    """Binomial, at the rate that is the condition."""
-    if condition >= 1:
+@inlined
+def draw(yields: YieldParameters, lot: int, state: float, random: Random) -> int:
+    """Return a run's random defects: binomial, at the defect rate that is its `state`."""
+    if state >= 1:
         return lot
-    return random.binomial(lot, condition) if lot > 0 and condition > 0 else 0
+    return random.binomial(lot, state) if lot > 0 and state > 0 else 0

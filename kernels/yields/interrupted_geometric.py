@@ -1,185 +1,240 @@
 """The interrupted geometric: at each item, a run may shift out of control for good.
 
-Its condition is G, the number of items made in control. The hazard must exceed 0.
+Its latent state is G, the number of items made in control. Those have the defect rate p₁, the
+`early_rate`, and later ones p₂, the `late_rate`. The hazard λ = -log θ must exceed 0.
 """
 
 import numpy as np
 
 from ..model.cycle import Run
-from ..model.fields import Law
+from ..model.fields import YieldParameters
 from ..numerics.series import decay, exp_remainder, sinh_remainder
-from ..numerics.vectors import filled, rows_of
-from ..runtime.compiler import Random, formula, routine
+from ..numerics.vectors import filled, zeros
+from ..runtime.compiler import Random, allocating, inlined
 from . import beta_binomial as beta
-from .cells import (
-    CONDITIONS,
-    Cells,
+from .histogram import (
+    LATENT_STATES,
+    BinLayout,
     Curvature,
-    Layout,
-    apportion,
-    beta_binomial,
-    empty_cells,
-    hump_of,
-    spaced_about,
+    Histogram,
+    bulk_of,
+    edges_dense_near,
+    empty_histogram,
+    split_by_state,
     whole_range,
+    write_beta_binomial,
 )
 
 HAS_CLOSED_FORM = False
 LEAST_HAZARD = 1e-60  # Derived: below it λ³ nears underflow, and no run ever sees a shift.
-_FORGOTTEN = 48.0  # Derived: from λy = 48 on, even (λy)² θʸ is below rounding.
-# Empirical (test_lots_in_wide_cells_and_long_cycles): the cells between the two humps are at most
-# these shares of the distance over which the density changes by e, and of that between the humps.
+_SURE_SHIFT = 48.0  # Derived: from λy = 48 on, even (λy)² θʸ is below rounding.
+# Empirical (test_lots_in_wide_bins_and_long_cycles): between the bulks of the two defect rates, a
+# bin is at most these shares of the distance over which the density changes by a factor e, and of
+# the distance between the bulks.
 _OF_SCALE, _OF_GAP = 1 / 16, 1 / 128
-_OF_DEVIATION = 1 / 20  # Speed only: but no narrower than this share of the later hump's deviation.
-# Empirical (test_the_risk_of_spells): smaller lots are too far from normal to be apportioned. It is
-# within the lots whose cells are single numbers at any fineness in use.
+_OF_DEVIATION = 1 / 20  # Speed only: no such bin is under this share of the later bulk's deviation.
+# Empirical (test_the_risk_of_spells): smaller lots are too far from normal for `split_by_state`.
+# Their bins are single numbers at any fineness in use.
 _ITEM_BY_ITEM = 128
-# Derived: they keep the logarithms in `apportion` finite, and move no defect to another condition.
+# Derived: these keep the logarithms in `split_by_state` finite, and move no defect between states.
 _LEAST_ITEMS, _LEAST_DISPERSION = 0.01, 1e-6
 
 
-@formula
-def control_moments(law: Law, lot: float) -> tuple[float, float, float]:
-    """E[G], y - E[G] and Var G."""
-    odds = law.stay / law.shift
-    span = min(lot, _FORGOTTEN / law.hazard)
-    x = span * law.hazard
-    steady, shifted = decay(x)  # θ^y and 1 - θ^y
-    inside = odds * shifted
+@inlined
+def control_moments(yields: YieldParameters, lot: float) -> tuple[float, float, float]:
+    """Return E[G], y - E[G] and Var G, for the number G of items made in control."""
+    odds = yields.theta / yields.shift_probability
+    capped_lot = min(lot, _SURE_SHIFT / yields.hazard)
+    x = capped_lot * yields.hazard
+    no_shift, shifted = decay(x)  # θ^y and 1 - θ^y
+    in_control = odds * shifted
 
     # The closed forms cancel for a reliable machine; these are sums of series remainders.
-    u = x + 0.5 * law.hazard
-    near_outside = odds * (lot * exp_remainder(-law.hazard) + exp_remainder(x))
-    bracket = sinh_remainder(u) - (2 * lot + 1) * sinh_remainder(0.5 * law.hazard)
-    near_spread = 2 * np.sqrt(law.stay) * steady * bracket
-    far_spread = 1 - steady * ((2 * span + 1) * law.shift + law.stay * steady)
+    u = x + 0.5 * yields.hazard
+    near_out_of_control = odds * (lot * exp_remainder(-yields.hazard) + exp_remainder(x))
+    bracket = sinh_remainder(u) - (2 * lot + 1) * sinh_remainder(0.5 * yields.hazard)
+    near_variance = 2 * np.sqrt(yields.theta) * no_shift * bracket
+    far_variance = 1 - no_shift * (
+        (2 * capped_lot + 1) * yields.shift_probability + yields.theta * no_shift
+    )
 
     near = u < 0.5
-    outside = near_outside if near else lot - inside
-    return inside, outside, (near_spread if near else far_spread) * (odds / law.shift)
+    out_of_control = near_out_of_control if near else lot - in_control
+    return (
+        in_control,
+        out_of_control,
+        (near_variance if near else far_variance) * (odds / yields.shift_probability),
+    )
 
 
-@formula
-def moments(law: Law, lot: float) -> Run:
-    """(20) and (21), by conditioning on G."""
-    before, after = law.in_control_rate, law.out_of_control_rate
-    inside, outside, spread = control_moments(law, lot)
-    sampling = before * (1 - before) * inside + after * (1 - after) * outside
-    shared = (after - before) ** 2 * spread
-    return Run(lot, before * inside + after * outside, sampling + shared, shared)
+@inlined
+def moments(yields: YieldParameters, lot: float) -> Run:
+    """Return a lot's `Run` by (20) and (21), found by conditioning on G."""
+    early_rate, late_rate = yields.in_control_rate, yields.out_of_control_rate
+    in_control, out_of_control, control_variance = control_moments(yields, lot)
+    sampling = (
+        early_rate * (1 - early_rate) * in_control + late_rate * (1 - late_rate) * out_of_control
+    )
+    latent_variance = (late_rate - early_rate) ** 2 * control_variance
+    return Run(
+        lot,
+        early_rate * in_control + late_rate * out_of_control,
+        sampling + latent_variance,
+        latent_variance,
+    )
 
 
-@formula
-def curvature(law: Law) -> Curvature:
-    before, after = law.in_control_rate, law.out_of_control_rate
-    gap = after - before
-    return Curvature(before, after, gap * law.hazard, gap * law.hazard + gap * gap, gap * gap)
+@inlined
+def curvature(yields: YieldParameters) -> Curvature:
+    """Return bounds on the derivatives of the moments in the lot."""
+    early_rate, late_rate = yields.in_control_rate, yields.out_of_control_rate
+    rate_gap = late_rate - early_rate
+    return Curvature(
+        early_rate,
+        late_rate,
+        rate_gap * yields.hazard,
+        rate_gap * yields.hazard + rate_gap * rate_gap,
+        rate_gap * rate_gap,
+    )
 
 
-@formula
-def least_spread(law: Law, low: Run, lot: float) -> tuple[float, float]:
-    return low.variance / (lot * lot), low.shared / (lot * lot)
+@inlined
+def least_relative_variances(yields: YieldParameters, low: Run, lot: float) -> tuple[float, float]:
+    """Return lower bounds on σ²/y² and κ/y² over the lots from that of `low` up to `lot`."""
+    return low.variance / (lot * lot), low.latent_variance / (lot * lot)
 
 
-@formula
-def extent(law: Law, lot: float) -> tuple[float, float]:
-    early, late = hump_of(lot, law.in_control_rate, 0.0), hump_of(lot, law.out_of_control_rate, 0.0)
+@inlined
+def extent(yields: YieldParameters, lot: float) -> tuple[float, float]:
+    """Return the fewest and the most defects that have more than a negligible probability."""
+    early, late = (
+        bulk_of(lot, yields.in_control_rate, 0.0),
+        bulk_of(lot, yields.out_of_control_rate, 0.0),
+    )
     low = early.mean - early.reach
-    if law.hazard * lot > _FORGOTTEN:  # no run stays in control to its end
-        spared = _FORGOTTEN * (law.out_of_control_rate - law.in_control_rate) / law.hazard
+    if yields.hazard * lot > _SURE_SHIFT:  # no run stays in control to its end
+        spared = _SURE_SHIFT * (yields.out_of_control_rate - yields.in_control_rate) / yields.hazard
         low = max(low, late.mean - early.reach - late.reach - spared)
     return whole_range(low, max(early.mean + early.reach, late.mean + late.reach), lot)
 
 
-@routine
-def distribution(law: Law, lot: float, fineness: float) -> Cells:
-    """With a and b the generating functions of one item before and after the shift, the run's is
+@allocating
+def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histogram:
+    """Return the histogram of a lot's defects, with one row of masses.
+
+    With a and b the generating functions of one item before and after the shift, the run's is
 
         (θa)^y + (1-θ) b Q,    Q = (b^y - (θa)^y) / (b - θa).
 
-    The division by a linear polynomial runs in the direction in which errors shrink. Within a
-    cell, Q's coefficients are taken to lie on a line.
+    The division by a linear polynomial runs in the direction in which errors shrink. Within a bin,
+    Q's coefficients are taken to lie on a line.
     """
-    before, after, shift = law.in_control_rate, law.out_of_control_rate, law.shift
-    early, late = hump_of(lot, before, 0.0), hump_of(lot, after, 0.0)
-    widest = min(_OF_SCALE * (after - before) / law.hazard, _OF_GAP * (late.mean - early.mean))
-    widest, (low, high) = max(widest, _OF_DEVIATION * late.deviation), extent(law, lot)
-    cells = empty_cells(Layout(low, high, early, late, widest, False), lot, fineness)
-    mass, shifted = cells.mass[0], filled(cells.start.size, 0.0)
-    beta_binomial(cells, lot, before, 0.0, mass)
-    beta_binomial(cells, lot, after, 0.0, shifted)
+    early_rate, late_rate, shift = (
+        yields.in_control_rate,
+        yields.out_of_control_rate,
+        yields.shift_probability,
+    )
+    early, late = bulk_of(lot, early_rate, 0.0), bulk_of(lot, late_rate, 0.0)
+    widest = min(
+        _OF_SCALE * (late_rate - early_rate) / yields.hazard, _OF_GAP * (late.mean - early.mean)
+    )
+    widest, (low, high) = max(widest, _OF_DEVIATION * late.deviation), extent(yields, lot)
+    histogram = empty_histogram(BinLayout(low, high, early, late, widest, False), lot, fineness)
+    mass, shifted = histogram.mass[0], filled(histogram.start.size, 0.0)
+    write_beta_binomial(histogram, lot, early_rate, 0.0, mass)
+    write_beta_binomial(histogram, lot, late_rate, 0.0, shifted)
 
-    steady = np.exp(-law.hazard * lot)
-    linear = after - before + shift * before
+    no_shift = np.exp(-yields.hazard * lot)
+    linear = late_rate - early_rate + shift * early_rate
     downward = linear >= abs(shift - linear)
-    known = 0.0  # the coefficient at the end of the cell where the division enters it
+    known = 0.0  # the coefficient at the end of the bin where the division enters it
     for visit in range(mass.size):
         i = mass.size - 1 - visit if downward else visit
-        width = cells.span[i]
-        mass[i] *= steady
-        weight = 0.5 * (width - 1) if downward else -0.5 * (width + 1)
-        drop = (shifted[i] - mass[i] - shift * width * known) * (1 / (linear + shift * weight))
-        mass[i] += shift * max(width * known + (weight + after) * drop, 0.0)
+        width = histogram.width[i]
+        mass[i] *= no_shift
+        lever = 0.5 * (width - 1) if downward else -0.5 * (width + 1)
+        drop = (shifted[i] - mass[i] - shift * width * known) * (1 / (linear + shift * lever))
+        mass[i] += shift * max(width * known + (lever + late_rate) * drop, 0.0)
         known += drop if downward else -drop
-    return cells
+    return histogram
 
 
-@routine
-def _item_by_item(law: Law, cells: Cells, lot: int) -> Cells:
-    """Row j holds the runs whose last j items are made out of control."""
-    early, late, first = rows_of(lot + 1, lot + 2), rows_of(lot + 1, lot + 2), int(cells.start[0])
-    for table, rate in ((early, law.in_control_rate), (late, law.out_of_control_rate)):
-        table[0, 0] = 1.0  # a row for each number of items: Pascal's triangle
+@allocating
+def _item_by_item(yields: YieldParameters, histogram: Histogram, lot: int) -> Histogram:
+    """Return a small lot's exact histogram, with a row for each count of items out of control."""
+    early, late, first = zeros(lot + 1, lot + 2), zeros(lot + 1, lot + 2), int(histogram.start[0])
+    for triangle, rate in ((early, yields.in_control_rate), (late, yields.out_of_control_rate)):
+        triangle[0, 0] = 1.0  # a row for each number of items: Pascal's triangle
         for items in range(lot):
-            for bad in range(items + 2):
-                table[items + 1, bad] = (
-                    table[items, bad] * (1 - rate) + table[items, bad - 1] * rate
+            for defects in range(items + 2):
+                triangle[items + 1, defects] = (
+                    triangle[items, defects] * (1 - rate) + triangle[items, defects - 1] * rate
                 )
-    joint = rows_of(lot + 1, cells.start.size)
+    joint = zeros(lot + 1, histogram.start.size)
     for j in range(lot + 1):
-        chance = np.exp(-law.hazard * (lot - j)) * (law.shift if j else 1.0)
-        for bad in range(lot - j + 1 if law.in_control_rate else 1):
-            for i in range(max(bad - first, 0), min(bad + j + 1 - first, cells.start.size)):
-                joint[j, i] += chance * early[lot - j, bad] * late[j, np.uint64(first + i - bad)]
-    return Cells(cells.start, cells.span, joint)
+        probability = np.exp(-yields.hazard * (lot - j)) * (yields.shift_probability if j else 1.0)
+        for defects in range(lot - j + 1 if yields.in_control_rate else 1):
+            for i in range(
+                max(defects - first, 0), min(defects + j + 1 - first, histogram.start.size)
+            ):
+                joint[j, i] += (
+                    probability * early[lot - j, defects] * late[j, np.uint64(first + i - defects)]
+                )
+    return Histogram(histogram.start, histogram.width, joint)
 
 
-@routine
-def by_condition(law: Law, lot: float, cells: Cells, focus: float) -> Cells:
-    """The runs that never shift, and then ever earlier shifts. It overwrites its argument."""
+@allocating
+def by_latent_state(
+    yields: YieldParameters, lot: float, histogram: Histogram, focus: float
+) -> Histogram:
+    """Return the histogram with a row for the runs that never shift, then for ever earlier shifts.
+
+    The shifts lie densest where the mean defects are `focus`. The argument's masses are
+    overwritten.
+    """
     if lot <= _ITEM_BY_ITEM:
-        return _item_by_item(law, cells, int(lot))
-    before, after, count = law.in_control_rate, law.out_of_control_rate, cells.start.size
-    latest = np.ceil(min(lot, _FORGOTTEN / law.hazard))
-    shifts = int(min(latest, CONDITIONS))
-    joint, steady = rows_of(shifts + 1, count), np.exp(-law.hazard * lot)
-    beta_binomial(cells, lot, before, 0.0, joint[0])
+        return _item_by_item(yields, histogram, int(lot))
+    early_rate, late_rate, count = (
+        yields.in_control_rate,
+        yields.out_of_control_rate,
+        histogram.start.size,
+    )
+    latest = np.ceil(min(lot, _SURE_SHIFT / yields.hazard))
+    shifts = int(min(latest, LATENT_STATES))
+    joint, no_shift = zeros(shifts + 1, count), np.exp(-yields.hazard * lot)
+    write_beta_binomial(histogram, lot, early_rate, 0.0, joint[0])
     for i in range(count):
-        joint[0, i] = min(joint[0, i] * steady, cells.mass[0, i])
-        cells.mass[0, i] -= joint[0, i]
+        joint[0, i] = min(joint[0, i] * no_shift, histogram.mass[0, i])
+        histogram.mass[0, i] -= joint[0, i]
 
-    priors, rates, dispersions = filled(shifts, 0.0), filled(shifts, 0.0), filled(shifts, 0.0)
-    ends = spaced_about(latest - (after * lot - focus) / (after - before), 0.0, latest)
+    log_priors, rates, dispersions = filled(shifts, 0.0), filled(shifts, 0.0), filled(shifts, 0.0)
+    ends = edges_dense_near(
+        latest - (late_rate * lot - focus) / (late_rate - early_rate), 0.0, latest
+    )
     for j in range(shifts):  # of the shift, counted back from the latest
-        start, stop = (ends[j], ends[j + 1]) if latest > CONDITIONS else (j + 0.0, j + 1.0)
+        start, stop = (ends[j], ends[j + 1]) if latest > LATENT_STATES else (j + 0.0, j + 1.0)
         good = latest - 0.5 * (start + stop + 1)
-        mean = min(max(before * good + after * (lot - good), _LEAST_ITEMS), lot - _LEAST_ITEMS)
-        variance = before * (1 - before) * good + after * (1 - after) * (lot - good)
-        priors[j], rates[j] = np.log(stop - start) - law.hazard * good, mean / lot
+        mean = min(
+            max(early_rate * good + late_rate * (lot - good), _LEAST_ITEMS), lot - _LEAST_ITEMS
+        )
+        variance = early_rate * (1 - early_rate) * good + late_rate * (1 - late_rate) * (lot - good)
+        log_priors[j], rates[j] = np.log(stop - start) - yields.hazard * good, mean / lot
         dispersions[j] = max(variance / (mean * (1 - rates[j])), _LEAST_DISPERSION)
-    shifted = apportion(cells, lot, priors, rates, dispersions)
+    shifted = split_by_state(histogram, lot, log_priors, rates, dispersions)
     for j in range(shifts):
         for i in range(count):
             joint[j + 1, i] = shifted[j, i]
-    return Cells(cells.start, cells.span, joint)
+    return Histogram(histogram.start, histogram.width, joint)
 
 
-@formula
-def draw_condition(law: Law, lot: int, random: Random) -> float:
-    return np.floor(min(random.standard_exponential() / law.hazard, lot))
+@inlined
+def draw_latent_state(yields: YieldParameters, lot: int, random: Random) -> float:
+    """Return a random number of items made in control."""
+    return np.floor(min(random.standard_exponential() / yields.hazard, lot))
 
 
-@formula
-def draw(law: Law, lot: int, condition: float, random: Random) -> int:
-    early = beta.draw(law, int(condition), law.in_control_rate, random)
-    return early + beta.draw(law, lot - int(condition), law.out_of_control_rate, random)
+@inlined
+def draw(yields: YieldParameters, lot: int, state: float, random: Random) -> int:
+    """Return a run's random defects, given that its first `state` items are made in control."""
+    early = beta.draw(yields, int(state), yields.in_control_rate, random)
+    return early + beta.draw(yields, lot - int(state), yields.out_of_control_rate, random)

@@ -1,34 +1,39 @@
-"""The chance of one count of defects under the interrupted geometric, at any lot.
+"""The probability of one count of defects under the interrupted geometric, at any lot.
 
 With a and b the generating functions of one item before and after the shift, the run's is
 
     (θa)^y + (1-θ) b Q,    Q = (b^y - (θa)^y) / (b - θa).
 
-The divisor is c (z - t). So each coefficient of Q is a difference of two binomial tails, in which
-term k is weighted by t^k. Each is summed on the side where its terms fall.
+The divisor is c (z - t), for its root t. So each coefficient of Q is a difference of two binomial
+tails, in which term k is weighted by t^k. Each is summed on the side where its terms fall.
 """
 
 import numpy as np
 
-from ..runtime.compiler import OutVector, Vector, formula, kernel, light
+from ..runtime.compiler import OutVector, Vector, inlined, kernel, nonallocating
 
-_SPENT = 1e-17  # Derived from rounding: a smaller term no longer changes a sum.
+_NEGLIGIBLE = 1e-17  # Derived from rounding: a smaller term no longer changes a sum.
 
 
-@formula
-def _log_binomial(choices: float, lot: float, count: float, rate: float) -> float:
+@inlined
+def _log_binomial(log_choices: float, lot: float, count: float, rate: float) -> float:
+    """Return the log of the binomial probability of `count`, given log C(lot, count)."""
     bad = count * np.log(rate) if count > 0 else 0.0
-    return choices + bad + ((lot - count) * np.log1p(-rate) if count < lot else 0.0)
+    return log_choices + bad + ((lot - count) * np.log1p(-rate) if count < lot else 0.0)
 
 
-@light
-def _tail(lot: float, count: float, rate: float, root: float) -> tuple[float, bool]:
-    """Σ B(k) t^(k - x - 1) over k > x, as a multiple of B(x); or minus that sum over k ≤ x."""
+@nonallocating
+def _weighted_tail(lot: float, count: float, rate: float, root: float) -> tuple[float, bool]:
+    """Return a weighted tail of the binomial B at x = `count`, and whether it is the upper tail.
+
+    The upper is Σ B(k) t^(k - x - 1) over k > x, with t the `root`. The lower is minus that sum
+    over k ≤ x. Either is returned as a multiple of B(x).
+    """
     odds = rate / (1 - rate) if rate < 1 else np.inf
     upward = abs(root * odds) * (lot - count) <= count + 1
     k, term = count, odds * (lot - count) / (count + 1) if upward else -1 / root
     total = term
-    while abs(term) > _SPENT * abs(total):
+    while abs(term) > _NEGLIGIBLE * abs(total):
         if upward:
             k += 1
             term *= root * odds * (lot - k) / (k + 1)
@@ -39,58 +44,74 @@ def _tail(lot: float, count: float, rate: float, root: float) -> tuple[float, bo
     return total, upward
 
 
-@light
+@nonallocating
 def _log_quotient(
-    choices: float, lot: float, count: float, shift: float, before: float, after: float
+    log_choices: float,
+    lot: float,
+    count: float,
+    shift_probability: float,
+    early_rate: float,
+    late_rate: float,
 ) -> float:
-    """Of the coefficient of z^count in Q."""
-    slope = after - before + shift * before
-    gap = shift / slope  # 1 - t
-    late, late_upward = _tail(lot, count, after, 1 - gap)
-    early, early_upward = _tail(lot, count, before, 1 - gap)
-    log_late = _log_binomial(choices, lot, count, after)
-    log_early = _log_binomial(choices, lot, count, before) + lot * np.log1p(-shift)
+    """Return the log of the coefficient of z^count in Q, given log C(lot, count)."""
+    slope = late_rate - early_rate + shift_probability * early_rate
+    gap = shift_probability / slope  # 1 - t
+    late, late_upward = _weighted_tail(lot, count, late_rate, 1 - gap)
+    early, early_upward = _weighted_tail(lot, count, early_rate, 1 - gap)
+    log_late = _log_binomial(log_choices, lot, count, late_rate)
+    log_early = _log_binomial(log_choices, lot, count, early_rate) + lot * np.log1p(
+        -shift_probability
+    )
 
     # A sum from below stands for the whole less itself. The two wholes are equal, b(t)^y/t^(x+1).
     log_whole, sign = -np.inf, 1.0
     if early_upward and not late_upward:
-        flips = (lot if after * gap > 1 else 0) + (count + 1 if gap > 1 else 0)
+        flips = (lot if late_rate * gap > 1 else 0) + (count + 1 if gap > 1 else 0)
         sign = -1.0 if flips % 2 else 1.0
-        log_whole = lot * _log_size(after * gap) - (count + 1) * _log_size(gap)
+        log_whole = lot * _log_abs_complement(late_rate * gap) - (count + 1) * _log_abs_complement(
+            gap
+        )
     scale = max(log_late, log_early, log_whole)
     total = late * np.exp(log_late - scale) - early * np.exp(log_early - scale)
     total += sign * np.exp(log_whole - scale)
     return scale + np.log(total / slope) if total > 0 else -np.inf
 
 
-@formula
-def _log_size(less: float) -> float:
-    """log |1 - less|."""
-    return np.log1p(-less) if less < 1 else np.log(less - 1)
+@inlined
+def _log_abs_complement(value: float) -> float:
+    """Return log |1 - value|."""
+    return np.log1p(-value) if value < 1 else np.log(value - 1)
 
 
 @kernel
-def log_chances(
-    shift: float,
-    before: float,
-    after: float,
+def log_probabilities(
+    shift_probability: float,
+    early_rate: float,
+    late_rate: float,
     lots: Vector,
     defects: Vector,
-    choices: Vector,
+    log_choices: Vector,
     out: OutVector,
 ) -> None:
-    """log P(X = defects) of each run, given log C(lot, defects). θ and 1 - p₁ must exceed 0."""
+    """Write log P(X = defects) of each run to `out`, given each log C(lot, defects).
+
+    `early_rate` and `late_rate` are p₁ and p₂. θ and 1 - p₁ must exceed 0.
+    """
     for i in range(lots.size):
         lot, count = lots[i], defects[i]
-        steady = _log_binomial(choices[i], lot, count, before)
-        if shift == 0 or before == after:
-            out[i] = steady
+        unshifted = _log_binomial(log_choices[i], lot, count, early_rate)
+        if shift_probability == 0 or early_rate == late_rate:
+            out[i] = unshifted
             continue
-        out[i] = steady + lot * np.log1p(-shift)
+        out[i] = unshifted + lot * np.log1p(-shift_probability)
         if count < lot:
-            quotient = _log_quotient(choices[i], lot, count, shift, before, after)
-            out[i] = np.logaddexp(out[i], np.log(shift * (1 - after)) + quotient)
+            quotient = _log_quotient(
+                log_choices[i], lot, count, shift_probability, early_rate, late_rate
+            )
+            out[i] = np.logaddexp(out[i], np.log(shift_probability * (1 - late_rate)) + quotient)
         if count > 0:
-            fewer = choices[i] + np.log(count / (lot - count + 1))
-            quotient = _log_quotient(fewer, lot, count - 1, shift, before, after)
-            out[i] = np.logaddexp(out[i], np.log(shift * after) + quotient)
+            fewer = log_choices[i] + np.log(count / (lot - count + 1))
+            quotient = _log_quotient(
+                fewer, lot, count - 1, shift_probability, early_rate, late_rate
+            )
+            out[i] = np.logaddexp(out[i], np.log(shift_probability * late_rate) + quotient)

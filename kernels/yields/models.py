@@ -1,17 +1,19 @@
 """The list of yield models, and what each must give. Other kernels ask here, never a model itself.
 
-    moments(law, lot)                  its `Run`, with no branch, so that loops over it vectorise
-    curvature(law)                     a `Curvature`: bounds on the derivatives of those in the lot
-    least_spread(law, low, lot)        lower bounds on σ²/y² and κ/y², from the run `low` to `lot`
-    extent(law, lot)                   the fewest and the most defects that matter
-    distribution(law, lot, fineness)   `Cells` with one row of masses
-    by_condition(law, lot, cells, v)   the same cells, with a row for each condition; these lie
-                                       closest where their mean defects are near v
-    draw_condition(law, lot, random)   a condition, as a number
-    draw(law, lot, condition, random)  the defects of a run in it
-    HAS_CLOSED_FORM                    whether its moments are (13), which `closed_form.py` solves
+Each function takes the model's `YieldParameters` first.
 
-The searches rely on this: given its condition, a run's items are independent, and a later one is
+    moments(lot)                        the lot's `Run`, with no branch, so that loops vectorise
+    curvature()                         a `Curvature`: bounds on the moments' derivatives in the lot
+    least_relative_variances(low, lot)  lower bounds on σ²/y² and κ/y², from the run `low` to `lot`
+    extent(lot)                         the fewest and the most defects that matter
+    distribution(lot, fineness)         a `Histogram` with one row of masses
+    by_latent_state(lot, histogram, v)  the same bins with a row for each latent state. The states
+                                        lie densest where their mean defects are near v
+    draw_latent_state(lot, random)      a random latent state, as a number
+    draw(lot, state, random)            the random defects of a run in that state
+    HAS_CLOSED_FORM                     whether its moments are (13), which `closed_form.py` solves
+
+The searches rely on this: given its latent state, a run's items are independent, and a later one is
 no less likely to be defective. So m is convex in y with m(0) = 0, and y - m never falls. Nor may
 σ² or κ.
 """
@@ -21,8 +23,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.fields import Law
-from ..runtime.compiler import formula, routine
+from ..model.fields import YieldParameters
+from ..runtime.compiler import allocating, inlined
 from . import beta_binomial, common_shock, interrupted_geometric
 
 MODELS = (beta_binomial, common_shock, interrupted_geometric)
@@ -30,9 +32,13 @@ WITH_CLOSED_FORM = np.array([model.HAS_CLOSED_FORM for model in MODELS])
 
 
 def by_model(
-    functions: list[Callable[..., Any]], compiled: Callable[..., Any] = formula, first: int = 0
+    functions: list[Callable[..., Any]], compiled: Callable[..., Any] = inlined, first: int = 0
 ) -> Any:
-    """One function of a law, which calls the one of these that belongs to the law's model."""
+    """Return one compiled function that calls whichever of `functions` belongs to the yield model.
+
+    `functions` has one entry for each model from position `first` on, and each takes
+    `YieldParameters` first. `compiled` is the decorator that compiles the choice.
+    """
     own, last = functions[0], first
     while last - first + 1 < len(functions) and functions[last - first + 1] is own:
         last += 1
@@ -40,8 +46,8 @@ def by_model(
         return own
     others = by_model(functions[last - first + 1 :], compiled, last + 1)
 
-    def choose(law: Law, *arguments: Any) -> Any:
-        return own(law, *arguments) if law.model <= last else others(law, *arguments)
+    def choose(yields: YieldParameters, *arguments: Any) -> Any:
+        return own(yields, *arguments) if yields.model <= last else others(yields, *arguments)
 
     choose.__qualname__ = f"{own.__name__}_from_model_{first}"  # names in machine code must differ
     return compiled(choose)
@@ -49,9 +55,9 @@ def by_model(
 
 moments = by_model([model.moments for model in MODELS])
 curvature = by_model([model.curvature for model in MODELS])
-least_spread = by_model([model.least_spread for model in MODELS])
+least_relative_variances = by_model([model.least_relative_variances for model in MODELS])
 extent = by_model([model.extent for model in MODELS])
-distribution = by_model([model.distribution for model in MODELS], routine)
-by_condition = by_model([model.by_condition for model in MODELS], routine)
-draw_condition = by_model([model.draw_condition for model in MODELS])
+distribution = by_model([model.distribution for model in MODELS], allocating)
+by_latent_state = by_model([model.by_latent_state for model in MODELS], allocating)
+draw_latent_state = by_model([model.draw_latent_state for model in MODELS])
 draw = by_model([model.draw for model in MODELS])

@@ -8,17 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from ..api import assessment_job
-from ..engine.comparison import compared
-from ..engine.infeasibility import falls_short, why_broken
-from ..engine.optimizer import OptimumJob
+from ..engine.checks.comparison import compared
+from ..engine.checks.infeasibility import falls_short, why_broken
+from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError
-from ..inputs.study_file import load_study
+from ..inputs.studies.study_file import load_study
 from ..model.parameters import POLICY
 from ..results.attributes import units_of
 from ..storage.result_files import save
 from ..storage.tables import SUFFIXES, as_frame, check_fits, write_table
-from .doubts import Doubts, place_of, scenario_at
 from .optima_table import RISK_HEADERS, broken_promises, label_cells, print_rest, rows_shown
+from .optima_warnings import OptimaWarnings, place_of, scenario_at
 from .outputs import output_file
 from .report import json_heading
 from .screen import as_json, cell, column, print_table, say, with_unit
@@ -35,7 +35,7 @@ def main(options: Namespace) -> None:
     output = output_file(options.output, (*SUFFIXES, ".nc"), options.study, options.scenarios)
     policy, table = {name: getattr(options, name) for name in (*POLICY, "safety_stock")}, None
     if options.scenarios:
-        from ..inputs.scenario_table import read_scenarios
+        from ..inputs.scenarios.scenario_table import read_scenarios
 
         table = read_scenarios(options.scenarios, options.sheet, options.decimal, with_policy=True)
     elif options.n is None or (options.lot_size is None) == (options.T is None):
@@ -128,6 +128,6 @@ def _warn(result: xr.Dataset, best: xr.Dataset) -> None:
     promised = xr.zeros_like(shares) + result.get("shortage_risk", np.nan)
     for note in broken_promises(optima, promised.values.ravel()):
         say(f"warning: among the optima, {note}")
-    doubts = Doubts()
+    doubts = OptimaWarnings()
     doubts.add(best)
     doubts.warn()

@@ -10,19 +10,19 @@ import pandas as pd
 
 from ..errors import InputError, shown
 from ..fitting.advice import advise, is_far
-from ..fitting.doubts import doubts_of
 from ..fitting.fit import fitted
+from ..fitting.fit_warnings import fit_warnings
 from ..fitting.result import YieldFit
-from ..fitting.shares import share_of
+from ..fitting.shares import estimate_share
 from ..fitting.steadiness import explaining_column
-from ..inputs.inspection_log import Runs, read_log
-from ..inputs.log_columns import LogOptions
-from ..inputs.study_file import read_study, yield_section
+from ..inputs.logs.columns import LogOptions
+from ..inputs.logs.inspection_log import Runs, read_log
+from ..inputs.studies.study_file import read_study, yield_section
 from ..model.grades import PRICES
 from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import Binomial
-from ..progress import tracked
+from ..progress import with_progress
 from ..storage.files import destination
 from .fit_report import print_fit, print_policies
 from .optima_table import broken_promises
@@ -57,7 +57,7 @@ def main(options: Namespace) -> None:
     rates = [getattr(options, name) for name in RATES]
     fits: list[tuple[str | None, YieldFit]] = []
     documents, failures = [], []
-    for group, runs in tracked(groups.items(), len(groups), "Fitting"):
+    for group, runs in with_progress(groups.items(), len(groups), "Fitting"):
         where = f"{options.by} {shown(group)}: " if group else ""
         try:
             fit, outline = fitted(
@@ -140,7 +140,7 @@ def _document(group: str | None, fit: YieldFit) -> dict[str, Any]:
 
 def _grades(runs: Runs) -> dict[str, Any]:
     found = {
-        name: share_of(counts, runs.defects)
+        name: estimate_share(counts, runs.defects)
         for name, counts in zip(PRICES, (runs.reworked, runs.seconds), strict=True)
         if counts is not None and runs.defects.any()
     }
@@ -183,10 +183,10 @@ def _doubts_of_grades(shares: dict[str, float], study: Study) -> list[str]:
 
 def _doubts(fit: YieldFit, runs: Runs, by: str | None) -> list[str]:
     if runs.rows is None or fit.step is None or runs.unused is None:
-        return doubts_of(fit, "", "")
+        return fit_warnings(fit, "", "")
     row = runs.rows[fit.step]
-    way_out = f"To fit only the recent runs, add --rows {row}: (or :{row - 1} if they come first)."
-    notes = doubts_of(fit, f"run {fit.step + 1}, in row {row}", way_out)
+    remedy = f"To fit only the recent runs, add --rows {row}: (or :{row - 1} if they come first)."
+    notes = fit_warnings(fit, f"run {fit.step + 1}, in row {row}", remedy)
     if fit.verdict not in ("steady", "sorted") and not by:
         columns, cells = runs.unused
         names = ((header, pd.Series(x.to_list()).iloc[cells]) for header, x in columns.items())

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..errors import InputError
-from ..inputs.starter import plant_starter, starter_study
+from ..inputs.studies.starter import plant_starter, starter_study
 from ..storage.files import destination
 from .screen import say
 

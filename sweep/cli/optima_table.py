@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..engine.blocks import cut
-from ..engine.true_risk import true_risks
+from ..engine.blocks import cut_into_blocks
+from ..engine.checks.true_risk import true_risks
 from ..errors import printable
-from ..model.parameters import MAY_LACK
+from ..model.parameters import OPTIONAL_NAMES
 from ..results.descriptions import TRUE_RISKS
 from ..results.recorded_study import Record
 from ..storage.tables import as_frame
@@ -31,7 +31,7 @@ def risks_of(result: xr.Dataset, names: Collection[str]) -> dict[str, xr.Variabl
     if all(name in result.data_vars for name in names):
         return {name: result[name].variable for name in names}
     record = Record(result.assign_attrs(policy_grid="{}"))  # a long grid is costly to rebuild
-    for name in record.gaps.keys() - set(MAY_LACK):
+    for name in record.gaps.keys() - set(OPTIONAL_NAMES):
         result = result.assign(lot_size=result["lot_size"].where(record.gaps[name].notnull()))
     return {name: x.variable for name, x in true_risks(record.study, result, names).items()}
 
@@ -39,7 +39,9 @@ def risks_of(result: xr.Dataset, names: Collection[str]) -> dict[str, xr.Variabl
 def first_rows(pieces: Iterable[xr.Dataset], count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The labels of the first scenarios, and apart from them their policies with the true risks."""
     labels, policies, rows = [], [], 0
-    for part in (piece.isel(block) for piece in pieces for block in cut(sizes_of(piece), count)):
+    for part in (
+        piece.isel(block) for piece in pieces for block in cut_into_blocks(sizes_of(piece), count)
+    ):
         frame, known = as_frame(part), risks_of(part, TRUE_RISKS)
         known["shortage_risk"] = part.variables.get("shortage_risk", xr.Variable((), np.nan))
         first, sizes = len(part.coords), sizes_of(part)

@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
-from ..engine.optimizer import OptimumJob
-from ..engine.true_risk import prepare_true_risks, with_measures
+from ..engine.checks.true_risk import prepare_true_risks, with_measures
+from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError
-from ..inputs.study_file import load_study
+from ..inputs.studies.study_file import load_study
 from ..storage.result_files import open_result
 from ..storage.tables import SUFFIXES, check_fits
 from .outputs import output_file
@@ -22,7 +22,7 @@ def main(options: Namespace) -> None:
         raise InputError("--scheduler and --compress need -o with a .zarr or .nc name. Add it.")
     columns = None
     if options.scenarios:
-        from ..inputs.scenario_table import read_scenarios, with_scenarios
+        from ..inputs.scenarios.scenario_table import read_scenarios, with_scenarios
 
         table = read_scenarios(options.scenarios, options.sheet, options.decimal)
         study, columns = with_scenarios(study, table)

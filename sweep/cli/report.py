@@ -8,10 +8,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..engine.blocks import BLOCK_SCENARIOS, cut
+from ..engine.blocks import BLOCK_SCENARIOS, cut_into_blocks
 from ..results.attributes import units_of
 from ..storage.tables import as_frame, write_table
-from .doubts import Doubts
 from .optima_table import (
     broken_promises,
     first_rows,
@@ -20,12 +19,15 @@ from .optima_table import (
     rows_shown,
     sizes_of,
 )
+from .optima_warnings import OptimaWarnings
 from .screen import as_json, say
 
 
 def pieces_of(result: xr.Dataset) -> Iterator[xr.Dataset]:
     """A stored optimum, a block at a time."""
-    return (result.isel(block).compute() for block in cut(sizes_of(result), BLOCK_SCENARIOS))
+    return (
+        result.isel(block).compute() for block in cut_into_blocks(sizes_of(result), BLOCK_SCENARIOS)
+    )
 
 
 def report(
@@ -34,10 +36,10 @@ def report(
     summary: Mapping[str, Any],
     json: bool,
     export: Path | None = None,
-    doubts: Doubts | None = None,
+    doubts: OptimaWarnings | None = None,
 ) -> None:
     """Print `count` optima, and export them if asked. `summary` heads the JSON."""
-    doubts, shown = doubts or Doubts(), rows_shown(count)
+    doubts, shown = doubts or OptimaWarnings(), rows_shown(count)
     head: list[xr.Dataset] = []
 
     def take(piece: xr.Dataset) -> xr.Dataset:

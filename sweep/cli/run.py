@@ -4,18 +4,18 @@ import contextlib
 from argparse import Namespace
 from pathlib import Path
 
-from ..engine.grid import choose_grid
-from ..engine.lattice import LatticeJob
-from ..engine.optimizer import OptimumJob
-from ..engine.reduction import ReductionJob
-from ..engine.true_risk import prepare_true_risks
+from ..engine.checks.true_risk import prepare_true_risks
+from ..engine.jobs.grid import choose_grid
+from ..engine.jobs.lattice import LatticeJob
+from ..engine.jobs.optimizer import OptimumJob
+from ..engine.stored.reduction import ReductionJob
 from ..errors import counted, in_bytes
-from ..inputs.study_file import load_study
+from ..inputs.studies.study_file import load_study
 from ..model.study import Study
 from ..storage.result_files import open_result
 from ..storage.streaming import Stream
 from ..storage.tables import SUFFIXES, check_fits
-from .doubts import Doubts
+from .optima_warnings import OptimaWarnings
 from .outputs import output_file
 from .report import report
 from .screen import print_json, say
@@ -39,7 +39,7 @@ def main(options: Namespace) -> None:
         prepare_true_risks(study)
     stream.run()
     say(f"Wrote {name}: {job.extent()}.")
-    doubts = Doubts(chosen=study.axes.keys() - given.axes.keys())
+    doubts = OptimaWarnings(chosen=study.axes.keys() - given.axes.keys())
     with open_result(name) if job.rule.costly else contextlib.nullcontext() as lattice:
         optima = OptimumJob(study) if lattice is None else ReductionJob(lattice)
         report(optima.pieces(), job.scenarios.count, summary, options.json, export, doubts)

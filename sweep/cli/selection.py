@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, shown
-from ..inputs.numbers import readings
+from ..inputs.tables.numbers import readings
 from ..model.measures import OPTION_CODES
 from ..model.parameters import OPTIONS, check_keys
 from ..model.study import Study

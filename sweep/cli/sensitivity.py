@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from ..api import evaluate
-from ..engine.grid import choose_grid
+from ..engine.jobs.grid import choose_grid
 from ..errors import InputError, one_of, printable
-from ..inputs.study_file import read_study, section, unquoted
+from ..inputs.studies.study_file import read_study, section, unquoted
 from ..model.parameters import OPTIONS, SCENARIO
 from ..model.study import Study
 from ..model.units import named

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..engine.reduction import ReductionJob
-from ..engine.true_risk import making_way
+from ..engine.checks.true_risk import rename_clashing_labels
+from ..engine.stored.reduction import ReductionJob
 from ..errors import InputError, printable
 from ..model.measures import CHECKSUM, OPTION_CODES
 from ..model.parameters import SCENARIO
@@ -19,8 +19,8 @@ from ..storage.checkpoint import progress_of
 from ..storage.files import as_path
 from ..storage.result_files import open_result
 from ..storage.tables import SUFFIXES, as_frame, check_fits, write_table
-from .doubts import Doubts
 from .optima_table import risks_of
+from .optima_warnings import OptimaWarnings
 from .outputs import output_file
 from .report import pieces_of, report
 from .screen import column, label, print_json, print_table, say
@@ -62,8 +62,12 @@ def main(options: Namespace) -> None:
         else:
             return _print_rows(result, options, export)
         check_fits(export, count, result.coords.variables)
-        pieces = (making_way(piece, risks).assign(risks_of(piece, risks)) for piece in pieces)
-        return report(pieces, count, summary, options.json, export, Doubts(content == "optimum"))
+        pieces = (
+            rename_clashing_labels(piece, risks).assign(risks_of(piece, risks)) for piece in pieces
+        )
+        return report(
+            pieces, count, summary, options.json, export, OptimaWarnings(content == "optimum")
+        )
 
 
 def _describe(result: xr.Dataset) -> None:

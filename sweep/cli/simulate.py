@@ -9,16 +9,16 @@ import numpy as np
 import xarray as xr
 
 from ..api import assess, optimize
-from ..engine.estimates import CONSECUTIVE, INDEPENDENT
-from ..engine.infeasibility import falls_short, why_short
-from ..engine.simulation import simulate
+from ..engine.checks.infeasibility import falls_short, why_short
+from ..engine.monte_carlo.estimates import CONSECUTIVE, INDEPENDENT
+from ..engine.monte_carlo.simulation import simulate
 from ..errors import InputError
-from ..inputs.study_file import load_study
+from ..inputs.studies.study_file import load_study
 from ..model.options import holds_stock
 from ..model.parameters import OPTIONS
 from ..model.study import Study
 from ..storage.tables import as_frame
-from .doubts import place_of, scenario_at, why_none
+from .optima_warnings import place_of, scenario_at
 from .screen import cell, print_json, print_table, say
 from .selection import one_scenario
 
@@ -94,7 +94,7 @@ def _problems(result: xr.Dataset, assessed: xr.Dataset) -> dict[int, str]:
     """By row, why there is no policy, or why it cannot meet demand."""
     assessed = assessed.transpose(*result["profit"].dims)
     problems = {
-        at: f"no policy is feasible: {why_none(scenario_at(result, at))}"
+        at: f"no policy is feasible: {why_no_policy(scenario_at(result, at))}"
         for at in np.flatnonzero(result["n"].isnull()).tolist()
     }
     return problems | {

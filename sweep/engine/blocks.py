@@ -47,13 +47,13 @@ class Tiling:
     def sharing(self, sizes: Mapping[str, int], most: int) -> "Tiling":
         """With the other dimensions of `sizes` added, and up to so many of those in each block."""
         others = {name: size for name, size in sizes.items() if name not in self.sizes}
-        return Tiling(dict(sizes), self.chunks | cut(others, most).chunks)
+        return Tiling(dict(sizes), self.chunks | cut_into_blocks(others, most).chunks)
 
     def __iter__(self) -> Iterator[Block]:
         return map(self.__getitem__, range(len(self)))
 
 
-def cut(sizes: Mapping[str, int], cells: float) -> Tiling:
+def cut_into_blocks(sizes: Mapping[str, int], cells: float) -> Tiling:
     """Blocks of at most `cells` (and at least one) that are contiguous in C order."""
     chunks, room = {}, max(int(cells), 1)
     for name, size in reversed(list(sizes.items())):
@@ -66,19 +66,21 @@ def cut(sizes: Mapping[str, int], cells: float) -> Tiling:
 def cut_lattice(scenarios: Mapping[str, int], grid: Mapping[str, int], cells: float) -> Tiling:
     """Whole scenarios while they fit in `cells`, else tiles of one scenario's n × lot grid."""
     (runs_name, runs), (size_name, lots) = grid.items()
-    outer = cut(scenarios, cells / room_for(runs, lots))
+    outer = cut_into_blocks(scenarios, cells / cells_per_scenario(runs, lots))
     # Each lot's curve is worked out once a tile, so tiles stay many n tall.
-    width = cut({size_name: lots}, cells / (min(runs, 128) + 3)).chunks
-    height = cut({runs_name: runs}, max(cells / width[size_name], min(runs, 128))).chunks
+    width = cut_into_blocks({size_name: lots}, cells / (min(runs, 128) + 3)).chunks
+    height = cut_into_blocks(
+        {runs_name: runs}, max(cells / width[size_name], min(runs, 128))
+    ).chunks
     return Tiling({**scenarios, **grid}, outer.chunks | width | height)
 
 
-def room_for(runs: int, lots: int) -> int:
+def cells_per_scenario(runs: int, lots: int) -> int:
     """One scenario's, in cells. Its moments and parameters count when the grid is tiny."""
     return (runs + 3) * lots + 20
 
 
-def share_of(total: float, least: float, most: float) -> float:
+def block_size(total: float, least: float, most: float) -> float:
     """A block size that gives even a small job enough blocks to keep every core busy."""
     return min(max(total / 15, least), most)
 

@@ -7,9 +7,9 @@ _ALWAYS_FITS = 1 << 24  # bytes: asking the system would take longer than so sma
 _USABLE = 0.9  # the share of the free memory that one result may take
 
 
-def require_memory(needed: int, what: str, way_out: str) -> None:
-    """Raise InputError unless `needed` bytes are free for `what`. `way_out` ends the message."""
+def require_memory(needed: int, what: str, remedy: str) -> None:
+    """Raise InputError unless `needed` bytes are free for `what`. `remedy` ends the message."""
     if needed >= _ALWAYS_FITS and needed > _USABLE * (free := free_memory()):
         raise InputError(
-            f"{what} needs {in_bytes(needed)} of memory, and {in_bytes(free)} is free. {way_out}"
+            f"{what} needs {in_bytes(needed)} of memory, and {in_bytes(free)} is free. {remedy}"
         )

@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, shown
-from ..kernels.model.fields import FIELDS, ROW
+from ..kernels.model.fields import FIELDS, PROCESS_FIELDS, ROW
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.moments import fill_lots
-from ..model.grades import graded
+from ..model.grades import without_grades
 from ..model.options import numbered
 from ..model.parameters import PLANT
 from ..model.services import SERVICES
 from ..model.space import Space
 from ..model.study import Study
-from ..model.yields import NOT_SHARED, Moments
+from ..model.yields import NO_LATENT_VARIANCE, Moments
 from ..results.attributes import labels_of
 from .blocks import Block, shape_of
 
@@ -56,11 +56,11 @@ class Scenarios:
             else study.space
         )
         self.sizes, self.count = self.space.sizes, self.space.count
-        self.values = values = graded(self.space.values())
+        self.values = values = without_grades(self.space.values())
         rules = numbered(values["service"], list(SERVICES))
         self.fields: dict[str, Floats | float] = {
             **{name: values[name] for name in study.plant.parameters if name in FIELDS},
-            **study.yields.law(values),
+            **study.yields._kernel_fields(values),
             "exact_inventory": 1.0 * (values["inventory"] == "exact"),
             "service": 1.0 * rules,
             "items_per_size": values["production_rate"] if self.by_time else 1.0,
@@ -68,7 +68,7 @@ class Scenarios:
         self._checked = dict(self.fields)
         if "distribution" in values:
             self._checked["common_shock"] = 1.0 * (values["distribution"] == "common-shock")
-        self.linked = bool(np.any(self.fields.get("run_correlation", 0)))
+        self.autocorrelated = bool(np.any(self.fields.get("run_correlation", 0)))
         # Whether some scenario takes the whole lot nearest to αT.
         self.rounds = self.by_time and bool(_TAKES_WHOLE[rules].any())
 
@@ -100,12 +100,10 @@ class Scenarios:
         fixed = [x for x in _CHECKED if x in self._checked and np.size(self._checked[x]) == 1]
         return float(np.sum([_checksum_term(x, np.ravel(self._checked[x])) for x in fixed]))
 
-    def money_dimensions(self, more: Mapping[str, Floats | float]) -> list[str]:
+    def cost_dimensions(self, more: Mapping[str, Floats | float]) -> list[str]:
         """Those along which the plant does the same, and only what it costs or is asked moves."""
         fields = {**self.fields, **more}
-        physical = [
-            x for name, x in fields.items() if FIELDS[name] < ROW.price or name == "service"
-        ]
+        physical = [x for name, x in fields.items() if name in PROCESS_FIELDS or name == "service"]
         shape = np.broadcast_shapes((1,) * len(self.sizes), *map(np.shape, physical))
         return [name for name, size in zip(self.sizes, shape, strict=True) if size == 1]
 
@@ -145,8 +143,10 @@ class Scenarios:
         """`into` are arrays for the mean and the variance, if they have a place already."""
         shape = table.shape[1], lots.shape[1]
         mean, variance = into or np.empty((2, *shape))
-        moments = Moments(mean, variance, np.empty(shape) if self.linked else NOT_SHARED)
-        self.study.yields.fill_moments(table, lots, moments)
+        moments = Moments(
+            mean, variance, np.empty(shape) if self.autocorrelated else NO_LATENT_VARIANCE
+        )
+        self.study.yields._fill_moments(table, lots, moments)
         return moments
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ..api import optimize
+from ..engine.checks.true_risk import true_risks
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for
-from ..engine.true_risk import true_risks
 from ..kernels.runtime.compiler import Floats
 from ..model.study import Study
 from ..model.yields import Binomial
@@ -63,8 +63,8 @@ def _measured(study: Study, region: Study, label: str, policy: xr.Dataset) -> di
     broken = risks["exact_shortage_probability"] >= study.parameters.get("shortage_risk", np.inf)
     across = assessed(hardest(region, policy["lot_size"].item()), policy)
     worst = {"worst_shortage_probability": across["shortage_probability"].values.max()}
-    if study.service == "fill-rate":
-        worst["worst_fill_rate"] = across["fill_rate"].values.min()
+    if rule.promise and rule.promise.is_minimum:
+        worst[f"worst_{rule.promise.measure}"] = across[rule.promise.measure].values.min()
     return {
         "policy": label,
         **{name: result[name].item() for name in names},

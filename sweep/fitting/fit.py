@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, one_of, shown
-from ..inputs.counts import first_fault
+from ..inputs.logs.validity import first_fault
 from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers
 from ..model.parameters import RATES
 from ..model.yields import MODELS, InterruptedGeometric
-from ..progress import tracked
-from .doubts import doubts_of
+from ..progress import with_progress
+from .fit_warnings import fit_warnings
 from .likelihood import BetaBinomial, Interrupted, moments_of
+from .long_run_variance import ERRORS, long_run_variance_of
 from .profile import Profile, Values
 from .region import outline
 from .result import YieldFit
-from .spells import ERRORS, spells_of
 from .steadiness import FEWEST_RUNS, Steadiness, is_alarming, steadiness_of
 
 _BELOW_ONE = ("defect_rate", "shift_probability", "in_control_defect_rate")
@@ -46,7 +46,7 @@ def fit_yield(
     """
     rates = in_control_defect_rate, out_of_control_defect_rate
     fit = fitted(lot_size, defects, model, rates, run_correlation=run_correlation)[0]
-    for doubt in doubts_of(fit, f"position {fit.step}", "Fit the recent runs alone."):
+    for doubt in fit_warnings(fit, f"position {fit.step}", "Fit the recent runs alone."):
         warnings.warn(doubt, stacklevel=2)
     return fit
 
@@ -96,14 +96,14 @@ def fitted(
         residuals -= residuals.mean()
         steadiness = steadiness_of(lots, counts, residuals)
         if model != "binomial":
-            spells = spells_of(residuals, np.sqrt(shared / variance).mean() ** 2)
+            spells = long_run_variance_of(residuals, np.sqrt(shared / variance).mean() ** 2)
             limits = spells.correlation(-ERRORS), spells.correlation(ERRORS)
     if run_correlation is None:
         run_correlation = _are_linked(steadiness)
     modelled = spells if run_correlation else None
     profile.inflation = max(modelled.inflation, 1) if modelled else 1
     intervals = {
-        name: profile.interval(name) for name in tracked(estimates, len(estimates), "Fitting")
+        name: profile.interval(name) for name in with_progress(estimates, len(estimates), "Fitting")
     }
     if modelled and limits:
         estimates["run_correlation"] = modelled.correlation()

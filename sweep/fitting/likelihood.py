@@ -5,7 +5,7 @@ from scipy.special import gammaln, xlogy
 
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
-from ..kernels.yields.likelihood import log_chances
+from ..kernels.yields.likelihood import log_probabilities
 from ..model.yields import Moments, YieldModel
 
 _NEARLY_ONE = 1 - 1e-9
@@ -14,7 +14,9 @@ _IMPOSSIBLE = -1e15  # for a run; a search cannot compare infinities
 
 def moments_of(yields: YieldModel, lots: Floats) -> Moments:
     out = np.empty((3, 1, lots.size))
-    yields.fill_moments(table_of(yields.law(yields.parameters)), lots[None], Moments(*out))
+    yields._fill_moments(
+        table_of(yields._kernel_fields(yields.parameters)), lots[None], Moments(*out)
+    )
     return Moments(*out[:, 0])
 
 
@@ -72,5 +74,5 @@ class Interrupted:
         shift, before = (min(x, _NEARLY_ONE) for x in (shift_probability, in_control_defect_rate))
         logs = np.empty(self.lots.size)
         runs = self.lots, self.defects, self.choices
-        log_chances(shift, before, out_of_control_defect_rate, *runs, logs)
+        log_probabilities(shift, before, out_of_control_defect_rate, *runs, logs)
         return float(np.maximum(logs, _IMPOSSIBLE) @ self.times)

@@ -14,7 +14,7 @@ from scipy import optimize
 from scipy.special import chdtri
 
 from ..model.parameters import RATES
-from ..progress import tracked
+from ..progress import with_progress
 
 Values: TypeAlias = dict[str, float]
 _BEFORE, _AFTER = RATES
@@ -51,7 +51,7 @@ class Profile:
         self.likelihood, self.fixed, self.noise = likelihood, fixed, noise
         self.free = [name for name in slices[0][0] if name not in fixed]
         ridge: list[Point] = []
-        for starts in tracked(slices, len(slices), "Fitting"):
+        for starts in with_progress(slices, len(slices), "Fitting"):
             held = fixed | {self.free[0]: starts[0][self.free[0]]} if len(slices) > 1 else fixed
             ranked = sorted(starts, key=lambda start: -self.at(start, held).height)
             tried = [*ranked[:2], *(point.values for point in ridge[-1:])]

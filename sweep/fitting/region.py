@@ -4,15 +4,15 @@ import numpy as np
 from scipy import optimize
 
 from ..kernels.runtime.compiler import Floats
-from ..progress import tracked
+from ..progress import with_progress
+from .long_run_variance import LongRunVariance
 from .profile import Profile, Values, angle_of
-from .spells import Spells
 
 _RAYS = {1: 0, 2: 96, 3: 192}  # by the number of parameters
 _LATITUDES = np.radians([0, 25, 50, 70])  # of the slices towards the largest r; they share the rays
 
 
-def outline(profile: Profile, spells: Spells | None) -> list[Values]:
+def outline(profile: Profile, spells: LongRunVariance | None) -> list[Values]:
     """r's error is one more axis of the region. Its lower half is left out, as the safer one."""
     count = len(profile.free)
     if spells is None:
@@ -48,7 +48,7 @@ def _slice(profile: Profile, depth: float, count: int) -> list[Values]:
     circle = np.array([np.cos(turns), np.sin(turns)])
     unit = circle if len(names) == 2 else np.array([*circle * np.sqrt(1 - tilts**2), tilts])
     directions, edge = (unit[: len(names)].T * shape.S) @ shape.Vh, []
-    for ray, direction in enumerate(tracked(directions, count, "Outlining")):
+    for ray, direction in enumerate(with_progress(directions, count, "Outlining")):
         centre, reach = angles(inside[ray % len(inside)]), 3.0
         if margin(reach, centre, direction) < 0 < margin(0, centre, direction):
             reach = optimize.brentq(margin, 0, reach, (centre, direction), xtol=1e-4)

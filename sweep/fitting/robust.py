@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..api import assess, evaluate, optimize
-from ..engine.grid import choose_grid
+from ..engine.jobs.grid import choose_grid
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for
 from ..kernels.exact.risk import MOST_RUNS
@@ -63,7 +63,7 @@ def hardest(region: Study, lot: float) -> Study:
 
 
 def _is_costly(region: Study) -> bool:
-    return (scenarios := Scenarios(region)).linked and rule_for(scenarios).costly
+    return (scenarios := Scenarios(region)).autocorrelated and rule_for(scenarios).costly
 
 
 def _part(region: Study, points: list[int]) -> Study:
@@ -73,8 +73,10 @@ def _part(region: Study, points: list[int]) -> Study:
 
 def _lapses(region: Study, across: xr.Dataset) -> Floats:
     """The share that the rule promises to keep small."""
-    by_fill = region.service == "fill-rate"
-    return (1 - across["fill_rate"] if by_fill else across["shortage_probability"]).fillna(1).values
+    promise = rule_for(Scenarios(region)).promise
+    if promise and promise.is_minimum:
+        return (1 - across[promise.measure]).fillna(1).values
+    return across["shortage_probability"].fillna(1).values
 
 
 def _by_compass(region: Study, lot: float) -> xr.Dataset:

@@ -6,7 +6,7 @@ from scipy.special import betaincinv
 from ..kernels.runtime.compiler import Floats
 
 
-def share_of(graded: Floats, defects: Floats) -> tuple[float, tuple[float, float]]:
+def estimate_share(graded: Floats, defects: Floats) -> tuple[float, tuple[float, float]]:
     """With Jeffreys' 95% interval, on fewer items where the share varies from run to run."""
     total, runs = defects.sum(), np.count_nonzero(defects)
     share = float(graded.sum() / total)

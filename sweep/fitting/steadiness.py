@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.runtime.compiler import Floats
-from .spells import ERRORS, spells_of
+from .long_run_variance import ERRORS, long_run_variance_of
 
 FEWEST_RUNS = 5
 _WARN_BELOW = 0.01
@@ -73,7 +73,7 @@ def _step_or_spells(views: Sequence[Floats], clearest: int, step: int) -> str:
     remaining = _either(_serial, levelled)
     whole, rest = views[clearest], levelled[clearest]
     # Where spells are certain, a step must stand out from the strongest that the log allows.
-    inflation = spells_of(rest).limit(ERRORS if is_alarming(remaining) else 0)
+    inflation = long_run_variance_of(rest).limit(ERRORS if is_alarming(remaining) else 0)
     swell = np.sqrt(inflation * rest.var() / whole.var())  # of a sum, under those spells
     if is_alarming(2 * _p_value(_drift, whole, swell)):
         return "step" if remaining >= _SUSPECT_BELOW else "step or spells"

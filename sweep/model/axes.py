@@ -79,7 +79,7 @@ def check_range(name: str, numbers: Floats) -> Floats:
     parameter = SAFETY_STOCK if name == SAFETY_STOCK.name else PARAMETERS[name]
     valid = parameter.admits(numbers)
     if not valid.all():
-        raise InputError(parameter.complaint(float(numbers[~valid].flat[0])))
+        raise InputError(parameter.range_error(float(numbers[~valid].flat[0])))
     if name in _COUNTED and (fractional := numbers != np.rint(numbers)).any():
         value = float(numbers[fractional].flat[0])
         raise InputError(

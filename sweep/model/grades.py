@@ -40,7 +40,7 @@ def check_shares(values: Mapping[str, Any]) -> None:
         )
 
 
-def graded(values: Mapping[str, Any]) -> dict[str, Any]:
+def without_grades(values: Mapping[str, Any]) -> dict[str, Any]:
     """The values of a study with no grades that has the same good items, and the same profit."""
     if not has_grades(values):
         return dict(values)

@@ -67,7 +67,7 @@ def numbered(values: np.ndarray, choices: Sequence[str]) -> np.ndarray:
 
 def holds_stock(service: Option) -> xr.DataArray:
     """In which scenarios the rule holds a stock between cycles."""
-    return as_array("service", service).isin([x for x in SERVICES if SERVICES[x].results])
+    return as_array("service", service).isin([x for x in SERVICES if SERVICES[x].holds_stock])
 
 
 def takes_whole_lots(service: Option) -> xr.DataArray:

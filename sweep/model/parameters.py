@@ -44,7 +44,7 @@ class Parameter:
             valid &= values <= self.most
         return valid
 
-    def complaint(self, value: float) -> str:
+    def range_error(self, value: float) -> str:
         """Why a value that it does not admit is refused."""
         if not abs(value) <= LARGEST:
             return f"{self.name} = {shown(value)} is not a finite number of size up to {LARGEST:g}."
@@ -111,8 +111,8 @@ SAFETY_STOCK = Parameter("safety_stock", ("R",), "safety stock", "items", 42)
 # fmt: on
 RATES = ("in_control_defect_rate", "out_of_control_defect_rate")  # the first is never the larger
 SCENARIO = PLANT | OPTIONAL | YIELD | OPTIONAL_YIELD
-MAY_LACK = ("shortage_risk", *OPTIONAL, *OPTIONAL_YIELD)  # what a study may do without
-REQUIRED = tuple(name for name in PLANT if name not in MAY_LACK)  # of every plant
+OPTIONAL_NAMES = ("shortage_risk", *OPTIONAL, *OPTIONAL_YIELD)  # what a study may do without
+REQUIRED = tuple(name for name in PLANT if name not in OPTIONAL_NAMES)  # of every plant
 PARAMETERS = SCENARIO | POLICY
 
 OPTIONS = {

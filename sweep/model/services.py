@@ -3,21 +3,43 @@
 from typing import NamedTuple
 
 
+class Promise(NamedTuple):
+    """A limit that a rule sets on one measure of a policy."""
+
+    parameter: str  # of the plant, which gives the limit
+    measure: str  # of a result
+    is_minimum: bool  # the measure must be at least the limit, rather than below it
+
+
 class Service(NamedTuple):
-    """What a rule needs of a study."""
+    """What a rule needs of a study, and what it promises."""
 
+    promise: Promise | None
     needs_distribution: bool = False  # two moments are not enough, and lots must be whole
-    needs: tuple[str, ...] = ("shortage_risk",)  # of the plant's optional parameters
-    results: tuple[str, ...] = ()  # that it adds, and whose names a study must then leave free
+    holds_stock: bool = False  # between cycles
+    costs: tuple[str, ...] = ()  # the plant's optional costs that it charges
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """Return the plant's optional parameters that the rule cannot do without."""
+        return (self.promise.parameter, *self.costs) if self.promise else self.costs
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        """Return the variables that the rule adds, whose names a study must then leave free."""
+        return ("safety_stock", "fill_rate", "backlog") if self.holds_stock else ()
 
 
-_STOCK = ("safety_stock", "fill_rate", "backlog")
+_RISK = Promise("shortage_risk", "shortage_probability", is_minimum=False)
+_FILL_RATE = Promise("target_fill_rate", "fill_rate", is_minimum=True)
 
 SERVICES = {
-    "normal": Service(),
-    "exact": Service(needs_distribution=True),
-    "distribution-free": Service(),
-    "safety-stock": Service(needs_distribution=True, results=_STOCK),
-    "backorder": Service(needs_distribution=True, needs=("backorder_cost",), results=_STOCK),
-    "fill-rate": Service(needs_distribution=True, needs=("target_fill_rate",), results=_STOCK),
+    "normal": Service(_RISK),
+    "exact": Service(_RISK, needs_distribution=True),
+    "distribution-free": Service(_RISK),
+    "safety-stock": Service(_RISK, needs_distribution=True, holds_stock=True),
+    "backorder": Service(
+        None, needs_distribution=True, holds_stock=True, costs=("backorder_cost",)
+    ),
+    "fill-rate": Service(_FILL_RATE, needs_distribution=True, holds_stock=True),
 }

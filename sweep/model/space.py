@@ -35,7 +35,7 @@ class Space:
     def count(self) -> int:
         return math.prod(self.sizes.values())
 
-    def spread(self, array: xr.DataArray) -> Floats:
+    def broadcast(self, array: xr.DataArray) -> Floats:
         """The array with one axis per dimension, of length 1 where it is constant."""
         if not array.ndim:
             return array.values.reshape((1,) * len(self.sizes))
@@ -43,7 +43,7 @@ class Space:
 
     def values(self) -> dict[str, np.ndarray]:
         """Every parameter and option, spread."""
-        return {name: self.spread(x) for name, x in (self.parameters | self.options).items()}
+        return {name: self.broadcast(x) for name, x in (self.parameters | self.options).items()}
 
 
 def labelled(name: str, value: Value) -> xr.DataArray:

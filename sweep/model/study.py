@@ -76,14 +76,14 @@ class Study(Frozen):
         )
         self.__dict__["space"] = Space(self.parameters, self.options, self.reserved)
         values = self.space.values()  # some only clash once they are lined up
-        yields.law(values)
+        yields._kernel_fields(values)
         check_shares(values)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments, or parameters of the plant or yield model, changed."""
-        check_keys(changes, (*_KEYS, *PLANT, *OPTIONAL, *self.yields.keys), "The study")
+        check_keys(changes, (*_KEYS, *PLANT, *OPTIONAL, *self.yields._keys), "The study")
         own = {name: value for name, value in changes.items() if name in _KEYS}
-        for part, keys in (("plant", PLANT | OPTIONAL), ("yields", self.yields.keys)):
+        for part, keys in (("plant", PLANT | OPTIONAL), ("yields", self.yields._keys)):
             if moved := {name: value for name, value in changes.items() if name in keys}:
                 own[part] = own.get(part, getattr(self, part)).replace(**moved)
         if own.get("T") is not None or own.get("lot_size") is not None:
@@ -97,13 +97,13 @@ class Study(Frozen):
     @property
     def parameter_names(self) -> list[str]:
         """All that it has a number for, by any name: theta and shift_probability both, say."""
-        own = (name for name in self.yields.keys if name in YIELD or name in self.parameters)
+        own = (name for name in self.yields._keys if name in YIELD or name in self.parameters)
         return [*self.plant.parameters, *own]
 
     @property
     def options(self) -> dict[str, Option]:
         """Its choices that are no numbers, as a result records them."""
-        return self.yields.options | {"inventory": self.inventory, "service": self.service}
+        return self.yields._options | {"inventory": self.inventory, "service": self.service}
 
     @property
     def reserved(self) -> tuple[str, ...]:
@@ -132,8 +132,8 @@ class Study(Frozen):
 
 def _check_needs(service: str, plant: Plant, yields: YieldModel) -> None:
     if SERVICES[service].needs_distribution:
-        way_out = 'Use "distribution-free", which holds for any.'
-        yields.require_distribution(f'service = "{service}"', way_out)
+        remedy = 'Use "distribution-free", which holds for any.'
+        yields._require_distribution(f'service = "{service}"', remedy)
     for name in SERVICES[service].needs:
         if name not in plant.parameters:
             item = PARAMETERS[name]

@@ -25,10 +25,10 @@ class Moments(NamedTuple):
 
     mean: Floats
     variance: Floats
-    shared: Floats  # κ; it has no rows where runs are independent
+    latent_variance: Floats  # κ; it has no rows where runs are independent
 
 
-NOT_SHARED = np.empty((0, 0))
+NO_LATENT_VARIANCE = np.empty((0, 0))
 _BETA, _SHOCK, _GEOMETRIC = map(
     models.MODELS.index, (beta_binomial, common_shock, interrupted_geometric)
 )
@@ -38,31 +38,31 @@ class YieldModel(ParameterSet):
     """To the kernels a built-in model is a `Law`, with moments, a distribution and draws."""
 
     name: ClassVar[str]  # in files
-    keys: ClassVar[tuple[str, ...]] = ()  # of its section in a study file
-    has_distribution: ClassVar[bool] = True
+    _keys: ClassVar[tuple[str, ...]] = ()  # of its section in a study file
+    _has_distribution: ClassVar[bool] = True
     run_correlation: Value | None = None
 
     @property
-    def options(self) -> dict[str, Option]:
+    def _options(self) -> dict[str, Option]:
         """Its choices that are no numbers, as a result records them."""
         return {"yield_model": self.name}
 
-    def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
+    def _kernel_fields(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
         """The kernels' fields, from the values of this model's parameters."""
         return {}
 
-    def fill_moments(self, table: Floats, lots: Floats, out: Moments) -> None:
+    def _fill_moments(self, table: Floats, lots: Floats, out: Moments) -> None:
         fill_moments(table, lots, *out)
 
-    def rare_event(self, field: Floats, lot: float) -> tuple[str, float]:
+    def _rare_event(self, field: Floats, lot: float) -> tuple[str, float]:
         """What a short simulation of one scenario may never draw, and its chance in a run."""
         return "", 0.0
 
-    def require_distribution(self, purpose: str, way_out: str) -> None:
-        if not self.has_distribution:
+    def _require_distribution(self, purpose: str, remedy: str) -> None:
+        if not self._has_distribution:
             raise InputError(
                 f"{purpose} needs a distribution, and {type(self).__name__} has only moments. "
-                + way_out
+                + remedy
             )
 
 
@@ -70,14 +70,14 @@ class Binomial(YieldModel):
     """Each item is defective with probability `defect_rate`, independently."""
 
     name = "binomial"
-    keys = ("defect_rate",)
+    _keys = ("defect_rate",)
     defect_rate: Value
 
     @explains_keys(f"The {name} model")
     def __init__(self, defect_rate: Given) -> None:
         self._set({"defect_rate": defect_rate})
 
-    def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
+    def _kernel_fields(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
         return {"yield_model": _BETA, "in_control_rate": values["defect_rate"]}
 
 
@@ -91,7 +91,7 @@ class CorrelatedBinomial(YieldModel):
     """
 
     name = "correlated-binomial"
-    keys = ("defect_rate", "rho", "distribution", "run_correlation")
+    _keys = ("defect_rate", "rho", "distribution", "run_correlation")
     defect_rate: Value
     rho: Value
     distribution: Option
@@ -110,10 +110,10 @@ class CorrelatedBinomial(YieldModel):
         self._set(numbers, distribution=option)
 
     @property
-    def options(self) -> dict[str, Option]:
-        return super().options | {"distribution": self.distribution}
+    def _options(self) -> dict[str, Option]:
+        return super()._options | {"distribution": self.distribution}
 
-    def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
+    def _kernel_fields(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
         shock = values.get("distribution", self.distribution) == "common-shock"
         return {
             "yield_model": _either(shock | (values["rho"] == 1), _SHOCK, _BETA),  # one law at ρ = 1
@@ -122,7 +122,7 @@ class CorrelatedBinomial(YieldModel):
             "run_correlation": values.get("run_correlation", 0.0),
         }
 
-    def rare_event(self, field: Floats, lot: float) -> tuple[str, float]:
+    def _rare_event(self, field: Floats, lot: float) -> tuple[str, float]:
         chance = (field[ROW.yield_model] == _SHOCK) * field[ROW.rho] * field[ROW.in_control_rate]
         return "A shock that spoils a whole run", chance
 
@@ -135,7 +135,7 @@ class InterruptedGeometric(YieldModel):
     """
 
     name = "interrupted-geometric"
-    keys = ("theta", "shift_probability", *RATES, "run_correlation")
+    _keys = ("theta", "shift_probability", *RATES, "run_correlation")
     in_control_defect_rate: Value
     out_of_control_defect_rate: Value
 
@@ -179,7 +179,7 @@ class InterruptedGeometric(YieldModel):
             changes = {"theta": None, "shift_probability": None} | changes
         return super().replace(**changes)
 
-    def law(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
+    def _kernel_fields(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
         before, after = (values[name] for name in RATES)
         _check_order(before, after)
         if "theta" in values:
@@ -192,12 +192,12 @@ class InterruptedGeometric(YieldModel):
             "in_control_rate": before,
             "out_of_control_rate": after,
             "hazard": hazard,
-            "stay": stay,
-            "shift": shift,
+            "theta": stay,
+            "shift_probability": shift,
             "run_correlation": values.get("run_correlation", 0.0),
         }
 
-    def rare_event(self, field: Floats, lot: float) -> tuple[str, float]:
+    def _rare_event(self, field: Floats, lot: float) -> tuple[str, float]:
         return "A shift out of control", -np.expm1(-field[ROW.hazard] * lot)
 
 
@@ -229,7 +229,7 @@ class CustomYield(YieldModel):
     """
 
     name = "custom"
-    has_distribution = False
+    _has_distribution = False
     moments: Callable[[Floats], tuple[ArrayLike, ArrayLike]]
 
     def __init__(self, moments: Callable[[Floats], tuple[ArrayLike, ArrayLike]]) -> None:
@@ -240,7 +240,7 @@ class CustomYield(YieldModel):
             )
         self._set({}, moments=moments)
 
-    def fill_moments(self, table: Floats, lots: Floats, out: Moments) -> None:
+    def _fill_moments(self, table: Floats, lots: Floats, out: Moments) -> None:
         real = lots >= 1
         both = np.full((2, *lots.shape), np.nan)
         if real.any():

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from ..api import assess, optimize
-from ..engine.true_risk import prepare_true_risks
+from ..engine.checks.true_risk import prepare_true_risks
 from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import CorrelatedBinomial, InterruptedGeometric

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..engine.reduction import optima
+from ..engine.stored.reduction import optima
 from ..errors import InputError, counted, one_of
 from ..model.parameters import POLICY
 from ..results.attributes import content_of, require

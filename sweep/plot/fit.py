@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ..fitting.result import YieldFit
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
-from ..kernels.yields.defects import share_up_to
+from ..kernels.yields.defects import cumulative_probabilities
 from ..model.yields import Binomial, YieldModel
 from .numbers import whole_ticks
 from .style import COLOURS, GREY, axes_or_new, legend_below, tidy_axes
@@ -69,12 +69,12 @@ def defect_rates(fit: YieldFit, ax: Axes | None = None) -> Axes:
 
 
 def _expected(yields: YieldModel, lots: Floats, borders: np.ndarray) -> Floats:
-    table = table_of(yields.law(yields.parameters))
+    table = table_of(yields._kernel_fields(yields.parameters))
     sizes, times = np.unique(lots, return_counts=True)
     if sizes.size > _MOST_LOTS:  # quantiles of the lots stand in for them all
         sizes = np.quantile(lots, (np.arange(_MOST_LOTS) + 0.5) / _MOST_LOTS, method="nearest")
         times = np.full(_MOST_LOTS, lots.size / _MOST_LOTS)
     below = np.empty((sizes.size, borders.size))
     for lot, row in zip(sizes, below, strict=True):
-        share_up_to(table, lot, borders - 1.0, row)
+        cumulative_probabilities(table, lot, borders - 1.0, row)
     return times @ np.diff(below)

@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.patches import Patch
 
-from ..engine.reduction import optima
+from ..engine.stored.reduction import optima
 from ..errors import counted
 from ..results.attributes import require
 from ..results.recorded_study import size_name_of

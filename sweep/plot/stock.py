@@ -8,7 +8,7 @@ from ..errors import InputError, counted, whole_number
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..kernels.simulation.cycles import draw_defects
-from ..model.grades import graded
+from ..model.grades import without_grades
 from ..model.options import holds_stock
 from ..model.study import Study
 from ..results.attributes import require
@@ -82,9 +82,9 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
 def _drawn(policy: xr.Dataset, study: Study, cycles: int) -> Floats:
     """Each run's defects, a row a cycle. There are none to draw for part of an item."""
     lot, yields = policy["lot_size"].item(), study.yields
-    drawable = yields.has_distribution and lot == round(lot) and policy["defects_variance"] > 0
+    drawable = yields._has_distribution and lot == round(lot) and policy["defects_variance"] > 0
     defects = np.empty((cycles if drawable else 0, int(policy["n"].item())))
     if defects.size:
-        table = table_of(yields.law(graded(study.space.values())))
+        table = table_of(yields._kernel_fields(without_grades(study.space.values())))
         draw_defects(table, int(lot), np.random.default_rng(1), defects.reshape(-1))
     return defects

@@ -21,7 +21,7 @@ from ..version import __version__
 from .descriptions import described
 
 FORMAT_VERSION = 3  # A result is marked with the oldest that holds its study, from 2 on.
-WHOLE = "the whole result, or a slice made with sel or isel"
+WHOLE_RESULT = "the whole result, or a slice made with sel or isel"
 # A result holds a choice as its position here, so new ones go at the end.
 CHOICES = OPTIONS | {"yield_model": (*MODELS, CustomYield.name)}
 

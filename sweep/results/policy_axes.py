@@ -7,7 +7,7 @@ import xarray as xr
 from ..errors import InputError
 from ..model.measures import OPTION_CODES
 from ..model.parameters import SCENARIO
-from .attributes import WHOLE, require
+from .attributes import WHOLE_RESULT, require
 from .recorded_study import size_name_of
 
 _MOST_CELLS = 200_000_000
@@ -16,7 +16,7 @@ _MOST_CELLS = 200_000_000
 def with_policy_axes(lattice: xr.Dataset) -> xr.Dataset:
     """The policies that it then lacks are masked."""
     names = ["n", size_name_of(lattice)]
-    require(lattice, names, WHOLE)
+    require(lattice, names, WHOLE_RESULT)
     for dimension in list(lattice.dims):
         index = lattice.indexes.get(dimension)
         if isinstance(index, pd.MultiIndex) and set(index.names) & set(names):

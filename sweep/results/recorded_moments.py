@@ -8,7 +8,7 @@ import xarray as xr
 from ..errors import InputError
 from ..kernels.runtime.compiler import Floats
 from ..model.grades import after_rework
-from .attributes import WHOLE, require
+from .attributes import WHOLE_RESULT, require
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class RecordedMoments:
     @classmethod
     def of(cls, result: xr.Dataset) -> "RecordedMoments":
         names = ["lot_size", "defects_mean", "defects_variance"]
-        require(result, names, WHOLE)
+        require(result, names, WHOLE_RESULT)
         arrays = [result[name] for name in names]
         if "rework_share" in result.variables and "column" not in result["rework_share"].attrs:
             arrays[1:] = after_rework(*arrays[1:], 1 / (1 - result["rework_share"]))  # type: ignore[arg-type, assignment, call-arg]

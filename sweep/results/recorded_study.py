@@ -9,12 +9,12 @@ import xarray as xr
 from ..errors import InputError, one_of
 from ..model.measures import OPTION_CODES
 from ..model.options import is_axis_of, numbered
-from ..model.parameters import MAY_LACK, OPTIONAL, PARAMETERS, PLANT, POLICY, REQUIRED
+from ..model.parameters import OPTIONAL, OPTIONAL_NAMES, PARAMETERS, PLANT, POLICY, REQUIRED
 from ..model.plant import Plant
 from ..model.ranges import expand
 from ..model.study import Study
 from ..model.yields import MODELS, CustomYield, YieldModel
-from .attributes import CHOICES, WHOLE, content_of, option_of, require, units_of
+from .attributes import CHOICES, WHOLE_RESULT, content_of, option_of, require, units_of
 from .recorded_moments import RecordedMoments
 
 
@@ -35,7 +35,7 @@ class Record:
     """
 
     def __init__(self, result: xr.Dataset) -> None:
-        require(result, REQUIRED, WHOLE)
+        require(result, REQUIRED, WHOLE_RESULT)
         self.result = result
         self.gaps: dict[str, xr.DataArray] = {}
         plant = Plant(**{x: self._parameter(x) for x in PLANT | OPTIONAL if self._has(x)})
@@ -45,8 +45,8 @@ class Record:
 
     def _has(self, name: str) -> bool:
         """A label of the user's own may have the name of a parameter that the study lacks."""
-        if name not in MAY_LACK or name not in self.result.variables:
-            return name not in MAY_LACK
+        if name not in OPTIONAL_NAMES or name not in self.result.variables:
+            return name not in OPTIONAL_NAMES
         attributes, item = self.result[name].attrs, PARAMETERS[name]
         known = self.result.attrs["format_version"] >= item.since
         return "column" not in attributes and (known or attributes.get("long_name") == item.meaning)
@@ -110,18 +110,18 @@ class Record:
         if name == CustomYield.name:
             return CustomYield(RecordedMoments.of(self.result))
         other = "shift_probability" if "theta" in self.result.variables else "theta"
-        numbers = [key for key in MODELS[name].keys if key in PARAMETERS and key != other]
+        numbers = [key for key in MODELS[name]._keys if key in PARAMETERS and key != other]
         numbers = [key for key in numbers if self._has(key)]
-        require(self.result, numbers, WHOLE)
+        require(self.result, numbers, WHOLE_RESULT)
         given = {key: self._parameter(key) for key in numbers}
-        options = {key: self._option(key) for key in MODELS[name].keys if key in CHOICES}
+        options = {key: self._option(key) for key in MODELS[name]._keys if key in CHOICES}
         return MODELS[name](**given, **options)
 
 
 def recorded_axes(result: xr.Dataset) -> dict[str, Any]:
     if content_of(result) == "lattice":
         names = "n", size_name_of(result)
-        require(result, names, WHOLE)
+        require(result, names, WHOLE_RESULT)
         return {
             key: result[key].values if key in result.dims else np.unique(result[key])
             for key in names

@@ -8,37 +8,41 @@ import math
 
 import numpy as np
 
-from ..engine.blocks import Block, cut
+from ..engine.blocks import Block, cut_into_blocks
 from ..engine.memory import require_memory
-from ..engine.reduction import ReductionJob
 from ..engine.service.stock import StockRule, stock_cost
+from ..engine.stored.reduction import ReductionJob
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
 from ..kernels.runtime.threads import in_parallel
-from ..progress import tracked
+from ..kernels.search.selection import NO_POLICY, POLICY_ROW, Policy
+from ..kernels.stock.policies.requests import OUTCOME
+from ..progress import with_progress
 
 _BATCH = 8  # policies tried at a time
 _TRIALS = np.linspace(0, 1, 9)  # across the stocks still in question
 
 
-def best_with_one_stock(
-    job: ReductionJob, plain: Floats, kept: list[str], criterion: str
+def choose_with_one_stock(
+    job: ReductionJob, best: Floats, kept: list[str], criterion: str
 ) -> Floats:
-    """A row of score, n, size and stock for each scenario along the `kept` dimensions.
+    """Replace the policies in `best` by the best with one stock for all, and return those stocks.
 
-    Where a scenario's rule holds no stock, that is its row of `plain` and a stock of 0.
+    `best` has the `PolicyRows`, and a column for each scenario along the `kept` dimensions. Where a
+    rule holds no stock, the policy stays and its stock is 0.
     """
     sizes = job.scenarios.sizes | job.stored.grid
     whole = {name: slice(0, size) for name, size in sizes.items() if name not in kept}
     cells = math.prod(sizes[name] for name in whole)
     require_memory(50 * cells, "Comparing the policies", "Select fewer scenarios.")
-    apart = cut({name: sizes[name] for name in kept}, 1)
-    best = np.column_stack([plain, 0 * plain[:, 1]])
-    for row, one in enumerate(tracked(apart, len(apart), "Comparing")):
+    apart = cut_into_blocks({name: sizes[name] for name in kept}, 1)
+    stocks = 0 * best[POLICY_ROW.runs]  # NaN where there is no policy
+    for scenario, one in enumerate(with_progress(apart, len(apart), "Comparing")):
         tile = {**whole, **one}
-        if isinstance(rule := job.rule.at(job.rule.table(tile)), StockRule):
-            best[row] = _Contest(job, rule, tile, criterion).best()
-    return best
+        if isinstance(rule := job.rule.rule_of(job.rule.table(tile)), StockRule):
+            policy, stocks[scenario] = _Contest(job, rule, tile, criterion).best()
+            best[:, scenario] = policy
+    return stocks
 
 
 class _Contest:
@@ -67,22 +71,23 @@ class _Contest:
         self.promised = not self.table[ROW.backorder_cost].any()
         self.least = self.most if self.promised else self.stocks.min(axis=0)
 
-    def best(self) -> tuple[float, float, float, float]:
+    def best(self) -> tuple[Policy, float]:
         ceilings = self.profit
         if self.promised:  # a further item is on hand all but a share ε of the time
-            rate = self.table[ROW.holding_cost] * (1 - self.table[ROW.shortage_risk])
+            rate = self.table[ROW.holding_cost] * (1 - self.rule.targets(self.table))
             ceilings = ceilings - rate[:, None] * (self.most - self.stocks)
         ceilings = np.where(self.usable, self.combine(ceilings, axis=0), -np.inf)
         order = np.argsort(-ceilings, kind="stable")[: self.usable.sum()]
         batches = [order[start : start + _BATCH] for start in range(0, order.size, _BATCH)]
-        best = (-np.inf, np.nan, np.nan, np.nan)
+        best, best_stock = NO_POLICY, np.nan
         for batch, (scores, stocks) in zip(batches, in_parallel(self._tried, batches), strict=True):
-            if ceilings[batch[0]] <= best[0]:
+            if ceilings[batch[0]] <= best.profit:
                 break
             top = scores.argmax()
-            if scores[top] > best[0]:
-                best = scores[top], self.runs[batch[top]], self.sizes[batch[top]], stocks[top]
-        return best
+            if scores[top] > best.profit:
+                best = Policy(scores[top], self.runs[batch[top]], self.sizes[batch[top]])
+                best_stock = stocks[top]
+        return best, best_stock
 
     def _tried(self, policies: np.ndarray) -> tuple[Floats, Floats]:
         """Their scores and stocks. A score is concave in the stock, so each round narrows it."""
@@ -106,5 +111,6 @@ class _Contest:
         stocks = np.concatenate([self.stocks[:, policies, None], trials], axis=2)
         policy = self.lots[:, policies, None], self.runs[policies, None], stocks
         found = self.rule.outcomes(self.table, np.arange(count)[:, None, None], *policy, False)
-        cost = stock_cost(found, self.table[:, :, None, None])
+        parts = found[OUTCOME.stock], found[OUTCOME.deficit], found[OUTCOME.backlog]
+        cost = stock_cost(*parts, self.table[:, :, None, None])
         return self.profit[:, policies, None] + cost[..., :1] - cost[..., 1:]

@@ -9,14 +9,14 @@ import xarray as xr
 from ..api import assess
 from ..engine.blocks import shape_of
 from ..engine.memory import require_memory
-from ..engine.reduction import ReductionJob
+from ..engine.stored.reduction import ReductionJob
 from ..errors import InputError, one_of
 from ..kernels.runtime.compiler import Floats
-from ..kernels.search.selection import NO_POLICY, improve
-from ..progress import tracked
-from ..results.attributes import WHOLE, grid_attribute, require
+from ..kernels.search.selection import POLICY_ROW, no_policies, update_optima
+from ..progress import with_progress
+from ..results.attributes import WHOLE_RESULT, grid_attribute, require
 from ..results.descriptions import described
-from .common_stock import best_with_one_stock
+from .common_stock import choose_with_one_stock
 
 CRITERIA = ("mean", "worst")
 
@@ -43,15 +43,19 @@ def robust_policy(
     if (own["n"].notnull() & own["cycle_time"].isnull()).any():
         raise InputError("The lattice's profit was changed. Pass it as evaluate made it.")
     score = _scores(job, across, criterion)
-    best = np.tile(NO_POLICY, (math.prod(score.shape[:-2]), 1))
+    best = no_policies(math.prod(score.shape[:-2]))
     rows = score.reshape(-1, job.stored.sizes.size)
-    improve(rows, rows > -np.inf, job.stored.runs, job.stored.sizes, best)
+    update_optima(rows, rows > -np.inf, job.stored.runs, job.stored.sizes, best)
+    stocks = []
     if job.rule.holds_stock:
-        require(lattice, job.rule.outputs, WHOLE)
-        best = best_with_one_stock(job, best, kept, criterion)
-    best[best[:, 0] == -np.inf, 0] = np.nan
+        require(lattice, job.rule.outputs, WHOLE_RESULT)
+        stocks.append(choose_with_one_stock(job, best, kept, criterion))
+    scores, runs, sizes = best[POLICY_ROW.profit], best[POLICY_ROW.runs], best[POLICY_ROW.size]
+    scores[scores == -np.inf] = np.nan
     shape = [job.scenarios.sizes[name] for name in kept]
-    value, *policy = (xr.DataArray(column.reshape(shape), dims=kept) for column in best.T)
+    value, *policy = (
+        xr.DataArray(x.reshape(shape), dims=kept) for x in (scores, runs, sizes, *stocks)
+    )
 
     spread = zip(("n", job.study.size_name, *job.rule.outputs), policy, strict=True)
     result = assess(job.study, **{key: x.broadcast_like(own["n"]) for key, x in spread})
@@ -70,7 +74,7 @@ def robust_policy(
     firsts = {
         name: slice(0, 1 if name in across else size) for name, size in job.scenarios.sizes.items()
     }
-    edge = job.on_edge(job.rule.table(firsts), best[:, 1], lots)
+    edge = job.on_edge(job.rule.table(firsts), runs, lots)
     result["on_boundary"] = described("on_boundary", kept, edge.reshape(shape))
     result["robust_profit"] = described("robust_profit", kept, value.values, units)
     details = {"content": "robust policy", "criterion": criterion, "over": " ".join(sorted(across))}
@@ -85,7 +89,7 @@ def _scores(job: ReductionJob, across: set[str], criterion: str) -> Floats:
     combine, start = (np.add, 0.0) if criterion == "mean" else (np.minimum, np.inf)
     score = np.full(shape, start)
     axes = tuple(at for at, name in enumerate(sizes) if name in across)
-    for block in tracked(job.tiling, len(job.tiling), "Comparing"):
+    for block in with_progress(job.tiling, len(job.tiling), "Comparing"):
         for tile, profit, feasible in job.stored.tiles(block, job.rule.table(block)):
             usable = np.where(feasible & ~np.isnan(profit), profit, -np.inf)
             reduced = combine.reduce(usable.reshape(shape_of(tile, sizes)), axes, keepdims=True)

@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..engine.jobs.optimizer import OptimumJob
 from ..engine.memory import require_memory
-from ..engine.optimizer import OptimumJob
 from ..errors import InputError, checked_seed, one_of, shown, whole_number
 from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers, check_range
 from ..model.parameters import check_keys
 from ..model.ranges import check_logarithmic
 from ..model.study import Study, require_study
-from ..progress import tracked
+from ..progress import with_progress
 from ..results.attributes import grid_attribute, labels_of
 from ..results.descriptions import described
 from .whole_lots import with_rate_free
@@ -172,7 +172,7 @@ def _indices(outputs: Floats, random: np.random.Generator) -> tuple[Floats, Floa
         return np.reshape([found.first_order, found.total_order], (2, kept, count - 2))
 
     # SciPy's own interval is BCa, whose jackknife is quadratic in the samples.
-    draws = tracked(range(_RESAMPLES), _RESAMPLES, "Resampling")
+    draws = with_progress(range(_RESAMPLES), _RESAMPLES, "Resampling")
     errors = np.std(
         [estimate(random.integers(samples, size=(samples,))) for _ in draws], axis=0, ddof=1
     )

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..api import optimize
-from ..engine.optimizer import OptimumJob
+from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError, shown
 from ..model.options import takes_whole_lots
 from ..model.parameters import PARAMETERS, RATES

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..engine.job import Job
+from ..engine.jobs.job import Job
 from ..errors import InputError
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.cache import source_digest
@@ -99,7 +99,7 @@ def _fingerprint(job: Job, compress: bool) -> str:
             np.ascontiguousarray(values).data if plain else repr(values.tolist()).encode()
         )
     yields, sizes = job.study.yields, job.study.size_axis
-    if not yields.has_distribution and sizes is not None:
+    if not yields._has_distribution and sizes is not None:
         # A function can change behind an unchanged name, so go by what it returns.
         for lots in job.scenarios.lots_at_each_rate(sizes):
             for part in job.scenarios.moments(table_of({}), lots[None])[:2]:

@@ -6,7 +6,7 @@ import uuid
 import xarray as xr
 
 from ..engine.blocks import Arrays
-from ..engine.job import Job
+from ..engine.jobs.job import Job
 from ..errors import cluster_module
 
 

@@ -20,7 +20,7 @@ import netCDF4
 import numpy as np
 
 from ..engine.blocks import Arrays
-from ..progress import tracked
+from ..progress import with_progress
 from .files import publish, sync
 from .hdf5 import needs_h5netcdf, writing_hdf5
 from .result_files import write_netcdf
@@ -110,7 +110,7 @@ class CompressedNetcdf(Store):
             NETCDF4_PYTHON_LOCK,
             h5py.File(self.path, "r+", locking=False) as file,
         ):
-            for index, block in enumerate(tracked(tiling, len(tiling), "Gathering")):
+            for index, block in enumerate(with_progress(tiling, len(tiling), "Gathering")):
                 with np.load(self._piece(index)) as chunks:
                     for name, region in self.job.regions(block).items():
                         corner = tuple(part.start for part in region)

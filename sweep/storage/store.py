@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 
 from ..engine.blocks import Arrays
-from ..engine.job import Job
+from ..engine.jobs.job import Job
 from ..results.descriptions import description
 
 

@@ -6,15 +6,15 @@ import math
 import shutil
 from collections.abc import Iterable
 
-from ..engine.job import Job
-from ..engine.lattice import LatticeJob
-from ..engine.optimizer import OptimumJob
-from ..engine.true_risk import with_measures
+from ..engine.checks.true_risk import with_measures
+from ..engine.jobs.job import Job
+from ..engine.jobs.lattice import LatticeJob
+from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError, OutputInUse, in_bytes
 from ..kernels.runtime.machine import cores
 from ..kernels.runtime.threads import in_parallel
 from ..model.study import Study
-from ..progress import bars, tracked
+from ..progress import bars, with_progress
 from . import cluster
 from .checkpoint import Checkpoint, progress_of
 from .files import PathLike, destination
@@ -115,7 +115,9 @@ class Stream:
             else:
                 written = in_parallel(self.store.compute_and_write, blocks, self.threads)
             stack.enter_context(contextlib.closing(written))  # writers stop before the claim ends
-            for index in tracked(written, total, "Writing", total - len(blocks), at_once=True):
+            for index in with_progress(
+                written, total, "Writing", total - len(blocks), at_once=True
+            ):
                 self.checkpoint.mark(index)
             try:
                 self.store.finish(self.output)

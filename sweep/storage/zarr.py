@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..engine.blocks import Arrays
-from ..engine.job import Job
+from ..engine.jobs.job import Job
 from ..errors import InputError, cluster_module
 from .files import flush, keeping
 from .store import Store

@@ -12,14 +12,14 @@ import truth
 
 import epqsweep as eq
 from epqsweep import cli
-from epqsweep.engine.optimizer import OptimumJob
+from epqsweep.engine.jobs.optimizer import OptimumJob
 from epqsweep.kernels.runtime import background, building, cache
 
 STARTING = """
 import os, pathlib, sys
 from epqsweep.kernels.runtime import background, building
 from epqsweep.kernels.runtime.building import build_of, compile_aside, machine_code
-from epqsweep.kernels.stock.measure import measure_stock
+from epqsweep.kernels.stock.policies.measure import measure_stock
 from epqsweep.kernels.yields.moments import fill_lots
 background.cores = lambda: 2
 background.enable()

@@ -11,17 +11,24 @@ from hypothesis import strategies as st
 import epqsweep as eq
 from epqsweep.engine.scenarios import Scenarios
 from epqsweep.engine.service import rule_for
-from epqsweep.kernels.model.cycle import spell_factor, spells_of
+from epqsweep.kernels.model.cycle import autocorrelation_of, covariance_factor
 from epqsweep.kernels.model.economics import value_at
-from epqsweep.kernels.model.fields import read_law, read_plant
-from epqsweep.kernels.model.service import least_feasible
+from epqsweep.kernels.model.fields import read_plant, read_yields
+from epqsweep.kernels.model.service import fewest_feasible_runs
 from epqsweep.kernels.search import closed_form
-from epqsweep.kernels.search.bounds import UNBOUNDED, bound_by_chord, bound_by_ends, least_need
-from epqsweep.kernels.stock.boxes import BOX
-from epqsweep.kernels.stock.knots import KNOT, bound_parts
-from epqsweep.kernels.stock.search import StockSearch
-from epqsweep.kernels.stock.sizing import ROUGH, USUAL
-from epqsweep.kernels.stock.solver import Solver
+from epqsweep.kernels.search.bounds import (
+    UNBOUNDED,
+    bound_by_chord,
+    bound_by_ends,
+    least_runs_threshold,
+)
+from epqsweep.kernels.stock.policies.solver import Solver
+from epqsweep.kernels.stock.search.boxes import BOUNDED_BY, BOX, RANGE_COLUMNS
+from epqsweep.kernels.stock.search.branch_and_bound import StockSearch
+from epqsweep.kernels.stock.search.incumbents import Incumbents
+from epqsweep.kernels.stock.search.knots import bound_by_knots, knot_matrix
+from epqsweep.kernels.stock.search.stock_costs import StockCosts
+from epqsweep.kernels.stock.walk.grid import SHORT_ROUGH_NODES, USUAL_NODES
 from epqsweep.kernels.yields.models import curvature, moments
 
 RUNS = np.array([1.0, 2, 3, 5, 9, 20, 60, 400])
@@ -42,6 +49,13 @@ def boxes(draw, studies):
     return case, low, np.ceil(low * (1 + draw(widths)))
 
 
+def box_of(lots, runs):
+    """A matrix of one box, from its smallest and largest lot and n."""
+    box = np.zeros((1, len(BOX)))
+    box[0, BOX.bound], box[0, RANGE_COLUMNS] = np.inf, np.array([*lots, *runs]) - 1
+    return box
+
+
 def inside(low, high):
     return np.unique(np.geomspace(low, min(high, 100 * low), 25).round())
 
@@ -49,18 +63,18 @@ def inside(low, high):
 @numba.njit
 def two_moment_bounds(table, first, last, runs):
     """By the ends and by the chord, for each n, and the fewest feasible n."""
-    plant, law = read_plant(table, 0), read_law(table, 0)
-    low, high = moments(law, first), moments(law, last) if last < np.inf else UNBOUNDED
-    spells, found = spells_of(law.run_correlation), np.full((2, runs.size), np.inf)
+    plant, yields = read_plant(table, 0), read_yields(table, 0)
+    low, high = moments(yields, first), moments(yields, last) if last < np.inf else UNBOUNDED
+    spells, found = autocorrelation_of(yields.run_correlation), np.full((2, runs.size), np.inf)
     for i, n in enumerate(runs):
-        factor, bends = spell_factor(spells, n), curvature(law)
+        factor, bends = covariance_factor(spells, n), curvature(yields)
         found[0, i] = value_at(bound_by_ends(plant, low, high, factor, 0.0, 1.0), n)
         if last < np.inf:
             at_low = value_at(bound_by_chord(plant, bends, low, low, high, factor), n)
             found[1, i] = max(
                 at_low, value_at(bound_by_chord(plant, bends, high, low, high, factor), n)
             )
-    return found, least_feasible(least_need(plant, law, low, high), spells)
+    return found, fewest_feasible_runs(least_runs_threshold(plant, yields, low, high), spells)
 
 
 @given(boxes(st.one_of(truth.studies(), truth.studies(truth.IN_SPELLS))), st.booleans())
@@ -76,10 +90,10 @@ def test_the_bounds_on_an_interval_of_lots(box, endless):
 
 @numba.njit
 def closed_form_bound(table, fewest, most):
-    plant, law = read_plant(table, 0), read_law(table, 0)
-    factor = spell_factor(spells_of(law.run_correlation), fewest)
+    plant, yields = read_plant(table, 0), read_yields(table, 0)
+    factor = covariance_factor(autocorrelation_of(yields.run_correlation), fewest)
     return closed_form._best_between(
-        closed_form._form_of(plant, law), fewest, most, factor, 1.0, 1e9
+        closed_form._powers_of_lot(plant, yields), fewest, most, factor, 1.0, 1e9
     )[0]
 
 
@@ -110,19 +124,20 @@ def test_the_bound_on_lots_whose_stock_costs_a_line(box, n, rise):
     settled = truth.moments(case.yields, lots)[0] < allowed - 1e-9 * lots
     assume(settled.any())
 
-    part, knot = np.zeros((1, len(BOX))), np.zeros((1, KNOT.held + 1))
-    part[0, : BOX.scenario] = np.inf, low - 1, high - 1, n - 1, n - 1
-    part[0, [BOX.kind_lot, BOX.harsh_lot]] = low, high
-    knot[0, [KNOT.position, KNOT.least + 1]] = n - 1, cost[-1] / case.plant.holding_cost
-    level, span = np.array([-np.inf]), np.array([[0.0, 1.0]])
-    bound_parts(truth.table(case), empty, empty, np.ones(1), level, knot, span, part)
+    part = box_of((low, high), (n, n))
+    part[0, [BOX.best_case_lot, BOX.worst_case_lot]] = low, high
+    part[0, BOX.bounded_by] = BOUNDED_BY.end_lots
+    least, none = np.array([[0], [cost[-1] / case.plant.holding_cost]]), np.zeros((2, 1))
+    zero, one, threshold = np.zeros(1), np.ones(1), np.array([-np.inf])
+    knot = knot_matrix(np.array([n - 1.0]), StockCosts(least, none, none, zero, zero))
+    bound_by_knots(truth.table(case), empty, empty, zero, one, threshold, knot, zero, one, part)
     best = (plain - cost)[settled].max()
     assume(part[0, BOX.bound] < np.inf)
     assert part[0, BOX.bound] >= best - 1e-9 * (1 + abs(best))
 
 
 def excess_over_bounds(case, lots, runs, size):
-    """Of the best policy in a box, by the moments and by the stand-ins. NaN if there is none."""
+    """Of the best policy in a box, by the moments and by the stock's cost. NaN if there is none."""
     (low, high), (fewest, most), case = lots, runs, case.replace(inventory="exact")
     grid = case.replace(
         n=inside(fewest, most), lot_size=np.unique(np.linspace(low, high, 5).round())
@@ -132,19 +147,19 @@ def excess_over_bounds(case, lots, runs, size):
         return np.nan
     rule, empty = rule_for(Scenarios(case)), np.empty(0)
     table = rule.table({})
-    search = StockSearch(
-        Solver(table, False), empty, empty, rule.pick, rule.levels(table), rule.held(table)
+    incumbents = Incumbents(
+        Solver(table, False), empty, empty, rule.stock_rule, rule.targets(table)
     )
-    search.best[0] = -1e300  # an incumbent that rules nothing out
-    whole = np.zeros((1, len(BOX)))
-    whole[0, : BOX.guess] = np.inf, low - 1, high - 1, fewest - 1, most - 1, 0, size
-    whole = search.by_moments(whole)
-    if whole[0, BOX.most] < most - 1 or whole[0, BOX.fewest] >= fewest:  # it is endless
+    incumbents.profit[:] = -1e300  # an incumbent that rules nothing out
+    search, whole = StockSearch(incumbents, rule.unavoidable_holding(table)), box_of(lots, runs)
+    whole[0, BOX.nodes] = size
+    whole = search.bound_by_moments(whole)
+    if whole[0, BOX.last_runs] < most - 1 or whole[0, BOX.first_runs] >= fewest:  # it is endless
         return np.nan
     reached = lattice["profit"] - 2e-4 * lattice["holding_cost_rate"] - 1e-9
     excess, whole[0, BOX.bound] = reached.max().item() - whole[0, BOX.bound], np.inf
-    for piece in search.by_stand_ins(whole)[0]:
-        part = reached.sel(lot_size=slice(piece[BOX.first] + 1, piece[BOX.last] + 1))
+    for piece in search.bound_by_stock_costs(whole)[0]:
+        part = reached.sel(lot_size=slice(piece[BOX.first_lot] + 1, piece[BOX.last_lot] + 1))
         excess = np.fmax(excess, part.max().item() - piece[BOX.bound])
     return excess
 
@@ -154,7 +169,7 @@ def excess_over_bounds(case, lots, runs, size):
     box=boxes(st.one_of(truth.studies(), truth.studies(), truth.studies(truth.IN_SPELLS))),
     runs=st.sampled_from([(1, 1), (1, 5), (1, 40), (3, 14), (9, 30), (30, 90)]),
     cost=st.sampled_from([0.1, 1, 50]),
-    size=st.sampled_from([ROUGH, USUAL]),
+    size=st.sampled_from([SHORT_ROUGH_NODES, USUAL_NODES]),
 )
 def test_no_policy_in_a_box_beats_its_bound(service, box, runs, cost, size):
     case = box[0].replace(backorder_cost=cost, target_fill_rate=1 - 0.02 / cost, service=service)
@@ -168,7 +183,7 @@ def test_more_spread_may_save_more_in_back_orders():
         eq.Binomial(0.15), production_rate=20, demand_rate=2, maintenance_time=0, setup_cost=0,
         maintenance_cost=0, holding_cost=0.69, backorder_cost=0.1, service="backorder",
     )  # fmt: skip
-    assert excess_over_bounds(case, (1, 2), (1, 1), USUAL) <= 0
+    assert excess_over_bounds(case, (1, 2), (1, 1), USUAL_NODES) <= 0
 
 
 def test_the_lot_with_less_variance_may_have_the_longer_tail():
@@ -179,7 +194,7 @@ def test_the_lot_with_less_variance_may_have_the_longer_tail():
         yields, production_rate=1200, demand_rate=939, maintenance_time=0.03, shortage_risk=1e-3,
         setup_cost=0, maintenance_cost=0, service="safety-stock",
     )  # fmt: skip
-    assert excess_over_bounds(case, (383, 764), (1, 1), USUAL) <= 0
+    assert excess_over_bounds(case, (383, 764), (1, 1), USUAL_NODES) <= 0
 
 
 @pytest.mark.parametrize(
@@ -193,4 +208,4 @@ def test_the_lot_with_less_variance_may_have_the_longer_tail():
 def test_the_sag_between_lots(yields, demand, stop, lots):
     plant = {"demand_rate": demand, "maintenance_time": stop, "backorder_cost": 3}
     case = truth.study(yields, service="backorder", **plant)
-    assert excess_over_bounds(case, lots, (1, 1), USUAL) <= 0
+    assert excess_over_bounds(case, lots, (1, 1), USUAL_NODES) <= 0

@@ -9,8 +9,8 @@ from scipy import stats
 
 import epqsweep as eq
 from epqsweep.kernels.exact.bounds import proven_least_risks, smooth_least_risks
-from epqsweep.kernels.model.fields import linked_in, read_law, read_plant
-from epqsweep.kernels.numerics.convolution import Chain, sum_tails
+from epqsweep.kernels.model.fields import autocorrelation_flag, read_plant, read_yields
+from epqsweep.kernels.numerics.convolution import StateChain, tails_of_sums
 from epqsweep.kernels.search.bounds import UNBOUNDED
 from epqsweep.kernels.yields.models import moments
 
@@ -77,7 +77,7 @@ def test_large_correlated_lots_against_a_full_transform(distribution, rho, n):
 
 @numba.njit
 def least_risks(table, low, high, smooth, runs, out, linked):
-    plant, law = read_plant(table, 0), read_law(table, 0)
+    plant, law = read_plant(table, 0), read_yields(table, 0)
     first, last = moments(law, low), moments(law, high) if high < np.inf else UNBOUNDED
     if smooth:
         smooth_least_risks(plant, law, first, last, runs, out, linked)
@@ -87,7 +87,7 @@ def least_risks(table, low, high, smooth, runs, out, linked):
 
 def assert_under_every_risk(case, low, high, smooth):
     runs, least, table = np.arange(1.0, 13), np.empty(12), truth.table(case)
-    least_risks(table, float(low), float(high), smooth, runs, least, linked_in(table))
+    least_risks(table, float(low), float(high), smooth, runs, least, autocorrelation_flag(table))
     lots = np.unique(np.geomspace(low, min(high, 30 * low), 9).round())
     lattice = eq.evaluate(case.replace(n=runs, lot_size=lots), measures=["shortage_probability"])
     risks = lattice["shortage_probability"].min("lot_size")
@@ -235,9 +235,9 @@ def test_boxes_of_too_many_runs_are_narrowed_before_they_mark_the_search():
 
 
 def test_one_convolution_keeps_to_its_budget():
-    chain = Chain(np.array([[0.9999, *[1e-7] * 1000]]), np.ones(1), 0.0)
+    chain = StateChain(np.array([[0.9999, *[1e-7] * 1000]]), np.ones(1), 0.0)
     runs, tails = np.arange(1.0, 5000), np.full(4999, 500.0)
-    work = numba.njit(lambda *arguments: sum_tails(*arguments))(
+    work = numba.njit(lambda *arguments: tails_of_sums(*arguments))(
         chain, runs, tails, 1e-14, 1e5, None
     )
     assert work < 1.2e5

@@ -20,64 +20,65 @@ from epqsweep.kernels import yields
 KERNEL = """
 import numpy as np
 from ..model.cycle import Run
-from ..runtime.compiler import formula, routine
-from .cells import Cells, Curvature
+from ..runtime.compiler import inlined, allocating
+from .histogram import Histogram, Curvature
 
 HAS_CLOSED_FORM = False
 
-@formula
-def moments(law, lot):
-    c = law.in_control_rate
+@inlined
+def moments(yields, lot):
+    c = yields.in_control_rate
     worn = min(lot, np.floor(0.5 / c))  # the chance stops rising at a half
     mean = c * worn * (worn + 1) / 2
     variance = mean - c * c * worn * (worn + 1) * (2 * worn + 1) / 6
     return Run(lot, mean + (lot - worn) / 2, variance + (lot - worn) / 4, 0.0)
 
-@formula
-def curvature(law):
-    return Curvature(0.0, 0.5 + law.in_control_rate, law.in_control_rate, law.in_control_rate, 0.0)
+@inlined
+def curvature(yields):
+    c = yields.in_control_rate
+    return Curvature(0.0, 0.5 + c, c, c, 0.0)
 
-@formula
-def least_spread(law, low, lot):
+@inlined
+def least_relative_variances(yields, low, lot):
     return low.variance / (lot * lot), 0.0
 
-@formula
-def extent(law, lot):
+@inlined
+def extent(yields, lot):
     return 0.0, lot
 
-@routine
-def distribution(law, lot, fineness):
+@allocating
+def distribution(yields, lot, fineness):
     mass = np.zeros((1, int(lot) + 1))
     mass[0, 0] = 1.0
     for item in range(1, int(lot) + 1):
-        chance = min(law.in_control_rate * item, 0.5)
+        chance = min(yields.in_control_rate * item, 0.5)
         mass[0, 1:] = mass[0, 1:] * (1 - chance) + mass[0, :-1] * chance
         mass[0, 0] *= 1 - chance
-    return Cells(np.arange(lot + 1), np.ones(int(lot) + 1), mass)
+    return Histogram(np.arange(lot + 1), np.ones(int(lot) + 1), mass)
 
-@routine
-def by_condition(law, lot, cells, focus):
-    return cells
+@allocating
+def by_latent_state(yields, lot, histogram, focus):
+    return histogram
 
-@formula
-def draw_condition(law, lot, random):
+@inlined
+def draw_latent_state(yields, lot, random):
     return 0.0
 
-@formula
-def draw(law, lot, condition, random):
+@inlined
+def draw(yields, lot, state, random):
     defects = 0
     for item in range(1, lot + 1):
-        defects += random.random() < min(law.in_control_rate * item, 0.5)
+        defects += random.random() < min(yields.in_control_rate * item, 0.5)
     return defects
 """
 MODEL = """
 class Wear(YieldModel):
-    name, keys = "wear", ("defect_rate",)
+    name, _keys = "wear", ("defect_rate",)
 
     def __init__(self, defect_rate):
         self._set({"defect_rate": defect_rate})
 
-    def law(self, values):
+    def _kernel_fields(self, values):
         return {"yield_model": len(models.MODELS) - 1, "in_control_rate": values["defect_rate"]}
 
 

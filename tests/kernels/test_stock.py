@@ -91,7 +91,7 @@ def test_small_random_plants(case, rate, backorder_cost, n, lot):
         (eq.CorrelatedBinomial(0.15, 0.3), 90, 27),  # past the runs that are stepped through
     ],
 )
-def test_lots_in_wide_cells_and_long_cycles(yields, n, lot, service):
+def test_lots_in_wide_bins_and_long_cycles(yields, n, lot, service):
     case = stocked(yields, service, backorder_cost=2)
     assert_matches_the_chain(case, n, lot)
 
@@ -123,7 +123,7 @@ def test_near_a_balance_against_siegmunds_approximation():
 
 @pytest.mark.parametrize("lot", [1252, 2002, 5002])
 @pytest.mark.parametrize(("rho", "n"), [(1, 1), (1, 3), (0.3, 2), (0.01, 4)])
-def test_a_step_of_the_risk_is_never_understated(rho, n, lot):
+def test_a_jump_of_the_risk_is_never_understated(rho, n, lot):
     case = stocked(eq.CorrelatedBinomial(0.05, rho, "common-shock"))
     chain, jump = Chain(case, n, lot), lot - int(allowance(case.plant, lot))
     stocks = xr.DataArray([0, 1, 5, *(k * jump + x for k in (1, 2) for x in (-9, -2, -1, 0, 1))])

@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 
 import epqsweep as eq
 from epqsweep.kernels.numerics.distinct import distinct
-from epqsweep.kernels.stock import solver
-from epqsweep.kernels.stock.requests import OUTCOME, requests
-from epqsweep.kernels.stock.rules import RULE
-from epqsweep.kernels.stock.sizing import ROUGH
-from epqsweep.kernels.stock.spitzer import SolveIndependent
-from epqsweep.kernels.stock.stand_ins import Pair, cost_in_items, costs_within
+from epqsweep.kernels.stock.policies import solver
+from epqsweep.kernels.stock.policies.requests import OUTCOME, make_requests
+from epqsweep.kernels.stock.policies.rules import STOCK_RULE
+from epqsweep.kernels.stock.search.boxes import BOUNDED_BY, BOX
+from epqsweep.kernels.stock.search.stock_costs import cost_in_items, least_stock_costs
+from epqsweep.kernels.stock.shortfall.spitzer import SolveIndependent
+from epqsweep.kernels.stock.walk.grid import SHORT_ROUGH_NODES
 
 RUNS = np.array([1.0, 2, 3, 5, 8, 13, 24])
 SHOCK = "common-shock"
@@ -78,8 +79,12 @@ def test_spells_near_a_balance():
     """1/γ is thirty shocks, so the stock shows any error in how a spell's shocks are placed."""
     yields = eq.InterruptedGeometric(shift_probability=1e-6, run_correlation=0.5)
     case = with_surplus(yields, 12300, 4.7)
-    asked = requests(np.zeros(2, int), 12300.0, 3.0, RULE.risk, 0.01, size=np.array([512, 8192]))
-    usual, finest = solver.Solver(truth.table(case), False).on_one_grid(asked)[OUTCOME.stock]
+    asked = make_requests(
+        np.zeros(2, int), 12300.0, 3.0, STOCK_RULE.risk, 0.01, nodes=np.array([512, 8192])
+    )
+    usual, finest = solver.Solver(truth.table(case), False).outcomes_on_one_grid(asked)[
+        OUTCOME.stock
+    ]
     assert usual == pytest.approx(finest, rel=0.004)
 
 
@@ -88,7 +93,7 @@ def test_a_long_spell_is_placed_as_one_shock():
     yields = eq.CorrelatedBinomial(0.0122, 3.3e-5, SHOCK, run_correlation=0.95)
     table, lot = truth.table(with_surplus(yields, 540_000, 320)), 540_000
     found = solver.Solver(table, False).outcomes(
-        requests(np.zeros(1, int), lot, 1, RULE.risk, 0.01)
+        make_requests(np.zeros(1, int), lot, 1, STOCK_RULE.risk, 0.01)
     )
     of_shocks = 3.3e-5 * 0.0122 * ((1 - 0.0122) * lot - 320) ** 2 * 1.95 / 0.05
     assert found[OUTCOME.deficit, 0] == pytest.approx(of_shocks / (2 * 320), rel=0.01)
@@ -102,7 +107,7 @@ def test_rare_shocks_beside_calm_runs_near_a_balance(rate, shocks, lot, surplus)
     yields = eq.CorrelatedBinomial(rate, shocks / lot, SHOCK)
     table = truth.table(with_surplus(yields, lot, surplus))
     found = solver.Solver(table, False).outcomes(
-        requests(np.zeros(1, int), lot, 1, RULE.risk, 0.01)
+        make_requests(np.zeros(1, int), lot, 1, STOCK_RULE.risk, 0.01)
     )
     expected = truth.moments(yields, lot)[1] / (2 * surplus) - 0.583 * np.sqrt(lot * rate)
     assert found[OUTCOME.deficit, 0] == pytest.approx(expected, rel=0.01)
@@ -127,20 +132,24 @@ def lots_with_a_stock(draw):
     return case, scale * draw(st.integers(20, 300))
 
 
-def excess_of_rough_costs(case, lot, rule, size=ROUGH):
+def excess_of_rough_costs(case, lot, rule, size=SHORT_ROUGH_NODES):
     """Over the real ones at each n, as a share of all that is held."""
     asking, ones = solver.Solver(truth.table(case), False), np.ones(RUNS.size)
     columns, levels = np.zeros(RUNS.size, int), case.plant.shortage_risk * ones
-    pair = Pair(np.full((2, RUNS.size), float(lot)), np.zeros((2, RUNS.size)), 0 * ones)
-    costs = costs_within(asking, columns, pair, RUNS, rule, levels, size * ones)
+    boxes = np.zeros((RUNS.size, len(BOX)))
+    boxes[:, [BOX.best_case_lot, BOX.worst_case_lot]] = lot
+    boxes[:, BOX.bounded_by], boxes[:, BOX.nodes] = BOUNDED_BY.own_lot, size
+    costs = least_stock_costs(asking, columns, boxes, RUNS, rule, levels)
     stock = costs.stock[0].clip(0)
     least = costs.least[0] + (1 - levels) * (np.ceil(stock) - stock)
-    real = asking.outcomes(requests(columns, float(lot), RUNS, rule, levels))
+    real = asking.outcomes(make_requests(columns, float(lot), RUNS, rule, levels))
     cost = cost_in_items(real, rule, levels)
-    return (least - cost) / (cost + real[OUTCOME.held])
+    return (least - cost) / (cost + real[OUTCOME.cycle_stock])
 
 
-@given(lots_with_a_stock(), st.sampled_from([RULE.risk, RULE.risk, RULE.fill_rate]))
+@given(
+    lots_with_a_stock(), st.sampled_from([STOCK_RULE.risk, STOCK_RULE.risk, STOCK_RULE.fill_rate])
+)
 @settings(max_examples=150)
 def test_a_rough_stock_is_never_too_high(drawn, rule):
     case, lot = drawn
@@ -151,14 +160,14 @@ def test_a_rough_stock_is_never_too_high(drawn, rule):
 @pytest.mark.parametrize(
     ("yields", "demand", "stop", "risk", "lot", "rule"),
     [
-        (eq.CorrelatedBinomial(0.01, 0.99, SHOCK), 12, 0.2, 0.01, 147, RULE.risk),
-        (eq.CorrelatedBinomial(0.02, 0.703, SHOCK), 25, 0.2, 0.05, 104, RULE.risk),
-        (eq.CorrelatedBinomial(0.02, 0.991, SHOCK), 27, 0.2, 0.05, 232, RULE.risk),
-        (eq.CorrelatedBinomial(0.2, 0.995), 22, 0.2, 0.05, 22, RULE.risk),
-        (eq.InterruptedGeometric(shift_probability=1e-5), 10, 60, 0.01, 31200, RULE.risk),
-        (eq.CorrelatedBinomial(0.04, 0.901, SHOCK), 20, 0.2, 0.001, 152, RULE.fill_rate),
-        (eq.CorrelatedBinomial(0.1, 0.98, SHOCK), 16, 60, 0.05, 9900, RULE.fill_rate),
-        (eq.CorrelatedBinomial(0.1, 0.996), 24, 0.2, 0.2, 44, RULE.fill_rate),
+        (eq.CorrelatedBinomial(0.01, 0.99, SHOCK), 12, 0.2, 0.01, 147, STOCK_RULE.risk),
+        (eq.CorrelatedBinomial(0.02, 0.703, SHOCK), 25, 0.2, 0.05, 104, STOCK_RULE.risk),
+        (eq.CorrelatedBinomial(0.02, 0.991, SHOCK), 27, 0.2, 0.05, 232, STOCK_RULE.risk),
+        (eq.CorrelatedBinomial(0.2, 0.995), 22, 0.2, 0.05, 22, STOCK_RULE.risk),
+        (eq.InterruptedGeometric(shift_probability=1e-5), 10, 60, 0.01, 31200, STOCK_RULE.risk),
+        (eq.CorrelatedBinomial(0.04, 0.901, SHOCK), 20, 0.2, 0.001, 152, STOCK_RULE.fill_rate),
+        (eq.CorrelatedBinomial(0.1, 0.98, SHOCK), 16, 60, 0.05, 9900, STOCK_RULE.fill_rate),
+        (eq.CorrelatedBinomial(0.1, 0.996), 24, 0.2, 0.2, 44, STOCK_RULE.fill_rate),
     ],
     ids=["flat", "early", "a step", "lumpy", "wide cells", "an edge", "a node", "the deficit"],
 )
@@ -175,7 +184,7 @@ def test_a_rough_grids_allowances(yields, demand, stop, risk, lot, rule):
 def test_the_allowances_for_spells(rate, rho, demand, risk, lot):
     yields = eq.CorrelatedBinomial(rate, rho, run_correlation=0.9)
     case = stocked(yields, demand_rate=demand, maintenance_time=0, shortage_risk=risk)
-    assert excess_of_rough_costs(case, lot, RULE.fill_rate).max() < 0
+    assert excess_of_rough_costs(case, lot, STOCK_RULE.fill_rate).max() < 0
 
 
 def seldom_shifting(chance, usual, shifted, correlation):
@@ -191,17 +200,31 @@ def seldom_shifting(chance, usual, shifted, correlation):
             36.8,
             0.2,
             98,
-            RULE.fill_rate,
-            ROUGH,
+            STOCK_RULE.fill_rate,
+            SHORT_ROUGH_NODES,
         ),
-        (seldom_shifting(1.4e-7, 0.0364, 0.24, 0.8), 38.41, 0.01, 525, RULE.fill_rate, ROUGH),
-        (seldom_shifting(7.1e-7, 0.0589, 0.237, 0.95), 36.89, 0.0177, 84, RULE.newsvendor, 256),
+        (
+            seldom_shifting(1.4e-7, 0.0364, 0.24, 0.8),
+            38.41,
+            0.01,
+            525,
+            STOCK_RULE.fill_rate,
+            SHORT_ROUGH_NODES,
+        ),
+        (
+            seldom_shifting(7.1e-7, 0.0589, 0.237, 0.95),
+            36.89,
+            0.0177,
+            84,
+            STOCK_RULE.newsvendor,
+            256,
+        ),
         (
             eq.CorrelatedBinomial(0.0414, 5.4e-6, SHOCK, run_correlation=0.95),
             38.18,
             0.076,
             814,
-            RULE.newsvendor,
+            STOCK_RULE.newsvendor,
             512,
         ),
     ],
@@ -215,7 +238,7 @@ def test_calm_spells_between_rare_shocks(yields, demand, level, lot, rule, size)
 def test_an_outcome_does_not_depend_on_what_else_is_asked_or_was_kept(monkeypatch):
     table, column = truth.table(stocked(eq.CorrelatedBinomial(0.15, 0.3))), np.zeros(1, int)
     runs = np.arange(1.0, 71)  # more than are solved at once, and than are stepped through
-    asked = requests(column, np.array([[27.0], [5001.0]]), runs, RULE.risk, 0.01)
+    asked = make_requests(column, np.array([[27.0], [5001.0]]), runs, STOCK_RULE.risk, 0.01)
     together = solver.Solver(table, True).outcomes(asked)
     monkeypatch.setattr(solver, "_MOST_KEPT", 5)
     forgetful = solver.Solver(table, True)
@@ -225,7 +248,9 @@ def test_an_outcome_does_not_depend_on_what_else_is_asked_or_was_kept(monkeypatc
 
 def test_an_outcome_does_not_depend_on_the_threads():
     table = truth.table(stocked(eq.CorrelatedBinomial(0.15, 0.3, run_correlation=0.5)))
-    asked = requests(np.zeros(1, int), np.array([[60.0], [90.0]]), RUNS[2:], RULE.risk, 0.01)
+    asked = make_requests(
+        np.zeros(1, int), np.array([[60.0], [90.0]]), RUNS[2:], STOCK_RULE.risk, 0.01
+    )
     alone, shared = (solver.Solver(table, True, threads).outcomes(asked) for threads in (1, 3))
     assert (alone[OUTCOME.stock] > 0).all()
     np.testing.assert_array_equal(shared, alone)

@@ -169,5 +169,5 @@ def test_a_grid_that_understates_the_stock_is_soon_left(monkeypatch):
         demand_rate=38_600, maintenance_time=0.03, holding_cost=1.24, setup_cost=1500,
         maintenance_cost=16_200, service="safety-stock",
     )  # fmt: skip
-    monkeypatch.setattr("epqsweep.kernels.stock.search._MOST_BOXES", 300)
+    monkeypatch.setattr("epqsweep.kernels.stock.search.branch_and_bound._MOST_BOXES", 300)
     assert not eq.optimize(case)["on_boundary"]

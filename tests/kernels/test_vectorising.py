@@ -16,10 +16,10 @@ from collections import Counter
 import numba
 import pytest
 
-from epqsweep.kernels.lattice import fill, spells
-from epqsweep.kernels.runtime.building import hints_of, type_of
+from epqsweep.kernels.lattice import autocorrelated, fill
+from epqsweep.kernels.runtime.building import annotations_of, numba_type_of
 from epqsweep.kernels.search import closed_form, lots
-from epqsweep.kernels.stock import spitzer
+from epqsweep.kernels.stock.shortfall import spitzer
 from epqsweep.kernels.yields import moments
 
 pytestmark = pytest.mark.skipif(
@@ -33,7 +33,7 @@ WANTED = {
     fill.fill_measure: [{"mulpd": 8, "addpd": 8}],
     # The lots' safety, Cantelli's bound, and the normal tail's polynomials.
     fill.fill_risk: [{"sqrtpd": 1, "divpd": 1}, {"divpd": 1, "mulpd": 30}],
-    spells.fill_profit_in_spells: [
+    autocorrelated.fill_profit_autocorrelated: [
         {"divpd": 3},
         {"mulpd": 3, "subpd": 1},
         {"cmpltpd": 1, "pack.*|pmov.*": 1},
@@ -43,13 +43,13 @@ WANTED = {
     moments.fill_moments: [{"mulpd": 25, "sqrtpd": 0}, {"mulpd": 50, "sqrtpd": 1}],
     # The peak's four moves at a time, and the series of the logarithm.
     spitzer.solve_independent: [{"mulpd|fmadd.*pd": 4}, {"divpd": 1, "mulpd|f.*pd": 30}],
-    lots.scan_given: [{"sqrtpd": 1, "divpd": 3}],
+    lots.scan_tabulated_lots: [{"sqrtpd": 1, "divpd": 3}],
 }
 
 
 def loops_of(kernel):
     """For each loop of the machine code, from a label to a jump back, its SSE instructions."""
-    signature = tuple(map(type_of, hints_of(kernel)))
+    signature = tuple(map(numba_type_of, annotations_of(kernel)))
     compiled = numba.njit(signature, error_model="numpy")(inspect.unwrap(kernel))
     assembly = compiled.inspect_asm(signature)
     labels = re.finditer(r"^(\.?LBB\w+):", assembly, re.M)

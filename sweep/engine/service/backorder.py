@@ -2,25 +2,27 @@
 
 from ...kernels.model.fields import ROW
 from ...kernels.runtime.compiler import Floats
-from ...kernels.stock.rules import RULE as PICKS
+from ...kernels.stock.policies.rules import STOCK_RULE
 from ..scenarios import Scenarios
 from .stock import StockRule
+
+_TAIL_PROBABILITY = 0.01  # No risk is promised, so the grids are sized as for this one.
 
 
 class Backorder(StockRule):
     name = "backorder"
-    pick = PICKS.newsvendor
+    stock_rule = STOCK_RULE.newsvendor
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
-        self.fields = {"shortage_risk": 0.01}  # ε sizes the grid, and the study's must play no part
+        self.fields = {"tail_probability": _TAIL_PROBABILITY}
 
-    def levels(self, table: Floats) -> Floats:
+    def targets(self, table: Floats) -> Floats:
         return table[ROW.holding_cost] / (table[ROW.holding_cost] + table[ROW.backorder_cost])
 
-    def held(self, table: Floats) -> Floats:
+    def unavoidable_holding(self, table: Floats) -> Floats:
         # An even ramp of height H costs at least hb/(h + b) × H/2.
-        return 0.5 * (1 - self.levels(table))
+        return 0.5 * (1 - self.targets(table))
 
 
 RULE = Backorder

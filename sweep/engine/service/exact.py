@@ -5,33 +5,38 @@ from scipy.special import ndtri
 
 from ...errors import InputError
 from ...kernels.exact.risk import MOST_RUNS, ROUNDING, measure_risks
-from ...kernels.exact.search import SLICES_OF_WORK, search_a_while, search_exact
-from ...kernels.model.fields import ROW, first_alike, largest_lots, linked_in
+from ...kernels.exact.search import WORK_PORTIONS, continue_search, search_exact
+from ...kernels.model.fields import ROW, autocorrelation_flag, first_with_same_process, largest_lots
 from ...kernels.numerics.distinct import distinct
-from ...kernels.runtime.building import build_of, compile_aside
+from ...kernels.runtime.building import build_of, compile_in_background
 from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.search.selection import POLICY_ROW
 from ...progress import search_through
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .distribution_free import DistributionFree
-from .rule import DESCRIBING
+from .rule import MEASURING_KERNELS
 
 
 class Exact(DistributionFree):
     name = "exact"
     costly = True
-    scenarios_a_block = (2, 64)
-    cells_a_block = 20_000
+    block_size_limits = (2, 64)
+    cells_per_block = 20_000
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
         self.check_risk()
+        self.fields["tail_probability"] = scenarios.fields["shortage_risk"]
 
     def prepare(self, searching: bool) -> None:
         if searching:
-            linked = self.scenarios.linked or None
-            builds = build_of(search_a_while, linked), build_of(measure_risks, linked)
-            compile_aside(builds, DESCRIBING)
+            autocorrelated = self.scenarios.autocorrelated or None
+            builds = (
+                build_of(continue_search, autocorrelated),
+                build_of(measure_risks, autocorrelated),
+            )
+            compile_in_background(builds, MEASURING_KERNELS)
 
     def check_lattice(self, runs: Floats, sizes: Floats) -> None:
         super().check_lattice(runs, sizes)
@@ -41,10 +46,10 @@ class Exact(DistributionFree):
         super().check_policies(table, runs, sizes)
         _check_runs(runs[np.isfinite(runs)])  # only a plant without defects runs endlessly
 
-    def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
+    def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         feasible, risks = out["feasible"], out.get("shortage_probability")
         # One scenario stands for all whose plant does the same.
-        firsts, which = distinct([first_alike(table)])
+        firsts, which = distinct([first_with_same_process(table)])
         in_question = np.broadcast_to(lots[firsts, None] >= 1, (firsts.size, *feasible.shape[1:]))
         if risks is None:
             doubted = np.zeros(in_question.shape, bool)
@@ -60,7 +65,7 @@ class Exact(DistributionFree):
         if risks is not None:
             np.minimum(risks, found[which], out=risks)
 
-    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+    def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         runs, lots, risks = values["n"], values["lot_size"], values["shortage_probability"]
         # A search may end on more runs than can be convolved. They keep Cantelli's bound.
         at = np.flatnonzero((values["defects_variance"] > 0) & (runs <= MOST_RUNS))
@@ -68,19 +73,25 @@ class Exact(DistributionFree):
         keeps = risks < table[ROW.shortage_risk] - ROUNDING
         values["feasible"] |= keeps & (lots <= largest_lots(table))
 
-    def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
+    def find_optima(
+        self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags
+    ) -> None:
         normal = table.copy()
         normal[ROW.safety_factor] = -ndtri(table[ROW.shortage_risk])
-        super().find(normal, runs, sizes, found, flags)
-        hints = found[2].copy()
-        super().find(table, runs, sizes, found, flags)
-        slices = search_exact(table, runs, sizes, hints, found, flags, linked_in(table))
-        search_through(slices, SLICES_OF_WORK * table.shape[1], "Searching, at most")
+        super().find_optima(normal, runs, sizes, found, flags)
+        hints = found[POLICY_ROW.size].copy()
+        super().find_optima(table, runs, sizes, found, flags)
+        portions = search_exact(
+            table, runs, sizes, hints, found, flags, autocorrelation_flag(table)
+        )
+        search_through(portions, WORK_PORTIONS * table.shape[1], "Searching, at most")
 
 
 def _risks(table: Floats, at: np.ndarray, lots: Floats, runs: Floats, verdict_only: bool) -> Floats:
     found = np.empty(at.size)
-    measure_risks(table, at.astype(float), lots, runs, verdict_only, found, linked_in(table))
+    measure_risks(
+        table, at.astype(float), lots, runs, verdict_only, found, autocorrelation_flag(table)
+    )
     return found
 
 

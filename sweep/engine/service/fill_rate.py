@@ -2,7 +2,7 @@
 
 from ...kernels.model.fields import ROW
 from ...kernels.runtime.compiler import Floats
-from ...kernels.stock.rules import RULE as PICKS
+from ...kernels.stock.policies.rules import STOCK_RULE
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .stock import StockRule
@@ -12,20 +12,20 @@ _ROUNDING = 1e-15  # in 1 - (1 - x)
 
 class FillRate(StockRule):
     name = "fill-rate"
-    pick = PICKS.fill_rate
+    stock_rule = STOCK_RULE.fill_rate
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
-        lacking = 1 - scenarios.values["target_fill_rate"]
-        self.fields = {"backorder_cost": 0.0, "shortage_risk": lacking}
+        unfilled = 1 - scenarios.values["target_fill_rate"]
+        self.fields = {"backorder_cost": 0.0, "tail_probability": unfilled}
 
-    def held(self, table: Floats) -> Floats:
+    def unavoidable_holding(self, table: Floats) -> Floats:
         # Stock on hand for a share f of an even ramp of height H is f²H/2.
-        return 0.5 * (1 - table[ROW.shortage_risk]) ** 2
+        return 0.5 * (1 - table[ROW.tail_probability]) ** 2
 
-    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
-        super().measure(table, values, stocks)
-        values["feasible"] &= 1 - values["fill_rate"] <= table[ROW.shortage_risk] + _ROUNDING
+    def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+        super().correct_policies(table, values, stocks)
+        values["feasible"] &= 1 - values["fill_rate"] <= table[ROW.tail_probability] + _ROUNDING
 
 
 RULE = FillRate

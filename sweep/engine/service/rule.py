@@ -11,12 +11,15 @@ from ...kernels.lattice.measures import describe_policies
 from ...kernels.model.fields import ROW
 from ...kernels.runtime.building import build_of
 from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.search.selection import POLICY_ROW, no_policies
 from ...kernels.yields.moments import fill_lots, fill_moments
-from ...model.services import SERVICES
-from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, share_of
+from ...model.services import SERVICES, Promise
+from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, block_size
 from ..scenarios import Scenarios, check_whole, fractions_in
 
-DESCRIBING = [build_of(x) for x in (fill_lots, fill_moments, describe_policies)]  # any policy
+MEASURING_KERNELS = [
+    build_of(x) for x in (fill_lots, fill_moments, describe_policies)
+]  # any policy
 LEAST_RISK = 1e-9
 # Under a costly rule:
 _MOST_CELLS = 1e9  # several hours
@@ -38,7 +41,7 @@ class Rule:
     """A rule, for the scenarios of one job.
 
     The kernels first judge every policy by its two moments, with the rule's `fields`. A rule that
-    knows more then corrects their answer in `settle` and `measure`.
+    knows more then corrects their answer in `correct_lattice` and `measure`.
     """
 
     name: str
@@ -46,8 +49,8 @@ class Rule:
     holds_stock: bool = False  # a policy has a safety stock, and cycles are linked
     outputs: tuple[str, ...] = ()  # that it adds beside profit
     measures: tuple[str, ...] = ()  # that it adds to those a lattice may be asked for
-    scenarios_a_block: tuple[int, int] = (2048, BLOCK_SCENARIOS)  # fewest and most
-    cells_a_block: int = BLOCK_CELLS  # of a lattice: under a second of work
+    block_size_limits: tuple[int, int] = (2048, BLOCK_SCENARIOS)  # fewest and most
+    cells_per_block: int = BLOCK_CELLS  # of a lattice: under a second of work
     chosen_lots: int = 2000  # a grid chosen for it is thinned to about so many
     accuracy: float = 0.0  # of a stored profit, as a share of the holding and back-order cost
 
@@ -60,15 +63,15 @@ class Rule:
 
     def unshared_sizes(self) -> dict[str, int]:
         """The scenario dimensions, less those along which a costly rule shares its work."""
-        shared = self.scenarios.money_dimensions(self.fields) if self.costly else []
+        shared = self.scenarios.cost_dimensions(self.fields) if self.costly else []
         return {name: size for name, size in self.scenarios.sizes.items() if name not in shared}
 
     def scenarios_per_block(self, count: int) -> float:
-        fewest, most = self.scenarios_a_block
+        fewest, most = self.block_size_limits
         if not self.costly:
-            return share_of(count, fewest, most)
-        slower = _SLOWER_IN_SPELLS if self.scenarios.linked else 1
-        return max(share_of(count, min(fewest / slower, math.ceil(count / 2)), most / slower), 1)
+            return block_size(count, fewest, most)
+        slower = _SLOWER_IN_SPELLS if self.scenarios.autocorrelated else 1
+        return max(block_size(count, min(fewest / slower, math.ceil(count / 2)), most / slower), 1)
 
     def prepare(self, searching: bool) -> None:
         """Start compiling its largest kernel, if that is not in the cache."""
@@ -82,10 +85,15 @@ class Rule:
             )
 
     @property
+    def promise(self) -> Promise | None:
+        """Return the limit that the rule sets on a measure, or None if it only weighs costs."""
+        return SERVICES[self.name].promise
+
+    @property
     def whole_lots(self) -> bool:
         return SERVICES[self.name].needs_distribution
 
-    def at(self, table: Floats) -> "Rule":
+    def rule_of(self, table: Floats) -> "Rule":
         """The one rule of the scenarios in a table."""
         return self
 
@@ -128,18 +136,18 @@ class Rule:
                 "This service rule needs whole lots, so T is rounded to one.", stacklevel=2
             )
 
-    def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
+    def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         """Correct a block of a lattice. `lots` lie on (scenario, lot), `out` on those and n."""
 
-    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+    def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         """Correct the `values` of one policy a scenario."""
 
     def search(self, table: Floats, runs: Floats, sizes: Floats) -> Choice:
         """The optima. Axes are sorted, and an empty one stands for all whole numbers."""
-        found, unproven = np.empty((3, table.shape[1])), np.zeros(table.shape[1], bool)
+        found, unproven = no_policies(table.shape[1]), np.zeros(table.shape[1], bool)
         if not (self.scenarios.by_time and self.whole_lots):
-            self.find(table, runs, sizes, found, unproven)
-            return Choice(found[1], found[2], unproven)
+            self.find_optima(table, runs, sizes, found, unproven)
+            return Choice(found[POLICY_ROW.runs], found[POLICY_ROW.size], unproven)
 
         # Each production rate rounds T to lots of its own. The first T stands for each lot.
         rates = table[ROW.production_rate]
@@ -148,12 +156,15 @@ class Rule:
             part = table.take(at, axis=1)
             lots, first = np.unique(self.scenarios.lots(part[:, :1].copy(), sizes[None]), True)
             part[ROW.items_per_size] = 1
-            best, flags = np.empty((3, at.size)), np.zeros(at.size, bool)
-            self.find(part, runs, lots, best, flags)
-            times = np.append(sizes[first], np.nan)[lots.searchsorted(best[2])]
-            found[1, at], found[2, at], unproven[at] = best[1], times, flags
-        return Choice(found[1], found[2], unproven)
+            best, flags = no_policies(at.size), np.zeros(at.size, bool)
+            self.find_optima(part, runs, lots, best, flags)
+            times = np.append(sizes[first], np.nan)[lots.searchsorted(best[POLICY_ROW.size])]
+            best[POLICY_ROW.size] = times
+            found[:, at], unproven[at] = best, flags
+        return Choice(found[POLICY_ROW.runs], found[POLICY_ROW.size], unproven)
 
-    def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
+    def find_optima(
+        self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags
+    ) -> None:
         """Write each scenario's profit, n and size to `found`, and flag searches cut short."""
         raise NotImplementedError

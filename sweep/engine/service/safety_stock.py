@@ -2,7 +2,7 @@
 
 from ...kernels.model.fields import ROW
 from ...kernels.runtime.compiler import Floats
-from ...kernels.stock.rules import RULE as PICKS
+from ...kernels.stock.policies.rules import STOCK_RULE
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .stock import StockRule
@@ -10,19 +10,19 @@ from .stock import StockRule
 
 class SafetyStock(StockRule):
     name = "safety-stock"
-    pick = PICKS.risk
+    stock_rule = STOCK_RULE.risk
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
         self.check_risk()
-        self.fields = {"backorder_cost": 0.0}
+        self.fields = {"backorder_cost": 0.0, "tail_probability": scenarios.fields["shortage_risk"]}
 
-    def held(self, table: Floats) -> Floats:
+    def unavoidable_holding(self, table: Floats) -> Floats:
         # In that share of the cycles D ≤ R, and all that they make above their start is on hand.
         return 1 - table[ROW.shortage_risk]
 
-    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
-        super().measure(table, values, stocks)
+    def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+        super().correct_policies(table, values, stocks)
         values["feasible"] &= values["shortage_probability"] < table[ROW.shortage_risk]
 
 

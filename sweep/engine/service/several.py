@@ -19,22 +19,22 @@ class Several(Rule):
     def __init__(self, scenarios: Scenarios, rules: list[Rule]) -> None:
         super().__init__(scenarios)
         self.rules = {list(SERVICES).index(rule.name): rule for rule in rules}
-        self.strictest = strictest = min(rules, key=lambda rule: rule.cells_a_block)
+        self.strictest = strictest = min(rules, key=lambda rule: rule.cells_per_block)
         self.name, self.costly, self.holds_stock = (
             strictest.name,
             strictest.costly,
             strictest.holds_stock,
         )
         self.outputs, self.measures = strictest.outputs, strictest.measures
-        self.scenarios_a_block = strictest.scenarios_a_block
-        self.cells_a_block, self.chosen_lots = strictest.cells_a_block, strictest.chosen_lots
+        self.block_size_limits = strictest.block_size_limits
+        self.cells_per_block, self.chosen_lots = strictest.cells_per_block, strictest.chosen_lots
         self.accuracy = strictest.accuracy
         under = [np.equal(scenarios.fields["service"], code) for code in self.rules]
         for name in {name for rule in rules for name in rule.fields}:
             usual = scenarios.fields.get(name, 0.0)
             self.fields[name] = np.select(under, [rule.fields.get(name, usual) for rule in rules])
 
-    def at(self, table: Floats) -> Rule:
+    def rule_of(self, table: Floats) -> Rule:
         (rule, _, _), *others = self._parts(table)
         if others:
             raise InputError("One policy cannot serve several service rules. Select one of them.")
@@ -55,22 +55,22 @@ class Several(Rule):
         for rule, at, part in self._parts(table):
             rule.check_policies(part, runs[at], sizes[at])
 
-    def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
+    def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         if not self.costly:  # two moments have said it all
             return
         for rule, at, part in self._parts(table):
             own = {name: array[at] for name, array in out.items()}
             self._without_stock(own)
-            rule.settle(part, runs, lots[at], own)
+            rule.correct_lattice(part, runs, lots[at], own)
             for name, array in out.items():
                 array[at] = own[name]
 
-    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+    def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         values |= {name: np.empty(table.shape[1]) for name in (*self.outputs, *self.measures)}
         for rule, at, part in self._parts(table):
             own = {name: array[at] for name, array in values.items()}
             self._without_stock(own)
-            rule.measure(part, own, None if stocks is None else stocks[at])
+            rule.correct_policies(part, own, None if stocks is None else stocks[at])
             for name, array in values.items():
                 array[at] = own[name]
 

@@ -4,35 +4,37 @@ import warnings
 
 import numpy as np
 
-from ...kernels.model.fields import ROW, first_alike
+from ...kernels.model.fields import ROW, first_with_same_process
 from ...kernels.numerics.distinct import distinct
-from ...kernels.runtime.building import build_of, compile_aside
+from ...kernels.runtime.building import build_of, compile_in_background
 from ...kernels.runtime.compiler import Flags, Floats
 from ...kernels.runtime.machine import cores
-from ...kernels.stock.measure import measure_stock
-from ...kernels.stock.requests import OUTCOME, requests
-from ...kernels.stock.rules import RULE as PICKS
-from ...kernels.stock.search import SEARCH_KERNELS, USUAL_ROUNDS, StockSearch
-from ...kernels.stock.solver import INDEPENDENT, Solver
+from ...kernels.stock.policies.measure import measure_stock
+from ...kernels.stock.policies.requests import OUTCOME, make_requests
+from ...kernels.stock.policies.rules import STOCK_RULE
+from ...kernels.stock.policies.solver import INDEPENDENT_SOLVER, Solver
+from ...kernels.stock.search.branch_and_bound import SEARCH_KERNELS, USUAL_ROUNDS, StockSearch
+from ...kernels.stock.search.incumbents import Incumbents
 from ...model.options import choices_in
 from ...progress import search_through
 from ..blocks import Arrays
 from ..scenarios import Scenarios
-from .rule import DESCRIBING, Rule
+from .rule import MEASURING_KERNELS, Rule
 
 
 class StockRule(Rule):
-    """With no safety factor, the kernels call a policy feasible when its deficit settles.
+    """A rule that holds a stock R between cycles.
 
-    A subclass says how R is picked from the laws of the shortfall, and at what level.
+    It sets no safety factor, so the two-moment kernels call a policy feasible if it is stable. A
+    subclass says how R is picked from the distributions of the shortfall, and at what target.
     """
 
-    pick: int
+    stock_rule: int  # a `StockRules` code
     costly = holds_stock = True
     outputs = ("safety_stock",)
     measures = ("fill_rate", "backlog")
-    scenarios_a_block = (32, 512)
-    cells_a_block = 4000
+    block_size_limits = (32, 512)
+    cells_per_block = 4000
     chosen_lots = 400
     accuracy = 2e-3  # twice the stated one, since two releases may err in opposite ways
 
@@ -46,92 +48,90 @@ class StockRule(Rule):
             )
 
     def prepare(self, searching: bool) -> None:
-        planned, linked = self.pick == PICKS.newsvendor or None, self.scenarios.linked or None
-        others = [
-            INDEPENDENT,
-            *DESCRIBING,
-            *(build_of(kernel) for kernel in SEARCH_KERNELS if searching),
-        ]
-        compile_aside([build_of(measure_stock, planned, linked)], others)
+        may_plan_backlog = self.stock_rule == STOCK_RULE.newsvendor or None
+        build = build_of(measure_stock, may_plan_backlog, self.scenarios.autocorrelated or None)
+        search = [build_of(kernel) for kernel in SEARCH_KERNELS if searching]
+        compile_in_background([build], [INDEPENDENT_SOLVER, *MEASURING_KERNELS, *search])
 
-    def levels(self, table: Floats) -> Floats:
-        return table[ROW.shortage_risk]
+    def targets(self, table: Floats) -> Floats:
+        """Return each scenario's probability at which the rule stops adding stock."""
+        return table[ROW.tail_probability]
 
-    def held(self, table: Floats) -> Floats:
-        """A share of Φ's holding cost that no R can save."""
+    def unavoidable_holding(self, table: Floats) -> Floats:
+        """Return each scenario's fraction of Φ's holding cost that no choice of R can save."""
         raise NotImplementedError
 
-    def find(self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags) -> None:
+    def find_optima(
+        self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags
+    ) -> None:
         # A block with a large share of all scenarios has that share of the cores.
         threads = max(cores() * table.shape[1] // self.scenarios.count, 1)
         solver = Solver(table, with_risk=False, threads=threads)
-        search = StockSearch(solver, runs, sizes, self.pick, self.levels(table), self.held(table))
+        incumbents = Incumbents(solver, runs, sizes, self.stock_rule, self.targets(table))
+        search = StockSearch(incumbents, self.unavoidable_holding(table))
         search_through(search.rounds(), USUAL_ROUNDS, "Searching")
-        search.write(found, flags)
+        found[:], flags[:] = incumbents.policies(), search.unproven()
 
-    def settle(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
-        # One scenario stands for all whose plant does the same, and whose R is picked alike.
-        firsts, which = distinct([first_alike(table), self.levels(table)])
-        policies = np.arange(firsts.size)[:, None, None], lots[firsts, None], runs[:, None]
-        own = table.take(firsts, axis=1)
-        found = self.outcomes(own, *policies, np.nan, "shortage_probability" in out)
-        _apply(found, which, table[:, :, None, None], out)
+    def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
+        # One scenario stands for all with the same process and the same target.
+        firsts, which = distinct([first_with_same_process(table), self.targets(table)])
+        policies = firsts[:, None, None], lots[firsts, None], runs[:, None]
+        outcomes = self.outcomes(table, *policies, np.nan, "shortage_probability" in out)
+        _apply(outcomes, which, table[:, :, None, None], out)
 
-    def measure(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
-        columns, given = np.arange(table.shape[1]), np.nan if stocks is None else stocks
-        found = self.outcomes(table, columns, values["lot_size"], values["n"], given, True)
+    def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+        scenarios, given = np.arange(table.shape[1]), np.nan if stocks is None else stocks
+        outcomes = self.outcomes(table, scenarios, values["lot_size"], values["n"], given, True)
         for name in (*self.outputs, *self.measures):
-            values[name] = np.empty(columns.size)
-        _apply(found, columns, table, values)
+            values[name] = np.empty(scenarios.size)
+        _apply(outcomes, scenarios, table, values)
 
     def outcomes(
         self,
         table: Floats,
-        columns: np.ndarray,
+        scenarios: np.ndarray,
         lots: Floats,
         runs: Floats,
         stocks: Floats | float,
         with_risk: bool,
     ) -> Floats:
-        """The `Outcomes`, along a first axis, of policies in some columns of the table.
+        """Return the `Outcome` fields, along a first axis, of policies in some of the scenarios.
 
-        The arguments broadcast. A stock of NaN stands for the rule's own.
+        The arguments broadcast. Where the stock is NaN, the rule picks it.
         """
-        own = np.isnan(stocks)
-        picks, levels = (
-            np.where(own, self.pick, PICKS.given),
-            np.where(own, self.levels(table)[columns], stocks),
+        picked = np.isnan(stocks)
+        requests = make_requests(
+            first_with_same_process(table)[scenarios],
+            lots,
+            runs,
+            np.where(picked, self.stock_rule, STOCK_RULE.given),
+            np.where(picked, self.targets(table)[scenarios], 0.0),
+            given_stock=np.where(picked, 0.0, stocks),
         )
-        asked = requests(first_alike(table)[columns], lots, runs, picks, levels)
-        real = np.broadcast_to(
-            (lots >= 1) & (runs >= 1), np.broadcast(columns, lots, runs, stocks).shape
-        )
-        found = np.full((len(OUTCOME), *real.shape), np.nan)
-        found[:, real] = Solver(table, with_risk).outcomes(asked[:, real.ravel()])
-        return found
+        shape = np.broadcast(scenarios, lots, runs, stocks).shape
+        exists = np.broadcast_to((lots >= 1) & (runs >= 1), shape)
+        outcomes = np.full((len(OUTCOME), *shape), np.nan)
+        outcomes[:, exists] = Solver(table, with_risk).outcomes(requests[:, exists.ravel()])
+        return outcomes
 
 
-def stock_cost(found: Floats, table: Floats) -> Floats:
-    """What R takes from Φ: h (R - E[D]) + (h + b) backlog. The table's rows broadcast."""
-    holding, owing = table[ROW.holding_cost], table[ROW.holding_cost] + table[ROW.backorder_cost]
-    return (
-        holding * (found[OUTCOME.stock] - found[OUTCOME.deficit]) + owing * found[OUTCOME.backlog]
-    )
+def stock_cost(stock: Floats, deficit: Floats, backlog: Floats, table: Floats) -> Floats:
+    """Return what R takes from Φ: h(R - E[D]) + (h + b)·backlog. The table's rows broadcast."""
+    holding = table[ROW.holding_cost]
+    return holding * (stock - deficit) + (holding + table[ROW.backorder_cost]) * backlog
 
 
-def _apply(found: Floats, which: np.ndarray, table: Floats, out: Arrays) -> None:
-    """Bring the stock into the values that `out` has. Each scenario has its entry of `found`."""
-    own = found[: OUTCOME.risk + 1, which]
-    out["profit"] -= stock_cost(own, table)
+def _apply(outcomes: Floats, which: np.ndarray, table: Floats, out: Arrays) -> None:
+    """Bring the stock into the values that `out` has. Scenario i has the outcomes at `which[i]`."""
+    stock, deficit = outcomes[OUTCOME.stock, which], outcomes[OUTCOME.deficit, which]
+    backlog = outcomes[OUTCOME.backlog, which]
+    out["profit"] -= stock_cost(stock, deficit, backlog, table)
+    out["safety_stock"][...] = stock
     if "holding_cost_rate" in out:
-        on_hand = own[OUTCOME.stock] - own[OUTCOME.deficit] + own[OUTCOME.backlog]
-        out["holding_cost_rate"] += table[ROW.holding_cost] * on_hand
+        out["holding_cost_rate"] += table[ROW.holding_cost] * (stock - deficit + backlog)
     if "fill_rate" in out:
-        out["fill_rate"][...] = 1 - own[OUTCOME.lacking]
-    rows = {
-        "safety_stock": OUTCOME.stock,
-        "backlog": OUTCOME.backlog,
-        "shortage_probability": OUTCOME.risk,
-    }
-    for name in rows.keys() & out.keys():
-        out[name][...] = own[rows[name]]
+        out["fill_rate"][...] = 1 - outcomes[OUTCOME.unfilled, which]
+    if "backlog" in out:
+        out["backlog"][...] = backlog
+    if "shortage_probability" in out:
+        out["shortage_probability"][...] = outcomes[OUTCOME.risk, which]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import truth
 
-from epqsweep.engine.optimizer import OptimumJob
+from epqsweep.engine.jobs.optimizer import OptimumJob
 from epqsweep.kernels.runtime.threads import in_parallel
-from epqsweep.progress import bars, search_through, tracked
+from epqsweep.progress import bars, search_through, with_progress
 
 
 def test_an_interruption_stops_the_searches_on_other_threads():
@@ -19,7 +19,7 @@ def test_an_interruption_stops_the_searches_on_other_threads():
             begun.wait()
             raise KeyboardInterrupt
         try:
-            for _ in tracked(range(truth.HANG * 100), truth.HANG * 100, "Searching"):
+            for _ in with_progress(range(truth.HANG * 100), truth.HANG * 100, "Searching"):
                 begun.set()
                 time.sleep(0.01)
         except CancelledError:

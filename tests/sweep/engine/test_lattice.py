@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import epqsweep as eq
 from epqsweep.engine.blocks import cut_lattice
-from epqsweep.engine.lattice import LatticeJob
+from epqsweep.engine.jobs.lattice import LatticeJob
 from epqsweep.kernels.lattice.measures import MEASURES
 
 

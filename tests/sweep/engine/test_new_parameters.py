@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epqsweep as eq
-from epqsweep.kernels.stock import solver
+from epqsweep.kernels.stock.policies import solver
 
 RULES = ["normal", "exact", "distribution-free", "safety-stock", "fill-rate", "backorder"]
 GRADES = {"rework_share": 0.4, "rework_cost": 1.5, "seconds_share": 0.25, "seconds_price": 3}

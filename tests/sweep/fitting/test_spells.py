@@ -17,8 +17,8 @@ from scipy import stats
 
 import epqsweep as eq
 from epqsweep.fitting.fit import fitted
-from epqsweep.fitting.shares import share_of
-from epqsweep.fitting.spells import spells_of
+from epqsweep.fitting.long_run_variance import long_run_variance_of
+from epqsweep.fitting.shares import estimate_share
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TRIALS = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "fitting.py"))
@@ -127,7 +127,7 @@ def test_a_column_that_explains_the_spells(cli):
 
 @given(st.lists(st.integers(0, 3), min_size=5, max_size=12), st.sampled_from([0, 1e-9, 0.5, 1]))
 def test_any_log_has_an_interval_around_its_estimate(counts, shared):
-    spells = spells_of(counts - np.mean(counts), shared)
+    spells = long_run_variance_of(counts - np.mean(counts), shared)
     assert 0 <= spells.correlation(-2) <= spells.correlation() <= spells.correlation(2) <= 0.95
 
 
@@ -189,5 +189,5 @@ def test_shares_that_leave_no_scrap_make_a_valid_plant(cli, seconds):
 def test_a_share_that_varies_by_run_has_a_wider_interval():
     random, defects = np.random.default_rng(0), np.full(40, 50.0)
     logs = random.binomial(50, random.beta(1.5, 3.5, (400, 40)))
-    low, high = np.transpose([share_of(graded, defects)[1] for graded in logs])
+    low, high = np.transpose([estimate_share(graded, defects)[1] for graded in logs])
     assert 0.91 < np.mean((low < 0.3) & (high > 0.3)) < 0.98

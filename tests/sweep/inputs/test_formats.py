@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 import epqsweep as eq
-from epqsweep.inputs.number_columns import numbers_in
-from epqsweep.inputs.scenario_table import read_scenarios
+from epqsweep.inputs.scenarios.scenario_table import read_scenarios
+from epqsweep.inputs.tables.number_columns import numbers_in
 
 
 def solve(path):

@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 
 import epqsweep as eq
-from epqsweep.inputs.inspection_log import read_log
-from epqsweep.inputs.log_columns import LogOptions
+from epqsweep.inputs.logs.columns import LogOptions
+from epqsweep.inputs.logs.inspection_log import read_log
 
 RUNS = [(200, 3), (50, 0), (400, 18)]
 

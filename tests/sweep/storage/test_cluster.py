@@ -102,7 +102,7 @@ def test_workers_that_all_die_leave_a_run_that_resumes(
     address, workers = cluster
     edit(price="{ start = 4, stop = 7, num = 30 }")
     monkeypatch.setattr("epqsweep.storage.cluster._CHECK_EVERY", 0.2)
-    deadly = "import os, epqsweep.engine.job as x; x.Job.compute = lambda *_: os._exit(1)"
+    deadly = "import os, epqsweep.engine.jobs.job as x; x.Job.compute = lambda *_: os._exit(1)"
     with distributed.Client(address, set_as_default=False) as client:
         client.run(exec, deadly, {})
         client.run_on_scheduler(

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX sig
 # The command line, signalling itself just before the given call of some function.
 SIGNALLED = """
 import itertools, os, pathlib, resource, signal, sys
-from epqsweep.engine import job
+from epqsweep.engine.jobs import job
 from epqsweep.cli import main
 from epqsweep.storage import checkpoint, netcdf, store, zarr
 usual, calls = {target}, itertools.count(1)

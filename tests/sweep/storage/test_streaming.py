@@ -7,7 +7,7 @@ import truth
 import xarray as xr
 
 import epqsweep as eq
-from epqsweep.engine.lattice import LatticeJob
+from epqsweep.engine.jobs.lattice import LatticeJob
 from epqsweep.storage import streaming
 from epqsweep.storage.checkpoint import progress_of
 

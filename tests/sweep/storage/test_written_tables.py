@@ -13,7 +13,7 @@ import xlsxwriter.packager
 import xlsxwriter.worksheet
 from pyarrow import parquet
 
-from epqsweep.engine.job import Job
+from epqsweep.engine.jobs.job import Job
 
 COLUMNS = {
     "count": pa.array([7, None, -3]),

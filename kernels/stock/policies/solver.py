@@ -1,0 +1,136 @@
+"""Asks the kernel for the outcomes of many requests, and never for one twice."""
+
+import functools
+import math
+
+import numpy as np
+
+from ...model.fields import ROW
+from ...numerics.distinct import distinct
+from ...runtime.building import build_of, machine_code
+from ...runtime.compiler import Autocorrelated, CompileFlag, Floats
+from ...runtime.threads import in_parallel
+from ..shortfall.spitzer import solve_independent
+from ..walk.grid import USUAL_NODES
+from .measure import measure_stock
+from .requests import OUTCOME, REQUEST
+from .rules import STOCK_RULE
+
+INDEPENDENT_SOLVER = build_of(solve_independent)
+# Stated: the nodes of the grids on which an outcome that needs a finer one is computed again.
+FINER_NODES = (4 * USUAL_NODES, 16 * USUAL_NODES)
+_MOST_KEPT = 200_000  # Speed only: so many outcomes, about 50 MB, are kept before all are dropped.
+# Speed only: once glibc has freed so many bytes at once, it reuses the memory of smaller arrays,
+# where it would otherwise ask the system for fresh pages each time.
+_WORKSPACE = 1 << 24
+_PIECES_PER_THREAD = 2  # Speed only: more would even out the threads' work, but share less of it.
+_OF_UNSTABLE = {"backlog": np.inf, "unfilled": 1.0, "risk": 1.0}
+_OF_UNSTABLE |= dict.fromkeys(("unresolved_deficit", "refine_stock", "refine_risk"), 0.0)
+_UNSTABLE_OUTCOME = np.array([_OF_UNSTABLE.get(name, np.nan) for name in OUTCOME._fields])
+_REQUEST_AS_BYTES = np.dtype((np.void, 8 * len(REQUEST)))
+
+
+@functools.cache
+def _let_memory_be_reused() -> None:
+    np.empty(_WORKSPACE, np.uint8)  # freed at once
+
+
+class Solver:
+    """Computes and remembers the outcomes of requests about the scenarios of one table.
+
+    Requests and outcomes are the columns of matrices with a row for each field. The risk is
+    computed only `with_risk`. Only autocorrelated runs take long enough to gain from several
+    `threads`.
+    """
+
+    def __init__(self, table: Floats, with_risk: bool, threads: int = 1) -> None:
+        self.table, self.with_risk, self.threads = table, with_risk, threads
+        self._forget()
+        _let_memory_be_reused()
+
+    def _forget(self) -> None:
+        self._rows: dict[object, int] = {}  # for each known request, its row of `_known`
+        self._known = np.empty((0, len(OUTCOME)))
+
+    def outcomes(self, requests: Floats) -> Floats:
+        """Return the outcomes to the stated accuracy, from finer grids where they need those."""
+        outcomes, nodes = self.outcomes_on_one_grid(requests), requests[REQUEST.nodes].copy()
+        for finer in FINER_NODES:
+            if (
+                which := np.flatnonzero((outcomes[OUTCOME.refine_stock] > 0) & (nodes < finer))
+            ).size:
+                again = requests[:, which]
+                again[REQUEST.nodes] = nodes[which] = finer
+                outcomes[:, which] = self.outcomes_on_one_grid(again)
+        for finer in FINER_NODES:
+            if (
+                which := np.flatnonzero((outcomes[OUTCOME.refine_risk] > 0) & (nodes < finer))
+            ).size:
+                again = requests[:, which]
+                again[REQUEST.nodes] = nodes[which] = finer
+                outcomes[:, which] = self._with_finer_risk(again, outcomes[:, which])
+        return outcomes
+
+    def _with_finer_risk(self, requests: Floats, outcomes: Floats) -> Floats:
+        """Return the outcomes with their risk computed again on the requests' finer grid.
+
+        R stays as it is, and a risk that R was chosen to keep small never rises.
+        """
+        promised = requests[REQUEST.rule] == STOCK_RULE.risk
+        most = np.where(promised, outcomes[OUTCOME.risk], 1.0)
+        requests[REQUEST.rule], requests[REQUEST.target] = STOCK_RULE.given, 0.0
+        requests[REQUEST.given_stock] = outcomes[OUTCOME.stock]
+        finer = self.outcomes_on_one_grid(requests)
+        outcomes[OUTCOME.risk] = np.minimum(finer[OUTCOME.risk], most)
+        outcomes[OUTCOME.refine_risk] = finer[OUTCOME.refine_risk]
+        return outcomes
+
+    def outcomes_on_one_grid(self, requests: Floats) -> Floats:
+        """Return the outcomes on the grids that the requests name, however large their error."""
+        if len(self._rows) > _MOST_KEPT:
+            self._forget()
+        firsts, which = distinct(requests[::-1])  # this also sorts them, as the kernel needs
+        unique, known = requests.T.take(firsts, axis=0), len(self._rows)
+        keys = unique.view(_REQUEST_AS_BYTES).ravel().tolist()
+        rows = np.array([self._rows.setdefault(key, len(self._rows)) for key in keys], np.intp)
+        if len(self._rows) > len(self._known):  # with room to spare, so that growing seldom copies
+            room = np.empty((len(self._rows), len(OUTCOME)))
+            self._known = np.concatenate([self._known[:known], room])
+        if (new := rows >= known).any():
+            self._known[rows[new]] = self._computed(unique[new])
+        return self._known.take(rows[which], axis=0).T
+
+    def _computed(self, requests: Floats) -> Floats:
+        """Return a row of outcomes for each row of sorted requests.
+
+        Each request goes to the build of the kernel that it would get alone, since the builds may
+        differ in their last digits.
+        """
+        newsvendor = requests[:, REQUEST.rule] == STOCK_RULE.newsvendor
+        may_plan_backlog = newsvendor | (requests[:, REQUEST.given_stock] < 0)
+        scenarios = requests[:, REQUEST.scenario].astype(np.intp)
+        builds = 2 * may_plan_backlog + (self.table[ROW.run_correlation, scenarios] > 0)
+        outcomes = np.empty((len(requests), len(OUTCOME)))
+        for build in np.flatnonzero(np.bincount(builds)).tolist():
+            own, flags = builds == build, (bool(flag) or None for flag in divmod(build, 2))
+            outcomes[own] = self._from_kernel(requests[own], *flags)
+        return outcomes
+
+    def _from_kernel(
+        self, requests: Floats, may_plan_backlog: CompileFlag, autocorrelated: Autocorrelated
+    ) -> Floats:
+        """Return a row of outcomes for each row of sorted requests, from one kernel build."""
+        outcomes = np.full((len(requests), len(OUTCOME)), _UNSTABLE_OUTCOME)
+        independent = machine_code(INDEPENDENT_SOLVER)
+
+        def measure(piece: slice) -> None:
+            own, out, flags = requests[piece], outcomes[piece], (may_plan_backlog, autocorrelated)
+            measure_stock(self.table, own, self.with_risk, out, independent, *flags)
+
+        if autocorrelated and self.threads > 1:
+            each = math.ceil(len(requests) / (_PIECES_PER_THREAD * self.threads))
+            pieces = [slice(first, first + each) for first in range(0, len(requests), each)]
+            list(in_parallel(measure, pieces, self.threads))
+        else:
+            measure(slice(None))
+        return outcomes

@@ -1,0 +1,114 @@
+"""The best policy with a stock that has been found so far, in each of many scenarios."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.economics import ENDLESS, holding_cost_rate, is_endless, profit, value_at
+from ...model.fields import ROW, first_with_same_process, read_plant, read_yields
+from ...runtime.compiler import Flags, Floats, Matrix, OutMatrix, Vector, kernel
+from ...search.axes import value_on
+from ...search.selection import POLICY_ROW, Policy, better, no_policies
+from ...yields.models import moments
+from ..policies.requests import make_requests
+from ..policies.solver import Solver
+from .stock_costs import cost_in_items
+
+
+class _Rows(NamedTuple):
+    """The rows of a matrix with each scenario's incumbent in a column."""
+
+    profit: int
+    runs_position: int
+    lot_position: int
+    cost: int  # of holding and back orders, per unit time
+    stock_cost: int  # the part of that which is not in Φ
+
+
+_BEST = _Rows(*range(len(_Rows._fields)))
+
+
+def values_on(axis: Floats, positions: Floats) -> Floats:
+    """Return an axis's values at some positions, or the positions plus 1 if it is empty."""
+    return axis[positions.astype(np.intp)] if axis.size else positions + 1
+
+
+@kernel
+def keep_the_better(
+    table: Matrix,
+    runs: Vector,
+    lots: Vector,
+    last_runs: float,
+    scenarios: Vector,
+    runs_positions: Vector,
+    lot_positions: Vector,
+    stock_costs: Vector,
+    best: OutMatrix,
+) -> None:
+    """Make each tried policy its scenario's incumbent in `best`, if it is allowed and earns more.
+
+    `runs` and `lots` are the axes, and `last_runs` is the last position on the first. The next four
+    arguments have an entry for each policy. The stock's cost is per unit time, or NaN if unstable.
+    """
+    for i in range(scenarios.size):
+        scenario, position, cost = int(scenarios[i]), runs_positions[i], stock_costs[i]
+        plant, n = read_plant(table, scenario), value_on(runs, position)
+        run = moments(read_yields(table, scenario), value_on(lots, lot_positions[i]))
+        curve = profit(plant, run, 0.0)
+        more_runs_pay = is_endless(curve) and position < last_runs
+        if np.isnan(cost) or run.lot > plant.largest_lot or more_runs_pay:
+            continue
+        own = best[:, scenario]
+        old = Policy(own[_BEST.profit], own[_BEST.runs_position], own[_BEST.lot_position])
+        new = better(Policy(value_at(curve, n) - cost, position, lot_positions[i]), old)
+        if new.runs != old.runs or new.size != old.size:
+            own[_BEST.profit], own[_BEST.runs_position], own[_BEST.lot_position] = new
+            own[_BEST.cost] = value_at(holding_cost_rate(plant, run, 0.0), n) + cost
+            own[_BEST.stock_cost] = cost
+
+
+class Incumbents:
+    """Tries policies, and keeps the best of each scenario in the solver's table.
+
+    `runs` and `lots` are sorted axes of whole numbers, and an empty one stands for all from 1 up. R
+    is picked by `rule`, a `StockRules` code, at each scenario's entry of `targets`.
+    """
+
+    def __init__(
+        self, solver: Solver, runs: Floats, lots: Floats, rule: int, targets: Floats
+    ) -> None:
+        self.solver, self.table, self.rule, self.targets = solver, solver.table, rule, targets
+        self.runs, self.lots = runs, lots
+        self.last_runs = runs.size - 1.0 if runs.size else ENDLESS - 1  # a position
+        self.same_process = first_with_same_process(self.table)
+        self._best = np.zeros((len(_BEST), self.table.shape[1]))
+        # Views, with an entry for each scenario.
+        self.profit = self._best[_BEST.profit]
+        self.runs_position = self._best[_BEST.runs_position]
+        self.lot_position = self._best[_BEST.lot_position]
+        self.cost, self.stock_cost = self._best[_BEST.cost], self._best[_BEST.stock_cost]
+        self.profit[:], self.runs_position[:], self.lot_position[:] = -np.inf, np.nan, np.nan
+
+    def try_policies(
+        self, scenarios: np.ndarray, runs_positions: Floats, lot_positions: Floats
+    ) -> Flags:
+        """Evaluate some policies, keep the better ones, and return which scenarios improved."""
+        before = self.profit.copy()
+        if scenarios.size:
+            runs, lots = values_on(self.runs, runs_positions), values_on(self.lots, lot_positions)
+            targets = self.targets[scenarios]
+            requests = make_requests(self.same_process[scenarios], lots, runs, self.rule, targets)
+            items = cost_in_items(self.solver.outcomes(requests), self.rule, targets)
+            costs = self.table[ROW.holding_cost, scenarios] * items
+            axes = self.runs, self.lots, self.last_runs
+            tried = scenarios.astype(float), runs_positions.copy(), lot_positions.copy(), costs
+            keep_the_better(self.table, *axes, *tried, self._best)
+        return self.profit > before
+
+    def policies(self) -> Floats:
+        """Return the incumbents' profit, n and lot as a matrix with the `PolicyRows`."""
+        policies, found = no_policies(self.profit.size), self.profit > -np.inf
+        policies[POLICY_ROW.profit] = self.profit
+        policies[POLICY_ROW.runs, found] = values_on(self.runs, self.runs_position[found])
+        policies[POLICY_ROW.size, found] = values_on(self.lots, self.lot_position[found])
+        return policies

@@ -1,0 +1,45 @@
+"""A pattern search that takes an incumbent to the top of its own hill, in ever smaller steps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...search.axes import LARGEST_LOT
+from .incumbents import Incumbents
+
+_FIRST_STEP, _LAST_STEP = 2.0**-6, 2.0**-11  # Speed only: the steps in the lot, as shares of it.
+_MOST_ROUNDS = 100  # Speed only: the search usually ends after about ten.
+
+
+def climb(incumbents: Incumbents, scenarios: np.ndarray) -> Iterator[None]:
+    """Improve the incumbents of some scenarios, and yield after each round.
+
+    A round tries a smaller and a larger lot, and a smaller and a larger n. If none earns more, the
+    steps are halved. Lots lie on multiples of a power of two, so that scenarios share their walks.
+    """
+    relative_steps = np.full(scenarios.size, _FIRST_STEP)
+    first_lot, last_lot = incumbents.lots.searchsorted(1), (incumbents.lots.size or LARGEST_LOT) - 1
+    for _ in range(_MOST_ROUNDS):
+        if not scenarios.size:
+            return
+        runs, lot = incumbents.runs_position[scenarios], incumbents.lot_position[scenarios]
+        lot_step = 2 ** np.floor(np.log2(np.maximum(relative_steps * (lot + 1), 1)))
+        runs_step = np.floor(2 * relative_steps * runs)
+        smaller_lot = (np.ceil((lot + 1) / lot_step) - 1) * lot_step - 1
+        larger_lot = (np.floor((lot + 1) / lot_step) + 1) * lot_step - 1
+        near_lots = np.array([smaller_lot, larger_lot, lot, lot])
+        near_runs = np.array([runs, runs, runs - runs_step, runs + runs_step])
+        new = (
+            (first_lot <= near_lots) & (near_lots <= last_lot) & (near_runs <= incumbents.last_runs)
+        )
+        new &= (near_lots != lot) | (near_runs != runs)
+        owners = np.broadcast_to(scenarios, new.shape)
+        moved = incumbents.try_policies(owners[new], near_runs[new], near_lots[new])[scenarios]
+
+        # Where the stock costs anything, its error outweighs what smaller steps would gain.
+        within_error = (relative_steps <= _LAST_STEP) & (incumbents.stock_cost[scenarios] != 0)
+        smallest_steps = (lot_step == 1) & (runs_step <= 1)
+        going_on = moved | ~(smallest_steps | within_error)
+        relative_steps = np.where(moved, relative_steps, 0.5 * relative_steps)[going_on]
+        scenarios = scenarios[going_on]
+        yield

@@ -1,0 +1,85 @@
+"""The distributions of the shortfall for autocorrelated runs, one n at a time.
+
+A peak has a spectrum for each state of its first run, and a deficit for each state of its last.
+"""
+
+from ...numerics.spectra import constant_spectra, copy_rows, scaled, to_masses, to_spectra
+from ...runtime.compiler import OutVector, Spectra, Spectrum, allocating
+from ..walk.steps import Walk, floor_at_zero, has_decayed
+from .distributions import (
+    DEEPEST,
+    DEFICIT,
+    RANDOM_TIME,
+    RequiredOutputs,
+    Solution,
+    mean_deficit,
+    write_masses,
+)
+from .markov import after_runs, geometric_sum, write_joined
+from .peak import STEHFEST, is_recursive, needs_another_run, survival_of_term
+from .wiener_hopf import all_time_maximum
+
+# Derived: the Krylov solver's tolerance for the deficit, as a share of the tilt at the grid's end.
+_DEFICIT_TOLERANCE = 0.1
+_STEHFEST_TOLERANCE = 1e-9  # Derived: its tolerance for Stehfest's terms, whose weights reach 1e5.
+
+
+@allocating
+def _with_run_in_front(walk: Walk, peak: Spectra) -> Spectra:
+    """Return the spectra of the peak over one more run, which comes before the others."""
+    tilted = to_masses(after_runs(walk, 1.0, peak, 1))
+    for k in range(len(tilted)):
+        floor_at_zero(tilted[k], walk.untilt, 1.0)
+    return to_spectra(tilted)
+
+
+@allocating
+def _inverted_peak(walk: Walk, runs: float) -> Spectra:
+    """Return the spectra of the peak over so many runs, by Stehfest's inversion in n."""
+    peak = constant_spectra(walk.weight.size, walk.grid.nodes + 1, 0.0)
+    for term in range(STEHFEST.size):
+        maximum = all_time_maximum(walk, survival_of_term(term, runs), 1, _STEHFEST_TOLERANCE)
+        for k in range(peak.shape[0]):
+            for j in range(peak.shape[1]):
+                peak[k, j] += scaled(STEHFEST[term], maximum[k, j])
+    return peak
+
+
+@allocating
+def write_random_time_autocorrelated(
+    walk: Walk, deficit: Spectra, runs: float, out: Spectrum
+) -> None:
+    """Write n times the spectrum of Z to `out`, given the spectra of the deficit."""
+    starts = after_runs(walk, walk.survival, deficit, int(runs))
+    for k in range(starts.shape[0]):
+        for j in range(starts.shape[1]):
+            starts[k, j] = deficit[k, j] - starts[k, j]
+    write_joined(walk, geometric_sum(walk, walk.survival, starts), walk.in_run, out)
+
+
+@allocating
+def solve_autocorrelated(
+    walk: Walk, runs: OutVector, outputs: RequiredOutputs, out: Solution
+) -> None:
+    """Write a walk's required distributions and mean deficits to `out`, at ascending `runs`."""
+    states, nodes = walk.weight.size, walk.grid.nodes
+    peak, done = constant_spectra(states, nodes + 1, 1.0), 0
+    for i in range(runs.size):
+        spectra, deficit = (
+            constant_spectra(DEFICIT + states, nodes + 1, 0.0),
+            constant_spectra(states, nodes + 1, 1.0),
+        )
+        if not has_decayed(walk, runs[i]):
+            tolerance = _DEFICIT_TOLERANCE * walk.untilt[nodes]
+            deficit = all_time_maximum(walk, walk.survival, int(runs[i]), tolerance)
+        if outputs.deepest:
+            n = min(runs[i], outputs.most_peak_runs)
+            while needs_another_run(walk, done, n):
+                peak, done = _with_run_in_front(walk, peak), done + 1
+            own = peak if is_recursive(walk, n) else _inverted_peak(walk, n)
+            write_joined(walk, deficit, own, spectra[DEEPEST])
+        if outputs.random_time:
+            write_random_time_autocorrelated(walk, deficit, runs[i], spectra[RANDOM_TIME])
+        copy_rows(deficit, spectra, DEFICIT)
+        write_masses(walk, spectra, DEEPEST, runs[i : i + 1], out.masses[i : i + 1])
+        out.mean_deficits[i] = mean_deficit(out.masses[i], walk.weight, walk.grid.spacing)

@@ -1,0 +1,228 @@
+"""From a lot to the distributions of its shortfall: which walks it takes, and which solver.
+
+Rare shocks set how far the shortfall reaches, and so make the grid coarse. But most of the time no
+shock is being paid off, and the shortfall then stays within a few of its nodes. That part of any
+distribution is, exactly, a multiple of that of the calm walk: the one that ends at the first shock.
+So the walk is split. The calm part is computed on the coarse grid and subtracted, and then added
+back from a fine grid of its own:
+
+    coarse(all runs) - a·coarse(calm) + a·fine(calm),    with a = P(D = 0) / P(calm D = 0).
+"""
+
+import numpy as np
+
+from ...model.cycle import Run
+from ...model.fields import YieldParameters
+from ...numerics.vectors import filled
+from ...runtime.compiler import Autocorrelated, OutVector, allocating, nonallocating
+from ...yields.defects import DefectDistribution, total_width
+from ...yields.states import StateOptions, defect_distribution
+from ..walk.grid import ITEMS_MATTER, NO_GRID, USUAL_NODES, Grid, LotParameters, grid_for, is_exact
+from ..walk.lundberg import Lundberg, lundberg_of
+from ..walk.near_balance import shrunk_to_true_variance
+from ..walk.shocks import count_calm_bins, given_calm, placement_of_shocks, resolves_shocks
+from ..walk.steps import StepPlacement, build_walk, plain_placement
+from .autocorrelated import solve_autocorrelated
+from .distributions import DEFICIT, RANDOM_TIME, RequiredOutputs, Solution
+from .spitzer import SolveIndependent
+
+_MOST_ITEMS = 1 << 16  # Speed only: a wider range of defects is never listed item by item.
+# The fineness of the defects' bins follows the grid's nodes, within these limits. The first is
+# empirical (test_a_rough_grids_allowances), and the second for speed only.
+_COARSEST_BINS, _FINEST_BINS = 0.3, 4.0
+# Empirical (test_spells_against_the_joint_chain): the states on a rough grid, and on any other.
+_ROUGH_STATES, _STATES = 8, 24
+# Empirical (test_rare_shocks_against_an_exact_grid): the coarse grid of a split walk has so many
+# times the nodes across a typical rise that another grid has.
+_FINER_FOR_SHOCKS = 4
+
+
+@nonallocating
+def _needs_single_items(
+    parameters: LotParameters, defects: DefectDistribution, lundberg: Lundberg
+) -> bool:
+    """Return whether some bins of the defects are wide although single items matter."""
+    if not (parameters.whole_items and 0 < total_width(defects) < _MOST_ITEMS):
+        return False
+    if lundberg.exponent > ITEMS_MATTER:
+        return True
+    return count_calm_bins(parameters, defects, lundberg) < defects.mass.size
+
+
+@allocating
+def defects_for_walk(
+    yields: YieldParameters, parameters: LotParameters, autocorrelated: Autocorrelated
+) -> tuple[DefectDistribution, Lundberg]:
+    """Return a lot's defects less its `defect_shift`, and the `Lundberg` exponent of their walk.
+
+    The bins and states are as fine as the requested nodes need. The lot must be stable.
+    """
+    fineness = min(max(parameters.nodes / USUAL_NODES, _COARSEST_BINS), _FINEST_BINS)
+    shift = parameters.defect_shift
+    states = _STATES if parameters.nodes >= USUAL_NODES else _ROUGH_STATES
+    options = StateOptions(
+        states, parameters.break_even + shift, parameters.tail_probability, False
+    )
+    while True:  # at most twice
+        run, centre, width, mass, mass_given_state, weight, persistence = defect_distribution(
+            yields, parameters.lot, fineness, options, autocorrelated
+        )
+        for i in range(centre.size):
+            centre[i] -= shift
+        run = Run(run.lot, run.mean - shift, run.variance, run.latent_variance)
+        defects = DefectDistribution(
+            run, centre, width, mass, mass_given_state, weight, persistence
+        )
+        lundberg = lundberg_of(defects, parameters.break_even + parameters.rounding, autocorrelated)
+        if not _needs_single_items(parameters, defects, lundberg):
+            return defects, lundberg
+        fineness = np.inf
+
+
+@allocating
+def _never_behind(grid: Grid, count: int, states: int) -> Solution:
+    """Return the `Solution`, at `count` values of n, of a walk that never rises above 0."""
+    masses = np.empty((count, DEFICIT + states, grid.nodes))
+    for i in range(count):
+        for row in range(DEFICIT + states):
+            for j in range(grid.nodes):
+                masses[i, row, j] = 0.0
+            masses[i, row, 0] = row >= DEFICIT
+    return Solution(grid, masses, filled(count, 0.0))
+
+
+@allocating
+def _solve_walk(
+    parameters: LotParameters,
+    defects: DefectDistribution,
+    grid: Grid,
+    placement: StepPlacement,
+    survival: float,
+    runs: OutVector,
+    outputs: RequiredOutputs,
+    solve_independent: SolveIndependent,
+    autocorrelated: Autocorrelated,
+) -> Solution:
+    """Return the `Solution` of one walk on one grid, at the ascending `runs`.
+
+    `survival` is the probability that the walk goes on after each run.
+    """
+    solution = _never_behind(grid, runs.size, defects.weight.size)
+    if grid.decay_length > 0:
+        walk = build_walk(
+            parameters, defects, grid, placement, survival, outputs.random_time, autocorrelated
+        )
+        if autocorrelated is not None and defects.persistence > 0:
+            solve_autocorrelated(walk, runs, outputs, solution)
+        else:
+            solve_independent(walk, runs, outputs, solution)
+    return solution
+
+
+@allocating
+def solve_lot(
+    parameters: LotParameters,
+    defects: DefectDistribution,
+    lundberg: Lundberg,
+    runs: OutVector,
+    outputs: RequiredOutputs,
+    solve_independent: SolveIndependent,
+    autocorrelated: Autocorrelated,
+) -> tuple[Solution, Solution]:
+    """Return a lot's main and calm `Solution` at the ascending `runs`, whose sum is the whole.
+
+    The calm one is empty unless the walk is split. Its `mean_deficits` are also the items by which
+    the main one's masses lie too low.
+    """
+    grid = grid_for(parameters, defects, lundberg)
+    calm_bins = count_calm_bins(parameters, defects, lundberg)
+    has_shocks = calm_bins < defects.mass.size and not is_exact(grid)
+    if has_shocks:
+        exponent, tilted_step, typical_rise = lundberg
+        finer = Lundberg(exponent, tilted_step, typical_rise / _FINER_FOR_SHOCKS)
+        grid = grid_for(parameters, defects, finer)
+    if not (has_shocks and resolves_shocks(parameters, defects, calm_bins, grid)):
+        steps = defects
+        if autocorrelated is not None and defects.persistence > 0 and not is_exact(grid):
+            steps = shrunk_to_true_variance(defects, parameters.break_even, grid)
+        placement = plain_placement(parameters, steps, grid)
+        whole = _solve_walk(
+            parameters,
+            steps,
+            grid,
+            placement,
+            1.0,
+            runs,
+            outputs,
+            solve_independent,
+            autocorrelated,
+        )
+        return whole, _never_behind(NO_GRID, runs.size, defects.weight.size)
+
+    # Combining the three walks needs P(D = 0), and so the masses of D.
+    with_masses = outputs.random_time or outputs.deepest
+    outputs = RequiredOutputs(outputs.deepest, outputs.most_peak_runs, with_masses, with_masses)
+    calm, survival = given_calm(defects, calm_bins)
+    placement = placement_of_shocks(parameters, defects, calm, grid.spacing)
+    whole = _solve_walk(
+        parameters, defects, grid, placement, 1.0, runs, outputs, solve_independent, autocorrelated
+    )
+    coarse = _solve_walk(
+        parameters,
+        calm,
+        grid,
+        placement,
+        survival,
+        runs,
+        outputs,
+        solve_independent,
+        autocorrelated,
+    )
+    lundberg = lundberg_of(calm, parameters.break_even + parameters.rounding, autocorrelated)
+    grid = grid_for(parameters, calm, lundberg)
+    placement = plain_placement(parameters, calm, grid)
+    fine = _solve_walk(
+        parameters,
+        calm,
+        grid,
+        placement,
+        survival,
+        runs,
+        outputs,
+        solve_independent,
+        autocorrelated,
+    )
+    _combine_walks(defects, calm, whole, coarse, fine, with_masses)
+    return whole, fine
+
+
+@nonallocating
+def _combine_walks(
+    defects: DefectDistribution,
+    calm: DefectDistribution,
+    whole: Solution,
+    coarse: Solution,
+    fine: Solution,
+    with_masses: bool,
+) -> None:
+    """Change `whole` to whole - a·coarse, the part that shocks add, and `fine` to a·fine.
+
+    `coarse` and `fine` solve the walk of the `calm` runs, and a is as in this file's docstring.
+    Without `with_masses`, only the mean deficits are changed.
+    """
+    calm_output = (calm.run.lot - calm.run.mean) / (calm.run.lot - defects.run.mean)
+    for i in range(whole.mean_deficits.size):
+        # A shock comes on top of a calm deficit, whose mean the coarse grid gets wrong too.
+        fine.mean_deficits[i] -= coarse.mean_deficits[i]
+        caught_up = calm_caught_up = 0.0  # P(D = 0)
+        for k in range(calm.weight.size):
+            caught_up += defects.weight[k] * whole.masses[i, DEFICIT + k, 0]
+            calm_caught_up += calm.weight[k] * coarse.masses[i, DEFICIT + k, 0]
+        for row in range(whole.masses.shape[1] if with_masses else 0):
+            factor = caught_up / calm_caught_up * (calm_output if row == RANDOM_TIME else 1.0)
+            if row >= DEFICIT:
+                factor *= calm.weight[row - DEFICIT] / defects.weight[row - DEFICIT]
+            for j in range(whole.grid.nodes):
+                whole.masses[i, row, j] -= factor * coarse.masses[i, row, j]
+            for j in range(fine.grid.nodes):
+                fine.masses[i, row, j] *= factor

@@ -1,0 +1,206 @@
+"""The distributions of the shortfall for independent runs, at many n together.
+
+D is distributed as the all-time maximum of the walk seen at the ends of cycles. Spitzer's identity
+gives that without iteration: with cₓ the coefficients of -log(1 - φⁿ) at x > 0,
+
+    log E z^D = Σ cₓ(zˣ - 1),    E[D] = Σ x cₓ.
+
+Each n is a row, since several rows transform in little more time than one.
+"""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+
+from ...numerics.spectra import (
+    constant_spectra,
+    exponentiate,
+    minus_log,
+    product,
+    scaled,
+    sum_powers,
+    to_masses,
+    to_spectra,
+)
+from ...numerics.vectors import filled, zeros
+from ...runtime.compiler import (
+    Floats,
+    OutMatrix,
+    OutStack,
+    OutVector,
+    Spectra,
+    Spectrum,
+    allocating,
+    compiled_apart,
+    nonallocating,
+    pointer_to,
+    with_fused_multiply_add,
+)
+from ..walk.steps import Walk, floor_at_zero, has_decayed
+from .distributions import (
+    DEEPEST,
+    DEFICIT,
+    RANDOM_TIME,
+    RequiredOutputs,
+    Solution,
+    required_rows,
+    write_masses,
+)
+from .peak import STEHFEST, is_recursive, survival_of_term, write_recursive_peaks
+
+_DIED_AWAY = 40.0  # Derived: powers of φ under exp(-40) add nothing to a double.
+_ROWS = 8  # Speed only: so many n are transformed together, and stay in the processor's cache.
+
+
+@with_fused_multiply_add
+def write_power_sums(
+    walk: Walk, survival: float, runs: float, sums: Spectrum, one_minus_power: Spectrum
+) -> None:
+    """Write Σ ψᵏ over k < n to `sums`, and 1 - ψⁿ to `one_minus_power`, for ψ = survival × φ."""
+    for j in range(one_minus_power.size):
+        one_minus_power[j] = (1 - survival) + scaled(survival, walk.one_minus_phi[0, j])
+    sum_powers(one_minus_power, int(runs), sums)
+    for j in range(one_minus_power.size):
+        one_minus_power[j] = product(one_minus_power[j], sums[j])
+
+
+@allocating
+def _spitzer_terms(walk: Walk, logs: Spectra, means: OutVector) -> Floats:
+    """Return the tilted masses whose spectrum is Σ cₓ(zˣ - 1), for each row -log(1 - φⁿ) of `logs`.
+
+    It also writes Σ x cₓ, the mean of each all-time maximum in items, to `means`.
+    """
+    terms = to_masses(logs)
+    for i in range(means.size):
+        means[i] = floor_at_zero(terms[i], walk.untilt, 0.0) * walk.grid.spacing
+    return terms
+
+
+@nonallocating
+def _exponentiate_rows(terms: OutMatrix, spectra: Spectra) -> None:
+    """Replace the `spectra` of the `_spitzer_terms` by their exponentials: those of the maxima."""
+    for i in range(len(terms)):
+        exponentiate(spectra[i], abs(terms[i, 0]) + abs(spectra[i, 0].real - terms[i, 0]))
+
+
+@allocating
+def _write_inverted_peak(walk: Walk, runs: float, peak: Spectrum) -> None:
+    """Write to `peak` the spectrum of max(0, W₁, ..., Wₙ), by Stehfest's inversion in n."""
+    logs, sums = (
+        constant_spectra(STEHFEST.size, peak.size, 0.0),
+        constant_spectra(2, peak.size, 0.0),
+    )
+    for term in range(STEHFEST.size):
+        write_power_sums(walk, survival_of_term(term, runs), 1.0, sums[0], sums[1])
+        minus_log(sums[1], logs[term])
+    terms = _spitzer_terms(walk, logs, filled(STEHFEST.size, 0.0))
+    maxima = to_spectra(terms)
+    _exponentiate_rows(terms, maxima)
+    for j in range(peak.size):
+        total = 0j
+        for term in range(STEHFEST.size):
+            total += scaled(STEHFEST[term], maxima[term, j])
+        peak[j] = total
+
+
+@with_fused_multiply_add
+def write_random_time_spectrum(
+    walk: Walk, deficit: Spectrum, sums: Spectrum, out: Spectrum
+) -> None:
+    """Write n times the spectrum of Z to `out`, from that of D and the `sums` Σ φᵏ over k < n."""
+    for j in range(out.size):
+        out[j] = product(product(deficit[j], sums[j]), walk.in_run[0, j])
+
+
+@nonallocating
+def _write_logs(
+    walk: Walk, runs: OutVector, outputs: RequiredOutputs, sums: Spectra, logs: Spectra
+) -> None:
+    """Write a row for each n: Σ φᵏ over k < n to `sums`, and -log(1 - φⁿ) to `logs`.
+
+    A row that no output needs is left as it is. The last row of `sums` is scratch space.
+    """
+    one_minus_power = sums[runs.size]
+    most = _DIED_AWAY / walk.decay_rate + 1 if walk.decay_rate > 0 else np.inf
+    for i in range(runs.size):
+        decayed = has_decayed(walk, runs[i])
+        if outputs.random_time or not decayed:
+            write_power_sums(walk, walk.survival, min(runs[i], most), sums[i], one_minus_power)
+        if not decayed:
+            minus_log(one_minus_power, logs[i])
+
+
+@nonallocating
+def _write_spectra(
+    walk: Walk,
+    runs: OutVector,
+    outputs: RequiredOutputs,
+    parts: Spectra,
+    sums: Spectra,
+    spectra: Spectra,
+) -> None:
+    """Write the spectra of the required outputs, as `write_masses` takes them, for each n.
+
+    `parts` has a row with the spectrum of D for each n, and then one with that of the peak. `sums`
+    is from `_write_logs`.
+    """
+    first, stop = required_rows(walk, outputs)
+    for i in range(runs.size):
+        row, deficit = i * (stop - first) - first, parts[i]
+        if first == DEEPEST:
+            peak = parts[runs.size + i]
+            if not is_recursive(walk, min(runs[i], outputs.most_peak_runs)):
+                _write_inverted_peak(walk, runs[i], peak)
+            for j in range(deficit.size):
+                spectra[row + DEEPEST, j] = product(deficit[j], peak[j])
+        if stop > RANDOM_TIME:
+            write_random_time_spectrum(walk, deficit, sums[i], spectra[row + RANDOM_TIME])
+        for j in range(deficit.size if stop > DEFICIT else 0):
+            spectra[row + DEFICIT, j] = deficit[j]
+
+
+@allocating
+def _with_peaks(terms: OutMatrix, masses: OutStack) -> Floats:
+    """Return the rows of `terms`, and under them each n's peak from the row of L in `masses`.
+
+    One transform then serves both.
+    """
+    both = zeros(2 * len(terms), terms.shape[1])
+    for i in range(len(terms)):
+        for j in range(masses.shape[2]):
+            both[i, j], both[len(terms) + i, j] = terms[i, j], masses[i, DEEPEST, j]
+    return both
+
+
+@allocating
+def _solve_rows(
+    walk: Walk, runs: OutVector, outputs: RequiredOutputs, masses: OutStack, means: OutVector
+) -> None:
+    """Write the required `masses` and mean deficits of a few n, transformed together."""
+    width, (first, stop) = walk.grid.nodes + 1, required_rows(walk, outputs)
+    sums, logs = (
+        np.empty((runs.size + 1, width), np.complex128),
+        constant_spectra(runs.size, width, 0.0),
+    )
+    _write_logs(walk, runs, outputs, sums, logs)
+    terms = _spitzer_terms(walk, logs, means)
+    if first < stop:
+        parts = to_spectra(_with_peaks(terms, masses) if first == DEEPEST else terms)
+        _exponentiate_rows(terms, parts)
+        spectra = np.empty((runs.size * (stop - first), width), np.complex128)
+        _write_spectra(walk, runs, outputs, parts, sums, spectra)
+        write_masses(walk, spectra, first, runs, masses)
+
+
+@compiled_apart
+def solve_independent(walk: Walk, runs: OutVector, outputs: RequiredOutputs, out: Solution) -> None:
+    """Write a walk's required distributions and mean deficits to `out`, at ascending `runs`."""
+    if outputs.deepest:
+        write_recursive_peaks(walk, runs, outputs.most_peak_runs, out.masses)
+    for first in range(0, runs.size, _ROWS):
+        some = slice(first, first + _ROWS)
+        _solve_rows(walk, runs[some], outputs, out.masses[some], out.mean_deficits[some])
+
+
+SolveIndependent = Annotated[Callable[..., None], pointer_to(solve_independent)]

@@ -1,0 +1,126 @@
+"""The all-time maximum of an autocorrelated walk that is seen every n runs.
+
+It is distributed as the stationary deficit. Spitzer's identity fails along a Markov chain, so its
+tail T is found from a Wiener-Hopf equation instead: T = BⁿT above 0, and T = 1 below, with B as in
+`markov.py`. The generalised conjugate residual method (GCR), a Krylov method, solves that.
+
+A function on the grid is a matrix of tilted values with a row for each state, of which only the
+first half, the nodes from 0 up, counts. `survival` is the probability that the walk goes on.
+"""
+
+from ...numerics.spectra import constant_spectra, to_masses, to_spectra
+from ...numerics.vectors import zeros
+from ...runtime.compiler import (
+    Floats,
+    OutMatrix,
+    Spectra,
+    allocating,
+    nonallocating,
+    with_reordered_sums,
+)
+from ..walk.steps import Walk
+from .markov import after_runs, geometric_sum
+
+_MOST_DIRECTIONS = 80  # Speed only: the Krylov space stops growing here. About ten are usual.
+_QUICK = 1.0  # Speed only: a cycle whose runs' decay rates sum to more needs no preconditioner.
+
+
+@allocating
+def _above_zero(spectra: Spectra) -> Floats:
+    """Return the tilted values that have these spectra, with those below node 0 set to 0."""
+    values = to_masses(spectra)
+    for k in range(values.shape[0]):
+        below = values[k, values.shape[1] // 2 :]
+        for j in range(below.size):
+            below[j] = 0.0
+    return values
+
+
+@with_reordered_sums
+def _inner_product(first: OutMatrix, second: OutMatrix, weight: Floats) -> float:
+    """Return the inner product of two functions on the grid, weighted by state."""
+    total = 0.0
+    for k in range(first.shape[0]):
+        row = 0.0
+        for j in range(first.shape[1] // 2):
+            row += first[k, j] * second[k, j]
+        total += weight[k] * row
+    return total
+
+
+@nonallocating
+def _add_multiple(target: OutMatrix, factor: float, values: OutMatrix) -> None:
+    """Add `factor` times one function on the grid to `target`."""
+    for k in range(target.shape[0]):
+        for j in range(target.shape[1] // 2):
+            target[k, j] += factor * values[k, j]
+
+
+@allocating
+def _preconditioned(walk: Walk, survival: float, values: OutMatrix, runs: int) -> Floats:
+    """Return `values` times I + (B + B² + ...)/n, which is about the inverse of I - Bⁿ.
+
+    Where a cycle forgets its start quickly, the values are only copied.
+    """
+    out = zeros(values.shape[0], values.shape[1])
+    if runs * walk.decay_rate > _QUICK:
+        _add_multiple(out, 1.0, values)
+    else:
+        _add_multiple(out, 1 - 1 / runs, values)
+        _add_multiple(out, 1 / runs, _above_zero(geometric_sum(walk, survival, to_spectra(values))))
+    return out
+
+
+@allocating
+def _tail_of_a_cycle(walk: Walk, survival: float, runs: int) -> Floats:
+    """Return the tilted P(Wₙ > x) for the nodes x from 0 up, given each state of the last run."""
+    start = constant_spectra(walk.weight.size, walk.grid.nodes + 1, 1.0)
+    values = _above_zero(after_runs(walk, survival, start, runs))
+    for k in range(values.shape[0]):
+        tail = 0.0
+        for j in range(walk.grid.nodes - 1, -1, -1):
+            values[k, j], tail = tail, walk.untilt[1] * (tail + values[k, j])
+    return values
+
+
+@allocating
+def all_time_maximum(walk: Walk, survival: float, runs: int, tolerance: float) -> Spectra:
+    """Return the spectra, by state, of the all-time maximum of the walk seen every so many `runs`.
+
+    The iteration stops once the residual has fallen to the share `tolerance` of its first value.
+    """
+    residual = _preconditioned(walk, survival, _tail_of_a_cycle(walk, survival, runs), runs)
+    tail, enough = (
+        zeros(*residual.shape),
+        tolerance**2 * _inner_product(residual, residual, walk.weight),
+    )
+    directions, images = [tail][:0], [tail][:0]
+    while (
+        len(images) < _MOST_DIRECTIONS and _inner_product(residual, residual, walk.weight) > enough
+    ):
+        direction, image = zeros(*tail.shape), zeros(*tail.shape)
+        _add_multiple(direction, 1.0, residual)
+        _add_multiple(image, 1.0, residual)
+        _add_multiple(
+            image, -1.0, to_masses(after_runs(walk, survival, to_spectra(residual), runs))
+        )
+        image = _preconditioned(walk, survival, image, runs)
+        for i in range(len(images)):
+            overlap = _inner_product(image, images[i], walk.weight) / _inner_product(
+                images[i], images[i], walk.weight
+            )
+            _add_multiple(image, -overlap, images[i])
+            _add_multiple(direction, -overlap, directions[i])
+        multiple = _inner_product(residual, image, walk.weight) / _inner_product(
+            image, image, walk.weight
+        )
+        _add_multiple(tail, multiple, direction)
+        _add_multiple(residual, -multiple, image)
+        directions.append(direction)
+        images.append(image)
+
+    for k in range(tail.shape[0]):  # from tails to masses
+        for j in range(walk.grid.nodes - 1, 0, -1):
+            tail[k, j] = tail[k, j - 1] / walk.untilt[1] - tail[k, j]
+        tail[k, 0] = 1 - tail[k, 0]
+    return to_spectra(tail)

@@ -1,0 +1,117 @@
+"""The walk's Lundberg exponent γ: the probability that it ever rises by x falls as exp(-γx).
+
+For independent runs, E exp(γ(X - v)) = 1. A few percent is near enough, since γ only sizes a grid.
+An argument `break_even` is v, the most defects with which a run and its stop keep up with demand.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.series import decay
+from ...runtime.compiler import (
+    Autocorrelated,
+    OutVector,
+    allocating,
+    nonallocating,
+    with_reordered_sums,
+)
+from ...yields.defects import DefectDistribution
+
+_NEVER = 1e-14  # A stated limit: a run that falls behind with less probability never does.
+_LARGEST_EXPONENT = 4.0  # Speed only: a larger γ is lowered to this, which only widens the grid.
+_LARGEST_POWER = 50.0  # Derived: so is one that, times the largest step, would overflow the sums.
+# Speed only: the iterations for γ stop at this relative change, or after so many rounds.
+_NEAR_ENOUGH, _MOST_ROUNDS = 0.03, 50
+_VANISHING = 1e-9  # Derived from rounding: a smaller E exp(γ(X - v)) has no usable logarithm.
+
+
+class Lundberg(NamedTuple):
+    """The Lundberg exponent, and the size of the steps by which the walk gets far above 0."""
+
+    exponent: float  # γ, or 0 if no run ever falls behind
+    tilted_step: float  # the mean step under the tilt exp(γx): that of the walks that get far
+    typical_rise: float  # E(X - v)₊² / E(X - v)₊: the size-biased mean of a step up
+
+
+@with_reordered_sums
+def _generating_function(
+    mass: OutVector, centre: OutVector, break_even: float, exponent: float
+) -> tuple[float, float]:
+    """Return E exp(γ(X - v)) - 1 and its derivative in γ, for X with these masses and centres."""
+    total = slope = 0.0
+    for i in range(mass.size):
+        step = centre[i] - break_even
+        kept, lost = decay(exponent * abs(step))
+        grown = lost / kept if step > 0 else -lost  # exp(γ step) - 1
+        total += mass[i] * grown
+        slope += mass[i] * step * (1 + grown)
+    return total, slope
+
+
+@nonallocating
+def steps_up(defects: DefectDistribution, break_even: float, first_bin: int) -> tuple[float, float]:
+    """Return P(X > v) and E(X - v)₊² / E(X - v)₊, counting only the bins from `first_bin` on."""
+    probability = mean = square = 0.0
+    for i in range(first_bin, defects.mass.size):
+        mass, step = defects.mass[i], defects.centre[i] - break_even
+        if step > 0:
+            probability += mass
+            mean += mass * step
+            square += mass * step * step
+    return probability, square / mean if mean > 0 else 0.0
+
+
+@nonallocating
+def lundberg_of(
+    defects: DefectDistribution, break_even: float, autocorrelated: Autocorrelated
+) -> Lundberg:
+    """Return the walk's `Lundberg` exponent and step sizes. The mean defects must be under v.
+
+    It applies Newton's method to log E exp(γ(X - v)) / γ, from the diffusion approximation 2d/σ².
+    """
+    behind, typical_rise = steps_up(defects, break_even, 0)
+    if behind < _NEVER:
+        return Lundberg(0.0, 1.0, 0.0)
+    largest_step = defects.centre[defects.mass.size - 1] - break_even
+    most = min(_LARGEST_POWER / largest_step, _LARGEST_EXPONENT)
+    exponent = min(2 * (break_even - defects.run.mean) / defects.run.variance, most)
+    for _ in range(_MOST_ROUNDS):
+        total, slope = _generating_function(defects.mass, defects.centre, break_even, exponent)
+        proposed = 2 * exponent
+        if 1 + total > _VANISHING:
+            logarithm = np.log1p(total)
+            proposed = exponent * (1 - logarithm / (exponent * slope / (1 + total) - logarithm))
+        previous = exponent
+        exponent = min(max(proposed, 0.5 * exponent), 2 * exponent, most)
+        if abs(exponent - previous) < _NEAR_ENOUGH * exponent:
+            break
+    if autocorrelated is not None and defects.persistence > 0:
+        exponent = _autocorrelated_exponent(defects, break_even, exponent)
+    return Lundberg(exponent, abs(slope / (1 + total)), typical_rise)
+
+
+@allocating
+def _autocorrelated_exponent(
+    defects: DefectDistribution, break_even: float, independent: float
+) -> float:
+    """Return γ for autocorrelated runs, by bisection below its value for `independent` ones.
+
+    With mₖ = E exp(γ(X - v)) in state k, Σ wₖ(1 - mₖ)/(1 - r mₖ) is positive below γ.
+    """
+    low, high = 0.0, independent
+    grown = np.empty(defects.mass.size)
+    for _ in range(_MOST_ROUNDS):
+        exponent, total = 0.5 * (low + high), 0.0
+        for i in range(grown.size):
+            grown[i] = np.expm1(exponent * (defects.centre[i] - break_even))
+        for k in range(defects.weight.size):
+            excess = 0.0  # mₖ - 1
+            for i in range(grown.size):
+                excess += defects.mass_given_state[k, i] * grown[i]
+            denominator = 1 - defects.persistence * (1 + excess)
+            total -= defects.weight[k] * excess / denominator if denominator > 0 else np.inf
+        low, high = (exponent, high) if total > 0 else (low, exponent)
+        if high - low < _NEAR_ENOUGH * high:
+            break
+    return 0.5 * (low + high)

@@ -1,0 +1,1 @@
+"""What is worked out about finished policies: their true risks, gains and failures."""

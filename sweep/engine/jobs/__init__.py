@@ -1,0 +1,1 @@
+"""Jobs, each of which computes one kind of result a block at a time."""

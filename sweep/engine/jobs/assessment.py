@@ -1,0 +1,74 @@
+"""Every measure of a given policy."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError
+from ...kernels.runtime.compiler import Floats
+from ...model.axes import Given, as_numbers, check_range
+from ...model.labels import relabelled
+from ...model.options import is_axis_of
+from ...model.parameters import PARAMETERS
+from ...model.study import Study, require_study
+from ..blocks import BLOCK_SCENARIOS, Block, cut_into_blocks
+from ..scenarios import Scenarios
+from ..service.rule import Choice
+from .policy_job import PolicyJob
+
+
+class AssessmentJob(PolicyJob):
+    def __init__(
+        self,
+        study: Study,
+        n: Given | None,
+        lot_size: Given | None,
+        T: Given | None,
+        safety_stock: Given | None,
+        columns: Mapping[str, xr.Variable] | None = None,
+    ) -> None:
+        require_study(study)
+        if n is None or (lot_size is None) == (T is None):
+            raise InputError("A policy needs n and one of lot_size and T, such as lot_size = 79.")
+        name, size = ("T", T) if lot_size is None else ("lot_size", lot_size)
+        policy = {"n": _as_policy(study, "n", n), name: _as_policy(study, name, size)}
+        if safety_stock is not None:
+            policy["safety_stock"] = _as_policy(study, "safety_stock", safety_stock)
+        super().__init__(Scenarios(study, name, policy), "assessment", columns=columns)
+        if safety_stock is not None and not self.rule.holds_stock:
+            raise InputError(
+                f'safety_stock is given, and service = "{self.rule.name}" holds none. '
+                'Set service = "safety-stock" or "backorder", or leave it out.'
+            )
+        self.policy = [self.scenarios.space.broadcast(array) for array in policy.values()]
+        for block in (
+            cut_into_blocks(self.scenarios.sizes, BLOCK_SCENARIOS) if self.rule.whole_lots else ()
+        ):
+            table = self.rule.table(block)
+            self.rule.check_policies(table, *self.choose(block, table)[:2])
+
+    def choose(self, block: Block, table: Floats) -> Choice:
+        runs, sizes, *stocks = (self.scenarios.take(values, block) for values in self.policy)
+        return Choice(runs, sizes, stocks=stocks[0] if stocks else None)
+
+
+def _as_policy(study: Study, name: str, given: Given | None) -> xr.DataArray:
+    if not isinstance(given, xr.DataArray):
+        number = as_numbers(name, given)
+        if number.ndim:
+            raise InputError(
+                f"{name} has {number.size} values. Give one number, or a DataArray whose "
+                "dimensions say which scenario each belongs to. For a grid, use evaluate."
+            )
+        endless = name == "n" and np.isposinf(number)
+        return xr.DataArray(number if endless else check_range(name, number))
+    numbers = as_numbers(name, given.values)
+    # An optimum holds NaN where nothing is feasible, and n = inf where cycles never end.
+    check_range(name, numbers[~(np.isnan(numbers) | (np.isposinf(numbers) & (name == "n")))])
+    # The optima over ρ, tried at one true ρ, need their dimension under another name.
+    policy = relabelled(given, numbers)
+    chosen_under = [key for key in policy.coords if is_axis_of(key, policy[key])]
+    names = [*(key for key in policy.dims if key in PARAMETERS), *chosen_under]
+    swept = {*study.space.sizes, *(key for key, x in study.space.options.items() if x.ndim)}
+    return policy.rename({key: f"policy_{key}" for key in names if key not in swept})

@@ -1,0 +1,163 @@
+"""The dense lattice: every scenario × n × lot."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...errors import InputError, one_of
+from ...kernels.lattice.fill import LARGEST_N
+from ...kernels.lattice.measures import MEASURES
+from ...kernels.model.fields import ROW
+from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.machine import cores
+from ...model.grades import has_grades
+from ...model.measures import CHECKSUM, GRADE_RESULTS, MOMENTS
+from ...model.study import Study, require_study
+from ...results.descriptions import described
+from ..blocks import (
+    BLOCK_CELLS,
+    BLOCK_SCENARIOS,
+    Arrays,
+    Block,
+    Tiling,
+    block_size,
+    cells_per_scenario,
+    cut_lattice,
+)
+from ..scenarios import Scenarios, fractions_in
+from .grading import grade
+from .job import Job, Output
+from .two_moment_block import TwoMomentBlock
+
+MOST_CELLS = 1e14  # about a petabyte
+_SHARING = 128  # scenarios of a block that differ only in money; its memory grows with them
+
+
+class LatticeJob(Job):
+    remedy = (
+        "Stream it to a file with write_lattice(study, path) or `epqsweep run`, "
+        "or get only the optima from optimize(study)."
+    )
+
+    def __init__(self, study: Study, measures: Iterable[str] = (), dtype: str = "float64") -> None:
+        require_study(study)
+        if study.n is None or study.size_axis is None:
+            raise InputError(
+                f"A lattice needs {'n' if study.n is None else 'T or lot_size'}, which the study "
+                "leaves out. Give it, let choose_grid(study) pick it, or call optimize(study)."
+            )
+        if study.n.max() > LARGEST_N:
+            raise InputError(f"n = {study.n.max():g} is past a lattice's limit. Keep n <= 2e9.")
+        super().__init__(Scenarios(study))
+        names = [measures] if isinstance(measures, str) else measures or ()
+        grades = GRADE_RESULTS if has_grades(study.parameters) else {}
+        known = (*MEASURES, *self.rule.measures, *grades)
+        self.measures = list(dict.fromkeys(one_of("measure", name, known) for name in names))
+        dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
+        self.runs, self.sizes, self.size_name = study.n, study.size_axis, study.size_name
+
+        shared = pd.Index(self.sizes, copy=False)  # a long axis is too large to hold twice
+        self.labels = (
+            self.scenarios.labels()
+            .assign_coords(
+                {
+                    "n": described("n", ["n"], self.runs.astype(np.int64)),
+                    self.size_name: described(
+                        self.size_name, [self.size_name], shared, study.units
+                    ),
+                }
+            )
+            .assign_attrs(content="lattice", sized_by=self.size_name)
+        )
+
+        outer = tuple(self.scenarios.sizes)
+        cell = Output((*outer, "n", self.size_name), dtype)
+        run = Output((*outer, self.size_name))
+        self.outputs = {"profit": cell, "feasible": cell._replace(dtype="bool")}
+        self.outputs |= dict.fromkeys(self.rule.outputs, cell._replace(dtype="float64"))
+        self.outputs |= dict.fromkeys(MOMENTS, run)
+        self.outputs |= {name: run if "equivalent" in name else cell for name in self.measures}
+        if outer:
+            self.outputs[CHECKSUM] = Output(outer)
+        else:  # a file's lone numbers are written with its labels
+            self.labels[CHECKSUM] = described(CHECKSUM, [], self.scenarios.checksum({}).copy())
+        self.attached = "T" if study.T is None else "lot_size"
+        moving = self._moving_lots()
+        self.outputs[self.attached] = Output((*moving, self.size_name), coordinate=True)
+
+        grid = {"n": self.runs.size, self.size_name: self.sizes.size}
+        total = self.scenarios.count * self.runs.size * self.sizes.size
+        if total > MOST_CELLS:
+            raise InputError(
+                f"The lattice has {total:.3g} cells, and the limit is {MOST_CELLS:g}. Make the "
+                "grid smaller, or get only the optima from optimize."
+            )
+        cells = block_size(total, 1 << 18, BLOCK_CELLS) / (1 + len(self.measures))
+        self.rule.check_lattice(self.runs, self.sizes)
+        cells = min(cells, self.rule.cells_per_block)
+        tiling = cut_lattice(self.rule.unshared_sizes(), grid, cells)
+        self.tiling = tiling.sharing(self.scenarios.sizes | grid, _SHARING)
+
+    def tiling_in_memory(self) -> Tiling:
+        """Blocks written in place take no room, and each costs some Python. Few are best."""
+        if self.rule.costly or self.cells < BLOCK_CELLS * cores():
+            return self.tiling
+        rounds = math.ceil(self.cells / cores() / (8 * BLOCK_CELLS))
+        each = cells_per_scenario(self.runs.size, self.sizes.size)
+        cells = 1.01 * each * self.scenarios.count / cores() / rounds
+        grid = {"n": self.runs.size, self.size_name: self.sizes.size}
+        return cut_lattice(self.scenarios.sizes, grid, min(cells, BLOCK_SCENARIOS * each))
+
+    def fill(self, block: Block, out: Arrays) -> None:
+        table = self.rule.table(block)
+        runs, sizes = self.runs[block["n"]], self.sizes[block[self.size_name]]
+        lots = self.scenarios.lots(table, sizes[None])
+        shape = (table.shape[1], sizes.size)
+        into = (out[name].reshape(shape) for name in MOMENTS if name in out)
+        moments = self.scenarios.moments(table, lots, *into)
+
+        stride = self.sizes.size if not out["profit"].flags.c_contiguous else sizes.size
+        plain = TwoMomentBlock(table, lots, moments, stride)
+        plain.fill_profit(runs, _span(out["profit"]), _span(out["feasible"]))
+        for name in out.keys() & MEASURES:
+            rows = runs if "n" in self.outputs[name].dimensions else runs[:1]
+            plain.fill_measure(name, rows, _span(out[name]))
+        cells = {
+            name: array.reshape(shape[0], runs.size, shape[1])
+            for name, array in out.items()
+            if "n" in self.outputs[name].dimensions
+        }
+        self.rule.correct_lattice(table, runs, np.broadcast_to(lots, shape), cells)
+        grade(self.scenarios, block, lots[:, None], moments.mean[:, None], cells)
+        if CHECKSUM in out:
+            out[CHECKSUM][...] = self.scenarios.checksum(block)
+        if self.attached in out:
+            out[self.attached][...] = self._attached(table, lots, out["profit"].shape[:-2])
+
+    def _moving_lots(self) -> list[str]:
+        """The dimensions along which one size is not always the same T and lot."""
+        moving = set(self.labels["production_rate"].dims)
+        lots = self.scenarios.lots_at_each_rate(self.sizes)
+        if self.scenarios.rounds and any(fractions_in(x).size for x in lots):
+            moving.update(self.scenarios.space.options["service"].dims)
+        return [name for name in self.scenarios.sizes if name in moving]
+
+    def _attached(self, table: Floats, lots: Floats, outer: tuple[int, ...]) -> Floats:
+        """T for a lattice over lots, or the lots for one over T, where the rate varies."""
+        moving = self.outputs[self.attached].dimensions
+        rates = table[ROW.production_rate]
+        if len(moving) == 1:
+            return lots[0] / rates[0] if self.attached == "T" else lots[0]
+        values = lots / rates[:, None] if self.attached == "T" else lots
+        values = np.broadcast_to(values, (table.shape[1], lots.shape[1])).reshape(*outer, -1)
+        return values[tuple(slice(None) if name in moving else 0 for name in self.scenarios.sizes)]
+
+
+def _span(view: NDArray[Any]) -> NDArray[Any]:
+    """The flat memory from a view's first cell to its last."""
+    last = sum((size - 1) * step for size, step in zip(view.shape, view.strides, strict=True))
+    return np.lib.stride_tricks.as_strided(view, (last // view.itemsize + 1,), (view.itemsize,))

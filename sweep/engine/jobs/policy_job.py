@@ -1,0 +1,135 @@
+"""Results with one policy a scenario: what `assess`, `optima` and `optimize` share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from ...kernels.lattice.measures import MEASURES, describe_policies
+from ...kernels.model.economics import ENDLESS
+from ...kernels.model.fields import ROW, largest_lots
+from ...kernels.runtime.compiler import Flags, Floats
+from ...model.grades import has_grades
+from ...model.measures import GRADE_RESULTS, MOMENTS
+from ...model.yields import Moments
+from ...results.attributes import grid_attribute
+from ..blocks import BLOCK_SCENARIOS, Arrays, Block, Tiling, cut_into_blocks
+from ..scenarios import Scenarios
+from ..service.rule import Choice
+from .grading import grade
+from .job import Job, Output
+
+_POLICY = ("n", "T", "lot_size", "cycle_quantity")
+_FLAGS = ("feasible", "on_boundary", "limit_binds")
+# Speed and memory only: the scenarios of a block that differ only in money, and all that it has.
+_SHARING, _MOST_WITH_SHARING = 512, 1 << 14
+
+
+class PolicyJob(Job):
+    """Subclasses choose each scenario's policy; this measures it.
+
+    `columns` are labels to attach, in order, such as those of a scenario table.
+    """
+
+    def __init__(
+        self,
+        scenarios: Scenarios,
+        content: str,
+        most_per_block: float = BLOCK_SCENARIOS,
+        columns: Mapping[str, xr.Variable] | None = None,
+    ) -> None:
+        super().__init__(scenarios)
+        self.labels = scenarios.labels().assign_attrs(content=content, **grid_attribute(self.study))
+        if columns:
+            self.labels = self.labels.drop_vars(columns, errors="ignore").assign_coords(columns)
+        edge = ["on_boundary"] if content == "optimum" else []
+        edge += ["limit_binds"] if edge and "max_run_time" in self.study.parameters else []
+        grades = GRADE_RESULTS if has_grades(self.study.parameters) else {}
+        self.measures = (*MOMENTS, *MEASURES, *self.rule.measures, *grades)
+        self.outputs = {
+            name: Output(tuple(scenarios.sizes), "bool" if name in _FLAGS else "float64")
+            for name in (*_POLICY, *self.rule.outputs, "profit", "feasible", *edge, *self.measures)
+        }
+        self.tiling = self._tiling(most_per_block)
+
+    def _tiling(self, most: float) -> Tiling:
+        """Under a stock, a block takes first the scenarios that differ only in money."""
+        sizes = self.rule.unshared_sizes() if self.rule.holds_stock else self.scenarios.sizes
+        count = math.prod(sizes.values())
+        sharing = int(min(self.scenarios.count / count, _SHARING, most))
+        if sharing > 1:
+            most = min(most, _MOST_WITH_SHARING) / sharing
+        each = min(self.rule.scenarios_per_block(count), most)
+        return cut_into_blocks(sizes, each).sharing(self.scenarios.sizes, sharing)
+
+    @abstractmethod
+    def choose(self, block: Block, table: Floats) -> Choice:
+        """The policy of each scenario in the block."""
+
+    def review(self, block: Block, table: Floats, choice: Choice, values: Arrays) -> None:
+        """Correct the values of the chosen policies, by what else the job knows."""
+
+    def fill(self, block: Block, out: Arrays) -> None:
+        table = self.rule.table(block)
+        choice = self.choose(block, table)
+        runs, rates = np.minimum(choice.runs, ENDLESS), table[ROW.production_rate]
+        lots = self.scenarios.lots(table, choice.sizes[:, None])
+        moments = Moments(*map(np.ravel, self.scenarios.moments(table, lots)))
+        lots = lots[:, 0]
+
+        values = _described(table, runs, lots, moments)
+        if (endless := runs == ENDLESS).any():
+            _take_limits(values, _described(table, runs / 2, lots, moments), endless)
+        self.rule.correct_policies(table, values, choice.stocks)
+        runs[endless] = np.inf
+        for name in (*self.rule.outputs, *self.rule.measures):
+            values[name][endless & np.isinf(values["profit"])] = np.nan  # no stock is best then
+
+        as_given = self.scenarios.by_time and np.abs(rates * choice.sizes - lots) <= 1e-12 * lots
+        values["T"] = np.where(as_given, choice.sizes, lots / rates)
+        values["cycle_quantity"] = runs * lots
+        values["on_boundary"] = self.on_edge(table, runs, lots) | endless | choice.unproven
+        values |= {name: np.empty(runs.size) for name in out.keys() & GRADE_RESULTS}
+        grade(self.scenarios, block, lots, moments.mean, values)
+        if "limit_binds" in out:
+            values["limit_binds"] = self._limit_binds(table)
+        self.review(block, table, choice, values)
+        for name, target in out.items():
+            target[...] = values[name].reshape(target.shape)
+
+    def _limit_binds(self, table: Floats) -> Flags:
+        """Whether the optimum with no max_run_time has a longer run."""
+        free, axes = table.copy(), (self.study.n, self.study.size_axis)
+        free[ROW.max_run_time] = 0
+        best = self.rule.search(free, *(np.empty(0) if x is None else np.sort(x) for x in axes))
+        lots = self.scenarios.lots(table, best.sizes[:, None])[:, 0]
+        return lots > largest_lots(table)
+
+    def on_edge(self, table: Floats, runs: Floats, lots: Floats) -> Flags:
+        """Whether each policy lies on an edge of the study's grid that has policies beyond it."""
+        edge = np.zeros(runs.shape, bool)
+        if (axis := self.study.n) is not None:
+            edge |= (runs == axis.max()) | ((runs == axis.min()) & (runs > 1))
+        if (axis := self.study.size_axis) is not None:
+            least, most = self.scenarios.lots(table, np.array([[axis.min(), axis.max()]])).T
+            edge |= (lots == most) | ((lots == least) & (lots > 1))
+        return edge
+
+
+def _described(table: Floats, runs: Floats, lots: Floats, moments: Moments) -> Arrays:
+    measured, feasible = np.empty((len(MEASURES) + 1, runs.size)), np.empty(runs.size, bool)
+    describe_policies(table, runs, lots, *moments, measured, feasible)
+    values: Arrays = dict(zip((*MEASURES, "profit"), measured, strict=True))
+    values |= {"n": runs, "lot_size": lots, "feasible": feasible}
+    return values | {"defects_mean": moments.mean, "defects_variance": moments.variance}
+
+
+def _take_limits(values: Arrays, halfway: Arrays, endless: Flags) -> None:
+    """In a cycle that never ends, a cost that still grows with n has no bound."""
+    holding = values["holding_cost_rate"]
+    growing = endless & (np.abs(holding) > 1.5 * np.abs(halfway["holding_cost_rate"]))
+    holding[growing] = np.where(holding[growing] > 0, np.inf, np.nan)  # below 0, stock is owed
+    values["profit"][growing] = -holding[growing]
+    values["cycle_time"][endless] = np.inf

@@ -1,0 +1,92 @@
+"""Reads a lattice, in memory or in a file, a tile at a time, and finds where it is masked."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ...kernels.model.fields import ROW
+from ...kernels.runtime.compiler import Flags, Floats
+from ..blocks import Block, cut_lattice, shape_of
+from ..jobs.two_moment_block import TwoMomentBlock
+from ..service.rule import Choice, Rule
+
+
+class StoredLattice:
+    def __init__(self, lattice: xr.Dataset, rule: Rule, cells_a_tile: float) -> None:
+        self.variables, self.rule, self.scenarios = lattice.variables, rule, rule.scenarios
+        self.profit, self.feasible = self.variables["profit"], self.variables["feasible"]
+        axes = rule.scenarios.study.axes
+        self.runs, self.sizes = axes.values()
+        self.grid = {name: axis.size for name, axis in axes.items()}
+        self.tiling = cut_lattice({}, self.grid, cells_a_tile)
+
+    def tiles(self, block: Block, table: Floats) -> Iterator[tuple[Block, Floats, Flags]]:
+        """Profit in float64 and feasibility, with a row per (scenario, n), tile by tile."""
+        for part in self.tiling:
+            tile = {**block, **part}
+            profit, feasible = self.read(self.profit, tile), self.read(self.feasible, tile)
+            if profit.dtype != float:
+                # Single precision cannot tell neighbours apart. Cells that were changed stay so.
+                full = self._by_two_moments(table, tile)[0].reshape(profit.shape)
+                with np.errstate(over="ignore"):
+                    profit = np.where(full.astype(profit.dtype) == profit, full, profit)
+            yield tile, profit, feasible if feasible.dtype == bool else feasible == 1
+
+    def read(self, variable: xr.Variable, tile: Block) -> np.ndarray:
+        """A tile of a variable, with a row per (scenario, n)."""
+        names = [*self.scenarios.sizes, *self.grid]
+        shape = shape_of(tile, names)
+        part = variable.isel(tile, missing_dims="ignore").compute()
+        values = part.set_dims(dict(zip(names, shape, strict=True))).values
+        return np.ascontiguousarray(values).reshape(-1, shape[-1])
+
+    def _by_two_moments(self, table: Floats, tile: Block) -> tuple[Floats, Flags]:
+        """A tile's profit and feasibility worked out anew, with a row a scenario."""
+        runs, sizes = (tile[name] for name in self.grid)
+        lots = self.scenarios.lots(table, self.sizes[None, sizes])
+        cells = table.shape[1] * self.runs[runs].size * lots.shape[1]
+        profit, feasible = np.empty(cells), np.empty(cells, bool)
+        moments = self.scenarios.moments(table, lots)
+        TwoMomentBlock(table, lots, moments, lots.shape[1]).fill_profit(
+            self.runs[runs], profit, feasible
+        )
+        return profit.reshape(table.shape[1], -1), feasible.reshape(table.shape[1], -1)
+
+    def hides_policies(self, table: Floats, tile: Block, profit: Floats) -> Flags:
+        """In which scenarios a cell is masked that might be feasible."""
+        masked = np.isnan(profit)
+        if self.feasible.dtype != bool:
+            masked |= np.isnan(self.read(self.feasible, tile).astype(float))
+        full, possible = self._by_two_moments(table, tile)
+        if self.rule.costly:  # two moments may be too strict, and then any real lot might do
+            possible |= ~np.isnan(full) & (table[ROW.safety_factor, :, None] > 0)
+        return np.asarray((masked.reshape(possible.shape) & possible).any(axis=1))
+
+    def at_mask(self, block: Block, table: Floats, choice: Choice) -> Flags:
+        """Whether all that lies beyond each policy, in some direction, is masked."""
+        edge = np.zeros(table.shape[1], bool)
+        lots = self.scenarios.lots(table, choice.sizes[:, None])[:, 0]
+        axes = (self.runs, choice.runs, choice.runs), (self.sizes, choice.sizes, lots)
+        for name, (axis, chosen, amount) in zip(self.grid, axes, strict=True):
+            profit, feasible = (
+                self.near(x, block, choice, name) for x in (self.profit, self.feasible)
+            )
+            # Under a rule with a stock, an infeasible policy has no profit to begin with.
+            shown = ~np.isnan(profit + feasible) | ((feasible == 0) & self.rule.holds_stock)
+            edge |= ~(shown & (axis > chosen[:, None])).any(axis=1)
+            edge |= ~(shown & (axis < chosen[:, None])).any(axis=1) & (amount > 1)
+        return edge
+
+    def near(self, variable: xr.Variable, block: Block, choice: Choice, along: str = "") -> Floats:
+        """Its value at each scenario's policy, or its row of values `along` one axis from there."""
+        count, names = choice.runs.size, list(self.scenarios.sizes)
+        within = np.unravel_index(np.arange(count), shape_of(block, names)) if names else ()
+        place = {name: block[name].start + at for name, at in zip(names, within, strict=True)}
+        for name, axis, chosen in zip(self.grid, (self.runs, self.sizes), choice[:2], strict=True):
+            if name != along:
+                order = axis.argsort()
+                place[name] = order[axis[order].searchsorted(chosen).clip(max=axis.size - 1)]
+        points = {name: xr.Variable("_", at) for name, at in place.items() if name in variable.dims}
+        shape = {"_": count, along: self.grid[along]} if along else {"_": count}
+        return variable.isel(points).compute().set_dims(shape).values.astype(float)

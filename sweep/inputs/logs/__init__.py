@@ -1,0 +1,1 @@
+"""Inspection logs, from their columns to the items and defects of each run."""

@@ -1,0 +1,1 @@
+"""Study files in TOML: reading one, and writing a starter."""

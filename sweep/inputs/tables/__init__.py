@@ -1,0 +1,1 @@
+"""Reads the cells of a CSV, xlsx or Parquet file, for scenario tables and logs alike."""
