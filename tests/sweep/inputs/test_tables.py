@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epqsweep as eq
-from epqsweep.inputs import table_reader as reader
+from epqsweep.inputs.tables import reader
 from epqsweep.inputs.tables import delimited, header, table
 from epqsweep.storage.tables import write_table
 
