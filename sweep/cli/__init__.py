@@ -1,4 +1,8 @@
-"""The command line. It parses, calls and prints; heavy imports wait until a command runs."""
+"""The command line: parses the arguments, runs one command, and turns errors into messages.
+
+Each command is the `main` of the module of its name. That module is imported only when the command
+runs, so that --help loads nothing heavy.
+"""
 
 import atexit
 import contextlib
@@ -20,10 +24,14 @@ from ..progress import bars
 from .arguments import parser
 from .screen import say
 
+# Exit statuses. The last two are those that a shell gives for SIGINT and SIGPIPE.
+_FAILED, _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+_SECONDS_TO_STOP = 0.5  # How long a command has to stop after Ctrl-C, before the process is ended.
+
 
 def program() -> int:
     """Run the command line as a process of its own, and return the exit status."""
-    atexit.register(gc.freeze)  # a last search for garbage would take up to a second
+    atexit.register(gc.freeze)  # the last garbage collection would take up to a second
     background.enable()
     return main()
 
@@ -34,42 +42,45 @@ def main(arguments: Sequence[str] | None = None) -> int:
     output = str(getattr(options, "output", "")).lower()
     streamed = options.command == "optimize" and output.endswith((".nc", ".zarr"))
     resumable = options.command == "run" or streamed
-    onward = " The same command goes on from the finished blocks." if resumable else ""
-    as_lines = not sys.stderr.isatty()
+    resume_hint = " Run the same command again to continue where it stopped." if resumable else ""
+    interrupted = f"Interrupted.{resume_hint}"
+    progress_as_lines = not sys.stderr.isatty()
     try:
-        with _messages(), _prompt_interrupts(f"Interrupted.{onward}"), bars(True, as_lines):
+        with _plain_messages(), _exit_soon_on_interrupt(interrupted), bars(True, progress_as_lines):
             importlib.import_module(f".{options.command}", __name__).main(options)
             sys.stdout.flush()
     except InputError as error:
         say(f"error: {error}")
-        return 2
+        return _BAD_INPUT
     except OutputInUse as error:
         say(f"error: {error}")
-        return 1
+        return _FAILED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _PIPE_CLOSED
     except OSError as error:
         where = f" ({error.filename})" if error.filename else ""
-        say(f"error: {error.strerror or error}{where}.{onward}")
-        return 1
+        say(f"error: {error.strerror or error}{where}.{resume_hint}")
+        return _FAILED
     except KeyboardInterrupt:
-        say(f"Interrupted.{onward}")
-        return 130
+        say(interrupted)
+        return _INTERRUPTED
     return 0
 
 
-class _Say(logging.Handler):
+class _StderrHandler(logging.Handler):
+    """Prints each log record to standard error as a plain line."""
+
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())
 
 
 @contextlib.contextmanager
-def _messages() -> Iterator[None]:
-    """Notes and warnings go to standard error as plain lines."""
+def _plain_messages() -> Iterator[None]:
+    """Send log records and warnings to standard error as plain lines, each warning only once."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    logger, handler = logging.getLogger("epqsweep"), _Say()
+    logger, handler = logging.getLogger("epqsweep"), _StderrHandler()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
@@ -82,22 +93,26 @@ def _messages() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _prompt_interrupts(message: str) -> Iterator[None]:
-    """A kernel or a disk may not return soon, and nothing is lost by not waiting for it."""
+def _exit_soon_on_interrupt(message: str) -> Iterator[None]:
+    """Raise KeyboardInterrupt on Ctrl-C, and end the process if the command does not stop soon.
 
-    def leave() -> None:
+    `message` is printed before such a forced exit. A compiled kernel or a disk may take long to
+    return, and no finished work is lost by not waiting.
+    """
+
+    def exit_now() -> None:
         say(message)
-        os._exit(130)
+        os._exit(_INTERRUPTED)
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         timer.start()
         raise KeyboardInterrupt
 
-    timer = threading.Timer(0.5, leave)
-    usual = signal.signal(signal.SIGINT, interrupt)
+    timer = threading.Timer(_SECONDS_TO_STOP, exit_now)
+    previous_handler = signal.signal(signal.SIGINT, interrupt)
     try:
         yield
     finally:
         timer.cancel()
-        signal.signal(signal.SIGINT, usual)
+        signal.signal(signal.SIGINT, previous_handler)

@@ -1,7 +1,7 @@
-"""epqsweep assess"""
+"""The assess command: compares today's policy with the optimum."""
 
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,34 +17,52 @@ from ..model.parameters import POLICY
 from ..results.attributes import units_of
 from ..storage.result_files import save
 from ..storage.tables import SUFFIXES, as_frame, check_fits, write_table
-from .optima_table import RISK_HEADERS, broken_promises, label_cells, print_rest, rows_shown
-from .optima_warnings import OptimaWarnings, place_of, scenario_at
+from .optima_table import (
+    BOUNDARY_REMARK,
+    RISK_HEADERS,
+    label_cells,
+    print_omitted_count,
+    rows_shown,
+    stockout_warnings,
+)
+from .optima_warnings import OptimaWarnings, scenario_at, scenario_prefix
 from .outputs import output_file
 from .report import json_heading
 from .screen import as_json, cell, column, print_table, say, with_unit
 from .selection import one_scenario
 
-_SIDES = {"today": "", "optimum": "best_"}  # the prefix of each one's variables
+# The two policies that are compared, each with the prefix of its variables.
+_SIDES = {"today": "", "optimum": "best_"}
 _MONEY = ("revenue_rate", "production_cost_rate", "holding_cost_rate", "backorder_cost_rate")
+# The variables shown for a single scenario, and for each of several scenarios.
 _IN_FULL = ("n", "T", "lot_size", "safety_stock", "cycle_time", *_MONEY, "profit")
 _IN_BRIEF = ("n", "lot_size", "safety_stock", "profit", "stockout_probability")
+_ROUNDING_ERROR = 1e-9  # A back-order cost below this fraction of the other costs is not shown.
 
 
 def main(options: Namespace) -> None:
+    """Print today's policy beside the optimum of each scenario, and export both if asked."""
     study = one_scenario(load_study(options.study), options.select)
     output = output_file(options.output, (*SUFFIXES, ".nc"), options.study, options.scenarios)
-    policy, table = {name: getattr(options, name) for name in (*POLICY, "safety_stock")}, None
+    policy = {name: getattr(options, name) for name in (*POLICY, "safety_stock")}
+    table = None
     if options.scenarios:
         from ..inputs.scenarios.scenario_table import read_scenarios
 
         table = read_scenarios(options.scenarios, options.sheet, options.decimal, with_policy=True)
     elif options.n is None or (options.lot_size is None) == (options.T is None):
-        raise InputError("Give today's policy: --n and one of --lot-size and --T, or --scenarios.")
+        raise InputError(
+            "Give today's policy: --n with either --lot-size or --T. Or give a table of policies "
+            "with --scenarios."
+        )
     job = assessment_job(study, policy, table)
     search = OptimumJob(job.study)
     check_fits(output, job.scenarios.count, job.labels.coords.variables)
-    if job.rule.holds_stock and (len(job.policy) < 3 or np.isnan(job.policy[2]).any()):
-        say("Where no safety_stock is given, today's is taken to be what its rule would choose.")
+    if job.rule.holds_stock and _lacks_safety_stock(job.policy):
+        say(
+            "Where no safety_stock is given, today's policy is assumed to hold the stock that "
+            "the service rule would choose."
+        )
 
     today, best = job.collect(), search.collect()
     result = compared(job.study, today, best)
@@ -59,41 +77,56 @@ def main(options: Namespace) -> None:
     elif result["profit"].ndim:
         _print_gains(result, frame)
     else:
-        _print_side_by_side(_split(frame)[1].iloc[0], units_of(result))
+        _, policies = _labels_and_policies(frame)
+        _print_side_by_side(policies.iloc[0], units_of(result))
     _warn(result, best)
     if output:
         say(f"Wrote {output.name}.")
 
 
-def _split(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _lacks_safety_stock(policy: Sequence[np.ndarray]) -> bool:
+    """Return whether any policy has no safety stock given. The stock is the optional third item."""
+    return len(policy) < 3 or bool(np.isnan(policy[2]).any())
+
+
+def _labels_and_policies(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the columns that name the scenarios, and the columns from n onwards."""
     first = frame.columns.get_loc("n")
     return frame.iloc[:, :first], frame.iloc[:, first:]
 
 
 def _print_side_by_side(row: pd.Series, units: Mapping[str, str]) -> None:
+    """Print one scenario's measures for today's policy and the optimum, with the differences."""
     pairs = {x: np.array([row[x], row[f"best_{x}"]]) for x in row.index if f"best_{x}" in row}
-    revenue, *costs = (pairs[name] for name in _MONEY[:3])
-    owed = revenue - sum(costs) - pairs["profit"]
-    if (owed > 1e-9 * sum(costs)).any():  # more than rounding
-        pairs["backorder_cost_rate"] = owed
-    if "safety_stock" in pairs:  # its own risk is then the share that runs out
+    revenue = pairs["revenue_rate"]
+    other_costs = pairs["production_cost_rate"] + pairs["holding_cost_rate"]
+    backorder_cost = revenue - other_costs - pairs["profit"]
+    if (backorder_cost > _ROUNDING_ERROR * other_costs).any():
+        pairs["backorder_cost_rate"] = backorder_cost
+    if "safety_stock" in pairs:  # with a stock, shortage_probability repeats stockout_probability
         del pairs["shortage_probability"]
     lines = {}
     for name in (*_IN_FULL, *RISK_HEADERS, "fill_rate"):
         if name in pairs and not np.isnan(pairs[name]).all():
-            now, best = pairs[name].tolist()
+            today, best = pairs[name].tolist()
             kind = "profit" if name in _MONEY else name
-            alike = revenue.tolist() if kind == "profit" else []  # so that the decimals line up
+            # Formatting each amount together with the revenue gives all the same decimals.
+            reference = revenue.tolist() if kind == "profit" else []
             unit = with_unit(kind, units).removeprefix(kind).replace("\n", " ")
-            cells = column(kind, [now, best, best - now, *alike])
-            lines[RISK_HEADERS.get(name, name) + unit] = cells[:3]
-    lines["keeps its promise"] = [*map(cell, pairs["keeps_promise"].tolist()), ""]
+            values = [today, best, best - today]
+            cells = column(kind, [*values, *reference])
+            lines[RISK_HEADERS.get(name, name) + unit] = cells[: len(values)]
+    lines["meets requirements"] = [*map(cell, pairs["keeps_promise"].tolist()), ""]
     columns = zip((*_SIDES, "difference"), zip(*lines.values(), strict=True), strict=True)
     print_table({"": list(lines), **dict(columns)}, left=1)
 
 
 def _print_gains(result: xr.Dataset, frame: pd.DataFrame) -> None:
-    labels, policies = _split(frame[: rows_shown(len(frame))])
+    """Print a row for each scenario: both policies, the gain in profit, and any remarks.
+
+    `frame` is `result` as a table.
+    """
+    labels, policies = _labels_and_policies(frame[: rows_shown(len(frame))])
     units = units_of(result)
     cells = {
         f"{side}\n{RISK_HEADERS.get(name, name)}": column(name, policies[prefix + name])
@@ -101,33 +134,42 @@ def _print_gains(result: xr.Dataset, frame: pd.DataFrame) -> None:
         for name in _IN_BRIEF
         if name in policies
     }
-    gains = column("profit", [*policies["gain"], *policies["best_profit"]])  # with its decimals
+    # Formatting the gains together with the profits gives both the same decimals.
+    gains = column("profit", [*policies["gain"], *policies["best_profit"]])
     cells[f"gain in\n{with_unit('profit', units)}"] = gains[: len(labels)]
-    short, found = falls_short(result).values.ravel()[: len(labels)], policies["best_feasible"]
+    below_demand = falls_short(result).values.ravel()[: len(labels)]
+    has_optimum = policies["best_feasible"]
     remarks = {
-        "today's cannot meet demand": short,
-        "today's breaks its promise": ~policies["keeps_promise"] & ~short,
-        "the optimum breaks its promise": ~policies["best_keeps_promise"] & found,
-        "no policy is feasible": ~found,
-        "edge": policies["best_on_boundary"],
+        "today's policy cannot meet demand": below_demand,
+        "today's policy misses a requirement": ~policies["keeps_promise"] & ~below_demand,
+        "the optimum misses a requirement": ~policies["best_keeps_promise"] & has_optimum,
+        "no policy is feasible": ~has_optimum,
+        BOUNDARY_REMARK: policies["best_on_boundary"],
     }
     notes = [", ".join(row.index[row]) for _, row in pd.DataFrame(remarks).iterrows()]
     print_table(label_cells(labels, cells, units) | cells | {"": notes})
-    print_rest(len(frame))
+    print_omitted_count(len(frame))
 
 
 def _warn(result: xr.Dataset, best: xr.Dataset) -> None:
+    """Warn where today's policy misses a requirement, and where an optimum needs care.
+
+    `result` is the comparison, and `best` holds the optima as the search returned them.
+    """
     if (broken := np.flatnonzero(~result["keeps_promise"])).size:
         count, first = result["profit"].size, broken[0]
         where = f"in {broken.size:,} of {count:,} scenarios " if result["profit"].ndim else ""
-        say(f"warning: {where}today's policy breaks its promise, so its profit is no fair match.")
-        say(f"  {place_of(result, first)}{why_broken(scenario_at(result, first))}")
-    stockless = result["best_exact_shortage_probability"].notnull()
-    shares = result["best_stockout_probability"].where(stockless)
-    optima = pd.DataFrame({"stockout_probability": shares.values.ravel()})
-    promised = xr.zeros_like(shares) + result.get("shortage_risk", np.nan)
-    for note in broken_promises(optima, promised.values.ravel()):
+        say(
+            f"warning: {where}today's policy misses a requirement of the study, so its profit "
+            "cannot be compared fairly with that of the optimum."
+        )
+        say(f"  {scenario_prefix(result, first)}{why_broken(scenario_at(result, first))}")
+    without_stock = result["best_exact_shortage_probability"].notnull()
+    stockout_risks = result["best_stockout_probability"].where(without_stock)
+    optima = pd.DataFrame({"stockout_probability": stockout_risks.values.ravel()})
+    allowed_risks = xr.zeros_like(stockout_risks) + result.get("shortage_risk", np.nan)
+    for note in stockout_warnings(optima, allowed_risks.values.ravel()):
         say(f"warning: among the optima, {note}")
-    doubts = OptimaWarnings()
-    doubts.add(best)
-    doubts.warn()
+    optima_warnings = OptimaWarnings()
+    optima_warnings.add(best)
+    optima_warnings.warn()

@@ -1,4 +1,4 @@
-"""epqsweep fit"""
+"""The fit command: estimates a yield model from an inspection log, and finds policies for it."""
 
 import dataclasses
 import math
@@ -25,11 +25,13 @@ from ..model.yields import Binomial
 from ..progress import with_progress
 from ..storage.files import destination
 from .fit_report import print_fit, print_policies
-from .optima_table import broken_promises
+from .optima_table import stockout_warnings
 from .screen import print_json, say
 
-MOST_GROUPS = 1000
-MOST_PANELS = 24
+MOST_GROUPS = 1000  # The most groups that --by may make.
+MOST_PANELS = 24  # The most groups with --plot, which draws each of them.
+_FAILURES_SHOWN = 3  # The most groups whose errors are printed.
+# The attributes of a `YieldFit` that are copied into its report.
 _REPORTED = (
     "model",
     "estimates",
@@ -46,13 +48,17 @@ _REPORTED = (
 
 
 def main(options: Namespace) -> None:
-    study = _study(options.study) if options.study else None
-    groups = _groups(options)
+    """Fit each group of the log, and print the estimates, the policies and any warnings.
+
+    A group that fails does not stop the others. Its error is raised after all have been reported.
+    """
+    study = _read_single_plant(options.study) if options.study else None
+    groups = _read_groups(options)
     if options.plot:
         from ..plot.figures import figure_of_fits
         from ..plot.page import SUFFIXES, finished, save_figure
 
-        figure = destination(options.plot, SUFFIXES)
+        figure_path = destination(options.plot, SUFFIXES)
 
     rates = [getattr(options, name) for name in RATES]
     fits: list[tuple[str | None, YieldFit]] = []
@@ -60,7 +66,7 @@ def main(options: Namespace) -> None:
     for group, runs in with_progress(groups.items(), len(groups), "Fitting"):
         where = f"{options.by} {shown(group)}: " if group else ""
         try:
-            fit, outline = fitted(
+            fit, outline_region = fitted(
                 runs.items,
                 runs.defects,
                 options.model,
@@ -71,20 +77,22 @@ def main(options: Namespace) -> None:
         except InputError as error:
             failures.append(f"{where}{error}")
             continue
-        document = _document(group, fit) | _grades(runs)
-        notes = _doubts(fit, runs, options.by)
+        document = _fit_document(group, fit) | _grade_document(runs)
+        notes = _log_warnings(fit, runs, options.by)
         if not options.json:
             print_fit(document, options.by, after_another=bool(fits))
         fits.append((group, fit))
         documents.append(document)
         if study:
             try:
-                graded = study.replace(**_priced(document["shares"], study))
-                document["policies"] = advise(graded, fit, outline(), runs.lots)
-                notes += _doubts_of_grades(document["shares"], study)
-                notes += _doubts_of_advice(document["policies"], study, runs)
+                graded = study.replace(**_shares_with_prices(document["shares"], study))
+                document["policies"] = advise(graded, fit, outline_region(), runs.lots)
+                notes += _grade_warnings(document["shares"], study)
+                notes += _policy_warnings(document["policies"], study, runs)
             except InputError as error:
-                failures.append(f"{where}The fit stands, but it gives no policy. {error}")
+                failures.append(
+                    f"{where}The fit succeeded, but no policy could be computed. {error}"
+                )
         if study and document["policies"] and not options.json:
             print_policies(document, study)
         for note in notes:
@@ -93,22 +101,27 @@ def main(options: Namespace) -> None:
     if options.json and documents:
         print_json({"fits": documents})
     if options.plot and fits:
-        save_figure(finished(figure_of_fits(fits), options.size), figure, options.dpi)
+        save_figure(finished(figure_of_fits(fits), options.size), figure_path, options.dpi)
         say(f"Wrote {options.plot}.")
     if failures:
-        raise InputError(" ".join(failures[:3]))
+        raise InputError(" ".join(failures[:_FAILURES_SHOWN]))
 
 
-def _study(path: str) -> Study:
+def _read_single_plant(path: str) -> Study:
+    """Return the study in a file, with a placeholder yield model. Raise InputError for a sweep."""
     study = read_study(path, yields=Binomial(0))[0]
     if swept := list(study.space.sizes):
-        raise InputError(f"{path} sweeps {swept[0]}, and a fit is for one plant. Give one value.")
+        raise InputError(
+            f"{path} gives several values of {swept[0]}, but fit needs a single plant. Give "
+            f"{swept[0]} one value."
+        )
     return study
 
 
-def _groups(options: Namespace) -> dict[str | None, Runs]:
-    said = {field.name: getattr(options, field.name) for field in dataclasses.fields(LogOptions)}
-    groups = read_log(options.log, LogOptions(**said))
+def _read_groups(options: Namespace) -> dict[str | None, Runs]:
+    """Return the log's runs by group. Raise InputError if they do not suit the options."""
+    given = {field.name: getattr(options, field.name) for field in dataclasses.fields(LogOptions)}
+    groups = read_log(options.log, LogOptions(**given))
     if len(groups) > (MOST_PANELS if options.plot else MOST_GROUPS):
         raise InputError(
             f"--by {options.by} makes {len(groups):,} groups; the limit is {MOST_GROUPS:,}, or "
@@ -117,13 +130,14 @@ def _groups(options: Namespace) -> dict[str | None, Runs]:
     sampled = any((runs.items < runs.lots).any() for runs in groups.values())
     if sampled and options.model == "interrupted-geometric":
         raise InputError(
-            f"{options.log} counts defects in samples, and the interrupted geometric needs whole "
-            "runs. Leave out --model."
+            f"{options.log} counts defects in samples, but --model interrupted-geometric needs "
+            "every item of each run to be inspected. Leave out --model."
         )
     return groups
 
 
-def _document(group: str | None, fit: YieldFit) -> dict[str, Any]:
+def _fit_document(group: str | None, fit: YieldFit) -> dict[str, Any]:
+    """Return one group's fit as the JSON object that is reported, with no policies yet."""
     others = [model for model in ("binomial", "correlated-binomial") if model != fit.model]
     scores = {x: fitted(fit.lot_size, fit.defects, x, in_order=False)[0].aic for x in others}
     return {
@@ -138,50 +152,62 @@ def _document(group: str | None, fit: YieldFit) -> dict[str, Any]:
     }
 
 
-def _grades(runs: Runs) -> dict[str, Any]:
-    found = {
+def _grade_document(runs: Runs) -> dict[str, Any]:
+    """Return the JSON entries on the fractions of the defects that are reworked or seconds."""
+    estimates = {
         name: estimate_share(counts, runs.defects)
         for name, counts in zip(PRICES, (runs.reworked, runs.seconds), strict=True)
         if counts is not None and runs.defects.any()
     }
-    shares = {name: share for name, (share, _) in found.items()}
-    lines = [f"{name} = {_for_a_plant(x):g}  # needs {PRICES[name]}" for name, x in shares.items()]
+    shares = {name: share for name, (share, _) in estimates.items()}
+    lines = [f"{name} = {_rounded_down(x):g}  # needs {PRICES[name]}" for name, x in shares.items()]
     return {
         "shares": shares,
-        "share_intervals": {name: interval for name, (_, interval) in found.items()},
+        "share_intervals": {name: interval for name, (_, interval) in estimates.items()},
         "plant_section": "\n".join(["[plant]", *lines]) if lines else None,
     }
 
 
-def _for_a_plant(share: float) -> float:
-    """Rounded down, since rework_share must be below 1, and the two shares at most 1 together."""
+def _rounded_down(share: float) -> float:
+    """Return a share rounded down to six decimals and below 1, so that a plant accepts it.
+
+    rework_share must be below 1, and the two shares must add up to at most 1. The 1e-7 keeps a
+    share with exactly six decimals from losing its last digit to floating-point error.
+    """
     return min(math.floor(1e6 * share + 1e-7), 999_999) / 1e6
 
 
-def _priced(shares: dict[str, float], study: Study) -> dict[str, float]:
-    return {x: _for_a_plant(shares[x]) for x in shares if PRICES[x] in study.parameters}
+def _shares_with_prices(shares: dict[str, float], study: Study) -> dict[str, float]:
+    """Return, rounded down, the shares whose cost or price the study gives."""
+    return {x: _rounded_down(shares[x]) for x in shares if PRICES[x] in study.parameters}
 
 
-def _doubts_of_grades(shares: dict[str, float], study: Study) -> list[str]:
+def _grade_warnings(shares: dict[str, float], study: Study) -> list[str]:
+    """Return warnings where the log's `shares` of rework and seconds do not match the study."""
     notes = []
     for name, price in PRICES.items():
         logged, stated = shares.get(name), study.parameters.get(name)
         if logged and price not in study.parameters:
             notes.append(
-                f"The study has no {price}, so the policies leave out {name} and treat those "
-                f"{logged:.1%} of the defects as scrap, at salvage_price. Add {price} to [plant]."
+                f"The study has no {price}, so the policies leave out {name} and treat that "
+                f"part of the defects ({logged:.1%}) as scrap, sold at salvage_price. "
+                f"Add {price} to [plant]."
             )
         elif stated and logged is None:
             notes.append(
                 f"The log gives no {name}, so the policies apply the study's {stated:g} to its "
-                "defects. If the log counts only scrap, remove that share from the study."
+                f"defects. If the log counts only scrap, remove {name} from the study."
             )
         elif stated and logged is not None and not np.isclose(logged, stated):
             notes.append(f"The policies use the log's {name}, not the study's {stated:g}.")
     return notes
 
 
-def _doubts(fit: YieldFit, runs: Runs, by: str | None) -> list[str]:
+def _log_warnings(fit: YieldFit, runs: Runs, by: str | None) -> list[str]:
+    """Return the warnings about a fit, with the row or column of the log that may be the cause.
+
+    `by` is the column by which the log is already grouped, if any.
+    """
     if runs.rows is None or fit.step is None or runs.unused is None:
         return fit_warnings(fit, "", "")
     row = runs.rows[fit.step]
@@ -192,19 +218,23 @@ def _doubts(fit: YieldFit, runs: Runs, by: str | None) -> list[str]:
         names = ((header, pd.Series(x.to_list()).iloc[cells]) for header, x in columns.items())
         if header := explaining_column(runs.items, runs.defects, names):
             notes.append(
-                f"The column {shown(header)} explains most of the correlation of the runs. To fit "
-                f"each of its names apart, add --by {shown(header)}."
+                f"The column {shown(header)} explains most of the correlation between runs. To fit "
+                f"each value of that column separately, add --by {shown(header)}."
             )
     return notes
 
 
-def _doubts_of_advice(policies: list[dict[str, Any]], study: Study, runs: Runs) -> list[str]:
-    notes = broken_promises(pd.DataFrame(policies), study.parameters.get("shortage_risk", np.inf))
-    if far := [row["lot_size"] for row in policies[:2] if is_far(row["lot_size"], runs.lots)]:
+def _policy_warnings(policies: list[dict[str, Any]], study: Study, runs: Runs) -> list[str]:
+    """Return warnings about policies that run out too often, or whose lots the log lacks."""
+    notes = stockout_warnings(pd.DataFrame(policies), study.parameters.get("shortage_risk", np.inf))
+    optimal, robust, *_ = policies
+    lots = optimal["lot_size"], robust["lot_size"]
+    if far := [lot for lot in lots if is_far(lot, runs.lots)]:
         notes.append(
             f"A lot of {far[0]:,.0f} lies far outside the {runs.lots.min():,.0f} to "
-            f"{runs.lots.max():,.0f} logged. This log cannot tell correlation from wear at that "
-            "size, so its real risk may be many times the one shown. Log some runs of that size "
-            "first, or keep within the lots logged if a policy there is feasible."
+            f"{runs.lots.max():,.0f} logged. The log cannot show how defects behave in such a "
+            "run (for example through wear), so the real risk may be many times the one shown. "
+            "Log some runs of that size first, or use a lot size within the logged range if "
+            "such a policy is feasible."
         )
     return notes

@@ -1,4 +1,4 @@
-"""A fit and its policies on the screen."""
+"""Prints a fitted yield model and the policies that follow from it."""
 
 import math
 from typing import Any
@@ -8,13 +8,21 @@ import pandas as pd
 from ..errors import counted, printable
 from ..model.services import SERVICES
 from ..model.study import Study
-from .optima_table import policy_cells
+from .optima_table import BOUNDARY_REMARK, RUN_TIME_REMARK, policy_cells
 from .screen import cell, column, print_table
 
+_SIGNIFICANCE = 0.05  # A p-value below this is reported as evidence that defects are correlated.
+_SMALLEST_P_VALUE = 1e-10  # A smaller p-value is printed as "below this".
+# By header, the measures of a policy's worst case within the confidence region.
 _WORST = {"worst risk": "worst_shortage_probability", "worst fill": "worst_fill_rate"}
 
 
 def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
+    """Print one group's estimates, its tests, and the sections to paste into a study file.
+
+    `fit` is the group's JSON object, and `by` the column that made the groups, if any. With
+    `after_another`, a blank line comes first.
+    """
     if after_another:
         print()
     title = printable(f"{by} = {fit['group']}: ") if by else ""
@@ -29,52 +37,64 @@ def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
     print_table(cells, left=1)
     print()
     for name in fit["unidentified"]:
-        print(f"These data cannot identify {name}: nearly any value fits. Do not rely on it.")
+        print(f"This log cannot determine {name}: nearly any value fits. Do not rely on it.")
     drift, serial = fit["drift_p_value"], fit["serial_p_value"]
     if drift is None:
-        print("Steadiness is not tested: that takes five runs or more, in order.")
+        print("Changes over time are not tested: that needs at least five runs, in time order.")
     else:
-        print(f"Test of a steady rate: {_p(drift)}. Test of independent runs: {_p(serial)}.")
+        print("In each test, a p near 0 is evidence against what is tested.")
+        print(
+            f"Test of a steady defect rate: {_p_text(drift)}. "
+            f"Test of independent runs: {_p_text(serial)}."
+        )
     if fit["run_correlation"] is not None and "run_correlation" not in estimates:
         low, high = fit["run_correlation_interval"]
         print(
             f"run_correlation is {fit['run_correlation']:.2g} ({low:.2g} to {high:.2g}), and is "
-            "left out. --run-correlation puts it in."
+            "left out of the model. To include it, add --run-correlation."
         )
     if (p_value := fit["rho_p_value"]) is not None:
-        verdict = "defects are correlated" if p_value < 0.05 else "no evidence of correlation"
-        if p_value < 0.05 and fit["verdict"] in ("step", "sorted"):
-            verdict = "but the change in the defect rate may be all that it shows"
-        print(f"Test of rho = 0: {_p(p_value)}, {verdict}.")
+        significant = p_value < _SIGNIFICANCE
+        verdict = "defects are correlated" if significant else "no evidence of correlation"
+        if significant and fit["verdict"] in ("step", "sorted"):
+            verdict = "but the change in the defect rate may be the only cause"
+        print(f"Test of rho = 0: {_p_text(p_value)}, {verdict}.")
     ranked = sorted(fit["aic"].items(), key=lambda item: item[1])
-    print("AIC, best first: " + ", ".join(f"{model} {score:.1f}" for model, score in ranked))
+    scores = ", ".join(f"{model} {score:.1f}" for model, score in ranked)
+    print(f"Model scores (AIC, lower is better): {scores}")
     for section in filter(None, (fit["yield_section"], fit["plant_section"])):
         print(f"\n{section}", flush=True)
 
 
 def print_policies(fit: dict[str, Any], study: Study) -> None:
-    print("\nPolicies under this fit, and the worst risk in its joint 95% confidence region:\n")
-    frame, promise = pd.DataFrame(fit["policies"]), SERVICES[str(study.service)].needs[0]
+    """Print the table of policies in `fit`, which is one group's JSON object."""
+    print(
+        "\nPolicies for these estimates. "
+        '"worst" allows for errors in the estimates (95% confidence):\n'
+    )
+    frame = pd.DataFrame(fit["policies"])
+    target_name = SERVICES[str(study.service)].needs[0]
     cells = {"policy": [name.partition(" over ")[0] for name in frame["policy"]]}
     cells |= policy_cells(frame, "safety_stock" in frame, study.units)
     for header, name in _WORST.items():
         if name in frame:
             cells[header] = column(name, frame[name])
-    print_table(cells | {"": [_remark(row, promise) for row in fit["policies"]]}, left=1)
+    print_table(cells | {"": [_remark(row, target_name) for row in fit["policies"]]}, left=1)
 
 
-def _p(value: float) -> str:
-    return f"p = {value:.2g}" if value > 1e-10 else "p < 1e-10"
+def _p_text(value: float) -> str:
+    return f"p = {value:.2g}" if value > _SMALLEST_P_VALUE else f"p < {_SMALLEST_P_VALUE:g}"
 
 
-def _remark(policy: dict[str, Any], promise: str) -> str:
+def _remark(policy: dict[str, Any], target_name: str) -> str:
+    """Return the remark beside a policy. `target_name` is the service rule's parameter."""
     if math.isnan(policy["n"]):
-        return "none is feasible: too little good output at the lots allowed"
+        return "no policy is feasible: too few good items at the allowed lot sizes"
     if math.isnan(policy["profit"]):
-        return "falls behind demand"
+        return "cannot meet demand"
     remarks = {
-        f"misses {promise}": not policy["keeps_promise"],
-        "edge": policy["on_boundary"],
-        "max_run_time binds": policy.get("limit_binds"),
+        f"misses {target_name}": not policy["keeps_promise"],
+        BOUNDARY_REMARK: policy["on_boundary"],
+        RUN_TIME_REMARK: policy.get("limit_binds"),
     }
     return ", ".join(text for text, applies in remarks.items() if applies)

@@ -1,4 +1,4 @@
-"""epqsweep optimize"""
+"""The optimize command: finds each scenario's optimum without storing a lattice."""
 
 from argparse import Namespace
 
@@ -14,12 +14,15 @@ from .screen import say
 
 
 def main(options: Namespace) -> None:
+    """Print the optimum of each scenario, and write the optima to a file if asked."""
     study = load_study(options.study)
     inputs = options.study, options.scenarios
     output = output_file(options.output, (*SUFFIXES, ".nc", ".zarr"), *inputs)
     streamed = output is not None and output.suffix.lower() not in SUFFIXES
     if not streamed and (options.scheduler or options.compress):
-        raise InputError("--scheduler and --compress need -o with a .zarr or .nc name. Add it.")
+        raise InputError(
+            "--scheduler and --compress need a .zarr or .nc output. Add one, such as -o best.zarr."
+        )
     columns = None
     if options.scenarios:
         from ..inputs.scenarios.scenario_table import read_scenarios, with_scenarios

@@ -1,4 +1,4 @@
-"""Checks on output names that only a command, which knows its inputs too, can make."""
+"""Checks the names of a command's output files and folders."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -8,7 +8,11 @@ from ..storage.files import as_path, destination
 
 
 def output_file(name: str | None, suffixes: Collection[str], *inputs: str | None) -> Path | None:
-    """A writable path that is none of the inputs; None if none was asked for."""
+    """Return the path to write to, or None if `name` is None.
+
+    Raise InputError unless the path is writable, ends in one of `suffixes`, and is none of the
+    command's `inputs`.
+    """
     if name is None:
         return None
     path = destination(name, suffixes)
@@ -19,11 +23,12 @@ def output_file(name: str | None, suffixes: Collection[str], *inputs: str | None
 
 
 def output_folder(name: str) -> Path:
+    """Create a folder if it is missing, and return its path. Raise InputError on failure."""
     folder = as_path(name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"Cannot make the folder {name}: {error.strerror}. Choose another."
+            f"Cannot make the folder {name}: {error.strerror}. Choose another name."
         ) from None
     return folder

@@ -1,4 +1,4 @@
-"""epqsweep paper"""
+"""The paper command: recomputes the tables and figures of Nasr et al. (2017)."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -15,8 +15,9 @@ _TITLES = {
     2: "Table 2. Interrupted geometric, p1 = 0 and p2 = 1",
     3: "Table 3. Interrupted geometric, p1 = 0.05 and p2 = 0.5",
 }
-# Header, column and format. A table shows those that its rows have values for.
+# Each column is (header, variable, format). A table omits the columns in which it has no values.
 _LABELS = (("case", "case", "g"), ("rho", "rho", "g"), ("1-theta", "shift_probability", "g"))
+# The paper's printed numbers beside ours.
 _AS_PRINTED = (
     ("paper\nn", "n", "g"),
     ("paper\nlot", "lot_size", "g"),
@@ -33,6 +34,7 @@ _AS_PRINTED = (
     ("best\nprofit", "best_profit", ".3f"),
     ("better\npolicy", "better_policy", ""),
 )
+# The same cases without the paper's approximations.
 _CORRECTED = (
     ("paper policy\nexact risk", "exact_shortage_probability", ".2%"),
     ("and\nruns out", "stockout_probability", ".1%"),
@@ -45,17 +47,19 @@ _CORRECTED = (
 
 
 def main(options: Namespace) -> None:
+    """Print the paper's cases beside our results, and write tables and figures if asked."""
     folder = output_folder(options.output) if options.output else None
     cases = tables()
     if options.json:
         print_json({"cases": cases.to_dict("records")})
     else:
-        _print(cases)
+        _print_cases(cases)
     if folder:
-        _write(cases, folder, options)
+        _write_files(cases, folder, options)
 
 
-def _print(cases: pd.DataFrame) -> None:
+def _print_cases(cases: pd.DataFrame) -> None:
+    """Print each of the paper's three tables, as printed and as corrected, and a summary."""
     print("Nasr, Salameh and Moussawi-Haidar (2017), doi:10.1080/00207543.2016.1265684")
     for number, rows in cases.groupby("table"):
         hidden = ("equivalent_defect_rate", "equivalent_rho") if number == 1 else ()
@@ -69,21 +73,25 @@ def _print(cases: pd.DataFrame) -> None:
                     if name not in hidden and rows[name].notna().any()
                 }
             )
-    risks, promise = cases["exact_shortage_probability"], BASE_PLANT.shortage_risk
+    risks = cases["exact_shortage_probability"]
+    allowed = BASE_PLANT.shortage_risk
     gap = (cases["profit"] - cases["printed_profit"]).abs().max()
     print(
-        f"\nAll {len(cases)} printed profits are met within {gap:.4f}. "
+        f"\nAll {len(cases)} printed profits are reproduced within {gap:.4f}. "
         f"{cases['better_policy'].sum()} cases have a better policy.\n"
-        f"{(risks >= promise).sum()} printed policies fall short more often than the promised "
-        f"{promise:.0%}, up to {risks.max():.1%}.\n"
-        f"Counting every stop, up to {cases['stockout_probability'].max():.0%} of their cycles run "
-        'out; service = "safety-stock" cures that.\n'
-        "change: percent of case 1's profit. exact area: the true stock area in place of (6).\n"
-        "The risk of the rho=0 policy is by the paper's normal approximation."
+        f"{(risks >= allowed).sum()} printed policies end a cycle with a shortage more often than "
+        f"the allowed {allowed:.0%}, in up to {risks.max():.1%} of cycles.\n"
+        "Counting shortages at every stop, stock runs out in up to "
+        f"{cases['stockout_probability'].max():.0%} of cycles. "
+        'To limit that risk, set service = "safety-stock".\n'
+        "change: the change in profit, in percent of case 1's profit.\n"
+        "exact area: with the exact area under the stock curve, not the paper's equation (6).\n"
+        "The risk of the rho=0 policy is computed with the paper's normal approximation."
     )
 
 
-def _write(cases: pd.DataFrame, folder: Path, options: Namespace) -> None:
+def _write_files(cases: pd.DataFrame, folder: Path, options: Namespace) -> None:
+    """Write the paper's tables as CSV files, and its figures, into `folder`."""
     from ..paper.figures import figures
     from ..plot.page import finished, save_figure
 

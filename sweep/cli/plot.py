@@ -1,4 +1,4 @@
-"""epqsweep plot"""
+"""The plot command: draws a stored result."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -10,15 +10,16 @@ from ..storage.result_files import open_result
 from .screen import say
 from .selection import selected
 
-_WISHES = ("hue", "col", "variables", "x", "levels", "full_scale", "title", "size")
+# The command's options that are passed to `figure` under the same names.
+_FIGURE_OPTIONS = ("hue", "col", "variables", "x", "levels", "full_scale", "title", "size")
 
 
 def main(options: Namespace) -> None:
+    """Draw the selected part of a result, and save the figure."""
     with open_result(options.result) as result:
         name = options.output or Path(options.result).with_suffix(f".{options.format or 'png'}")
         path = destination(name, [f".{options.format}"] if options.format else SUFFIXES)
-        wishes = {key: getattr(options, key) for key in _WISHES}
-        save_figure(
-            figure(selected(result, options.select), options.kind, **wishes), path, options.dpi
-        )
+        figure_options = {key: getattr(options, key) for key in _FIGURE_OPTIONS}
+        drawn = figure(selected(result, options.select), options.kind, **figure_options)
+        save_figure(drawn, path, options.dpi)
     say(f"Wrote {name}.")

@@ -1,4 +1,4 @@
-"""epqsweep run"""
+"""The run command: writes the lattice of every policy's profit, and prints the optima."""
 
 import contextlib
 from argparse import Namespace
@@ -22,6 +22,7 @@ from .screen import print_json, say
 
 
 def main(options: Namespace) -> None:
+    """Write a study's lattice to a file and print its optima, or only estimate its size."""
     given = load_study(options.study)
     name = options.output or str(Path(options.study).with_suffix(".nc"))
     output_file(name, (".nc", ".zarr"), options.study)
@@ -39,13 +40,14 @@ def main(options: Namespace) -> None:
         prepare_true_risks(study)
     stream.run()
     say(f"Wrote {name}: {job.extent()}.")
-    doubts = OptimaWarnings(chosen=study.axes.keys() - given.axes.keys())
+    optima_warnings = OptimaWarnings(chosen=study.axes.keys() - given.axes.keys())
     with open_result(name) if job.rule.costly else contextlib.nullcontext() as lattice:
         optima = OptimumJob(study) if lattice is None else ReductionJob(lattice)
-        report(optima.pieces(), job.scenarios.count, summary, options.json, export, doubts)
+        report(optima.pieces(), job.scenarios.count, summary, options.json, export, optima_warnings)
 
 
 def _with_grid(study: Study) -> Study:
+    """Return the study with any missing axes of its grid chosen, and print those axes."""
     chosen = choose_grid(study)
     axes = [
         f"{name} from {axis[0]:.0f} to {axis[-1]:.0f} ({axis.size:,} values)"
@@ -58,6 +60,10 @@ def _with_grid(study: Study) -> Study:
 
 
 def _dry_run(stream: Stream, summary: dict[str, object], json: bool) -> None:
+    """Print the disk space and memory that writing `stream` would need.
+
+    `summary` holds the first entries of the JSON object.
+    """
     sizes = {
         "file": stream.file_bytes,
         "disk": stream.disk_bytes,
@@ -73,4 +79,4 @@ def _dry_run(stream: Stream, summary: dict[str, object], json: bool) -> None:
         print(f"file     {file} uncompressed; needs {disk} of disk, and {free} is free")
         print(f"memory   about {memory}")
     if stream.disk_bytes > stream.free_bytes:
-        say("warning: that is more disk than is free, so the run would be refused.")
+        say("warning: the run needs more disk space than is free, so it would be refused.")

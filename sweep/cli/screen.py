@@ -12,10 +12,15 @@ from ..model.parameters import PARAMETERS
 from ..model.units import named
 from ..progress import make_room
 
-_WHOLE = ("n", "lot_size", "cycle_quantity", "safety_stock")
+# The variables that count runs or items. Large values of these are printed without an exponent.
+_COUNTS = ("n", "lot_size", "cycle_quantity", "safety_stock")
+_WIDEST_TEXT = 40  # The most characters in a cell. A longer text is cut, and ends in "...".
+_MONEY_DIGITS = 5  # The significant digits of the largest amount of money in a column.
+_FEWEST_DECIMALS, _MOST_DECIMALS = 2, 9  # The range of the decimals of an amount of money.
 
 
 def say(message: str) -> None:
+    """Print a message to standard error, without disturbing a progress bar."""
     make_room()
     print(printable(message), file=sys.stderr, flush=True)
 
@@ -25,38 +30,40 @@ def print_json(document: Mapping[str, Any]) -> None:
 
 
 def as_json(value: Any, indent: int | None = None) -> str:
-    """Strict JSON, in which NaN and infinity are null."""
-    return json.dumps(_plain(value), indent=indent, allow_nan=False, default=str)
+    """Return `value` as strict JSON, in which NaN and infinity are null."""
+    return json.dumps(_json_ready(value), indent=indent, allow_nan=False, default=str)
 
 
-def _plain(value: Any) -> Any:
+def _json_ready(value: Any) -> Any:
+    """Return `value` as built-in Python types, with None for NaN and infinity."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return _plain(value.tolist()) if hasattr(value, "tolist") else value
+        return [_json_ready(item) for item in value]
+    return _json_ready(value.tolist()) if hasattr(value, "tolist") else value
 
 
 def cell(value: Any, form: str = ".6g") -> str:
+    """Return a value as the text of a table's cell. `form` is the format for a number."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
         return "-" if math.isnan(value) else format(value, form)
     text = printable(str(value))
-    return text if len(text) <= 40 else text[:37] + "..."
+    return text if len(text) <= _WIDEST_TEXT else text[: _WIDEST_TEXT - 3] + "..."
 
 
 def label(value: Any) -> str:
-    """A scenario's label, with the digits that tell θ = 0.9999999 from 1."""
+    """Return a scenario's label as text, with enough digits to tell θ = 0.9999999 from 1."""
     return cell(value, ".15g" if isinstance(value, float) and 0.999 < value < 1 else ".6g")
 
 
 def column(name: str, values: Iterable[Any]) -> list[str]:
-    """A column's cells, with the digits that suit its kind."""
+    """Return the values as the cells of a column, in the format that suits the variable `name`."""
     values = list(values)
-    if name in _WHOLE:
+    if name in _COUNTS:
         return [cell(value, ".0f" if abs(value) >= 1e5 else ".6g") for value in values]
     if name.endswith(("shortage_probability", "stockout_probability", "fill_rate")):
         form = "z.2%"
@@ -64,26 +71,33 @@ def column(name: str, values: Iterable[Any]) -> list[str]:
         form = ".4g"
     elif name.endswith(("profit", "regret")):
         largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
-        form = f"z.{min(max(4 - math.floor(math.log10(largest or 1)), 2), 9)}f"
+        whole_digits = math.floor(math.log10(largest or 1)) + 1
+        decimals = min(max(_MONEY_DIGITS - whole_digits, _FEWEST_DECIMALS), _MOST_DECIMALS)
+        form = f"z.{decimals}f"
     else:
         return [label(value) for value in values]
     return [cell(value, form) for value in values]
 
 
 def with_unit(name: str, units: Mapping[str, str]) -> str:
-    """A header, over its unit if the study has named that."""
-    meant = PARAMETERS[name].unit if name in PARAMETERS else POLICY_RESULTS.get(name, ("", ""))[1]
-    unit = named(meant, units)
-    return name if unit == meant else f"{name}\n[{unit}]"
+    """Return the header of a variable, with its unit on a second line if `units` names that."""
+    generic_unit = (
+        PARAMETERS[name].unit if name in PARAMETERS else POLICY_RESULTS.get(name, ("", ""))[1]
+    )
+    unit = named(generic_unit, units)
+    return name if unit == generic_unit else f"{name}\n[{unit}]"
 
 
 def print_table(columns: Mapping[str, Sequence[str]], left: int = 0) -> None:
-    """Cells under their headers, which may have several lines. The first `left` align left."""
+    """Print columns of cells under their headers, which may have several lines.
+
+    The first `left` columns are aligned left, and the others right.
+    """
     headers = [[printable(line) for line in name.split("\n")] for name in columns]
-    depth = max(map(len, headers))
+    header_lines = max(map(len, headers))
     padded = []
     for position, (header, cells) in enumerate(zip(headers, columns.values(), strict=True)):
-        lines = [*[""] * (depth - len(header)), *header, *cells]
+        lines = [*[""] * (header_lines - len(header)), *header, *cells]
         align = str.ljust if position < left else str.rjust
         width = max(map(len, lines))
         padded.append([align(line, width) for line in lines])

@@ -1,4 +1,4 @@
-"""--select NAME=VALUE, on a result or on a study."""
+"""Applies --select NAME=VALUE to a result or to a study."""
 
 from collections.abc import Iterable
 
@@ -12,23 +12,34 @@ from ..model.parameters import OPTIONS, check_keys
 from ..model.study import Study
 from ..results.attributes import labels_of, option_of
 
+# The relative error of a label printed with six digits. A label copied from a table must match.
+_LABEL_TOLERANCE = 5e-6
+_EXAMPLE_LABELS = 5  # The most labels that an error offers as examples.
+
 
 def selected(result: xr.Dataset, choices: Iterable[str]) -> xr.Dataset:
+    """Return the part of a result that `choices` select. Each choice is a text NAME=VALUE."""
     for choice in choices:
         name, equals, text = (part.strip() for part in choice.partition("="))
         if not equals:
             raise InputError(f"--select {choice} needs NAME=VALUE, such as rho=0.3.")
-        along = {str(key): x.dims[0] for key, x in result.coords.items() if x.ndim == 1}
-        along |= {str(key): key for key in result.dims}
-        if not along:
-            raise InputError(f"--select {choice}: nothing is swept any more. Leave it out.")
-        check_keys([name], along, "--select")
-        result = result.isel({along[name]: _position(name, result[name].values, text)})
+        dimension_of = {str(key): x.dims[0] for key, x in result.coords.items() if x.ndim == 1}
+        dimension_of |= {str(key): key for key in result.dims}
+        if not dimension_of:
+            raise InputError(
+                f"--select {choice}: no parameter has several values to select from. Remove "
+                "this option."
+            )
+        check_keys([name], dimension_of, "--select")
+        result = result.isel({dimension_of[name]: _position(name, result[name].values, text)})
     return result
 
 
 def one_scenario(study: Study, choices: Iterable[str], middle: bool = False) -> Study:
-    """The study narrowed by the choices, and with `middle` to the centre of what is left."""
+    """Return the study narrowed by `choices`, each a text NAME=VALUE.
+
+    With `middle`, every parameter that still has several values is set to its middle one.
+    """
     labels = selected(labels_of(study), choices)
     if middle:
         labels = labels.isel({name: (size - 1) // 2 for name, size in labels.sizes.items()})
@@ -41,20 +52,26 @@ def one_scenario(study: Study, choices: Iterable[str], middle: bool = False) -> 
 
 
 def _position(name: str, labels: np.ndarray, text: str) -> int:
+    """Return the index of the one label that matches `text`, or raise InputError.
+
+    `labels` are the values of the coordinate `name`.
+    """
     if labels.dtype.kind not in "iuf":
         matches = np.flatnonzero(labels.astype(str) == text)
-        hint = f"Choose one such as {', '.join(map(shown, dict.fromkeys(labels[:5].tolist())))}."
+        examples = dict.fromkeys(labels[:_EXAMPLE_LABELS].tolist())
+        hint = f"Choose one such as {', '.join(map(shown, examples))}."
     elif (value := readings(text).only) is None:
         raise InputError(f"--select {name}={text} is not a number. Try {name}={labels[0]}.")
     else:
         distance = np.abs(labels - value)
-        # Tables print six digits, and what they print must select.
-        matches = np.flatnonzero((distance == distance.min()) & (distance <= 5e-6 * abs(value)))
+        close = distance <= _LABEL_TOLERANCE * abs(value)
+        matches = np.flatnonzero((distance == distance.min()) & close)
         hint = f"The nearest is {shown(labels[distance.argmin()].item())}."
     if not matches.size:
         raise InputError(f"--select {name}={text}: there is no such value. {hint}")
     if matches.size > 1:
         raise InputError(
-            f"--select {name}={text} fits {matches.size} rows. Select by another label."
+            f"--select {name}={text} matches {matches.size} rows, but must match only one. "
+            "Select by another column."
         )
     return int(matches[0])

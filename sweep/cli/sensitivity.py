@@ -1,4 +1,4 @@
-"""epqsweep sensitivity"""
+"""The sensitivity command: ranks the parameters by their effect on the optimum."""
 
 import sys
 import warnings
@@ -25,11 +25,12 @@ from ..sensitivity.sobol import check_sampling, sobol
 from ..sensitivity.tornado import check_change, ranking, tornado
 from ..storage.result_files import save
 from ..storage.tables import as_frame, write_table
-from .optima_table import broken_promises, first_rows, policy_cells
+from .optima_table import first_rows, policy_cells, stockout_warnings
 from .outputs import output_folder
 from .screen import cell, column, print_json, print_table, say
 from .selection import one_scenario
 
+# The keys of a study file's [sensitivity] section, with their defaults.
 _DEFAULTS = {
     "change": 0.1,
     "ranges": None,
@@ -38,10 +39,11 @@ _DEFAULTS = {
     "robust_over": None,
     "criterion": "mean",
 }
-_LEFT_OUT = ["cycle_quantity", "cycle_time"]  # of the robust policy's table
+_LEFT_OUT = ["cycle_quantity", "cycle_time"]  # The columns that the robust policy's table omits.
 
 
 def main(options: Namespace) -> None:
+    """Run the analyses that the study asks for, and save and print each as it finishes."""
     study, given = read_study(options.study)
     swept = one_scenario(study, options.select)
     settings = _settings(given, swept)
@@ -52,7 +54,7 @@ def main(options: Namespace) -> None:
             name: labels[name].values[(size - 1) // 2] for name, size in labels.sizes.items()
         }
         where = " ".join(f"--select {name}={value}" for name, value in middles.items())
-        say(f"The study is a sweep. Ranking its middle scenario, as with {where}.")
+        say(f"The study has several scenarios. Using its middle scenario, as with {where}.")
     folder = output_folder(options.output or f"{Path(options.study).with_suffix('')}-sensitivity")
 
     tables, warned = {}, False
@@ -64,12 +66,14 @@ def main(options: Namespace) -> None:
             printers[name](result)
             sys.stdout.flush()
         if not warned and "on_boundary" in result and result["on_boundary"].any():
-            warned = True  # for the later analyses too
+            warned = True
+            # One warning covers the later analyses too, so silence that of `sobol`.
             warnings.filterwarnings("ignore", ".* of the samples the optimum is on the edge")
-            grid = f"the grid of {' and '.join(single.axes)}" if single.axes else "the search"
+            axes = " and ".join(single.axes)
+            grid = f"the grid of {axes}" if axes else "the search"
             say(
-                f"warning: some optima are on the edge of {grid}, so the results describe that as "
-                "much as the plant. See on_boundary."
+                f"warning: some optima are at a limit of {grid}, so better policies may exist and "
+                "the results depend on that limit. The saved results mark them as on_boundary."
             )
     if options.json:
         print_json(tables)
@@ -78,7 +82,11 @@ def main(options: Namespace) -> None:
 def _analyses(
     single: Study, swept: Study, settings: dict[str, Any]
 ) -> Iterator[tuple[str, xr.Dataset]]:
-    """Each is begun only when the last has been dealt with, so an interruption keeps that."""
+    """Yield the name and result of the tornado, and of any Sobol or robust analysis asked for.
+
+    `single` is the scenario to analyse, and `swept` the study with all its scenarios. An analysis
+    starts only after the caller has saved the one before, so an interruption keeps finished work.
+    """
     yield "tornado", tornado(single, change=settings["change"])
     if settings["ranges"] is not None:
         sampling = {key: settings[key] for key in ("samples", "seed")}
@@ -90,6 +98,7 @@ def _analyses(
 
 
 def _save(name: str, result: xr.Dataset, folder: Path, options: Namespace) -> None:
+    """Write one analysis into `folder` as netCDF and CSV, and as a figure if it has one."""
     save(result, folder / f"{name}.nc")
     write_table([as_frame(result)], folder / f"{name}.csv")
     if name != "robust":
@@ -99,8 +108,9 @@ def _save(name: str, result: xr.Dataset, folder: Path, options: Namespace) -> No
 
 
 def _settings(given: object, study: Study) -> dict[str, Any]:
+    """Return the checked settings of the [sensitivity] section `given`, with defaults filled in."""
     entries: dict[str, Any] = _DEFAULTS | section("[sensitivity]", given, _DEFAULTS)
-    over, ranges = entries.pop("robust_over"), entries.pop("ranges")
+    robust_over, ranges = entries.pop("robust_over"), entries.pop("ranges")
     settings = {key: unquoted(key, value) for key, value in entries.items()}
     check_change(settings["change"])
     one_of("criterion", settings["criterion"], CRITERIA)
@@ -108,19 +118,24 @@ def _settings(given: object, study: Study) -> dict[str, Any]:
         ranges = section("[sensitivity.ranges]", ranges, SCENARIO)
         ranges = {name: unquoted(name, ends) for name, ends in ranges.items()}
         check_sampling(study, ranges, settings["samples"], settings["seed"])
-    if not isinstance(over, list):
-        over = [over] if over else []
-    over = list(section("robust_over", dict.fromkeys(map(str, over)), (*SCENARIO, *OPTIONS)))
-    if fixed := [name for name in over if name not in study.space.sizes]:
+    if not isinstance(robust_over, list):
+        robust_over = [robust_over] if robust_over else []
+    robust_over = list(
+        section("robust_over", dict.fromkeys(map(str, robust_over)), (*SCENARIO, *OPTIONS))
+    )
+    if fixed := [name for name in robust_over if name not in study.space.sizes]:
         raise InputError(
-            f"robust_over names {fixed[0]}, which is not swept. Give it a list or range."
+            f"robust_over names {fixed[0]}, which has only one value. Give {fixed[0]} a list or "
+            "a range of values in the study."
         )
-    return settings | {"ranges": ranges, "robust_over": over}
+    return settings | {"ranges": ranges, "robust_over": robust_over}
 
 
 def _print_tornado(result: xr.Dataset) -> None:
+    """Print the optimum with each parameter moved down and up, the largest effect first."""
     result = result.isel(parameter=ranking(result))
-    base, change = column("profit", [result["base_profit"].item()])[0], result.attrs["change"]
+    (base,) = column("profit", [result["base_profit"].item()])
+    change = result.attrs["change"]
     if units := units_of(result):
         base += f" {named('money/time', units)}"
     verdict = (
@@ -143,12 +158,17 @@ def _print_tornado(result: xr.Dataset) -> None:
 
 
 def _print_sobol(result: xr.Dataset) -> None:
+    """Print a table of Sobol indices for each output, the largest total effect first."""
     for output in result["output"].values:
         indices = result.sel(output=output).sortby("total_order", ascending=False)
         if indices["constant"]:
             print(f"\nThe optimal {output} is constant in every sample.")
             continue
-        print(f"\nSobol indices of the optimal {output}, with 95% intervals:\n")
+        print(
+            f"\nSobol indices of the optimal {output}, with 95% intervals. Each is the fraction of "
+            "its variation\nthat a parameter causes alone (first_order), or alone and with others "
+            "(total_order):\n"
+        )
         cells = {"parameter": indices["parameter"].values.tolist()}
         for name in ("first_order", "total_order"):
             parts = (indices[name + suffix].values for suffix in ("", "_low", "_high"))
@@ -159,6 +179,7 @@ def _print_sobol(result: xr.Dataset) -> None:
 
 
 def _print_robust(result: xr.Dataset) -> None:
+    """Print the robust policy, with its profit, risks and regret in each scenario."""
     over = result.attrs["over"].split()
     if not result["feasible"].all():
         return print(f"\nNo policy of the grid is feasible for every {' and '.join(over)}.")
@@ -171,6 +192,6 @@ def _print_robust(result: xr.Dataset) -> None:
         frame.drop(columns=_LEFT_OUT), "safety_stock" in result.data_vars, units_of(result)
     )
     print_table(cells | {name: column(name, frame[name]) for name in ("best_profit", "regret")})
-    for note in broken_promises(frame, frame["shortage_risk"]):
+    for note in stockout_warnings(frame, frame["shortage_risk"]):
         say(f"warning: {note}")
     return None

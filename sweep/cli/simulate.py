@@ -1,4 +1,4 @@
-"""epqsweep simulate"""
+"""The simulate command: checks a policy's computed measures by Monte Carlo simulation."""
 
 import math
 from argparse import Namespace
@@ -18,11 +18,12 @@ from ..model.options import holds_stock
 from ..model.parameters import OPTIONS
 from ..model.study import Study
 from ..storage.tables import as_frame
-from .optima_warnings import place_of, scenario_at
+from .optima_warnings import scenario_at, scenario_prefix, why_no_policy
 from .screen import cell, print_json, print_table, say
 from .selection import one_scenario
 
-# A column's header, and the variable that it shows for each estimate.
+# The computed columns beside the simulated ones: by header, the variable shown for each estimate.
+# Cycles are independent under a rule without a stock, and consecutive under a rule with one.
 _BESIDE_INDEPENDENT = {
     "exact inventory,\nexact service": {
         "profit": "exact_inventory_profit",
@@ -36,90 +37,104 @@ _BESIDE_INDEPENDENT = {
 _BESIDE_CONSECUTIVE = {
     "computed, with\nexact inventory": {name: f"computed_{name}" for name in CONSECUTIVE}
 }
-_FORMS = {"profit": ".3f", "backlog": ".4g"}
+_FORMATS = {"profit": ".3f", "backlog": ".4g"}  # All other estimates are printed as percentages.
 
 
 def main(options: Namespace) -> None:
+    """Simulate the given policy or the optimum, and print its estimates beside computed values."""
     study = one_scenario(load_study(options.study), options.select)
-    policy = _policy(study, options) | {"safety_stock": options.safety_stock}
+    policy = _policy_to_simulate(study, options) | {"safety_stock": options.safety_stock}
     result = simulate(study, **policy, cycles=options.cycles, seed=options.seed)
     titles = [*map(str, result.coords), "n", "T", "lot_size"]
     stocked = holds_stock(study.service)
-    plain = {name: _under_any_options(result[name]) for name in ("n", "lot_size")}
+    runs_and_lot = {name: _without_option_labels(result[name]) for name in ("n", "lot_size")}
     if stocked.any():
         titles.append("safety_stock")
-        stock = _under_any_options(result["safety_stock"])
-        analytic = assess(study.replace(inventory="exact"), **plain, safety_stock=stock)
+        stock = _without_option_labels(result["safety_stock"])
+        analytic = assess(study.replace(inventory="exact"), **runs_and_lot, safety_stock=stock)
         result = result.assign(
             {f"computed_{name}": analytic[name].variable for name in CONSECUTIVE}
         )
     if not stocked.all():
         normal = study.replace(service="normal")
         for inventory in OPTIONS["inventory"]:
-            analytic = assess(normal.replace(inventory=inventory), **plain)
+            analytic = assess(normal.replace(inventory=inventory), **runs_and_lot)
             result[f"{inventory}_inventory_profit"] = analytic["profit"].variable
         result["normal_shortage_probability"] = analytic["shortage_probability"].variable
         exact = "exact_shortage_probability"
-        result[exact] = assess(normal, **plain, measures=[exact])[exact].variable
+        result[exact] = assess(normal, **runs_and_lot, measures=[exact])[exact].variable
 
     rows = as_frame(result).to_dict("records")
     details = {key: result.attrs[key] for key in ("cycles", "seed")}
     problems = _problems(result, analytic)
     if options.json:
-        for at, problem in list(problems.items())[:1]:
+        for position, problem in list(problems.items())[:1]:
             count = f"in {len(problems):,} of {len(rows):,} scenarios"
             say(f"warning: {count} demand is not met.")
-            say(f"  {place_of(result, at)}{problem}")
+            say(f"  {scenario_prefix(result, position)}{problem}")
         return print_json(details | {"simulations": rows})
     print(f"{details['cycles']:,} cycles, seed {details['seed']}")
-    for at, row in enumerate(rows):
+    for position, row in enumerate(rows):
         print("\n" + ", ".join(f"{cell(key)} = {cell(row[key], '.12g')}" for key in titles))
-        if at in problems:
-            print(problems[at][0].upper() + problems[at][1:])
+        if position in problems:
+            print(problems[position][0].upper() + problems[position][1:])
         if math.isnan(row["shortage_probability"]):
             continue
         if math.isnan(row.get("fill_rate", math.nan)):
-            _print(row, INDEPENDENT, _BESIDE_INDEPENDENT)
+            _print_estimates(row, INDEPENDENT, _BESIDE_INDEPENDENT)
         else:
-            _print(row, CONSECUTIVE, _BESIDE_CONSECUTIVE)
+            _print_estimates(row, CONSECUTIVE, _BESIDE_CONSECUTIVE)
     return None
 
 
-def _under_any_options(policy: xr.DataArray) -> xr.DataArray:
-    """A policy without the labels of the options it was chosen under, so others may apply."""
+def _without_option_labels(policy: xr.DataArray) -> xr.DataArray:
+    """Return a policy without its option coordinates, so it can be assessed under other options."""
     return policy.drop_vars(OPTIONS, errors="ignore")
 
 
 def _problems(result: xr.Dataset, assessed: xr.Dataset) -> dict[int, str]:
-    """By row, why there is no policy, or why it cannot meet demand."""
+    """Return, by row, why a scenario has no policy or why its policy cannot meet demand.
+
+    `result` is the simulation, and `assessed` holds the computed measures of the same policies.
+    """
     assessed = assessed.transpose(*result["profit"].dims)
     problems = {
-        at: f"no policy is feasible: {why_no_policy(scenario_at(result, at))}"
-        for at in np.flatnonzero(result["n"].isnull()).tolist()
+        position: f"no policy is feasible: {why_no_policy(scenario_at(result, position))}"
+        for position in np.flatnonzero(result["n"].isnull()).tolist()
     }
     return problems | {
-        at: f"this policy cannot meet demand: {why_short(scenario_at(assessed, at))}"
-        for at in np.flatnonzero(falls_short(assessed)).tolist()
+        position: f"this policy cannot meet demand: {why_short(scenario_at(assessed, position))}"
+        for position in np.flatnonzero(falls_short(assessed)).tolist()
     }
 
 
-def _policy(study: Study, options: Namespace) -> dict[str, Any]:
+def _policy_to_simulate(study: Study, options: Namespace) -> dict[str, Any]:
+    """Return the policy given on the command line, or the optimum if none is given."""
     given = {name: getattr(options, name) for name in ("n", "lot_size", "T")}
     if all(value is None for value in given.values()):
         best: xr.Dataset = optimize(study)
         return {"n": best["n"], "lot_size": best["lot_size"]}
     if options.n is None or (options.lot_size is None) == (options.T is None):
-        raise InputError("Give --n and one of --lot-size and --T, or none of them for the optimum.")
+        raise InputError(
+            "Give --n with either --lot-size or --T. To simulate the best policy, give none of "
+            "the three."
+        )
     return given
 
 
-def _print(row: dict[str, float], names: Sequence[str], beside: dict[str, dict[str, str]]) -> None:
+def _print_estimates(
+    row: dict[str, float], names: Sequence[str], computed: dict[str, dict[str, str]]
+) -> None:
+    """Print one scenario's estimates `names`, their standard errors, and the computed values.
+
+    `computed` maps each further column's header to the variable of `row` for each estimate.
+    """
     columns = {
         "simulated": {name: name for name in names},
         "standard\nerror": {name: f"{name}_stderr" for name in names},
     }
     cells = {
-        header: [cell(row[keys[x]], _FORMS.get(x, ".3%")) if x in keys else "" for x in names]
-        for header, keys in (columns | beside).items()
+        header: [cell(row[keys[x]], _FORMATS.get(x, ".3%")) if x in keys else "" for x in names]
+        for header, keys in (columns | computed).items()
     }
     print_table({"": names, **cells}, left=1)

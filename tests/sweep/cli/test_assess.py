@@ -30,7 +30,7 @@ def test_today_beside_the_optimum(cli, plant):
     assert rows["safety_stock"] == ["30", "42", "12"]
     assert rows["profit"] == ["38.04", "35.65", "-2.39"]
     assert rows["runs out"] == ["2.98%", "0.99%", "-1.99%"]
-    assert rows["keeps its promise"] == ["no", "yes"]
+    assert rows["meets requirements"] == ["no", "yes"]
     assert "2.98% of its cycles run out, against a shortage_risk of 1%" in done.err
     kept = cli("assess", "plant.toml", "--n", 4, "--T", 2)
     assert "warning" not in kept.err
@@ -62,8 +62,8 @@ def test_the_true_distribution_can_deny_a_promise(cli, edit):
 def test_a_table_of_products(cli, plant):
     done = cli("assess", "plant.toml", "--scenarios", "t.csv", "-o", "x.csv")
     broken, kept, short = done.out.splitlines()[2:]
-    assert broken.endswith("today's breaks its promise")
-    assert short.endswith("today's cannot meet demand")
+    assert broken.endswith("today's policy misses a requirement")
+    assert short.endswith("today's policy cannot meet demand")
     assert "today" not in kept
     assert done.err.count("warning") == 1
 

@@ -55,7 +55,7 @@ def test_exact_service_shows_how_often_it_runs_out(cli, edit):
 def test_edges_and_infeasible_scenarios_warn(cli, edit):
     edit(n="[1, 2, 3, 4]", rho="[0, 0.2, 0.9]")
     done = cli("run", "study.toml", "--json")
-    assert "in 1 of 3 scenarios the optimum is on the edge" in done.err
+    assert "in 1 of 3 scenarios the optimum is at the smallest or largest value" in done.err
     assert "in 1 of 3 scenarios no policy" in done.err
     assert json.loads(done.out)["optima"][2]["profit"] is None
 
@@ -65,7 +65,7 @@ def test_run_chooses_a_grid(cli, edit):
     done = cli("run", "study.toml")
     assert "n from 1 to 40" in done.err
     assert "lot_size from 1 to 500" in done.err
-    assert "edge" not in done.err
+    assert "smallest or largest" not in done.err
     edit(defect_rate="0", rho="0", inventory='"exact"')
     done = cli("run", "study.toml")
     assert "no grid holds the optimum" in done.err
