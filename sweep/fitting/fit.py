@@ -19,13 +19,15 @@ from ..model.yields import MODELS, InterruptedGeometric
 from ..progress import with_progress
 from .fit_warnings import fit_warnings
 from .likelihood import BetaBinomial, Interrupted, moments_of
-from .long_run_variance import ERRORS, long_run_variance_of
+from .long_run_variance import Z_95, long_run_variance_of
 from .profile import Profile, Values
 from .region import outline
 from .result import YieldFit
 from .steadiness import FEWEST_RUNS, Steadiness, is_alarming, steadiness_of
 
+# The parameters that a yield model refuses at exactly 1.
 _BELOW_ONE = ("defect_rate", "shift_probability", "in_control_defect_rate")
+_UNIDENTIFIED_WIDTH = 0.75  # A parameter with a wider 95% interval is reported as unidentified.
 
 
 def fit_yield(
@@ -37,17 +39,60 @@ def fit_yield(
     out_of_control_defect_rate: float | None = None,
     run_correlation: bool | None = None,
 ) -> YieldFit:
-    """Maximum-likelihood estimates from each run's items inspected and defects found.
+    """Fit a yield model to inspection counts, by maximum likelihood.
 
-    `model` is "binomial", "correlated-binomial" (as a beta-binomial) or "interrupted-geometric".
-    The last needs counts of whole runs, and fits its two defect rates unless they are given.
-    Give the runs in the order of time: it warns if they are not steady and independent. The model
-    then gets a `run_correlation`; True or False puts that in or leaves it out, whatever the test.
+    Give the runs in the order of time. With five runs or more, they are tested for a change in the
+    defect rate and for autocorrelation.
+
+    Parameters
+    ----------
+    lot_size : int or array_like
+        The items inspected in each run, y, or one number for all runs.
+    defects : array_like
+        The defective items found in each run: whole numbers from 0 to the run's `lot_size`.
+    model : str, default "correlated-binomial"
+        "binomial", "correlated-binomial" (fitted as a beta-binomial) or "interrupted-geometric".
+        The last needs counts of whole runs. The others also accept a sample from each run.
+    in_control_defect_rate, out_of_control_defect_rate : float, optional
+        For the interrupted geometric only: p₁ and p₂, the defective fractions before and after
+        the shift, from 0 to 1 with p₁ <= p₂. A rate that is given is fixed. By default both are
+        estimated.
+    run_correlation : bool, optional
+        Whether the fitted model gets a `run_correlation`, r. By default it does if the tests find
+        spells of bad runs. True needs five runs or more, and a model other than the binomial.
+
+    Returns
+    -------
+    YieldFit
+        The fit. Its `yields` is the model, ready for a `Study`. It also has `model`, `estimates`,
+        `intervals` (95%), `unidentified`, `log_likelihood`, `aic`, `rho_p_value`, `lot_size`,
+        `defects`, `drift_p_value`, `serial_p_value`, `step`, `verdict`, `run_correlation` and
+        `run_correlation_interval`. Call `help` on the fit for the meaning of each.
+
+    Raises
+    ------
+    InputError
+        If a count is invalid, every item is defective, or an argument does not suit the model.
+
+    Warns
+    -----
+    UserWarning
+        If the runs are not steady and independent, if the model fits the counts badly, or if
+        `run_correlation` is capped at its limit.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> fit = eq.fit_yield(100, [12, 25, 8, 17, 30, 5, 14, 21, 9, 19])
+    >>> round(fit.yields.defect_rate, 2), round(fit.yields.rho, 2), fit.verdict
+    (0.16, 0.03, 'steady')
+    >>> [round(end, 2) for end in fit.intervals["defect_rate"]]
+    [0.12, 0.22]
     """
     rates = in_control_defect_rate, out_of_control_defect_rate
     fit = fitted(lot_size, defects, model, rates, run_correlation=run_correlation)[0]
-    for doubt in fit_warnings(fit, f"position {fit.step}", "Fit the recent runs alone."):
-        warnings.warn(doubt, stacklevel=2)
+    for message in fit_warnings(fit, f"position {fit.step}", "Fit the recent runs alone."):
+        warnings.warn(message, stacklevel=2)
     return fit
 
 
@@ -59,12 +104,17 @@ def fitted(
     in_order: bool = True,
     run_correlation: bool | None = None,
 ) -> tuple[YieldFit, Callable[[], list[Values]]]:
-    """As `fit_yield` without a warning, and with a call that outlines the confidence region."""
+    """Return the fit of `fit_yield`, and a function that outlines its confidence region.
+
+    No warning is issued. `rates` are the fixed in-control and out-of-control defect rates, each
+    None if it is to be estimated. `in_order` says that the runs are in the order of time; without
+    it, the tests of steadiness are skipped.
+    """
     one_of("model", model, MODELS)
-    lots, counts = _checked(lot_size, defects)
-    fixed = _fixed(model, *rates)
+    lots, counts = _checked_counts(lot_size, defects)
+    fixed = _fixed_rates(model, *rates)
     testable = in_order and lots.size >= FEWEST_RUNS
-    _check_choice(run_correlation, model, testable)
+    _check_run_correlation(run_correlation, model, testable)
     pooled = float(counts.sum() / lots.sum())
     likelihood: Callable[..., float]
     if model == "interrupted-geometric":
@@ -74,7 +124,8 @@ def fitted(
         if model == "correlated-binomial":
             guesses = (0, 0.5, *np.logspace(-7, -1, 7))
             slices = [[{"defect_rate": pooled, "rho": rho} for rho in guesses]]
-    profile = Profile(likelihood, fixed, slices, noise=1e-12 + 1e-14 * lots.sum())
+    rounding_error = 1e-12 + 1e-14 * lots.sum()  # of the log-likelihood
+    profile = Profile(likelihood, fixed, slices, noise=rounding_error)
 
     best = {
         name: min(x, 1 - 1e-12) if name in _BELOW_ONE else x for name, x in profile.best.items()
@@ -88,51 +139,59 @@ def fitted(
         gain = max(profile.peak - BetaBinomial(lots, counts)(pooled), 0)
         p_value = 0.5 * math.erfc(math.sqrt(gain)) if estimates["rho"] else 1.0
 
-    steadiness, spells, limits = Steadiness(), None, None
+    steadiness, long_run, correlation_interval = Steadiness(), None, None
     if testable:
-        mean, variance, shared = moments_of(MODELS[model](**best), lots)
+        mean, variance, latent_variance = moments_of(MODELS[model](**best), lots)
         variance[variance <= 0] = 1
         residuals = (counts - mean) / np.sqrt(variance)
         residuals -= residuals.mean()
         steadiness = steadiness_of(lots, counts, residuals)
         if model != "binomial":
-            spells = long_run_variance_of(residuals, np.sqrt(shared / variance).mean() ** 2)
-            limits = spells.correlation(-ERRORS), spells.correlation(ERRORS)
+            latent_share = np.sqrt(latent_variance / variance).mean() ** 2
+            long_run = long_run_variance_of(residuals, latent_share)
+            correlation_interval = long_run.correlation(-Z_95), long_run.correlation(Z_95)
     if run_correlation is None:
-        run_correlation = _are_linked(steadiness)
-    modelled = spells if run_correlation else None
-    profile.inflation = max(modelled.inflation, 1) if modelled else 1
+        run_correlation = _runs_are_autocorrelated(steadiness)
+    modelled_long_run = long_run if run_correlation else None
+    profile.inflation = max(modelled_long_run.inflation, 1) if modelled_long_run else 1
     intervals = {
         name: profile.interval(name) for name in with_progress(estimates, len(estimates), "Fitting")
     }
-    if modelled and limits:
-        estimates["run_correlation"] = modelled.correlation()
-        intervals["run_correlation"] = limits
+    if modelled_long_run and correlation_interval:
+        estimates["run_correlation"] = modelled_long_run.correlation()
+        intervals["run_correlation"] = correlation_interval
     fit = YieldFit(
         model=model,
         yields=MODELS[model](**best | estimates),
         estimates=estimates,
         intervals=intervals,
-        unidentified=tuple(name for name, (low, high) in intervals.items() if high - low > 0.75),
+        unidentified=tuple(
+            name for name, (low, high) in intervals.items() if high - low > _UNIDENTIFIED_WIDTH
+        ),
         log_likelihood=profile.peak,
         aic=2 * len(profile.free) - 2 * profile.peak,
         rho_p_value=p_value,
         lot_size=lots,
         defects=counts,
         **steadiness._asdict(),
-        run_correlation=spells.correlation() if spells else None,
-        run_correlation_interval=limits,
+        run_correlation=long_run.correlation() if long_run else None,
+        run_correlation_interval=correlation_interval,
     )
-    return fit, functools.partial(outline, profile, modelled)
+    return fit, functools.partial(outline, profile, modelled_long_run)
 
 
-def _are_linked(steadiness: Steadiness) -> bool:
+def _runs_are_autocorrelated(steadiness: Steadiness) -> bool:
+    """Return whether the tests of steadiness call for a run_correlation in the model."""
     if steadiness.verdict in ("step", "step or spells"):
         return is_alarming(steadiness.serial_p_value)
     return steadiness.verdict == "spells"
 
 
-def _check_choice(run_correlation: object, model: str, testable: bool) -> None:
+def _check_run_correlation(run_correlation: object, model: str, testable: bool) -> None:
+    """Raise InputError unless `run_correlation` is a choice that this model and log allow.
+
+    `testable` says that the log has enough runs, in the order of time.
+    """
     if not isinstance(run_correlation, bool | np.bool_ | None):
         raise InputError(
             f"run_correlation = {shown(run_correlation)} must be True, False or None. For a value "
@@ -141,10 +200,14 @@ def _check_choice(run_correlation: object, model: str, testable: bool) -> None:
     if run_correlation and model == "binomial":
         raise InputError("The binomial model has no run_correlation. Fit correlated-binomial.")
     if run_correlation and not testable:
-        raise InputError("run_correlation takes five runs or more, in order. Leave it out.")
+        raise InputError(
+            "run_correlation = True needs five runs or more, in the order of time. Give more runs, "
+            "or leave run_correlation out."
+        )
 
 
-def _checked(lot_size: ArrayLike, defects: ArrayLike) -> tuple[Floats, Floats]:
+def _checked_counts(lot_size: ArrayLike, defects: ArrayLike) -> tuple[Floats, Floats]:
+    """Return each run's lot size and defects as arrays, or raise InputError if invalid."""
     lots, counts = as_numbers("lot_size", lot_size), as_numbers("defects", defects)
     if counts.ndim != 1 or not counts.size or lots.shape not in ((), counts.shape):
         raise InputError(
@@ -160,30 +223,40 @@ def _checked(lot_size: ArrayLike, defects: ArrayLike) -> tuple[Floats, Floats]:
     return lots, counts
 
 
-def _fixed(model: str, *rates: float | None) -> Values:
+def _fixed_rates(model: str, *rates: float | None) -> Values:
+    """Return the defect rates that the user fixed, by name, or raise InputError if invalid."""
     fixed = {name: rate for name, rate in zip(RATES, rates, strict=True) if rate is not None}
     if fixed and model != "interrupted-geometric":
         raise InputError(f"The {model} model has no {min(fixed)}. Fit interrupted-geometric.")
     checked = InterruptedGeometric(theta=1, **fixed).parameters
     if swept := [name for name in fixed if np.ndim(checked[name])]:
-        raise InputError(f"{swept[0]} must be one number in a fit. Fit each value apart.")
+        raise InputError(f"{swept[0]} must be one number in a fit. Make one fit for each value.")
     if fixed.get(RATES[1]) == 0:
-        raise InputError(f"{RATES[1]} = 0 allows no defects at all. Raise it, or leave it free.")
+        raise InputError(
+            f"{RATES[1]} = 0 allows no defects at all. Give a value above 0, or leave it out "
+            "to have it estimated."
+        )
     return {name: float(checked[name]) for name in fixed}
 
 
 def _shift_slices(lots: Floats, counts: Floats, pooled: float) -> list[list[Values]]:
-    """Guesses at each shift, from none through a rare one to one at the first item."""
-    shares, typical = counts / lots, lots.mean()
+    """Return starting points for the interrupted geometric, in a list for each shift probability.
+
+    The probabilities run from no shift, through rare shifts, to a shift at the first item. `pooled`
+    is the defect rate of the whole log.
+    """
+    defect_rates, mean_lot = counts / lots, lots.mean()
     rarest = 0.01 / lots.sum()
     slices = []
     for shift in (0.0, *np.geomspace(rarest, 0.5, int(1.5 * np.log(0.5 / rarest))), 1.0):
-        reach = max(shift * typical, 1e-6)
-        late = 1 + np.expm1(-reach) / reach  # about the share of items made out of control
+        expected_shifts = max(shift * mean_lot, 1e-6)
+        out_of_control_share = (
+            1 + np.expm1(-expected_shifts) / expected_shifts
+        )  # about the share of items made out of control
         pairs = [(pooled, pooled)]
-        for before in (0.0, *np.quantile(shares, [0, 0.1, 0.4]), pooled):
-            balancing = np.clip(before + (pooled - before) / late, before, 1)
-            pairs += [(before, after) for after in (balancing, shares.max(), 0.95)]
+        for before in (0.0, *np.quantile(defect_rates, [0, 0.1, 0.4]), pooled):
+            balancing = np.clip(before + (pooled - before) / out_of_control_share, before, 1)
+            pairs += [(before, after) for after in (balancing, defect_rates.max(), 0.95)]
         names = ("shift_probability", *RATES)
         slices.append([dict(zip(names, map(float, (shift, *x)), strict=True)) for x in pairs])
     return slices

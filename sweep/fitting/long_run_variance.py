@@ -12,39 +12,49 @@ from scipy.special import chdtri, ndtr
 from ..kernels.runtime.compiler import Floats
 from ..model.parameters import PARAMETERS
 
+# The largest run_correlation that a yield model accepts.
 MOST_CORRELATION = PARAMETERS["run_correlation"].most or 1.0
-ERRORS = 1.96  # either way, for a 95% interval
+Z_95 = 1.96  # The standard errors on each side of a 95% interval.
 
 
 class LongRunVariance(NamedTuple):
-    inflation: float  # F
-    freedom: float  # F's estimate varies about as a χ² with so many degrees
-    shared: float  # κ/σ²
+    """An estimate of a log's long-run variance, from which run_correlation follows."""
 
-    def limit(self, errors: float) -> float:
-        """Of F, at so many standard errors above its estimate."""
-        return self.inflation * (self.freedom / chdtri(self.freedom, ndtr(errors)) if errors else 1)
+    inflation: float  # F, the long-run variance over the variance of one run
+    degrees_of_freedom: float  # of the χ² that approximates the distribution of F's estimate
+    latent_share: float  # κ/σ², the fraction of a run's variance that is due to the latent state
 
-    def correlation(self, errors: float = 0.0) -> float:
-        """The estimate of r, or such a limit."""
-        excess = self.limit(errors) - 1
-        if not self.shared:  # with no condition to keep, every r fits alike
-            return MOST_CORRELATION * (errors > 0)
+    def inflation_limit(self, standard_errors: float) -> float:
+        """Return the confidence limit of F that is `standard_errors` above its estimate."""
+        return self.inflation * (
+            self.degrees_of_freedom / chdtri(self.degrees_of_freedom, ndtr(standard_errors))
+            if standard_errors
+            else 1
+        )
+
+    def correlation(self, standard_errors: float = 0.0) -> float:
+        """Return the estimate of r, or its confidence limit `standard_errors` above that."""
+        excess = self.inflation_limit(standard_errors) - 1
+        if not self.latent_share:  # with no latent variance, every r fits alike
+            return MOST_CORRELATION * (standard_errors > 0)
         return float(
-            min(excess / (excess + 2 * self.shared), MOST_CORRELATION) if excess > 0 else 0
+            min(excess / (excess + 2 * self.latent_share), MOST_CORRELATION) if excess > 0 else 0
         )
 
 
-def long_run_variance_of(residuals: Floats, shared: float = 1.0) -> LongRunVariance:
-    """By Geyer's initial positive sequence. The residuals are in order, and have mean 0."""
+def long_run_variance_of(residuals: Floats, latent_share: float = 1.0) -> LongRunVariance:
+    """Return the long-run variance of the residuals, by Geyer's initial positive sequence.
+
+    The residuals are in the order of time, and have mean 0. `latent_share` is κ/σ².
+    """
     size = residuals.size
-    sums = np.fft.irfft(np.abs(np.fft.rfft(residuals, 2 * size)) ** 2)[: size - size % 2]
-    if not sums[0]:
-        return LongRunVariance(1.0, size, shared)
-    pairs = sums.reshape(-1, 2).sum(axis=1) / sums[0]
-    count = 1 + int(np.argmax(np.append(pairs[1:], 0) <= 0))
-    inflation = max(float(2 * pairs[:count].sum() - 1), 1 / size)
+    autocovariances = np.fft.irfft(np.abs(np.fft.rfft(residuals, 2 * size)) ** 2)[: size - size % 2]
+    if not autocovariances[0]:
+        return LongRunVariance(1.0, size, latent_share)
+    pairs = autocovariances.reshape(-1, 2).sum(axis=1) / autocovariances[0]
+    pair_count = 1 + int(np.argmax(np.append(pairs[1:], 0) <= 0))
+    inflation = max(float(2 * pairs[:pair_count].sum() - 1), 1 / size)
     kurtosis = np.mean(residuals**4) / residuals.var() ** 2
     # n Var log F: Bartlett's term for the lags summed, and one for spells of uneven severity.
-    spread = 4 * (2 * count - 1) + max(kurtosis - 3, 0) * max(inflation - 1, 0)
-    return LongRunVariance(inflation, 2 * size / spread, shared)
+    scaled_log_variance = 4 * (2 * pair_count - 1) + max(kurtosis - 3, 0) * max(inflation - 1, 0)
+    return LongRunVariance(inflation, 2 * size / scaled_log_variance, latent_share)

@@ -18,25 +18,32 @@ from ..progress import with_progress
 
 Values: TypeAlias = dict[str, float]
 _BEFORE, _AFTER = RATES
-_FAR_BELOW = 12  # a ridge this far under the peak leads nowhere near it
+# A point whose log-likelihood is this far below the maximum is not used as a starting point.
+_FAR_BELOW = 12
 
 
 class Point(NamedTuple):
-    height: float
+    """Values of the parameters, with their log-likelihood."""
+
+    log_likelihood: float
     values: Values
 
 
 def angle_of(value: float) -> float:
+    """Return the angle from 0 to π/2 whose squared sine is `value`."""
     return math.asin(math.sqrt(value))
 
 
 class Profile:
-    """`starts` are rough guesses, each with every free parameter.
+    """Maximises a log-likelihood when built, and then gives profile-likelihood intervals.
 
-    Where the likelihood may have several ridges, they come in `slices` that share their first
-    parameter, and the best point of each is an anchor for later climbs. `noise` is the
-    likelihood's rounding error, below which climbing is futile. Correlated runs tell as much as
-    1/`inflation` as many independent ones.
+    `fixed` holds the parameters that are not estimated. `slices` are lists of starting points, each
+    point with every free parameter. Where the likelihood may have several ridges, there is a slice
+    for each value of the first parameter, and the best point of each starts later searches. `noise`
+    is the rounding error of the log-likelihood: a smaller gain is not pursued.
+
+    `best` is the estimate and `peak` its log-likelihood. The caller sets `inflation` for
+    autocorrelated runs, which tell as much as 1/`inflation` as many independent ones.
     """
 
     inflation = 1.0
@@ -48,98 +55,125 @@ class Profile:
         slices: Sequence[Sequence[Values]],
         noise: float,
     ) -> None:
+        """Find the maximum: within each slice first, then freely from the best slices."""
         self.likelihood, self.fixed, self.noise = likelihood, fixed, noise
         self.free = [name for name in slices[0][0] if name not in fixed]
         ridge: list[Point] = []
         for starts in with_progress(slices, len(slices), "Fitting"):
-            held = fixed | {self.free[0]: starts[0][self.free[0]]} if len(slices) > 1 else fixed
-            ranked = sorted(starts, key=lambda start: -self.at(start, held).height)
+            pinned = fixed | {self.free[0]: starts[0][self.free[0]]} if len(slices) > 1 else fixed
+            ranked = sorted(starts, key=lambda start: -self.point_at(start, pinned).log_likelihood)
             tried = [*ranked[:2], *(point.values for point in ridge[-1:])]
-            ridge.append(_highest([self._climb(start, held, 1e-3) for start in tried]))
-        heights = [-np.inf, *(point.height for point in ridge), -np.inf]
-        summits = [x for i, x in enumerate(ridge) if x.height >= max(heights[i], heights[i + 2])]
-        summits = [self._climb(summit.values, fixed, 1e-4) for summit in summits]
-        self.peak, self.best = self._climb(_highest(summits).values, fixed, 0)
+            ridge.append(_highest([self._maximise(start, pinned, 1e-3) for start in tried]))
+        log_likelihoods = [-np.inf, *(point.log_likelihood for point in ridge), -np.inf]
+        local_maxima = [
+            x
+            for i, x in enumerate(ridge)
+            if x.log_likelihood >= max(log_likelihoods[i], log_likelihoods[i + 2])
+        ]
+        local_maxima = [
+            self._maximise(local_maximum.values, fixed, 1e-4) for local_maximum in local_maxima
+        ]
+        self.peak, self.best = self._maximise(_highest(local_maxima).values, fixed, 0)
         for name in reversed(self.free):  # prefer an end of the range that does as well
             for end in (0.0, 1.0):
-                point = self.at(self.best | {name: end}, fixed)
-                if point.height >= self.peak - 1e-9 - noise:
+                point = self.point_at(self.best | {name: end}, fixed)
+                if point.log_likelihood >= self.peak - 1e-9 - noise:
                     self.peak, self.best = point
                     break
-        self.ridges = ridge + summits
+        self.ridges = ridge + local_maxima
 
     @property
     def anchors(self) -> list[Point]:
-        return [x for x in self.ridges if x.height > self.peak - _FAR_BELOW * self.inflation]
+        """Return the ridge points that are near enough to the maximum to start a search from."""
+        return [
+            x for x in self.ridges if x.log_likelihood > self.peak - _FAR_BELOW * self.inflation
+        ]
 
     def cutoff(self, parameters: int) -> float:
-        """How far under the peak the 95% region of so many parameters reaches."""
+        """Return the drop in log-likelihood at the edge of a 95% region of so many parameters."""
         return self.inflation * chdtri(parameters, 0.05) / 2
 
     def interval(self, name: str) -> tuple[float, float]:
-        """The 95% profile-likelihood interval."""
+        """Return the 95% profile-likelihood interval of the parameter `name`."""
         low, high = self.extremes(name, self.cutoff(1))
         return low[name], high[name]
 
-    def extremes(self, name: str, depth: float) -> tuple[Values, Values]:
-        """Of the points within `depth` of the peak, those with the least and most of `name`."""
+    def extremes(self, name: str, drop: float) -> tuple[Values, Values]:
+        """Return the points with the least and greatest `name` within `drop` of the maximum."""
         low = self.fixed.get(_BEFORE, 0.0) if name == _AFTER else 0.0
         high = self.fixed.get(_AFTER, 1.0) if name == _BEFORE else 1.0
-        return self._extreme(name, low, depth), self._extreme(name, high, depth)
+        return self._extreme(name, low, drop), self._extreme(name, high, drop)
 
-    def _extreme(self, name: str, end: float, depth: float) -> Values:
-        inside = [x.values for x in self.anchors if x.height > self.peak - depth]
+    def _extreme(self, name: str, end: float, drop: float) -> Values:
+        """Return the point within `drop` of the maximum whose `name` is nearest to `end`."""
+        inside = [x.values for x in self.anchors if x.log_likelihood > self.peak - drop]
         start = min([self.best, *inside], key=lambda values: abs(values[name] - end))
         while True:
-            edge = self._walk(name, start, end, depth)
+            edge = self._follow_ridge(name, start, end, drop)
             if edge[name] == end:
                 return edge
             # Another ridge may go on where this one ends.
             step = 0.01 * abs(edge[name] - self.best[name]) + 1e-6 * edge[name] + 1e-15
-            held = self.fixed | {name: edge[name] + np.clip(end - edge[name], -step, step)}
-            beyond = _highest([self._climb(x.values, held, 1e-3) for x in self.anchors])
-            if beyond.height <= self.peak - depth:
+            pinned = self.fixed | {name: edge[name] + np.clip(end - edge[name], -step, step)}
+            beyond = _highest([self._maximise(x.values, pinned, 1e-3) for x in self.anchors])
+            if beyond.log_likelihood <= self.peak - drop:
                 return edge
             start = beyond.values
 
-    def _walk(self, name: str, start: Values, end: float, depth: float) -> Values:
-        """Along one ridge, until it falls to `depth` or reaches the end."""
+    def _follow_ridge(self, name: str, start: Values, end: float, drop: float) -> Values:
+        """Return the point where the ridge through `start` is `drop` below the maximum.
+
+        The parameter `name` moves towards `end`, and stops there if the ridge stays higher.
+        """
         path = [start]
 
         @functools.cache
-        def climbed(angle: float) -> Point:
-            held = self.fixed | {name: end if angle == last else math.sin(angle) ** 2}
-            near = _highest([self.at(values, held) for values in (*path[-6:], start)])
-            point = self._climb(near.values, held, 1e-5)
+        def profile_point(angle: float) -> Point:
+            """Return the likeliest point at which the parameter `name` has this angle."""
+            pinned = self.fixed | {name: end if angle == end_angle else math.sin(angle) ** 2}
+            near = _highest([self.point_at(values, pinned) for values in (*path[-6:], start)])
+            point = self._maximise(near.values, pinned, 1e-5)
             path.append(point.values)
             return point
 
-        def excess(angle: float) -> float:  # nearly linear
-            return math.sqrt(max(self.peak - climbed(angle).height, 0)) - math.sqrt(depth)
+        def excess(angle: float) -> float:
+            """Return a nearly linear function of the angle that is positive beyond `drop`."""
+            return math.sqrt(max(self.peak - profile_point(angle).log_likelihood, 0)) - math.sqrt(
+                drop
+            )
 
-        inner, last = angle_of(start[name]), angle_of(end)
-        centre, step = inner, math.copysign(max(0.05 * inner, 1e-6), last - inner)
-        while inner != last and excess(inner) < 0:
-            outer = centre + step if abs(step) < abs(last - centre) else last
+        inner, end_angle = angle_of(start[name]), angle_of(end)
+        centre, step = inner, math.copysign(max(0.05 * inner, 1e-6), end_angle - inner)
+        while inner != end_angle and excess(inner) < 0:
+            outer = centre + step if abs(step) < abs(end_angle - centre) else end_angle
             if excess(outer) > 0:
-                return climbed(optimize.brentq(excess, inner, outer, xtol=1e-6 * abs(step))).values
+                return profile_point(
+                    optimize.brentq(excess, inner, outer, xtol=1e-6 * abs(step))
+                ).values
             inner, step = outer, 3 * step
-        return climbed(inner).values
+        return profile_point(inner).values
 
-    def at(self, values: Values, held: Values) -> Point:
-        values = values | held
+    def point_at(self, values: Values, pinned: Values) -> Point:
+        """Return the point at `values` overridden by `pinned`, with p₁ <= p₂ enforced."""
+        values = values | pinned
         if _BEFORE in values and values[_BEFORE] > values[_AFTER]:
-            moved, anchor = (_BEFORE, _AFTER) if _AFTER in held else (_AFTER, _BEFORE)
+            moved, anchor = (_BEFORE, _AFTER) if _AFTER in pinned else (_AFTER, _BEFORE)
             values[moved] = values[anchor]
         return Point(self.likelihood(**values), values)
 
-    def _climb(self, start: Values, held: Values, tolerance: float) -> Point:
-        free = [name for name in start if name not in held]
-        if not free:
-            return self.at(start, held)
+    def _maximise(self, start: Values, pinned: Values, tolerance: float) -> Point:
+        """Return the local maximum from `start` by Nelder-Mead, with `pinned` left unchanged.
 
-        def at(angles: np.ndarray) -> Point:
-            return self.at(dict(zip(free, (np.sin(angles) ** 2).tolist(), strict=True)), held)
+        `tolerance` is on the log-likelihood.
+        """
+        free = [name for name in start if name not in pinned]
+        if not free:
+            return self.point_at(start, pinned)
+
+        def point_at_angles(angles: np.ndarray) -> Point:
+            return self.point_at(
+                dict(zip(free, (np.sin(angles) ** 2).tolist(), strict=True)), pinned
+            )
 
         origin = np.array([angle_of(start[name]) for name in free])
         steps = np.diag(np.where(origin > 1e-5, 0.07 * origin, 1e-3))
@@ -149,11 +183,14 @@ class Profile:
             "xatol": np.inf,
             "maxfev": 600,
         }
-        found = optimize.minimize(
-            lambda x: -at(x).height, origin, method="Nelder-Mead", options=options
+        solution = optimize.minimize(
+            lambda x: -point_at_angles(x).log_likelihood,
+            origin,
+            method="Nelder-Mead",
+            options=options,
         )
-        return at(found.x)
+        return point_at_angles(solution.x)
 
 
 def _highest(points: Sequence[Point]) -> Point:
-    return max(points, key=lambda point: point.height)
+    return max(points, key=lambda point: point.log_likelihood)

@@ -8,49 +8,69 @@ from ..progress import with_progress
 from .long_run_variance import LongRunVariance
 from .profile import Profile, Values, angle_of
 
-_RAYS = {1: 0, 2: 96, 3: 192}  # by the number of parameters
-_LATITUDES = np.radians([0, 25, 50, 70])  # of the slices towards the largest r; they share the rays
+# The number of directions in which the region's edge is sought, by the number of free parameters.
+_RAYS = {1: 0, 2: 96, 3: 192}
+# Where the region is sliced, from the estimate of r (0°) towards its largest value (90°). The rays
+# are divided among the slices.
+_LATITUDES = np.radians([0, 25, 50, 70])
+_GOLDEN_ANGLE = np.pi * (3 - 5**0.5)  # Turning by this angle spreads rays evenly over a sphere.
+_LONGEST_RAY = 3.0  # How far a ray is followed, in units of the region's principal axes.
 
 
-def outline(profile: Profile, spells: LongRunVariance | None) -> list[Values]:
-    """r's error is one more axis of the region. Its lower half is left out, as the safer one."""
+def outline(profile: Profile, long_run: LongRunVariance | None) -> list[Values]:
+    """Return points that outline the joint 95% confidence region of the fitted parameters.
+
+    With `long_run`, run_correlation is one more axis of the region. Its values below the estimate
+    are left out, since they carry less risk.
+    """
     count = len(profile.free)
-    if spells is None:
-        return _slice(profile, profile.cutoff(count), _RAYS[count])
-    depth, rays = profile.cutoff(count + 1), _RAYS[count] // len(_LATITUDES)
-    errors = np.sqrt(2 * depth / profile.inflation)
-    points = [profile.best | {"run_correlation": spells.correlation(errors)}]
+    if long_run is None:
+        return _outline_slice(profile, profile.cutoff(count), _RAYS[count])
+    drop, rays = profile.cutoff(count + 1), _RAYS[count] // len(_LATITUDES)
+    standard_errors = np.sqrt(2 * drop / profile.inflation)
+    points = [profile.best | {"run_correlation": long_run.correlation(standard_errors)}]
     for latitude in _LATITUDES:
-        level = {"run_correlation": spells.correlation(errors * np.sin(latitude))}
-        points += [x | level for x in _slice(profile, depth * np.cos(latitude) ** 2, rays)]
+        correlation = {"run_correlation": long_run.correlation(standard_errors * np.sin(latitude))}
+        points += [
+            x | correlation for x in _outline_slice(profile, drop * np.cos(latitude) ** 2, rays)
+        ]
     return points
 
 
-def _slice(profile: Profile, depth: float, count: int) -> list[Values]:
-    """The estimate, each parameter's extremes, and where so many rays from within leave it."""
+def _outline_slice(profile: Profile, drop: float, rays: int) -> list[Values]:
+    """Return points that outline the region within `drop` of the maximum log-likelihood.
+
+    They are the estimate and other inner points, each parameter's extremes, and the points where
+    `rays` rays from inside cross the edge.
+    """
     names = profile.free
-    extremes = [values for name in names for values in profile.extremes(name, depth)]
-    inside = [profile.best, *(x.values for x in profile.anchors if x.height > profile.peak - depth)]
+    extremes = [values for name in names for values in profile.extremes(name, drop)]
+    inside = [
+        profile.best,
+        *(x.values for x in profile.anchors if x.log_likelihood > profile.peak - drop),
+    ]
 
     def angles(values: Values) -> Floats:
         return np.array([angle_of(values[name]) for name in names])
 
-    def point(place: Floats) -> Values:
-        moved = np.sin(place.clip(0, np.pi / 2)) ** 2
-        return profile.at(dict(zip(names, moved.tolist(), strict=True)), profile.fixed).values
+    def point(position: Floats) -> Values:
+        moved = np.sin(position.clip(0, np.pi / 2)) ** 2
+        return profile.point_at(dict(zip(names, moved.tolist(), strict=True)), profile.fixed).values
 
     def margin(distance: float, centre: Floats, direction: Floats) -> float:
-        return profile.likelihood(**point(centre + distance * direction)) - profile.peak + depth
+        return profile.likelihood(**point(centre + distance * direction)) - profile.peak + drop
 
     # Directions are spread as the region is, however long and slanted that is.
-    shape = np.linalg.svd([angles(x) - angles(profile.best) for x in extremes], full_matrices=False)
-    turns, tilts = np.pi * (3 - 5**0.5) * np.arange(count), np.linspace(-1, 1, count)
-    circle = np.array([np.cos(turns), np.sin(turns)])
-    unit = circle if len(names) == 2 else np.array([*circle * np.sqrt(1 - tilts**2), tilts])
-    directions, edge = (unit[: len(names)].T * shape.S) @ shape.Vh, []
-    for ray, direction in enumerate(with_progress(directions, count, "Outlining")):
-        centre, reach = angles(inside[ray % len(inside)]), 3.0
-        if margin(reach, centre, direction) < 0 < margin(0, centre, direction):
-            reach = optimize.brentq(margin, 0, reach, (centre, direction), xtol=1e-4)
-        edge.append(point(centre + reach * direction))
+    axes = np.linalg.svd([angles(x) - angles(profile.best) for x in extremes], full_matrices=False)
+    longitudes = _GOLDEN_ANGLE * np.arange(rays)
+    heights = np.linspace(-1, 1, rays)
+    circle = np.array([np.cos(longitudes), np.sin(longitudes)])
+    unit = circle if len(names) == 2 else np.array([*circle * np.sqrt(1 - heights**2), heights])
+    directions = (unit[: len(names)].T * axes.S) @ axes.Vh
+    edge = []
+    for ray, direction in enumerate(with_progress(directions, rays, "Outlining")):
+        centre, distance = angles(inside[ray % len(inside)]), _LONGEST_RAY
+        if margin(distance, centre, direction) < 0 < margin(0, centre, direction):
+            distance = optimize.brentq(margin, 0, distance, (centre, direction), xtol=1e-4)
+        edge.append(point(centre + distance * direction))
     return [*inside, *extremes, *edge]

@@ -7,7 +7,11 @@ from ..kernels.runtime.compiler import Floats
 
 
 def estimate_share(graded: Floats, defects: Floats) -> tuple[float, tuple[float, float]]:
-    """With Jeffreys' 95% interval, on fewer items where the share varies from run to run."""
+    """Return the fraction of the defects that are of one grade, and its 95% interval.
+
+    `graded` counts each run's defects of that grade. The interval is Jeffreys', with a smaller
+    effective sample size where the fraction varies from run to run.
+    """
     total, runs = defects.sum(), np.count_nonzero(defects)
     share = float(graded.sum() / total)
     variance = np.sum((graded - share * defects) ** 2) / total**2 * runs / max(runs - 1, 1)

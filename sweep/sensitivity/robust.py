@@ -24,12 +24,53 @@ CRITERIA = ("mean", "worst")
 def robust_policy(
     lattice: xr.Dataset, *, over: str | Iterable[str], criterion: str = "mean"
 ) -> xr.Dataset:
-    """The policy that is feasible in every scenario along `over`, and earns most across them.
+    """Find the one policy that is feasible in several scenarios and earns most across them.
 
-    `criterion` is "mean" or "worst", and `robust_profit` is its value. `profit` and the other
-    measures are that policy's in each scenario, and `regret` is what it gives up there against
-    the scenario's own optimum. Other dimensions each get their own policy. Under a rule with
-    a safety stock, the policy has one stock for all the scenarios too.
+    Under a rule with a safety stock, the policy has one stock for all those scenarios too.
+
+    Parameters
+    ----------
+    lattice : xarray.Dataset
+        A result of `evaluate`, or a lattice from `open_result`. Its policies are the candidates.
+    over : str or iterable of str
+        The swept dimensions whose value is uncertain, such as "rho". Each combination of the
+        other dimensions gets its own policy.
+    criterion : {"mean", "worst"}, default "mean"
+        Whether to maximise the mean profit along `over`, with equal weights, or the least.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the dimensions other than `over`:
+
+        - `n`, `T`, `lot_size`, `cycle_quantity` and, if the rule has one, `safety_stock`: the
+          policy. One that differs along `over`, as `T` does with the production rate, keeps
+          those dimensions.
+        - `feasible`: False, with a policy of NaN, if no policy suits all the scenarios.
+        - `robust_profit`: the mean or worst profit per unit time.
+        - `on_boundary`: whether the policy is on the edge of the lattice.
+
+        On all the swept dimensions:
+
+        - `profit` and the other measures of `assess`: the policy's results in each scenario.
+        - `best_profit`: the profit of the scenario's own optimum.
+        - `regret`: `best_profit` less `profit`.
+
+    Raises
+    ------
+    InputError
+        If `over` names no swept dimension, or `lattice` is not an unchanged lattice.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> yields = eq.CorrelatedBinomial(0.15, rho=[0.2, 0.3, 0.4])
+    >>> study = eq.Study(eq.paper.BASE_PLANT, yields, n=range(1, 21), lot_size=range(1, 201))
+    >>> policy = eq.robust_policy(eq.evaluate(study), over="rho", criterion="worst")
+    >>> policy["n"].item(), policy["lot_size"].item()
+    (9.0, 66.0)
+    >>> policy["regret"].values.round(1).tolist()
+    [6.3, 3.7, 0.0]
     """
     job = ReductionJob(lattice)
     one_of("criterion", criterion, CRITERIA)
@@ -39,9 +80,12 @@ def robust_policy(
     across = {one_of("over", name, job.order) for name in names}
     kept = [name for name in job.scenarios.sizes if name not in across]
 
-    own = job.collect()
-    if (own["n"].notnull() & own["cycle_time"].isnull()).any():
-        raise InputError("The lattice's profit was changed. Pass it as evaluate made it.")
+    own_optima = job.collect()
+    if (own_optima["n"].notnull() & own_optima["cycle_time"].isnull()).any():
+        raise InputError(
+            "The lattice's profit was changed after it was computed. Pass the lattice exactly as "
+            "evaluate returned it."
+        )
     score = _scores(job, across, criterion)
     best = no_policies(math.prod(score.shape[:-2]))
     rows = score.reshape(-1, job.stored.sizes.size)
@@ -53,48 +97,57 @@ def robust_policy(
     scores, runs, sizes = best[POLICY_ROW.profit], best[POLICY_ROW.runs], best[POLICY_ROW.size]
     scores[scores == -np.inf] = np.nan
     shape = [job.scenarios.sizes[name] for name in kept]
-    value, *policy = (
+    robust_profit, *policy = (
         xr.DataArray(x.reshape(shape), dims=kept) for x in (scores, runs, sizes, *stocks)
     )
 
-    spread = zip(("n", job.study.size_name, *job.rule.outputs), policy, strict=True)
-    result = assess(job.study, **{key: x.broadcast_like(own["n"]) for key, x in spread})
+    policy_parts = zip(("n", job.study.size_name, *job.rule.outputs), policy, strict=True)
+    result = assess(
+        job.study, **{key: x.broadcast_like(own_optima["n"]) for key, x in policy_parts}
+    )
     units = job.study.units
     result["best_profit"] = described(
-        "best_profit", own["profit"].dims, own["profit"].values, units
+        "best_profit", own_optima["profit"].dims, own_optima["profit"].values, units
     )
     regret = (result["best_profit"] - result["profit"]).clip(0)
     result["regret"] = described("regret", regret.dims, regret.values, units)
     first = dict.fromkeys(across, 0)
     for name in ("n", "T", "lot_size", "cycle_quantity", *job.rule.outputs, "feasible"):
-        one = result[name].variable.isel(first)
-        if ((result[name].variable == one) | one.isnull()).all():  # not so if α is uncertain
-            result[name] = one
+        first_value = result[name].variable.isel(first)
+        if (
+            (result[name].variable == first_value) | first_value.isnull()
+        ).all():  # not so if α is uncertain
+            result[name] = first_value
     lots = result["lot_size"].variable.isel(first, missing_dims="ignore").values.ravel()
-    firsts = {
+    first_block = {
         name: slice(0, 1 if name in across else size) for name, size in job.scenarios.sizes.items()
     }
-    edge = job.on_edge(job.rule.table(firsts), runs, lots)
-    result["on_boundary"] = described("on_boundary", kept, edge.reshape(shape))
-    result["robust_profit"] = described("robust_profit", kept, value.values, units)
+    on_boundary = job.on_edge(job.rule.table(first_block), runs, lots)
+    result["on_boundary"] = described("on_boundary", kept, on_boundary.reshape(shape))
+    result["robust_profit"] = described("robust_profit", kept, robust_profit.values, units)
     details = {"content": "robust policy", "criterion": criterion, "over": " ".join(sorted(across))}
     return result.assign_attrs(details | grid_attribute(job.study))
 
 
 def _scores(job: ReductionJob, across: set[str], criterion: str) -> Floats:
-    """Each policy's mean or worst profit, and -inf if it is infeasible anywhere."""
+    """Return each policy's mean or worst profit over the dimensions `across`.
+
+    The score is -inf where the policy is infeasible in any of those scenarios.
+    """
     sizes = job.scenarios.sizes | job.stored.grid
     shape = [1 if name in across else size for name, size in sizes.items()]
     require_memory(9 * math.prod(shape), "Comparing the policies", "Select fewer scenarios.")
     combine, start = (np.add, 0.0) if criterion == "mean" else (np.minimum, np.inf)
     score = np.full(shape, start)
-    axes = tuple(at for at, name in enumerate(sizes) if name in across)
+    axes = tuple(axis for axis, name in enumerate(sizes) if name in across)
     for block in with_progress(job.tiling, len(job.tiling), "Comparing"):
         for tile, profit, feasible in job.stored.tiles(block, job.rule.table(block)):
             usable = np.where(feasible & ~np.isnan(profit), profit, -np.inf)
             reduced = combine.reduce(usable.reshape(shape_of(tile, sizes)), axes, keepdims=True)
-            target = score[tuple(slice(None) if name in across else tile[name] for name in sizes)]
-            combine(target, reduced, out=target)
+            score_part = score[
+                tuple(slice(None) if name in across else tile[name] for name in sizes)
+            ]
+            combine(score_part, reduced, out=score_part)
     if criterion == "mean":
         score /= math.prod(sizes[name] for name in across)
     return score

@@ -1,4 +1,4 @@
-"""One parameter at a time, down and up."""
+"""Sensitivity of the optimum to one parameter at a time, moved down and up."""
 
 from numbers import Real
 
@@ -16,34 +16,73 @@ from ..results.attributes import grid_attribute, labels_of
 from ..results.descriptions import described
 from .whole_lots import with_rate_free
 
-_KEPT = ("profit", "n", "lot_size", "feasible", "on_boundary")
+# The variables of each move's optimum that a tornado reports.
+_REPORTED = ("profit", "n", "lot_size", "feasible", "on_boundary")
 
 
 def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
-    """The re-optimised policy and profit with each parameter moved down and up by a share.
+    """Move each parameter down and up by a fraction, one at a time, and optimise again.
 
-    theta moves through 1 - theta: "up" is a larger chance of a shift. `status` tells which moves
-    left the valid range or feasibility; their results are NaN. `elasticity` is the arc elasticity
-    of profit between the two moves. Swept dimensions of the study follow `direction`.
+    theta moves through 1 - theta, so "up" is a larger chance of a shift. A parameter of 0 does not
+    move.
+
+    Parameters
+    ----------
+    study : Study
+        The base case. If it sweeps parameters, each scenario gets its own tornado.
+    change : float, default 0.1
+        The fraction by which each parameter moves, above 0 and below 1. For 10%, give 0.1.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the dimensions (parameter, direction, *swept), where direction is "down" or "up":
+
+        - `value`: the parameter's value after the move.
+        - `profit`, `n`, `lot_size`, `feasible`, `on_boundary` and, if the rule has one,
+          `safety_stock`: the optimum after the move, as from `optimize`.
+        - `status`: "ok", or else "out of range" or "infeasible", with an optimum of NaN.
+
+        `elasticity`, on (parameter, *swept), is the arc elasticity of profit between the two
+        moves: about the percent change in profit for 1% more of the parameter. `base_profit`, on
+        the swept dimensions, is the optimal profit with no move. The study's parameters are
+        recorded too.
+
+    Raises
+    ------
+    InputError
+        If `change` is out of range, or the study has a dimension "parameter" or "direction".
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, rho=0.3))
+    >>> price = eq.tornado(study).sel(parameter="price")
+    >>> price["value"].values.tolist(), price["profit"].values.round(2).tolist()
+    ([4.5, 5.5], [29.17, 53.17])
     """
     require_study(study)
     check_change(change)
-    whole = takes_whole_lots(study.service)
+    needs_whole_lots = takes_whole_lots(study.service)
     result = _tornado(with_rate_free(study), change)
-    if study.T is None or whole.all() or not whole.any():
+    if study.T is None or needs_whole_lots.all() or not needs_whole_lots.any():
         return result
     over_time = _tornado(study, change)  # as the rules that take any lot would have it alone
     for name, values in over_time.items():
-        if set(whole.dims) <= set(values.dims):
-            over_time[name] = values.where(~whole.variable, result[name])
+        if set(needs_whole_lots.dims) <= set(values.dims):
+            over_time[name] = values.where(~needs_whole_lots.variable, result[name])
     return over_time
 
 
 def _tornado(study: Study, change: float) -> xr.Dataset:
+    """Return the result of `tornado` for a study whose policy axes are used as they are."""
     base = optimize(study)
-    outer, names = list(base["profit"].dims), list(study.parameters)
+    swept, names = list(base["profit"].dims), list(study.parameters)
     if clash := {"parameter", "direction"} & {*base.dims, *base.coords}:
-        raise InputError(f"A tornado needs the name {clash.pop()!r}. Rename the study's dimension.")
+        raise InputError(
+            f"The study has a dimension or label named {clash.pop()!r}, which a tornado uses for "
+            "its own result. Rename it in the study."
+        )
     shape = (len(names), 2, *base["profit"].shape)
     moves, value, valid = _moves(study, base["profit"], change)
 
@@ -54,22 +93,24 @@ def _tornado(study: Study, change: float) -> xr.Dataset:
             choices = np.broadcast_to(option.variable.set_dims(dict(base["profit"].sizes)), shape)
             flat[name] = xr.DataArray(choices.ravel(), dims="move")
     job = OptimumJob(study.replace(**flat))
-    best, kept = job.collect(), (*_KEPT, *job.rule.outputs)
-    found = {name: best[name].values.reshape(shape) for name in kept}
-    for values in found.values():
+    best, reported = job.collect(), (*_REPORTED, *job.rule.outputs)
+    results = {name: best[name].values.reshape(shape) for name in reported}
+    for values in results.values():
         values[~valid] = False if values.dtype == bool else np.nan
-    found["value"] = value
-    found["status"] = np.select([~valid, ~found["feasible"]], ["out of range", "infeasible"], "ok")
+    results["value"] = value
+    results["status"] = np.select(
+        [~valid, ~results["feasible"]], ["out of range", "infeasible"], "ok"
+    )
 
-    down, up = found["profit"][:, 0], found["profit"][:, 1]
+    down, up = results["profit"][:, 0], results["profit"][:, 1]
     with np.errstate(divide="ignore", invalid="ignore"):
         elasticity = (up - down) / np.abs(up + down) / change
-    dimensions = ["parameter", "direction", *outer]
+    dimensions = ["parameter", "direction", *swept]
     variables = {
-        name: described(name, dimensions, values, study.units) for name, values in found.items()
+        name: described(name, dimensions, values, study.units) for name, values in results.items()
     }
-    variables["elasticity"] = described("elasticity", ["parameter", *outer], elasticity)
-    variables["base_profit"] = described("base_profit", outer, base["profit"].values, study.units)
+    variables["elasticity"] = described("elasticity", ["parameter", *swept], elasticity)
+    variables["base_profit"] = described("base_profit", swept, base["profit"].values, study.units)
     labels = {"parameter": names, "direction": ["down", "up"]}
     result = (
         labels_of(study)
@@ -80,6 +121,7 @@ def _tornado(study: Study, change: float) -> xr.Dataset:
 
 
 def check_change(change: object) -> None:
+    """Raise InputError unless `change` is a number above 0 and below 1."""
     if not isinstance(change, Real) or not 0 < float(change) < 1:
         raise InputError(f"change = {shown(change)} must lie between 0 and 1. For 10%, write 0.1.")
 
@@ -87,27 +129,35 @@ def check_change(change: object) -> None:
 def _moves(
     study: Study, like: xr.DataArray, change: float
 ) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
-    """On (parameter, direction, ...): each parameter, the moved value, and whether it is valid."""
-    usual = {
+    """Return every parameter's values in each move, the moved value, and whether it is valid.
+
+    All lie on (parameter, direction, *dimensions of `like`). In the first, an invalid move keeps
+    the base value, so that the study of all moves can still be optimised.
+    """
+    base_values = {
         name: labelled(name, value).variable.set_dims(dict(like.sizes)).values
         for name, value in study.parameters.items()
     }
-    shape = (len(usual), 2, *like.shape)
-    moves = {name: np.broadcast_to(values, shape).copy() for name, values in usual.items()}
+    shape = (len(base_values), 2, *like.shape)
+    moves = {name: np.broadcast_to(values, shape).copy() for name, values in base_values.items()}
     factors = np.reshape([1 - change, 1 + change], (2, *(1,) * like.ndim))
-    value, ok = np.empty(shape), np.empty(shape, bool)
-    for at, (name, values) in enumerate(usual.items()):
-        value[at] = 1 - (1 - values) * factors if name == "theta" else values * factors
-        ok[at] = PARAMETERS[name].admits(value[at])
+    value, valid = np.empty(shape), np.empty(shape, bool)
+    for index, (name, values) in enumerate(base_values.items()):
+        value[index] = 1 - (1 - values) * factors if name == "theta" else values * factors
+        valid[index] = PARAMETERS[name].admits(value[index])
         if name in RATES:
-            before, after = (value[at] if rate == name else usual[rate] for rate in RATES)
-            ok[at] &= before <= after
-        moves[name][at] = np.where(ok[at], value[at], values)
-    return moves, value, ok
+            before, after = (value[index] if rate == name else base_values[rate] for rate in RATES)
+            valid[index] &= before <= after
+        moves[name][index] = np.where(valid[index], value[index], values)
+    return moves, value, valid
 
 
 def ranking(result: xr.Dataset) -> np.ndarray:
-    """One scenario's parameters by position, weightiest first. Losing feasibility weighs most."""
+    """Return the positions of one scenario's parameters, from most to least influential.
+
+    Parameters with an infeasible move come first. Within each group, a larger swing in profit
+    leads.
+    """
     swing = abs(result["profit"] - result["base_profit"]).fillna(0).sum("direction")
     lost = (result["status"] == "infeasible").any("direction")
     return np.lexsort((-swing.values, ~lost.values))

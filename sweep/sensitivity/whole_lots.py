@@ -8,7 +8,11 @@ from ..model.study import Study
 
 
 def with_rate_free(study: Study) -> Study:
-    """The study over its lots instead of T, if its service rule takes only whole ones."""
+    """Return the study with its T axis turned into lot sizes, if its rule needs whole lots.
+
+    The production rate can then move without making the lots fractional. Any other study, and one
+    that sweeps the production rate, is returned unchanged.
+    """
     rule = rule_for(Scenarios(study))
     if not rule.whole_lots or study.T is None or np.ndim(study.plant.production_rate):
         return study

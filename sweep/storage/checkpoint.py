@@ -18,15 +18,17 @@ from ..kernels.runtime.cache import source_digest
 from .files import flush, replacing
 from .locks import AlreadyClaimed, claiming
 
+# The glob pattern of a folder that is named by a job's fingerprint.
 _FINGERPRINT = "[0-9a-f]" * 32
 
 
 def workspace(output: Path) -> Path:
+    """Return the folder that holds the unfinished work for `output`."""
     return output.with_name(output.name + ".partial")
 
 
 def progress_of(output: Path) -> tuple[int, int] | None:
-    """Blocks finished and blocks in all, if a run for this output is unfinished."""
+    """Return the finished and total blocks of an unfinished run for `output`, or None."""
     for journal in workspace(output.resolve()).glob(f"{_FINGERPRINT}/done"):
         with contextlib.suppress(FileNotFoundError):  # it has just finished
             flags = journal.read_bytes()
@@ -35,6 +37,8 @@ def progress_of(output: Path) -> tuple[int, int] | None:
 
 
 class Checkpoint:
+    """The unfinished result of one job, and the journal of which blocks are on the disk."""
+
     def __init__(self, output: Path, job: Job, compress: bool) -> None:
         self.output, self.blocks = output, len(job.tiling)
         self.folder = workspace(output) / _fingerprint(job, compress)
@@ -42,7 +46,7 @@ class Checkpoint:
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
-        """Hold the output against other runs, for as long as this process lives."""
+        """Keep other runs from writing the output, or raise InputError if one already is."""
         self.folder.parent.mkdir(exist_ok=True)
         try:
             with claiming(self.folder.parent / "lock"):
@@ -56,24 +60,26 @@ class Checkpoint:
                 self.folder.parent.rmdir()
 
     def finished(self) -> list[int] | None:
-        """The blocks that an earlier run of this very job finished; None if there was none."""
+        """Return the blocks that an earlier run of the same job finished; None if none ran."""
         if not (self.journal.exists() and self.result.exists()):
             return None
         flags = np.frombuffer(self.journal.read_bytes(), np.uint8)
         return np.flatnonzero(flags == 1).tolist() if flags.size == self.blocks else None
 
     def begin(self) -> None:
+        """Flush the empty result to the disk, and write a journal with no block finished."""
         flush(self.result)
         with replacing(self.journal) as temporary:
             temporary.write_bytes(bytes(self.blocks))
 
     def mark(self, index: int) -> None:
+        """Record in the journal that the block `index` is on the disk."""
         with self.journal.open("r+b", buffering=0) as file:
             file.seek(index)
             file.write(b"\x01")
 
     def used_bytes(self) -> int:
-        """Disk that unfinished runs hold, which this run will reuse or free."""
+        """Return the disk space of unfinished runs, which this run will reuse or free."""
         total = 0
         for file in self.folder.parent.glob(f"{_FINGERPRINT}/**/*"):
             with contextlib.suppress(FileNotFoundError):
@@ -82,13 +88,14 @@ class Checkpoint:
         return total
 
     def clear(self) -> None:
+        """Delete all unfinished work for the output, that of other jobs included."""
         for folder in self.folder.parent.glob(_FINGERPRINT):
-            (folder / "done").unlink(missing_ok=True)  # first, lest it vouch for what is gone
+            (folder / "done").unlink(missing_ok=True)  # first, so it never lists deleted blocks
             shutil.rmtree(folder, ignore_errors=True)
 
 
 def _fingerprint(job: Job, compress: bool) -> str:
-    """A digest of everything that decides the stored bytes."""
+    """Return a digest of everything that decides the stored bytes."""
     settings = (job.outputs, job.tiling, job.labels.attrs, compress, source_digest())
     digest = hashlib.sha256(repr(settings).encode())
     for name, variable in job.labels.variables.items():

@@ -1,4 +1,4 @@
-"""Writing a file so that whatever was there stays whole until the new one is."""
+"""Atomic writing: an existing file stays intact until its replacement is complete."""
 
 import contextlib
 import itertools
@@ -15,13 +15,17 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def as_path(path: PathLike) -> Path:
+    """Return `path` as a Path with ~ expanded, or raise InputError if it is not a path."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path = {shown(path)} is not a file name. Give a string or a Path.")
     return Path(path).expanduser()
 
 
 def destination(path: PathLike, suffixes: Collection[str]) -> Path:
-    """An output's real path, once it is known that it can be written."""
+    """Return an output's resolved path, or raise InputError if it cannot be written.
+
+    `suffixes` are the allowed endings of the name, in lower case.
+    """
     given = as_path(path)
     if given.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {given}: its name must end in {' or '.join(suffixes)}.")
@@ -37,7 +41,7 @@ def destination(path: PathLike, suffixes: Collection[str]) -> Path:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name to write to. It becomes `path` if the writing succeeds."""
+    """Yield a temporary path to write to, which replaces `path` if the writing succeeds."""
     temporary = path.with_name(f".{path.stem[:100]}.{secrets.token_hex(4)}{path.suffix}")
     try:
         yield temporary
@@ -47,6 +51,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def publish(finished: Path, path: Path) -> None:
+    """Flush the file `finished` to the disk, and rename it to `path` in one step."""
     flush(finished)
     with keeping(finished, path):
         finished.replace(path)
@@ -55,7 +60,10 @@ def publish(finished: Path, path: Path) -> None:
 
 @contextlib.contextmanager
 def keeping(finished: Path, path: Path) -> Iterator[None]:
-    """Windows cannot replace what a program has open. The finished work then goes beside it."""
+    """Keep `finished` under a spare name, and raise OutputInUse, if replacing `path` is denied.
+
+    Windows cannot replace a file that a program has open.
+    """
     try:
         yield
     except PermissionError as error:
@@ -64,7 +72,7 @@ def keeping(finished: Path, path: Path) -> Iterator[None]:
         finished.rename(spare)
         raise OutputInUse(
             f"Cannot replace {path}, which is probably open in Excel or a notebook. The finished "
-            f"result is {spare}. Close the old one there, then rename this."
+            f"result is {spare}. Close the old file in that program, then rename the new one."
         ) from error
 
 
@@ -83,6 +91,7 @@ def flush(path: Path) -> None:
 
 
 def sync(descriptor: int) -> None:
+    """Wait until the data of the open file `descriptor` is on the disk."""
     if sys.platform == "darwin":  # where fsync stops at the drive's cache
         import fcntl
 

@@ -1,4 +1,4 @@
-"""The ways of HDF5: two threads in it crash, its errors say nothing, and paths may not open."""
+"""Works around HDF5: it is not thread-safe, its errors are vague, and some paths do not open."""
 
 import contextlib
 import errno
@@ -11,16 +11,20 @@ from pathlib import Path
 from ..errors import in_bytes
 from .locks import drive_has_locks, lock_state
 
-_FULL = 10_000_000  # bytes
+_FULL = 10_000_000  # With fewer bytes free, a failed write is blamed on a full disk.
 
 
 class _Lock:
-    """xarray's own lock covers the values of a file, but not opening it or laying it out."""
+    """A re-entrant lock around every use of HDF5, which survives forking and pickling.
+
+    xarray's own lock covers the values of a file, but not opening it or laying it out.
+    """
 
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
+        """Start with a new, free lock, as a forked child must."""
         lock = threading.RLock()
         self.acquire, self.release = lock.acquire, lock.release
 
@@ -41,7 +45,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextlib.contextmanager
 def writing_hdf5(path: Path) -> Iterator[None]:
-    """Hold the lock, and explain a failed write, which HDF5 does not."""
+    """Hold the HDF5 lock, and turn a failed write to `path` into an OSError that says why."""
     try:
         with HDF5_LOCK:
             yield

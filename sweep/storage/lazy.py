@@ -11,6 +11,7 @@ from ..errors import cluster_module
 
 
 def as_lazy(job: Job) -> xr.Dataset:
+    """Return the job's result as a dataset of Dask arrays, with a chunk for each block."""
     array = cluster_module("dask.array", "lazy=True")
     from dask.highlevelgraph import HighLevelGraph
 

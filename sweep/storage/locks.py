@@ -57,10 +57,10 @@ def _locking(path: Path) -> Iterator[None]:
     """Hold a claim by a lock, which the system lifts if the process is killed."""
     lock = filelock.FileLock(path, blocking=False)
     try:
-        with path.open("a") as seen:
+        with path.open("a") as opened:
             lock.acquire()
             # A process that is ending deletes the file, and a lock on that one would guard nothing.
-            if not os.path.samestat(os.fstat(seen.fileno()), path.stat()):
+            if not os.path.samestat(os.fstat(opened.fileno()), path.stat()):
                 raise FileNotFoundError
     except (filelock.Timeout, FileNotFoundError):
         lock.release()

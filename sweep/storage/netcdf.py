@@ -31,13 +31,17 @@ try:  # it keeps out the threads that read other files through xarray itself
 except ImportError:  # a private name. Our own lock still covers what `open_result` opened
     NETCDF4_PYTHON_LOCK = contextlib.nullcontext()  # type: ignore[assignment]
 
+# A larger result is dropped from the system's file cache, where it would push out everything else.
+_MOST_CACHED_BYTES = 1e9
+
 
 class PlainNetcdf(Store):
-    """Uncompressed variables are plain arrays inside the file, so blocks overwrite their bytes."""
+    """An uncompressed netCDF file, whose blocks are written straight into its arrays' bytes."""
 
     offsets: dict[str, int]
 
     def create(self) -> None:
+        """Lay out the empty file, and reserve its disk space where the drive allows."""
         _lay_out(self, compress=False)
         if hasattr(os, "posix_fallocate"):  # reserves the disk, and makes each block's sync cheaper
             try:
@@ -48,6 +52,7 @@ class PlainNetcdf(Store):
                     raise
 
     def open(self) -> None:
+        """Find the byte offset of each variable in the file."""
         with (
             writing_hdf5(self.path),
             NETCDF4_PYTHON_LOCK,
@@ -56,22 +61,24 @@ class PlainNetcdf(Store):
             self.offsets = {name: file[name].id.get_offset() for name in self.job.outputs}
 
     def write(self, index: int, arrays: Arrays) -> None:
+        """Write the block's arrays at their offsets, and wait until they are on the disk."""
         written = []
         with self.path.open("r+b") as file:
             for name, region in self.job.regions(self.job.tiling[index]).items():
                 values, shape = arrays[name], self.job.shape(name)
                 corner = [part.start for part in region]
                 # The last axis that the block cuts short begins each contiguous stretch.
-                cut = max((i for i, size in enumerate(shape) if values.shape[i] < size), default=0)
-                for leading in itertools.product(*map(range, values.shape[:cut])):
-                    place = (*map(operator.add, corner, leading), *corner[cut:])
+                first_contiguous_axis = max(
+                    (i for i, size in enumerate(shape) if values.shape[i] < size), default=0
+                )
+                for leading in itertools.product(*map(range, values.shape[:first_contiguous_axis])):
+                    place = (*map(operator.add, corner, leading), *corner[first_contiguous_axis:])
                     start = int(np.ravel_multi_index(place, shape))
                     position = file.seek(self.offsets[name] + start * values.itemsize)
                     written.append((position, file.write(values[leading].data)))
             file.flush()
             sync(file.fileno())
-            if hasattr(os, "posix_fadvise") and self.job.nbytes > 1e9:
-                # So much would only push everything else out of the system's cache.
+            if hasattr(os, "posix_fadvise") and self.job.nbytes > _MOST_CACHED_BYTES:
                 for start, length in written:
                     os.posix_fadvise(file.fileno(), start, length, os.POSIX_FADV_DONTNEED)
 
@@ -80,7 +87,7 @@ class PlainNetcdf(Store):
 
 
 class CompressedNetcdf(Store):
-    """Blocks are compressed into files of their own, and copied in as chunks at the end."""
+    """A compressed netCDF file, gathered at the end from a file for each block."""
 
     disk_factor = 2
 
@@ -88,21 +95,23 @@ class CompressedNetcdf(Store):
         self.path.touch()
 
     def write(self, index: int, arrays: Arrays) -> None:
+        """Write the block to its own file, padded, shuffled and compressed as HDF5 chunks."""
         chunks = {}
         for name, values in arrays.items():
             missing = np.subtract(self.job.chunk(name), values.shape)
             whole = np.pad(values, [(0, extra) for extra in missing]) if missing.any() else values
             shuffled = whole.reshape(-1, 1).view(np.uint8).T.tobytes()
             chunks[name] = np.frombuffer(zlib.compress(shuffled, 1), np.uint8)
-        with self._piece(index).open("wb") as file:
+        with self._block_file(index).open("wb") as file:
             np.savez(file, allow_pickle=False, **chunks)
             file.flush()
             sync(file.fileno())
 
     def holds(self, index: int) -> bool:
-        return self._piece(index).exists()
+        return self._block_file(index).exists()
 
     def finish(self, output: Path) -> None:
+        """Copy every block's chunks into one netCDF file, and rename that to `output`."""
         _lay_out(self, compress=True)
         tiling = self.job.tiling
         with (
@@ -111,13 +120,13 @@ class CompressedNetcdf(Store):
             h5py.File(self.path, "r+", locking=False) as file,
         ):
             for index, block in enumerate(with_progress(tiling, len(tiling), "Gathering")):
-                with np.load(self._piece(index)) as chunks:
+                with np.load(self._block_file(index)) as chunks:
                     for name, region in self.job.regions(block).items():
                         corner = tuple(part.start for part in region)
                         file[name].id.write_direct_chunk(corner, chunks[name])
         publish(self.path, output)
 
-    def _piece(self, index: int) -> Path:
+    def _block_file(self, index: int) -> Path:
         return self.path.with_name(f"{index}.npz")
 
 
@@ -128,6 +137,7 @@ def _open_to_append(path: Path) -> Any:
 
 
 def _lay_out(store: Store, compress: bool) -> None:
+    """Create the store's file with the job's labels, and an empty variable for each output."""
     job = store.job
     write_netcdf(job.labels, store.path)
     with writing_hdf5(store.path), NETCDF4_PYTHON_LOCK, _open_to_append(store.path) as file:

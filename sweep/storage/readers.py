@@ -1,4 +1,4 @@
-"""Opens stored results lazily, such that a file written anew never passes for the old one."""
+"""Opens stored results lazily, and refuses to read on if the file has since been replaced."""
 
 import errno
 import functools
@@ -15,32 +15,38 @@ _AS_STORED: dict[str, Any] = {"cache": False, "decode_timedelta": False}  # "hou
 
 
 def open_netcdf(path: Path) -> xr.Dataset:
+    """Return a netCDF file as a dataset whose values are read on demand, under the HDF5 lock."""
     with path.open("rb") as file:
         is_classic = file.read(3) == b"CDF"  # netCDF 3, which is not HDF5 and takes no lock
     engine = "h5netcdf" if not is_classic and needs_h5netcdf(path) else "netcdf4"
     # xarray closes idle files, and opens them again by name.
     manager = backends.CachingFileManager(
-        _same_file, path, _stamp(path), engine, mode="r", lock=HDF5_LOCK
+        _open_if_unchanged, path, _stamp(path), engine, mode="r", lock=HDF5_LOCK
     )
     with HDF5_LOCK:
-        kind = backends.NetCDF4DataStore if engine == "netcdf4" else backends.H5NetCDFStore
-        result = xr.open_dataset(kind(manager, mode="r", lock=HDF5_LOCK), **_AS_STORED)
+        store_class = backends.NetCDF4DataStore if engine == "netcdf4" else backends.H5NetCDFStore
+        result = xr.open_dataset(store_class(manager, mode="r", lock=HDF5_LOCK), **_AS_STORED)
     result.encoding["source"] = str(path)
     return result
 
 
 def open_zarr(path: Path) -> xr.Dataset:
+    """Return a Zarr store as a dataset whose values are read on demand."""
     from .zarr_reader import UnchangedStore
 
     metadata = next(x for x in (path / ".zgroup", path / "zarr.json") if x.exists())
-    store = UnchangedStore(path, functools.partial(_check_same, metadata, _stamp(metadata)))
+    store = UnchangedStore(path, functools.partial(_check_unchanged, metadata, _stamp(metadata)))
     result = xr.open_dataset(store, engine="zarr", **_AS_STORED)  # type: ignore[arg-type]
     result.encoding["source"] = str(path)
     return result
 
 
-def _same_file(path: Path, stamp: tuple[int, int], engine: str, mode: str) -> Any:
-    _check_same(path, stamp)
+def _open_if_unchanged(path: Path, stamp: tuple[int, int], engine: str, mode: str) -> Any:
+    """Return the file opened for reading, or raise OSError if its `stamp` has changed.
+
+    `mode` is unused, but xarray's file manager passes it.
+    """
+    _check_unchanged(path, stamp)
     # Imported here, since every command loads this file and most open no result.
     if engine == "netcdf4":
         import netCDF4
@@ -53,11 +59,13 @@ def _same_file(path: Path, stamp: tuple[int, int], engine: str, mode: str) -> An
 
 
 def _stamp(path: Path) -> tuple[int, int]:
+    """Return the file's size and modification time, which change when it is rewritten."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
 
-def _check_same(path: Path, stamp: tuple[int, int]) -> None:
+def _check_unchanged(path: Path, stamp: tuple[int, int]) -> None:
+    """Raise OSError unless the file still exists with the size and time in `stamp`."""
     if not path.exists() or _stamp(path) != stamp:
         reason = "The result was rewritten or moved after it was opened. Open it again"
         raise OSError(errno.ESTALE, reason, str(path))

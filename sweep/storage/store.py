@@ -9,6 +9,8 @@ from ..results.descriptions import description
 
 
 class Store(ABC):
+    """A file format that takes a job's blocks at `path`, in any order and from any worker."""
+
     disk_factor = 1  # the most disk it needs, in sizes of the uncompressed result
 
     def __init__(self, job: Job, path: Path) -> None:
@@ -23,10 +25,10 @@ class Store(ABC):
 
     @abstractmethod
     def write(self, index: int, arrays: Arrays) -> None:
-        """Return once the block is on the disk. Writing a block twice does no harm."""
+        """Write the block `index`, and wait until it is on the disk. A repeat does no harm."""
 
     def holds(self, index: int) -> bool:
-        """False if a block that was written has visibly gone since."""
+        """Return False if the block `index` was written but is now known to be missing."""
         return True
 
     @abstractmethod
@@ -34,11 +36,12 @@ class Store(ABC):
         """Put the whole result under its final name."""
 
     def compute_and_write(self, index: int) -> int:
+        """Compute and write the block `index`, and return that index."""
         self.write(index, self.job.compute(self.job.tiling[index]))
         return index
 
     def attributes(self, name: str) -> dict[str, str]:
-        """An output's attributes, with the CF list of the coordinates that label it."""
+        """Return an output's attributes, with the CF list of the coordinates that label it."""
         job, attributes = self.job, description(name, self.job.study.units)
         labels = {key: value.dims for key, value in job.labels.coords.items()}
         labels |= {key: out.dimensions for key, out in job.outputs.items() if out.coordinate}

@@ -23,8 +23,8 @@ from .result_files import is_result_file, save
 from .store import Store
 from .zarr import Zarr
 
-_BLOCKS_IN_FLIGHT = 180e6  # bytes
-_INTERPRETER = 260e6  # bytes, with the libraries and kernels loaded
+_BLOCKS_IN_FLIGHT = 180e6  # The bytes allowed for the blocks that threads hold at one time.
+_INTERPRETER = 260e6  # The bytes that Python takes with the libraries and kernels loaded.
 
 
 def write_lattice(
@@ -37,11 +37,46 @@ def write_lattice(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> None:
-    """Write what `evaluate` would return to a .nc file or a .zarr store, however large it is.
+    """Write the lattice that `evaluate` would return to a file, however large it is.
 
-    After an interruption, the same call goes on from the finished blocks. `dtype` may be
-    "float32", and `compress` applies zlib. With `scheduler`, the address of a Dask scheduler,
-    its workers write the Zarr store.
+    The result is written a block at a time, so it need not fit in memory. After an interruption,
+    the same call goes on from the finished blocks, which are kept in the folder `path` +
+    ".partial". Read the result with `open_result`.
+
+    Parameters
+    ----------
+    study : Study
+        The scenarios and policies. It must give `n`, and `T` or `lot_size`.
+    path : str or os.PathLike
+        A name that ends in .nc for netCDF, or in .zarr for Zarr, which needs the "cluster" extra.
+        An existing result is replaced once the new one is complete.
+    measures : iterable of str, default ()
+        Further variables to store, as for `evaluate`.
+    dtype : {"float64", "float32"}, default "float64"
+        The precision of the profit and of the measures that depend on n.
+    compress : bool, default False
+        Whether to compress with zlib. A compressed netCDF file needs free disk space of twice
+        its uncompressed size while it is written.
+    scheduler : str, optional
+        The address of a Dask scheduler, as "tcp://HOST:PORT", whose workers compute and write
+        the blocks. `path` must then be a .zarr store that they all see. By default, local threads
+        do the work.
+    progress : bool, default False
+        Whether to show a progress bar.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, the disk has too little space, or another run is writing `path`.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.Binomial(0.1), n=[1, 2], lot_size=[50, 60, 70])
+    >>> eq.write_lattice(study, "lattice.nc")
+    >>> with eq.open_result("lattice.nc") as lattice:
+    ...     dict(lattice["profit"].sizes)
+    {'n': 2, 'lot_size': 3}
     """
     with bars(progress):
         Stream(LatticeJob(study, measures, dtype), path, compress, scheduler).run()
@@ -56,15 +91,54 @@ def write_optima(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> None:
-    """Write what `optimize` would return, as `write_lattice` does for the lattice."""
+    """Write the optima that `optimize` would return to a file, however many there are.
+
+    The result is written a block at a time, so it need not fit in memory. After an interruption,
+    the same call goes on from the finished blocks, which are kept in the folder `path` +
+    ".partial". Read the result with `open_result`.
+
+    Parameters
+    ----------
+    study : Study
+        The scenarios to optimise.
+    path : str or os.PathLike
+        A name that ends in .nc for netCDF, or in .zarr for Zarr, which needs the "cluster" extra.
+        An existing result is replaced once the new one is complete.
+    measures : iterable of str, default ()
+        Further variables to store, as for `optimize`.
+    compress : bool, default False
+        Whether to compress with zlib. A compressed netCDF file needs free disk space of twice
+        its uncompressed size while it is written.
+    scheduler : str, optional
+        The address of a Dask scheduler, as "tcp://HOST:PORT", whose workers compute and write
+        the blocks. `path` must then be a .zarr store that they all see. By default, local threads
+        do the work.
+    progress : bool, default False
+        Whether to show a progress bar.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, the disk has too little space, or another run is writing `path`.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, rho=[0.2, 0.3]))
+    >>> eq.write_optima(study, "optima.nc")
+    >>> with eq.open_result("optima.nc") as best:
+    ...     round(best["profit"].sel(rho=0.3).item(), 2)
+    41.17
+    """
     with bars(progress):
         Stream(with_measures(OptimumJob(study), measures), path, compress, scheduler).run()
 
 
 class Stream:
-    """A job bound for a file. Making one checks the request and touches nothing."""
+    """Writes one job to one file. Building a Stream checks the request and writes nothing."""
 
     def __init__(self, job: Job, path: PathLike, compress: bool, scheduler: str | None) -> None:
+        """Choose the format and the number of threads, and estimate the memory and disk needed."""
         self.job, self.scheduler = job, scheduler
         self.output = destination(path, (".nc", ".zarr"))
         self.checkpoint = Checkpoint(self.output, job, compress)
@@ -82,26 +156,34 @@ class Stream:
 
         # Converting or compressing a block takes a copy or two of it.
         copies = 3 if compress or isinstance(self.store, Zarr) else 1.1
-        widths = {"bool": 1, "float32": 12, "float64": 8}
+        bytes_per_value = {"bool": 1, "float32": 12, "float64": 8}
         outputs = job.outputs.items()
-        each = copies * sum(math.prod(job.chunk(name)) * widths[x.dtype] for name, x in outputs)
+        bytes_per_block = copies * sum(
+            math.prod(job.chunk(name)) * bytes_per_value[x.dtype] for name, x in outputs
+        )
         # More threads than cores keep the cores computing while some wait for the disk.
-        room = _BLOCKS_IN_FLIGHT - job.labels.nbytes / 2
-        self.threads = min(cores() + 2, max(int(room / each), 2), len(job.tiling))
+        available_bytes = _BLOCKS_IN_FLIGHT - job.labels.nbytes / 2
+        self.threads = min(
+            cores() + 2, max(int(available_bytes / bytes_per_block), 2), len(job.tiling)
+        )
         self.file_bytes = job.nbytes + job.labels.nbytes
-        self.memory_bytes = int(_INTERPRETER + 2 * job.labels.nbytes + self.threads * each)
+        self.memory_bytes = int(
+            _INTERPRETER + 2 * job.labels.nbytes + self.threads * bytes_per_block
+        )
         self.disk_bytes = self.file_bytes * self.store.disk_factor + 1_000_000
         self.free_bytes = shutil.disk_usage(self.output.parent).free + self.checkpoint.used_bytes()
 
     def check_disk(self) -> None:
+        """Raise InputError unless the disk has room for the result."""
         if self.disk_bytes > self.free_bytes:
             raise InputError(
                 f"{self.output.name} ({self.job.extent()}) needs {in_bytes(self.disk_bytes)} of "
-                f"disk, and {in_bytes(self.free_bytes)} is free. Free some, store float32, "
-                "or keep only the optima with optimize."
+                f"disk, and {in_bytes(self.free_bytes)} is free. Free some space, store "
+                "float32, or keep only the optima with optimize."
             )
 
     def run(self) -> None:
+        """Compute and write the missing blocks, then give the result its final name."""
         self.check_disk()
         if not self.job.tiling.sizes and not isinstance(self.store, Zarr):
             save(self.job.collect(), self.output)  # HDF5 treats lone numbers differently
@@ -109,7 +191,7 @@ class Stream:
         with contextlib.ExitStack() as stack:
             client = self.scheduler and stack.enter_context(cluster.connected(self.scheduler))
             stack.enter_context(self.checkpoint.claimed())
-            blocks, total = self._unwritten(), len(self.job.tiling)
+            blocks, total = self._prepare_store(), len(self.job.tiling)
             if client:
                 written = cluster.write_blocks(client, self.store, blocks)
             else:
@@ -122,11 +204,12 @@ class Stream:
             try:
                 self.store.finish(self.output)
             except OutputInUse:
-                self.checkpoint.clear()  # the whole result has left it
+                self.checkpoint.clear()  # the finished result was moved to a spare name
                 raise
             self.checkpoint.clear()
 
-    def _unwritten(self) -> list[int]:
+    def _prepare_store(self) -> list[int]:
+        """Create the store or resume an earlier run's, and return the blocks still to write."""
         finished, total = self.checkpoint.finished(), len(self.job.tiling)
         if finished is None:
             if (earlier := progress_of(self.output)) and earlier[0]:

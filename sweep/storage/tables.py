@@ -16,7 +16,7 @@ from .files import replacing
 from .xlsx import LONGEST_TEXT, check_text, write_xlsx
 
 SUFFIXES = (".csv", ".xlsx", ".parquet")
-_SHEET_ROWS = 1_048_575
+_SHEET_ROWS = 1_048_575  # The most rows that an Excel sheet holds below its header.
 
 
 def as_frame(result: xr.Dataset, typed: bool = False) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""A workbook to hand on: the results, and a sheet that says what they rest on."""
+"""Writes an xlsx workbook with a sheet of results and a sheet that describes their study."""
 
 import contextlib
 import io
@@ -18,10 +18,10 @@ from ..errors import InputError
 from ..model.parameters import SCENARIO
 
 SHEETS = ["results", "study"]
-LONGEST_TEXT = 32_767  # characters in a cell, as UTF-16 counts them
-_DAY_ZERO = pd.Timestamp(1899, 12, 31)  # of a workbook's dates
-_DIGITS = 15  # that a spreadsheet keeps of a number
-_SAMPLE = 200  # rows that settle the widths
+LONGEST_TEXT = 32_767  # The most characters in a cell, as UTF-16 counts them.
+_DAY_ZERO = pd.Timestamp(1899, 12, 31)  # The day from which a workbook counts its dates.
+_DIGITS = 15  # The significant digits that a spreadsheet keeps of a number.
+_WIDTH_SAMPLE_ROWS = 200  # The number of first rows from which the column widths are chosen.
 
 
 def write_xlsx(frames: Iterator[pd.DataFrame], path: Path, result: xr.Dataset | None) -> None:
@@ -29,10 +29,10 @@ def write_xlsx(frames: Iterator[pd.DataFrame], path: Path, result: xr.Dataset | 
     first = next(frames)
     with _workbook(path) as book:
         outputs = () if result is None else result.data_vars
-        forms = [_format(column, name in outputs) for name, column in first.items()]
-        _write_sheet(book, SHEETS[0], first, frames, forms)
+        formats = [_column_format(column, name in outputs) for name, column in first.items()]
+        _write_sheet(book, SHEETS[0], first, frames, formats)
         if result is not None:
-            _write_sheet(book, SHEETS[1], _study(result), iter(()), [{"align": "left"}] * 4)
+            _write_sheet(book, SHEETS[1], _study_table(result), iter(()), [{"align": "left"}] * 4)
 
 
 def check_text(text: str, where: str) -> None:
@@ -73,14 +73,18 @@ def _workbook(path: Path) -> Iterator[Any]:
 
 
 def _write_sheet(
-    book: Any, title: str, first: pd.DataFrame, rest: Iterator[pd.DataFrame], forms: list[Any]
+    book: Any, title: str, first: pd.DataFrame, rest: Iterator[pd.DataFrame], formats: list[Any]
 ) -> None:
+    """Add a sheet with a header, the rows of `first`, and then those of the frames in `rest`.
+
+    `formats` holds the XlsxWriter format properties of each column.
+    """
     sheet = book.add_worksheet(title)
     sheet.freeze_panes(1, 0)
-    for column, (name, form) in enumerate(zip(first.columns, forms, strict=True)):
-        width = max(map(_width, [name, *first[name][:_SAMPLE]]))
-        sheet.set_column(column, column, min(width + 2, 60), book.add_format(form))
-        heading = {"bold": True, "bottom": 1, "align": form["align"]}
+    for column, (name, cell_format) in enumerate(zip(first.columns, formats, strict=True)):
+        width = max(map(_width, [name, *first[name][:_WIDTH_SAMPLE_ROWS]]))
+        sheet.set_column(column, column, min(width + 2, 60), book.add_format(cell_format))
+        heading = {"bold": True, "bottom": 1, "align": cell_format["align"]}
         sheet.write_string(0, column, name, book.add_format(heading))
     parts = (
         zip(*(x.tolist() for _, x in part.items()), strict=True)
@@ -102,37 +106,44 @@ def _write_sheet(
 
 
 def _is_number(cell: object) -> bool:
-    """Not so a long code, which would lose its last digits."""
+    """Return whether a workbook can hold the cell as a number.
+
+    Infinity, NaN and a long integer code, which would lose its last digits, do not qualify.
+    """
     if isinstance(cell, int):
         return abs(cell) < 10**_DIGITS
     return isinstance(cell, float) and math.isfinite(cell)
 
 
 def _width(cell: object) -> int:
+    """Return about how many characters wide the cell is when shown."""
     return len(f"{cell:,.2f}") + 3 if isinstance(cell, float) else len(str(cell))
 
 
-def _format(column: pd.Series, computed: bool) -> dict[str, str]:
-    """Results show four digits or more. What the user gave is shown as it is."""
-    kind, form = column.dtype.kind, "General"
+def _column_format(column: pd.Series, computed: bool) -> dict[str, str]:
+    """Return the number format and alignment of a column.
+
+    A `computed` column, which is a result, shows four digits or more. An input is shown as given.
+    """
+    kind, cell_format = column.dtype.kind, "General"
     if kind == "M":
-        timed = (column.dropna() != column.dropna().dt.normalize()).any()
-        form = "yyyy-mm-dd hh:mm" if timed else "yyyy-mm-dd"
+        has_time = (column.dropna() != column.dropna().dt.normalize()).any()
+        cell_format = "yyyy-mm-dd hh:mm" if has_time else "yyyy-mm-dd"
     elif kind in "iu":
-        form = "0"
+        cell_format = "0"
     elif computed and str(column.name).endswith(("probability", "fill_rate")):
-        form = "0.00%"
+        cell_format = "0.00%"
     elif computed and kind == "f":
-        sizes = np.abs(column[np.isfinite(column)].to_numpy())
-        form = "#,##0"
-        if (sizes % 1).any():
-            typical = np.median(sizes[sizes > 0])
-            form += "." + "0" * min(max(3 - math.floor(math.log10(typical)), 2), 9)
-    return {"num_format": form, "align": "left" if kind == "O" else "right"}
+        magnitudes = np.abs(column[np.isfinite(column)].to_numpy())
+        cell_format = "#,##0"
+        if (magnitudes % 1).any():
+            typical = np.median(magnitudes[magnitudes > 0])
+            cell_format += "." + "0" * min(max(3 - math.floor(math.log10(typical)), 2), 9)
+    return {"num_format": cell_format, "align": "left" if kind == "O" else "right"}
 
 
-def _study(result: xr.Dataset) -> pd.DataFrame:
-    """The options, then the parameters, then what each column of results means."""
+def _study_table(result: xr.Dataset) -> pd.DataFrame:
+    """Return a table of the options, the parameters, and the meaning of each result column."""
     rows = [
         (name, x, "", "") for name, x in result.attrs.items() if isinstance(x, str) and x != "{}"
     ]

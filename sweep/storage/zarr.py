@@ -12,12 +12,15 @@ from .store import Store
 
 
 class Zarr(Store):
+    """A Zarr store with one chunk of each output for each block."""
+
     def __init__(self, job: Job, path: Path, compress: bool) -> None:
         super().__init__(job, path)
         cluster_module("zarr", "Zarr output")
         self.compress = compress
 
     def create(self) -> None:
+        """Write the labels and an empty array for each output, and flush them to the disk."""
         import zarr
         from numcodecs import Shuffle, Zlib
 
@@ -40,6 +43,7 @@ class Zarr(Store):
             flush(file)
 
     def write(self, index: int, arrays: Arrays) -> None:
+        """Write the block's chunks, and wait until they are on the disk."""
         import zarr
 
         if not self.path.is_dir():
@@ -58,6 +62,7 @@ class Zarr(Store):
         return all(chunk.exists() for chunk in self._chunks(index))
 
     def finish(self, output: Path) -> None:
+        """Move the finished store to `output`, in place of any older one."""
         for stray in self.path.glob("*/*.partial"):  # left by a killed writer
             stray.unlink(missing_ok=True)
         # A folder cannot replace another in one step, so the old one steps aside first.
@@ -68,5 +73,6 @@ class Zarr(Store):
         flush(output.parent)
 
     def _chunks(self, index: int) -> list[Path]:
+        """Return the paths of the chunk files of the block `index`."""
         places = self.job.places(self.job.tiling[index]).items()
         return [self.path / name / ".".join(map(str, place)) for name, place in places]

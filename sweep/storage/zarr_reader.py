@@ -8,16 +8,18 @@ from zarr.storage import LocalStore
 
 
 class UnchangedStore(LocalStore):
+    """A read-only store that calls `check` after each read, to raise if it was replaced."""
+
     def __init__(self, root: Path, check: Callable[[], None]) -> None:
         super().__init__(root, read_only=True)
         self.check = check
 
     async def get(self, *arguments: Any, **keywords: Any) -> Any:
-        found = await super().get(*arguments, **keywords)
+        data = await super().get(*arguments, **keywords)
         self.check()
-        return found
+        return data
 
     def get_sync(self, *arguments: Any, **keywords: Any) -> Any:
-        found = super().get_sync(*arguments, **keywords)
+        data = super().get_sync(*arguments, **keywords)
         self.check()
-        return found
+        return data
