@@ -5,15 +5,18 @@ from pathlib import Path
 
 from ..errors import InputError, in_bytes
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SAMPLE_BYTES = 200  # So many bytes at the start of a file are examined for signs of UTF-16.
+_BYTES_PER_ZERO = 8  # A file is taken for UTF-16 if more than one byte in so many is 0.
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's content, or raise InputError if it is missing or over `limit` bytes."""
     if not path.exists():
         raise InputError(f"There is no file {path}. Check the name and the folder.")
     if path.is_dir():
@@ -30,11 +33,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> tuple[str, bool]:
-    """The text, with \\n for every line end, and whether its encoding was a guess."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content[:200].count(0) > len(content[:200]) // 8:
+    """Return the text, with \\n for every line end, and whether its encoding was a guess."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8")
+    sample = content[:_SAMPLE_BYTES]
+    if encoding == "utf-8" and sample.count(0) > len(sample) // _BYTES_PER_ZERO:
         # UTF-16 without a mark: ASCII leaves every other byte 0.
-        big_endian = content[:200:2].count(0) > content[1:200:2].count(0)
+        big_endian = sample[::2].count(0) > sample[1::2].count(0)
         encoding = "utf-16-be" if big_endian else "utf-16-le"
     try:
         text, guessed = content.decode(encoding), False
@@ -42,4 +46,6 @@ def decode(content: bytes, path: Path) -> tuple[str, bool]:
         text, guessed = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
     if "\0" in text:
         raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), guessed
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # a byte order mark, and DOS's end-of-file mark
+    return text, guessed

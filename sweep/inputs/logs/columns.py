@@ -1,4 +1,4 @@
-"""Which column of an inspection log holds what. Where two could, the user is asked."""
+"""Finds which column of an inspection log holds what. Where two could, the user is asked."""
 
 import re
 from dataclasses import dataclass
@@ -8,17 +8,18 @@ from ...errors import InputError, shown
 from ...model.parameters import named_by_symbol, plain
 from ..tables.table import Table
 
+# Words that are dropped from a header before its role is looked up.
 _FILLERS = r"\b(no|nr|num|number|of|qty|quantity|count|total|items?|units?|parts?|pieces|pcs|id)\b"
 _BAD = "defect(ive)?s?|reject(s|ed)?|scrap(ped)?|nonconforming|fail(s|ed|ures)?|bad|ng|nok"
 _GOOD = "good|ok|pass|passed|accepted|conforming"
 _RATE = "percent|percentage|pct|rate|fraction|share|proportion"
-GRADES = {  # of defects that are no scrap
+GRADES = {  # the grades of defects other than scrap, each with a pattern for its header
     "rework": "re(work|pair)(ed|s)?",
     "seconds": "seconds|(second|2nd|b)(grade|quality|choice)|gradeb|downgraded",
 }
-_ROLES = {  # what a header says without its fillers
+_ROLES = {  # each role of a column, with a pattern for its header without fillers or spaces
     "sample": "n?insp(ected|ection)?(size)?|samplesizen?|sampled|checked|tested|examined|audited",
-    "perhaps sample": "samples?|n",  # or its number
+    "perhaps sample": "samples?|n",  # may be a sample's size, or only its serial number
     "lot": "(lot|batch|run)size|produced|made|output|processed",
     "defects": f"n?({_BAD})(found)?",
     "rate": f"({_RATE})+({_BAD})({_RATE})*|({_BAD})({_RATE})+",
@@ -31,15 +32,16 @@ _ROLES = {  # what a header says without its fillers
     "run": "run|batch|lot",
     "kind": f"({_BAD})?(type|kind|reason|cause|category)|({_BAD})(code|name|mode)",
 }
-_ALONE = {"qty": "lot", "quantity": "lot", "total": "lot", "count": "frequency"}
-_MEANINGS = {
+# The role of a header that has nothing but filler words.
+_ROLE_OF_FILLER = {"qty": "lot", "quantity": "lot", "total": "lot", "count": "frequency"}
+_MEANINGS = {  # what the column that each option names must hold, for messages
     "lot_column": "items inspected, good and bad together",
     "defects_column": "defective items",
     "good_column": "good items",
     "rework_column": "reworked items",
     "seconds_column": "items sold as seconds",
 }
-_SIZED = r"\b(sample|lot|batch|run) (qty|quantity)\b"
+_QUANTITY_AS_SIZE = r"\b(sample|lot|batch|run) (qty|quantity)\b"  # means the same as "lot size"
 
 
 @dataclass(frozen=True)
@@ -69,91 +71,126 @@ class LogOptions:
         return {key: getattr(self, key) for key in keys if getattr(self, key)}
 
     def recognises(self, cell: str) -> bool:
-        return role_of(cell) is not None or _key(cell) in map(_key, self.named.values())
+        """Return whether a cell is a known header of a log, or a column that the user named."""
+        return role_of(cell) is not None or _comparable(cell) in map(
+            _comparable, self.named.values()
+        )
 
 
 class Columns(NamedTuple):
-    """Positions, or None for what the log does without."""
+    """The position of each column of a log, or None for a column that the log does not have."""
 
     size: int | None  # the items inspected
     defects: int | None  # a count, a rate, or each item's result
     good: int | None  # a count, a rate, or each item's pass
     lot: int | None  # the items made, where `size` is a sample of them
-    run: int | None
-    frequency: int | None
-    group: int | None
+    run: int | None  # the name of the run that a row belongs to
+    frequency: int | None  # how many runs a row stands for
+    group: int | None  # the name of a set of runs that is fitted on its own
     rework: int | None  # a count or a rate
-    seconds: int | None
-    spare: dict[str, list[int]]  # the other known headers, by role
+    seconds: int | None  # a count or a rate
+    unassigned: dict[str, list[int]]  # the other known headers, by role
+
+    @property
+    def used(self) -> set[int]:
+        """The positions of all the columns that are read."""
+        counts = (self.size, self.defects, self.good, self.lot, self.rework, self.seconds)
+        return {x for x in (*counts, self.run, self.frequency, self.group) if x is not None}
+
+    @property
+    def main(self) -> int:
+        """The column that defects are read from: `defects`, or `good` in a log without it."""
+        column = self.good if self.defects is None else self.defects
+        assert column is not None
+        return column
 
     @property
     def grades(self) -> dict[str, int]:
+        """The position of the column of each grade that the log has."""
         return {x: getattr(self, x) for x in GRADES if getattr(self, x) is not None}
 
 
 def role_of(header: str) -> str | None:
+    """Return the key of `_ROLES` that a header matches, such as "defects", or None."""
     if named_by_symbol(header) == "lot_size":
         return "lot"
     words = _words(header)
-    bare = re.sub(_FILLERS, "", re.sub(_SIZED, r"\1size", words)).replace(" ", "")
-    if not bare:
-        return next((_ALONE[word] for word in words.split() if word in _ALONE), None)
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, bare)), None)
+    core = re.sub(_FILLERS, "", re.sub(_QUANTITY_AS_SIZE, r"\1size", words)).replace(" ", "")
+    if not core:
+        return next(
+            (_ROLE_OF_FILLER[word] for word in words.split() if word in _ROLE_OF_FILLER), None
+        )
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, core)), None)
 
 
 def suggests_rate(header: str) -> bool:
-    """By any of its words, as "batch yield" does."""
+    """Return whether any word of a header suggests a rate, as in "batch yield"."""
     worded = re.search(rf"\b({_RATE}|yield|fpy)\b", _words(header))
     return bool(worded) or str(role_of(header)).endswith(("rate", "yield"))
 
 
 def _words(header: str) -> str:
+    """Return a header as lower-case words with spaces between them, and "percent" for %."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header.replace("%", " percent ")).lower()
 
 
 def find_columns(table: Table, options: LogOptions) -> Columns:
-    named = {key: _find(table, name, key) for key, name in options.named.items()}
+    """Return the columns of a log: those that the user named, and the rest by their headers.
+
+    Raise InputError if two columns could have one role, or if none tells the defects.
+    """
+    named = {key: _column_named(table, name, key) for key, name in options.named.items()}
     _check_named(table, named)
-    taken = {*named.values(), *(_find(table, x, "ignore_column") for x in options.ignore_column)}
-    spare: dict[str, list[int]] = {role: [] for role in _ROLES}
+    taken = {
+        *named.values(),
+        *(_column_named(table, x, "ignore_column") for x in options.ignore_column),
+    }
+    unassigned: dict[str, list[int]] = {role: [] for role in _ROLES}
     for column, header in enumerate(table.headers):
         if column not in taken and (role := role_of(header)):
-            spare[role].append(column)
+            unassigned[role].append(column)
 
     def choose(option: str, *roles: str) -> int | None:
-        """The column that the user named, or else the one that has the first of these roles."""
+        """Return the column that `option` names, else the one with the first role that occurs."""
         if option in named:
             return named[option]
         for role in roles:
-            usual = [x for x in spare[role] if _key(table.headers[x]) in ("lotsize", "defects")]
-            if len(found := usual or spare[role]) > 1:
-                names = " and ".join(shown(table.headers[column]) for column in found)
+            standard = [
+                x
+                for x in unassigned[role]
+                if _comparable(table.headers[x]) in ("lotsize", "defects")
+            ]
+            if len(candidates := standard or unassigned[role]) > 1:
+                names = " and ".join(shown(table.headers[column]) for column in candidates)
                 raise InputError(
                     f"{table.source}: {names} could each be the {_MEANINGS[option]}. Choose one "
-                    f"with {flag(option)} NAME, and give them different names if they have none."
+                    f"with {flag(option)} NAME. If their names are the same, rename one first."
                 )
-            if found:
-                return spare[role].pop(spare[role].index(found[0]))
+            if candidates:
+                return unassigned[role].pop(unassigned[role].index(candidates[0]))
         return None
 
     defects = choose("defects_column", "defects", "rate")
     # Good items that the user names, and the bad ones, are all that were inspected.
-    counted = "good_column" in named and defects is not None
-    size = named.get("lot_column") if counted else choose("lot_column", "sample", "lot")
+    size_is_good_plus_bad = "good_column" in named and defects is not None
+    size = (
+        named.get("lot_column") if size_is_good_plus_bad else choose("lot_column", "sample", "lot")
+    )
     good = choose("good_column", "good")
     if defects is None and good is None:
         good = choose("good_column", "yield")
     if defects is None and good is None:
         defects = choose("defects_column", "result")
     if defects is None and good is None:
-        raise missing(table, "defects_column")
-    lot = spare["lot"][0] if spare["lot"] and _is_sample(table, size) else None
+        raise missing_column_error(table, "defects_column")
+    lot = unassigned["lot"][0] if unassigned["lot"] and _is_sample(table, size) else None
     run, frequency, group = (named.get(key) for key in ("run_column", "frequency_column", "by"))
     rework, seconds = (choose(f"{grade}_column", grade, f"{grade} rate") for grade in GRADES)
-    return Columns(size, defects, good, lot, run, frequency, group, rework, seconds, spare)
+    return Columns(size, defects, good, lot, run, frequency, group, rework, seconds, unassigned)
 
 
-def missing(table: Table, option: str) -> InputError:
+def missing_column_error(table: Table, option: str) -> InputError:
+    """Return the error for a log without the column that `option` would name."""
     return InputError(
         f"{table.source} has no known column for the {_MEANINGS[option]}; its header is "
         f"{', '.join(map(shown, table.headers[:20]))}. Name it with {flag(option)} NAME, or name "
@@ -162,16 +199,22 @@ def missing(table: Table, option: str) -> InputError:
 
 
 def flag(option: str) -> str:
+    """Return the command line's flag for a field of `LogOptions`."""
     return "--" + option.replace("_", "-")
 
 
 def _is_sample(table: Table, size: int | None) -> bool:
+    """Return whether the column `size` may count a sample, as its header does not say lot."""
     return size is None or role_of(table.headers[size]) != "lot"
 
 
 def _check_named(table: Table, named: dict[str, int]) -> None:
+    """Raise InputError if two options name one column, or one misuses a column of good items.
+
+    `named` has the position of the column that each option names.
+    """
     if len(set(named.values())) < len(named):
-        raise InputError(f"{' and '.join(map(flag, named))} must each name another column.")
+        raise InputError(f"{' and '.join(map(flag, named))} must each name a different column.")
     for option in named.keys() & {"lot_column", "defects_column"}:
         if role_of(header := table.headers[named[option]]) in ("good", "yield"):
             raise InputError(
@@ -180,13 +223,22 @@ def _check_named(table: Table, named: dict[str, int]) -> None:
             )
 
 
-def _key(header: str) -> str:
+def _comparable(header: str) -> str:
+    """Return a header in a form that ignores case, spaces and hyphens."""
     return "lotsize" if named_by_symbol(header) == "lot_size" else plain(header).replace("_", "")
 
 
-def _find(table: Table, name: str, option: str) -> int:
+def _column_named(table: Table, name: str, option: str) -> int:
+    """Return the position of the one column called `name`, or raise InputError.
+
+    An exact match comes before one that differs in case or spacing. `option` gave the name.
+    """
     exact = [column for column, header in enumerate(table.headers) if header == name]
-    alike = [column for column, header in enumerate(table.headers) if _key(header) == _key(name)]
+    alike = [
+        column
+        for column, header in enumerate(table.headers)
+        if _comparable(header) == _comparable(name)
+    ]
     if len(matches := exact or alike) > 1:
         raise InputError(f"{table.source} has {len(matches)} columns {shown(name)}. Keep one.")
     if not matches:

@@ -16,62 +16,77 @@ from ..tables.reader import read_table
 from ..tables.table import Table
 from .columns import GRADES, Columns, LogOptions, find_columns
 from .counts import Counts, counts_in, words_in
-from .runs import combined, names_in, repeated, whole_numbers
+from .runs import combine_rows_by_run, names_in, repeat_by_frequency, whole_numbers
 from .validity import first_fault
 
+# A word that may mark a subtotal, anywhere in a cell.
 _SUBTOTAL = r"(?i)\b((sub)?totals?|totale|sum|summe|ergebnis|gesamt)\b"
+_MOST_SUBTOTALS = 100  # Speed only: so many cells with such a word are checked in each column.
 
 
 class Runs(NamedTuple):
+    """The counts of a log's runs, with one element for each run in each array."""
+
     items: Floats  # inspected
     defects: Floats  # all that were not good at first pass: reworked, seconds and scrap
     lots: Floats  # made, as far as the log says
-    rows: np.ndarray | None  # where each starts in the file; None if they are in no order
+    rows: np.ndarray | None  # each run's first row in the file; None if runs are in no order
     reworked: Floats | None = None  # among the defects; None if the log does not tell
     seconds: Floats | None = None
-    unused: tuple[dict[str, Column], np.ndarray] | None = None  # by header, and each run's cell
+    # The columns that were not read, by header, and the position of each run's cell in them.
+    unused: tuple[dict[str, Column], np.ndarray] | None = None
 
 
 def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
-    """The runs of each group, in order of appearance. Without `by`, of group None."""
-    table = _selected(read_table(path, options.recognises, options.sheet, options.decimal), options)
+    """Return the runs of each group in an inspection log, in order of appearance.
+
+    Without `options.by` there is one group, whose key is None. How the file was read is logged.
+    Raise InputError wherever the log could be read in two ways.
+    """
+    table = _selected_rows(
+        read_table(path, options.recognises, options.sheet, options.decimal), options
+    )
     table.refuse_totals()
     columns = find_columns(table, options)
     counts = counts_in(table, columns, options)
-    busy = (np.nan_to_num(counts.items) != 0) | (np.nan_to_num(counts.defects) != 0)
-    if not busy.any():
+    active = (np.nan_to_num(counts.items) != 0) | (np.nan_to_num(counts.defects) != 0)
+    if not active.any():
         raise InputError(f"{table.source} has no row with any items. {counts.meaning}")
-    table = table.keep(busy, "Skipped {}: idle.")
-    counts = counts._replace(items=counts.items[busy], defects=counts.defects[busy])
+    table = table.keep(active, "Skipped {}: idle.")
+    counts = counts._replace(items=counts.items[active], defects=counts.defects[active])
     _check_merged(table, columns)
     _refuse_subtotals(table, counts.items)
-    _ask_about_samples(table, columns, counts)
+    _refuse_unclear_samples(table, columns, counts)
 
     notes = [counts.meaning, *table.notes]
-    unused = {x: table.columns[at] for at, x in enumerate(table.headers) if at not in columns[:-1]}
+    unused = {
+        header: table.columns[column]
+        for column, header in enumerate(table.headers)
+        if column not in columns.used
+    }
     if unused:
         notes.append(f"Not used: {', '.join(map(shown, list(unused)[:20]))}.")
     frame = pd.DataFrame({"items": counts.items, "defects": counts.defects, "group": ""})
-    frame = frame.assign(**{grade: found[busy] for grade, found in counts.grades.items()})
+    frame = frame.assign(**{grade: graded[active] for grade, graded in counts.grades.items()})
     frame["lots"] = np.fmax(
         counts.items, whole_numbers(table, columns.size if counts.per_item else columns.lot)
     )
-    frame["at"] = frame.index
+    frame["position"] = frame.index  # of the row in the table
     if columns.group is not None:
         frame["group"] = names_in(table, columns.group, notes)
-    frame = combined(table, columns, frame, counts, options.lot_per, notes)
+    frame = combine_rows_by_run(table, columns, frame, counts, options.lot_per, notes)
     _check_counts(table, columns, frame)
-    frame = repeated(table, columns, frame, notes)
+    frame = repeat_by_frequency(table, columns, frame, notes)
 
     line = f"Read {table.source}: {counted(len(frame), 'run')}."
     logging.getLogger("epqsweep").info("%s", " ".join([line, *notes]))
-    for sample in columns.spare["sample"] if options.lot_column else ():
+    for sample in columns.unassigned["sample"] if options.lot_column else ():
         warnings.warn(
             f"Defects are taken to be out of {shown(options.lot_column)}. If they were found in "
             f"{shown(table.headers[sample])}, leave out --lot-column.",
             stacklevel=2,
         )
-    for other in [] if options.defects_column or counts.grades else columns.spare["defects"]:
+    for other in [] if options.defects_column or counts.grades else columns.unassigned["defects"]:
         header = shown(table.headers[other])
         warnings.warn(
             f"{header} is not used. If it counts the defective items, and the other column their "
@@ -83,14 +98,15 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
             runs["items"].to_numpy(),
             runs["defects"].to_numpy(),
             runs["lots"].to_numpy(),
-            table.row_names[runs["at"]] if columns.frequency is None else None,
+            table.row_names[runs["position"]] if columns.frequency is None else None,
             *(runs[grade].to_numpy() if grade in runs else None for grade in GRADES),
-        )._replace(unused=(unused, runs["at"].to_numpy()))
+        )._replace(unused=(unused, runs["position"].to_numpy()))
         for name, runs in frame.groupby("group", sort=False)
     }
 
 
-def _selected(table: Table, options: LogOptions) -> Table:
+def _selected_rows(table: Table, options: LogOptions) -> Table:
+    """Return the table with only the rows that --rows FIRST:LAST selects, if it is given."""
     if options.rows is None:
         return table
     span = re.fullmatch(r"(\d*):(\d*)", options.rows.strip())
@@ -106,14 +122,14 @@ def _selected(table: Table, options: LogOptions) -> Table:
 
 
 def _check_merged(table: Table, columns: Columns) -> None:
-    """A merged count is one number, and must not be added up for each of its rows."""
+    """Raise InputError if a count lies in a merged cell, and would be added once for each row."""
     size = columns.size if columns.run is None else None
     for column in (columns.defects, columns.good, *columns.grades.values(), size):
         if column is not None and table.headers[column] in table.merged:
             remedy = (
                 "name the run with --run-column"
                 if column == columns.size
-                else "give each row its own"
+                else "give each row its own count"
             )
             raise InputError(
                 f"{table.source}: {shown(table.headers[column])} has merged cells, so one count "
@@ -122,18 +138,21 @@ def _check_merged(table: Table, columns: Columns) -> None:
 
 
 def _refuse_subtotals(table: Table, items: Floats) -> None:
-    """Such as "Week 1 total", where it adds up the rows just above it."""
+    """Raise InputError for a row such as "Week 1 total" whose items add up those just above."""
     sums = np.append(0, np.nancumsum(items))
     for column, cells in enumerate(table.columns):
-        for row in np.flatnonzero(cells.matches(_SUBTOTAL))[:100].tolist():
+        for row in np.flatnonzero(cells.matches(_SUBTOTAL))[:_MOST_SUBTOTALS].tolist():
             if sums[row] - items[row] in sums[:row]:
                 problem = f"{shown(cells[row])} adds up the rows above. Delete every such row."
                 raise table.error(row, column, problem)
 
 
-def _ask_about_samples(table: Table, columns: Columns, counts: Counts) -> None:
-    """A column "sample" holds its size or its number. Numbers mostly rise by one."""
-    for column in [] if counts.per_item else columns.spare["perhaps sample"]:
+def _refuse_unclear_samples(table: Table, columns: Columns, counts: Counts) -> None:
+    """Raise InputError if an unused column such as "sample" may hold the items inspected.
+
+    Such a column holds the sample's size or its serial number. Serial numbers mostly rise by one.
+    """
+    for column in [] if counts.per_item else columns.unassigned["perhaps sample"]:
         words = words_in(table, column)
         sizes = np.array([int(word) if word.isdecimal() else np.nan for word in words])
         possible = (sizes >= counts.defects).all() and (sizes < counts.items).any()
@@ -146,13 +165,15 @@ def _ask_about_samples(table: Table, columns: Columns, counts: Counts) -> None:
 
 
 def _check_counts(table: Table, columns: Columns, frame: pd.DataFrame) -> None:
+    """Raise InputError if a run's counts are impossible, or the last run is the sum of the rest."""
     items, defects = frame["items"].to_numpy(), frame["defects"].to_numpy()
     used = [
         column for column in (columns.size, columns.good, columns.defects) if column is not None
     ]
     if fault := first_fault(items, defects):
-        row, which, problem = fault
-        raise table.error(frame["at"][row], used[-which], problem)
+        row, in_defects, problem = fault
+        column = used[-1] if in_defects else used[0]
+        raise table.error(frame["position"][row], column, problem)
     if items.size > 3 and all(counts[-1] == counts[:-1].sum() for counts in (items, defects)):
         problem = "this is the sum of the rows above. Delete it, or move it up if it is a run."
-        raise table.error(frame["at"].iloc[-1], used[0], problem)
+        raise table.error(frame["position"].iloc[-1], used[0], problem)

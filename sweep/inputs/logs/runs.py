@@ -13,29 +13,37 @@ from ..tables.table import MOST_ROWS, Table
 from .columns import GRADES, Columns
 from .counts import Counts, words_in
 
+# If more than this fraction of rows repeat the items of the row above, runs may span several rows.
+_OFTEN_REPEATED = 0.3
+
 
 def names_in(table: Table, column: int, notes: list[str]) -> list[str]:
-    """Names that differ only by case or spacing are one, spelt as it first was."""
+    """Return the name of a run or group in each cell of a column, or raise InputError if empty.
+
+    Names that differ only by case or spacing are one, spelt as it first was. A remark on that is
+    appended to `notes`.
+    """
     words = words_in(table, column)
     if "" in words:
         raise table.error(
-            words.index(""), column, "the cell is empty. Say what the row belongs to."
+            words.index(""), column, "the cell is empty. Write the name of the row's run or group."
         )
     first: dict[str, str] = {}
-    usual = {word: first.setdefault(_folded(word), word) for word in dict.fromkeys(words)}
+    first_spelling = {word: first.setdefault(_folded(word), word) for word in dict.fromkeys(words)}
     if (spellings := len(set(table.columns[column].to_list()))) > len(first):
         notes.append(
             f"The {spellings:,} spellings under {shown(table.headers[column])} are "
             f"{counted(len(first), 'name')}, apart from case and spaces."
         )
-    return [usual[word] for word in words]
+    return [first_spelling[word] for word in words]
 
 
 def _folded(word: str) -> str:
+    """Return a name in a form that ignores case, spaces and Unicode variants."""
     return unicodedata.normalize("NFKC", word).replace(" ", "").casefold()
 
 
-def combined(
+def combine_rows_by_run(
     table: Table,
     columns: Columns,
     frame: pd.DataFrame,
@@ -43,9 +51,13 @@ def combined(
     lot_per: str | None,
     notes: list[str],
 ) -> pd.DataFrame:
-    """One row a run."""
+    """Return `frame`, which has a row for each row of the log, with one row for each run.
+
+    `lot_per` is "row" if the items of a run's rows add up, "run" if each row repeats them, and None
+    if the user has not said. What was done is appended to `notes`.
+    """
     if columns.run is None:
-        _ask_for_the_run(table, columns, frame, counts.per_item)
+        _check_one_row_per_run(table, columns, frame, counts.per_item)
         return frame
     for row in np.flatnonzero(~(frame["defects"] >= 0) | (frame["items"] < 0))[:1].tolist():
         raise table.error(
@@ -57,17 +69,20 @@ def combined(
     runs = frame.groupby(["group", "run"], sort=False)
     if runs.ngroups == len(frame):
         return frame
-    # What a run's rows may repeat is its items, or in a log without those its good ones.
+    # The rows of a run may each repeat its items, or its good items if the log gives only those.
     column, name = (columns.good, "good") if columns.size is None else (columns.size, "items")
     if counts.per_item or column is None:
         lot_per = "row"
     else:
-        sizes, by_kind = runs[name].agg(["nunique", "count"]), bool(columns.spare["kind"])
+        sizes = runs[name].agg(["nunique", "count"])
+        by_kind = bool(columns.unassigned["kind"])
         lot_per = _lot_per(table, table.headers[column], sizes, by_kind, lot_per)
-    once = "sum" if lot_per == "row" else "max"
-    defects = once if columns.defects is None else "sum"
-    faulty = {key: defects for key in ("defects", *GRADES) if key in frame}
-    joined = runs.agg({name: once, **faulty, "lots": "max", "at": "min"}).reset_index()
+    combine_items = "sum" if lot_per == "row" else "max"
+    combine_defects = combine_items if columns.defects is None else "sum"
+    combine_counts = {key: combine_defects for key in ("defects", *GRADES) if key in frame}
+    joined = runs.agg(
+        {name: combine_items, **combine_counts, "lots": "max", "position": "min"}
+    ).reset_index()
     if name == "good":
         joined["items"] = joined["good"] + joined["defects"]
     notes.append(
@@ -78,17 +93,23 @@ def combined(
 
 
 def _lot_per(
-    table: Table, header: str, sizes: pd.DataFrame, by_kind: bool, said: str | None
+    table: Table, header: str, sizes: pd.DataFrame, by_kind: bool, lot_per: str | None
 ) -> str:
-    """Whether each row has items of its own, or repeats those of its run."""
-    alike, by_kind = (sizes["nunique"] <= 1).all(), by_kind or header in table.merged
-    if not alike and (said == "run" or (by_kind and said is None)):
+    """Return "row" if each row has items of its own, or "run" if it repeats those of its run.
+
+    `sizes` has, for each run, the number of distinct values and of filled cells under `header`.
+    `by_kind` says that the log has a column for the kind of defect, and `lot_per` is the user's
+    answer, if any. Raise InputError if the log contradicts that answer, or cannot tell without one.
+    """
+    same_in_each_run = (sizes["nunique"] <= 1).all()
+    by_kind = by_kind or header in table.merged
+    if not same_in_each_run and (lot_per == "run" or (by_kind and lot_per is None)):
         raise InputError(
             f"{table.source}: the rows of run {shown(sizes['nunique'].idxmax()[1])} differ in "
             f"{shown(header)}. Correct them, or pass --lot-per row if each has items of its own."
         )
-    if said or not alike:
-        return said or "row"
+    if lot_per or not same_in_each_run:
+        return lot_per or "row"
     if by_kind or (sizes["count"] <= 1).all():
         return "run"
     raise InputError(
@@ -97,8 +118,14 @@ def _lot_per(
     )
 
 
-def _ask_for_the_run(table: Table, columns: Columns, frame: pd.DataFrame, per_item: bool) -> None:
-    for column in columns.spare["run"]:
+def _check_one_row_per_run(
+    table: Table, columns: Columns, frame: pd.DataFrame, per_item: bool
+) -> None:
+    """Raise InputError, or warn, if a log without --run-column seems to have several rows a run.
+
+    `per_item` says that each row is a pass or a fail.
+    """
+    for column in columns.unassigned["run"]:
         names = frame[["group"]].assign(run=list(map(_folded, words_in(table, column))))
         for row in np.flatnonzero(names.duplicated() & (names["run"] != ""))[:1].tolist():
             header = shown(table.headers[column])
@@ -111,8 +138,8 @@ def _ask_for_the_run(table: Table, columns: Columns, frame: pd.DataFrame, per_it
             f"{table.source} seems to have a row for each item. Name the column that says which "
             "run it is from with --run-column NAME, or else the items inspected with --lot-column."
         )
-    repeating = (frame["items"].diff() == 0).mean() > 0.3
-    for column in columns.spare["kind"] if repeating else ():
+    repeating = (frame["items"].diff() == 0).mean() > _OFTEN_REPEATED
+    for column in columns.unassigned["kind"] if repeating else ():
         header = shown(table.headers[column])
         warnings.warn(
             f"Each row is taken to be a run. If a run has a row for each {header}, its items count "
@@ -121,10 +148,16 @@ def _ask_for_the_run(table: Table, columns: Columns, frame: pd.DataFrame, per_it
         )
 
 
-def repeated(table: Table, columns: Columns, frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Each row as many times as the column of frequencies says."""
+def repeat_by_frequency(
+    table: Table, columns: Columns, frame: pd.DataFrame, notes: list[str]
+) -> pd.DataFrame:
+    """Return `frame` with each row repeated as often as the column of frequencies says.
+
+    What was done is appended to `notes`. Raise InputError if a column looks like frequencies but
+    the user has not named it.
+    """
     if columns.frequency is None:
-        for column in columns.spare["frequency"]:
+        for column in columns.unassigned["frequency"]:
             if all(word.removesuffix(".0").isdigit() for word in words_in(table, column)):
                 header = shown(table.headers[column])
                 raise InputError(
@@ -134,18 +167,22 @@ def repeated(table: Table, columns: Columns, frame: pd.DataFrame, notes: list[st
         return frame
     if columns.run is not None:
         raise InputError(
-            "A row is part of one run or stands for many. Drop --run-column or --frequency-column."
+            "--run-column and --frequency-column cannot be used together. Pass the first if a run "
+            "has several rows, or the second if a row stands for several runs."
         )
     times = np.asarray(whole_numbers(table, columns.frequency))
     for row in np.flatnonzero(~((times >= 0) & (times == np.rint(times))))[:1].tolist():
-        problem = f"{times[row]:g} is no number of runs. Give a whole number from 0."
+        problem = f"{times[row]:g} is not a valid number of runs. Write a whole number, 0 or more."
         raise table.error(row, columns.frequency, problem)
     header = shown(table.headers[columns.frequency])
     if not 0 < times.sum() <= MOST_ROWS:
-        raise InputError(f"{header} adds up to {times.sum():,.0f} runs. Give 1 to {MOST_ROWS:,}.")
+        raise InputError(
+            f"{header} adds up to {times.sum():,.0f} runs. The sum must be from 1 to {MOST_ROWS:,}."
+        )
     notes.append(f"Each row stands for {header} runs, in no order.")
     return frame.loc[frame.index.repeat(times.astype(int))]
 
 
 def whole_numbers(table: Table, column: int | None) -> Floats | float:
+    """Return the numbers in a column of counts, or NaN if `column` is None."""
     return np.nan if column is None else numbers_in(table, [column], counts=[column])[column]

@@ -9,7 +9,7 @@ from ...errors import InputError, shown
 from ...kernels.runtime.compiler import Floats
 from ..tables.number_columns import numbers_in
 from ..tables.table import Table
-from .columns import Columns, missing, role_of, suggests_rate
+from .columns import Columns, missing_column_error, role_of, suggests_rate
 
 Tallies: TypeAlias = dict[int | None, Floats]  # by column; NaN in an empty cell
 
@@ -17,18 +17,20 @@ Tallies: TypeAlias = dict[int | None, Floats]  # by column; NaN in an empty cell
 def tallies_in(
     table: Table, columns: Columns, unit: str | None
 ) -> tuple[Tallies, dict[int | None, str]]:
-    """And how a note names each column. `unit` is what the user says that the main one holds."""
-    size, defects, good = columns[:3]
-    main = good if defects is None else defects
-    assert main is not None
+    """Return the items in each column of counts or rates, and how notes name each column.
+
+    Both are keyed by the column's position. Rates are rounded to whole items. `unit` is the user's
+    --defects-as for `columns.main`: "count", "percent", "fraction" or None.
+    """
+    size, defects, good, main = columns.size, columns.defects, columns.good, columns.main
     rates = [column for column in columns.grades.values() if _is_rate(table, column)]
     if unit != "count":
         pair = [x for x in (defects, good) if x is not None]
         rates += [x for x in pair if (unit and x == main) or _is_rate(table, x)]
     if size is None and (good is None or defects is None or rates):
-        raise missing(table, "lot_column")
+        raise missing_column_error(table, "lot_column")
     used = [x for x in (size, defects, good, *columns.grades.values()) if x is not None]
-    # 95.125 beside the lot may be a share, so being whole is no reason to read it as 95125.
+    # 95.125 beside the lot may be a percentage, so do not read it as 95125 to make it whole.
     numbers = numbers_in(table, used, rates, used if size is None else [size])
     if main in rates and main != good and good is not None:
         used.remove(main)  # a count is exact, and a rate is rounded
@@ -40,57 +42,80 @@ def tallies_in(
         if column in rates:
             items = tallies[size]
             if column == main and not unit:
-                _ask_if_counted(table, column, values, items)
-            shares, kind = _shares(table, column, values, unit if main in rates else None, main)
-            values = np.rint(shares * items)
+                _refuse_count_or_percent(table, column, values, items)
+            fractions, kind = _fractions(
+                table, column, values, unit if main in rates else None, main
+            )
+            values = np.rint(fractions * items)
             names[column] += f" ({kind}, rounded to whole items)"
         for row in np.flatnonzero((values < 0) | (values > np.floor(values)))[:1]:
-            problem = f"{shown(values[row].item())} is no count, which is whole and not negative."
-            fix = ", or for a share pass --defects-as percent or fraction" if column == main else ""
-            raise table.error(row, column, f"{problem} Correct it{fix}.")
+            problem = (
+                f"{shown(values[row].item())} is not a valid number of items. Write a whole "
+                "number, 0 or more."
+            )
+            if column == main:
+                problem += (
+                    " If the column holds rates, pass --defects-as percent (5 means 5%) or "
+                    "--defects-as fraction (0.05 means 5%)."
+                )
+            raise table.error(row, column, problem)
         tallies[column] = values
     if good is not None and size is not None:
         for row in np.flatnonzero(tallies[good] > tallies[size])[:1]:
-            problem = f"{tallies[good][row]:.0f} good items in {tallies[size][row]:.0f}."
+            problem = (
+                f"{tallies[good][row]:.0f} good items in {tallies[size][row]:.0f} is more than "
+                "were inspected."
+            )
             raise table.error(row, good, f"{problem} Correct the count.")
     return tallies, names
 
 
 def _is_rate(table: Table, column: int) -> bool:
+    """Return whether a column holds rates, by its header or by a percentage in any cell."""
     return bool(table.columns[column].percents().any()) or suggests_rate(table.headers[column])
 
 
-def _ask_if_counted(table: Table, column: int, values: Floats, items: Floats) -> None:
-    """A "yield" of 48 from 50 items may be 48 items, and so may a "yield loss" of 2."""
+def _refuse_count_or_percent(table: Table, column: int, values: Floats, items: Floats) -> None:
+    """Raise InputError if a column's `values` could be counts as well as percentages.
+
+    A "yield" of 48 from 50 `items` may be 48 items, and so may a "yield loss" of 2.
+    """
     header, role = table.headers[column], role_of(table.headers[column])
-    marked = re.search("%|percent|pct", header, re.I) or table.columns[column].percents().any()
-    if marked or role == "rate" or (role == "yield" and not (values > items / 2).any()):
+    says_percent = (
+        re.search("%|percent|pct", header, re.I) or table.columns[column].percents().any()
+    )
+    if says_percent or role == "rate" or (role == "yield" and not (values > items / 2).any()):
         return
     if not (values > np.fmin(np.floor(values), items)).any() and (items[items > 0] != 100).any():
         raise InputError(
-            f"{table.source}: {shown(header)} could count items, or give their share. Pass "
-            "--defects-as count for the first, or --defects-as percent for the second."
+            f"{table.source}: {shown(header)} could count items, or give their share in percent. "
+            "Pass --defects-as count if it counts items, or else --defects-as percent."
         )
 
 
-def _shares(
+def _fractions(
     table: Table, column: int, values: Floats, unit: str | None, main: int
 ) -> tuple[Floats, str]:
+    """Return a column of rates as fractions, and "a fraction" or "a percentage" for its kind.
+
+    `unit` is the kind that the user gave, if any, and `main` the column that --defects-as is about.
+    Raise InputError if the kind is unclear, or a rate is not between 0 and 100%.
+    """
     header, cells = table.headers[column], table.columns[column]
-    bare = ~cells.percents() & (values > 0)
+    without_sign = ~cells.percents() & (values > 0)
     if unit is None and re.search("fraction|proportion", header, re.I):
         unit = "fraction"
-    if unit is None and bare.any() and not (values[bare] > 1).any():
-        first = values[bare][0]
+    if unit is None and without_sign.any() and not (values[without_sign] > 1).any():
+        first = values[without_sign][0]
         fix = "Pass --defects-as percent for the first, or --defects-as fraction for the second."
         raise InputError(
             f"{table.source}: {first:g} under {shown(header)} could be {first:g}% or "
             f"{100 * first:g}%. {fix if column == main else 'Write the sign % in its cells.'}"
         )
-    shares = values if unit == "fraction" else np.where(bare, values / 100, values)
+    fractions = values if unit == "fraction" else np.where(without_sign, values / 100, values)
     kind = "a fraction" if unit == "fraction" else "a percentage"
-    for row in np.flatnonzero((shares < 0) | (shares > 1))[:1]:
-        problem = f"{shown(str(cells[row]))}, as {kind}, is not from 0 to 100% of the items."
-        fix = ", or pass --defects-as count if it counts them" if column == main else ""
+    for row in np.flatnonzero((fractions < 0) | (fractions > 1))[:1]:
+        problem = f"{shown(str(cells[row]))}, read as {kind}, is not between 0 and 100%."
+        fix = ", or pass --defects-as count if the column counts items" if column == main else ""
         raise table.error(row, column, f"{problem} Correct it{fix}.")
-    return shares, kind
+    return fractions, kind

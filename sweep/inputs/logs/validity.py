@@ -1,4 +1,4 @@
-"""What counts of items and defects must look like."""
+"""Checks that counts of items and defects are possible."""
 
 import numpy as np
 
@@ -8,17 +8,22 @@ LARGEST_LOT = 10_000_000_000  # past this, rounding in a log-likelihood would mo
 
 
 def first_fault(lots: Floats, defects: Floats) -> tuple[int, int, str] | None:
-    """The first run that cannot be: its position, 0 for its lot or 1 for its defects, and why."""
+    """Return the first run with impossible counts, or None if all runs are valid.
+
+    The result is the run's position, 0 if its lot is at fault or 1 if its defects are, and a
+    message.
+    """
     faults = []
     for which, (counts, least) in enumerate(((lots, 1), (defects, 0))):
         valid = (counts == np.rint(counts)) & (counts >= least) & (counts <= LARGEST_LOT)
         for row in np.flatnonzero(~valid)[:1]:
-            found = (
-                "the count is missing" if np.isnan(counts[row]) else f"{counts[row]:g} is no count"
-            )
+            problem = f"{counts[row]:g} is not a valid number of {('items', 'defects')[which]}"
+            if np.isnan(counts[row]):
+                problem = "the count is missing"
             fix = f"Give a whole number from {least} to {LARGEST_LOT:,}, or delete the run."
-            faults.append((int(row), which, f"{found}. {fix}"))
+            faults.append((int(row), which, f"{problem}. {fix}"))
     for row in np.flatnonzero(defects > lots)[:1]:
-        problem = f"{defects[row]:g} defects in {lots[row]:g} items. Correct the count, or check"
-        faults.append((int(row), 1, f"{problem} that the two are not swapped."))
+        problem = f"{defects[row]:g} defects in {lots[row]:g} items is more defects than items"
+        fix = "Correct the count, or check that the two are not swapped."
+        faults.append((int(row), 1, f"{problem}. {fix}"))
     return min(faults, default=None)

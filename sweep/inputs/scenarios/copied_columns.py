@@ -9,21 +9,30 @@ import pyarrow.compute as pc
 import xarray as xr
 
 from ...results.copied_columns import CELL_TYPE, EMPTY_TEXT_IN
-from ..tables.column import Column, Percent, flags
+from ..tables.column import Column, Percent, as_mask
 from ..tables.table import Table
 
+_LONGEST_NAME = 60  # A header is cut to so many characters to make the name of its variable.
 
-def copied(table: Table, column: int, dimension: str, taken: set[str]) -> dict[str, xr.Variable]:
-    """Return the labels that hold one column, by names that are then added to `taken`."""
+
+def copied_labels(
+    table: Table, column: int, dimension: str, taken: set[str]
+) -> dict[str, xr.Variable]:
+    """Return the variables along `dimension` that hold a copy of one column, by name.
+
+    The names are not among the lower-case names in `taken`, and are added to that set. A second
+    variable flags the empty texts, where the table tells those from missing cells.
+    """
     header, cells = table.headers[column], table.columns[column]
-    name, (values, cell_type) = _free_name(header, taken), as_labels(cells)
+    name = _free_name(header, taken)
+    values, cell_type = as_labels(cells)
     attributes = {"long_name": header, "column": header}
     if values.dtype.kind != "M":  # dates get their unit when they are saved
         attributes["units"] = "1"
     if cell_type:
         attributes[CELL_TYPE] = cell_type
     labels = {name: xr.Variable(dimension, values, attributes)}
-    if table.has_empty_texts and (empty := flags(pc.equal(cells.texts, ""))).any():
+    if table.has_empty_texts and (empty := as_mask(pc.equal(cells.texts, ""))).any():
         flag = xr.Variable(dimension, empty, {EMPTY_TEXT_IN: name})
         labels[_free_name(f"{name}_is_empty", taken)] = flag
     return labels
@@ -59,7 +68,7 @@ def _type_of(cells: list[object]) -> str:
 
 def _free_name(header: str, taken: set[str]) -> str:
     """Return a name for the header that netCDF accepts and that is not `taken`, and take it."""
-    name = stem = re.sub(r"\W+", "_", header).strip("_")[:60] or "column"
+    name = stem = re.sub(r"\W+", "_", header).strip("_")[:_LONGEST_NAME] or "column"
     for number in range(1, len(taken) + 2):
         if name.lower() not in taken:
             break

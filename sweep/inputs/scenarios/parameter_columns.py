@@ -1,4 +1,4 @@
-"""Which columns of a scenario table give parameters or options, and which only look so."""
+"""Finds the columns of a scenario table that give parameters or options, or only seem to."""
 
 import re
 import warnings
@@ -20,6 +20,8 @@ from ...model.parameters import (
 from ...model.study import Study
 from ..tables.table import Table
 
+_LEAST_SIMILARITY = 0.75  # A header this similar to a name (1 is equal) may be a misspelling.
+# Headers that suggest a parameter. They draw a warning, and never set the parameter.
 _SYNONYMS = {
     "correlation": "rho",
     "defects": "defect_rate",
@@ -29,6 +31,7 @@ _SYNONYMS = {
 
 
 def parameter_in(header: str) -> str | None:
+    """Return the parameter that a header gives by its name or its symbol, or None."""
     if symbol := named_by_symbol(header.strip()):
         return symbol
     squeezed = plain(header).replace("_", "")
@@ -36,11 +39,16 @@ def parameter_in(header: str) -> str | None:
 
 
 def option_in(header: str) -> str | None:
+    """Return the option, such as service, that a header names, or None."""
     return plain(header) if plain(header) in OPTIONS else None
 
 
 def option_columns(study: Study, table: Table) -> dict[int, str]:
-    """A column of that name with none of the option's choices holds words of the user's own."""
+    """Return the option that each column sets, by the column's position.
+
+    A column that is named for an option but holds none of its choices is left out: its words are
+    the user's own.
+    """
     options: dict[int, str] = {}
     for column, header in enumerate(table.headers):
         name = option_in(header)
@@ -52,22 +60,31 @@ def option_columns(study: Study, table: Table) -> dict[int, str]:
 
 
 def choices_in(table: Table, column: int, name: str) -> np.ndarray:
-    """Each cell as a choice of the option, however it is spelt; "" where it is none."""
+    """Return each cell as a choice of the option `name`, however spelt, or "" if it is none."""
     words = pc.utf8_lower(pc.utf8_trim_whitespace(table.columns[column].texts))
     words = pc.replace_substring_regex(words, r"[\s\pZ_‐-―]+", "-")
-    found = pc.index_in(words, pa.array(OPTIONS[name])).fill_null(-1)
-    return np.array([*OPTIONS[name], ""], object)[found.to_numpy()]
+    positions = pc.index_in(words, pa.array(OPTIONS[name])).fill_null(-1)
+    return np.array([*OPTIONS[name], ""], object)[positions.to_numpy()]
 
 
 def parameter_columns(study: Study, table: Table, options: dict[int, str]) -> dict[int, str]:
+    """Return the parameter that each column sets, by position, and warn of near misses.
+
+    `options` holds the columns that are already taken as options or as the policy. Raise InputError
+    if a parameter comes twice or does not belong to the yield model, or if no column sets anything.
+    """
     usable = study.parameter_names
     names: dict[int, str] = {}
-    doubts = []
+    cautions = []
     for column, header in enumerate(table.headers):
-        name, where = parameter_in(header), f"{table.source}: the column {shown(header)}"
+        name = parameter_in(header)
+        where = f"{table.source}: the column {shown(header)}"
         if name in OPTIONAL_NAMES and name not in usable:
             if len(header) > 1:  # a lone letter is more likely the user's own
-                doubts.append(f"{where} is only copied, as the study has no {name}. Give it one.")
+                cautions.append(
+                    f"{where} is only copied to the result, as the study has no {name}. To use the "
+                    f"column, give {name} a value in the study."
+                )
             continue
         if name in names.values():
             raise InputError(f"{where} gives {name} a second time. Delete or rename one of them.")
@@ -81,34 +98,51 @@ def parameter_columns(study: Study, table: Table, options: dict[int, str]) -> di
         elif column in options:
             continue
         elif name in POLICY:
-            doubts.append(f"{where} is a policy, which optimize chooses. It is only copied.")
+            cautions.append(
+                f"{where} is only copied to the result, as optimize chooses {name} itself."
+            )
         elif (option := option_in(header)) and option in study.options:
-            doubts.append(f"{where} is only copied: it has none of {', '.join(OPTIONS[option])}.")
+            cautions.append(
+                f"{where} is only copied to the result, as none of its cells is a choice of "
+                f"{option}: {', '.join(OPTIONS[option])}."
+            )
         elif option or plain(header) == "model":
-            doubts.append(f"{where} is only copied. The study's yield model holds for every row.")
-        elif header not in study.reserved and (guess := _resembled(header, usable)):
-            doubts.append(f"{where} is only copied. If it is {guess}, name it {guess}.")
+            cautions.append(
+                f"{where} is only copied to the result. Every row uses the study's yield model."
+            )
+        elif header not in study.reserved and (guess := _resembled_parameter(header, usable)):
+            cautions.append(
+                f"{where} is only copied to the result. If it is {guess}, name it {guess}."
+            )
     if not names and not options:
         raise InputError(
             f"{table.source} has no column named for a parameter; its header is "
-            f"{shown(table.headers)}. Name some of: {', '.join(usable)}. {' '.join(doubts)}".strip()
+            f"{shown(table.headers)}. Name a column for one of: {', '.join(usable)}. "
+            f"{' '.join(cautions)}".strip()
         )
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=4)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=4)
     return names
 
 
-def _resembled(header: str, usable: list[str]) -> str | None:
-    bare = re.sub(r"[(\[].*?[)\]]|[%$€£#*:]", "", header)
+def _resembled_parameter(header: str, usable: list[str]) -> str | None:
+    """Return the parameter among `usable` that a header probably means, or None."""
+    without_units = re.sub(r"[(\[].*?[)\]]|[%$€£#*:]", "", header)
     words = f"_{re.sub(r'[^a-z0-9]+', '_', plain(header))}_"
-    within = [name for name in usable if f"_{name}_" in words]
-    short = [name for name in usable if len(bare) > 3 and f"_{plain(bare)}_" in f"_{name}_"]
-    spelt = nearest(plain(bare), [*usable, "alpha", "beta", "epsilon"], 0.75)
+    inside_header = [name for name in usable if f"_{name}_" in words]
+    containing_header = [
+        name
+        for name in usable
+        if len(without_units) > 3 and f"_{plain(without_units)}_" in f"_{name}_"
+    ]
+    similar = nearest(
+        plain(without_units), [*usable, "alpha", "beta", "epsilon"], _LEAST_SIMILARITY
+    )
     guesses = [
-        parameter_in(bare),
-        _SYNONYMS.get(plain(bare)),
-        spelt and parameter_in(spelt),
-        *within,
-        *short,
+        parameter_in(without_units),
+        _SYNONYMS.get(plain(without_units)),
+        similar and parameter_in(similar),
+        *inside_header,
+        *containing_header,
     ]
     return next((name for name in guesses if name in usable), None)

@@ -1,4 +1,4 @@
-"""A table of scenarios: parameter columns override a study, and the others ride along."""
+"""Applies a table of scenarios to a study: parameter columns override it, others are copied."""
 
 import logging
 import warnings
@@ -22,7 +22,7 @@ from ...storage.files import PathLike
 from ..tables.number_columns import numbers_in
 from ..tables.reader import read_table
 from ..tables.table import Table, column_of
-from .copied_columns import as_labels, copied
+from .copied_columns import as_labels, copied_labels
 from .parameter_columns import (
     choices_in,
     option_columns,
@@ -32,12 +32,18 @@ from .parameter_columns import (
 )
 from .policy_columns import policy_columns, policy_in
 
-ROW = "row"
+ROW = "row"  # the dimension along which the scenarios of a table lie
 
 
 def read_scenarios(
     path: PathLike, sheet: str | None = None, decimal: str | None = None, with_policy: bool = False
 ) -> Table:
+    """Return the table in a file, under the row that names the most parameters and options.
+
+    `sheet` and `decimal` are as in `read_table`. With `with_policy`, n, T and lot_size count as
+    names too.
+    """
+
     def recognise(cell: str) -> bool:
         known = PARAMETERS if with_policy else SCENARIO
         return parameter_in(cell) in known or option_in(cell) is not None
@@ -48,9 +54,11 @@ def read_scenarios(
 def with_scenarios(
     study: Study, source: pd.DataFrame | Table | PathLike, with_policy: bool = False
 ) -> tuple[Study, dict[str, xr.Variable]]:
-    """The study with a dimension `row`, and the table's columns, in order, as its labels.
+    """Return the study with a scenario for each row of a table, and the table's columns.
 
-    `with_policy`, those that give a policy are among them as numbers, under their own names.
+    The scenarios lie along the dimension `row`. The columns come in their order, as variables that
+    label the result. With `with_policy`, the columns that give a policy are read as numbers and
+    named n, T, lot_size or safety_stock.
     """
     require_study(study)
     if isinstance(source, pd.DataFrame):
@@ -64,42 +72,50 @@ def with_scenarios(
     policy = policy_columns(table) if with_policy else {}
     names = parameter_columns(study, table, options | policy)
     shares = [column for column, name in names.items() if PARAMETERS[name].unit == "1"]
-    numbers = numbers_in(table, names | policy, shares)
+    numbers = numbers_in(table, names | policy, shares, names=names | policy)
     unset = [*map(np.isnan, numbers.values()), *(table.columns[x].blanks() for x in options)]
-    given = {x: policy_in(table, column, x, numbers.pop(column)) for column, x in policy.items()}
-    if (idle := np.all(unset, axis=0)).any():
-        where = f"{table.source}, row {table.row_names[int(idle.argmax())]}"
-        count = f" (the first of {idle.sum():,})" if idle.sum() > 1 else ""
-        advice = "If it is a note and no scenario, delete it."
+    policy_values = {
+        name: policy_in(table, column, name, numbers.pop(column)) for column, name in policy.items()
+    }
+    if (changes_nothing := np.all(unset, axis=0)).any():
+        where = f"{table.source}, row {table.row_names[int(changes_nothing.argmax())]}"
+        count = f" (the first of {changes_nothing.sum():,})" if changes_nothing.sum() > 1 else ""
+        advice = "If it is a note and not a scenario, delete it."
         warnings.warn(f"{where}{count} changes no parameter. {advice}", stacklevel=4)
     changes = {
         names[column]: xr.DataArray(
-            _completed(study, table, column, names[column], values), dims=ROW
+            _parameter_values(study, table, column, names[column], values), dims=ROW
         )
         for column, values in numbers.items()
     }
     _check_rates(study, table, names, changes)
-    changes |= {name: _choices(study, table, column, name) for column, name in options.items()}
+    changes |= {
+        name: _option_values(study, table, column, name) for column, name in options.items()
+    }
     study = study.replace(**changes)
     names = dict(sorted((names | options | policy).items()))
-    logging.getLogger("epqsweep").info("%s", _understanding(table, names, numbers))
+    logging.getLogger("epqsweep").info("%s", _reading_summary(table, names, numbers))
 
     labels = labels_of(study)
     taken = {str(name).lower() for name in (ROW, *study.reserved, *YIELD, *labels.variables)}
     columns = {}
     for column in range(len(table.headers)):
         if column in policy:
-            columns[policy[column]] = xr.Variable(ROW, given[policy[column]])
+            columns[policy[column]] = xr.Variable(ROW, policy_values[policy[column]])
         elif column in names:
             columns[names[column]] = labels[names[column]].variable
         else:
-            columns |= copied(table, column, ROW, taken)
+            columns |= copied_labels(table, column, ROW, taken)
     if isinstance(source, pd.DataFrame) and source.index.nlevels == 1:
         columns[ROW] = xr.Variable(ROW, as_labels(column_of(source.index.to_series()))[0])
     return study, columns
 
 
-def _understanding(table: Table, names: dict[int, str], numbers: dict[int, Floats]) -> str:
+def _reading_summary(table: Table, names: dict[int, str], numbers: dict[int, Floats]) -> str:
+    """Return the log line that says which columns were used or copied, and what was skipped.
+
+    `names` has what each used column sets, and `numbers` each parameter column's values.
+    """
     used = [
         name if table.headers[column] == name else f"{shown(table.headers[column])} as {name}"
         for column, name in names.items()
@@ -114,10 +130,10 @@ def _understanding(table: Table, names: dict[int, str], numbers: dict[int, Float
     return " ".join([*parts, *table.notes])
 
 
-def _choices(study: Study, table: Table, column: int, name: str) -> xr.DataArray:
-    """The column, checked, with the study's choice in its empty cells."""
+def _option_values(study: Study, table: Table, column: int, name: str) -> xr.DataArray:
+    """Return the checked choices of the option `name`, with the study's in empty cells."""
     words, empty = choices_in(table, column, name), table.columns[column].blanks()
-    usual = study.options[name]
+    study_value = study.options[name]
     for row in np.flatnonzero((words == "") & ~empty)[:1].tolist():
         known = ", ".join(OPTIONS[name])
         raise table.error(
@@ -125,40 +141,50 @@ def _choices(study: Study, table: Table, column: int, name: str) -> xr.DataArray
         )
     if not empty.any():
         return xr.DataArray(words, dims=ROW)
-    if not isinstance(usual, str):
+    if not isinstance(study_value, str):
         raise _swept_and_empty(table, column, name, empty)
-    return xr.DataArray(np.where(empty, usual, words), dims=ROW)
+    return xr.DataArray(np.where(empty, study_value, words), dims=ROW)
 
 
 def _swept_and_empty(table: Table, column: int, name: str, empty: np.ndarray) -> InputError:
-    problem = f"the cell is empty, and the study sweeps {name}. Fill it, or fix {name} there."
+    """Return the error for an empty cell that the study cannot fill, as it sweeps `name`."""
+    problem = (
+        f"the cell is empty, and the study has several values of {name}. Fill in the cell, or give "
+        f"{name} a single value in the study."
+    )
     return table.error(int(empty.argmax()), column, problem)
 
 
-def _completed(study: Study, table: Table, column: int, name: str, values: Floats) -> Floats:
-    """The column, checked, with the study's value in its empty cells."""
+def _parameter_values(study: Study, table: Table, column: int, name: str, values: Floats) -> Floats:
+    """Return the checked `values` of the parameter `name`, with the study's in empty cells."""
     empty, parameter = np.isnan(values), PARAMETERS[name]
-    if (wrong := ~(parameter.admits(values) | empty)).any():
-        row = int(wrong.argmax())
+    if (invalid := ~(parameter.admits(values) | empty)).any():
+        row = int(invalid.argmax())
         problem = parameter.range_error(float(values[row]))
         if len(table.headers[column]) == 1:  # textbooks use the same letters for other things
             problem = f"This letter means {name}; if it should not, rename the column. {problem}"
         raise table.error(row, column, problem)
     if not empty.any():
         return values
-    usual = getattr(study.yields if name in study.yields._keys else study.plant, name)
-    if np.ndim(usual):
+    study_value = getattr(study.yields if name in study.yields._keys else study.plant, name)
+    if np.ndim(study_value):
         raise _swept_and_empty(table, column, name, empty)
-    return np.where(empty, usual, values)
+    return np.where(empty, study_value, values)
 
 
 def _check_rates(
     study: Study, table: Table, names: dict[int, str], changes: dict[str, xr.DataArray]
 ) -> None:
-    """The study would refuse swapped defect rates too, but could not name the row."""
+    """Raise InputError if a row's defect rate in control is above its rate out of control.
+
+    The study would refuse such rates too, but could not name the row. `names` has the parameter of
+    each column, and `changes` the table's values of each parameter.
+    """
     for column, name in names.items():
         if name in RATES:
-            before, after = (changes.get(key, getattr(study.yields, key)) for key in RATES)
-            if not any(isinstance(rate, np.ndarray) for rate in (before, after)):
-                for row in np.flatnonzero(before > after)[:1]:
+            in_control, out_of_control = (
+                changes.get(key, getattr(study.yields, key)) for key in RATES
+            )
+            if not any(isinstance(rate, np.ndarray) for rate in (in_control, out_of_control)):
+                for row in np.flatnonzero(in_control > out_of_control)[:1]:
                     raise table.error(row, column, f"{RATES[0]} is above {RATES[1]}. Swap them.")

@@ -4,12 +4,13 @@ from ...model.parameters import OPTIONAL, OPTIONAL_YIELD, PLANT, YIELD, Paramete
 
 
 def starter_study() -> str:
+    """Return the text of a study file for the paper's base case, with rho swept."""
     plant = "\n".join(_line(parameter) for parameter in PLANT.values())
     return f"""\
 # An epqsweep study. The values are the base case of Nasr, Salameh and Moussawi-Haidar (2017).
 # Use one unit of time and one of money throughout.
 #
-# Any number can be swept, and several sweeps make a product:
+# Any number can be swept, and several sweeps give every combination:
 #   a list     [0.1, 0.2, 0.4]
 #   by step    {{ start = 0, stop = 0.9, step = 0.1 }}      (stop is included)
 #   by count   {{ start = 1, stop = 100, num = 5, scale = "log" }}
@@ -38,13 +39,14 @@ service = "normal"       # or "exact", "distribution-free", "safety-stock", "fil
 # A list, such as service = ["normal", "exact"], compares them side by side.
 
 # [sensitivity]          # for `epqsweep sensitivity`
-# change = 0.1           # the tornado moves each parameter by this share
+# change = 0.1           # the tornado moves each parameter by this fraction (0.1 is 10%)
 # ranges = {{ price = [4.5, 5.5], setup_cost = [50, 150] }}  # adds Sobol indices
 # robust_over = ["rho"]  # adds the one policy that suits every swept rho
 """
 
 
 def plant_starter() -> str:
+    """Return the text of a study file for one real plant, as `epqsweep init --plant` writes it."""
     optional = "\n".join(f"# {_line(parameter)}" for parameter in OPTIONAL.values())
     plant = "\n".join(_line(parameter) for parameter in PLANT.values())
     return f"""\
@@ -68,8 +70,8 @@ model = "correlated-binomial"
 
 [options]
 inventory = "exact"
-# "safety-stock" holds enough that under shortage_risk of all cycles ever run out.
-# "fill-rate" holds enough that target_fill_rate of demand is met from stock.
+# "safety-stock" holds enough stock that at most the fraction shortage_risk of cycles run out.
+# "fill-rate" holds enough stock that the fraction target_fill_rate of demand is met from stock.
 # "backorder" lets customers wait, at backorder_cost, wherever that earns more.
 service = "safety-stock"
 
@@ -80,6 +82,7 @@ service = "safety-stock"
 
 
 def _line(parameter: Parameter) -> str:
+    """Return the TOML line that sets a parameter to its example, with a comment on its meaning."""
     unit = "" if parameter.unit == "1" else f" [{parameter.unit}]"
     setting = f"{parameter.name} = {parameter.example:g}"
     return f"{setting:<24} # {parameter.symbols[0]}: {parameter.meaning}{unit}, {parameter.rule}"

@@ -1,4 +1,4 @@
-"""The table in a text whose cells are set off by commas, tabs, semicolons, bars or spaces."""
+"""Reads a table whose cells are separated by commas, tabs, semicolons, bars or spaces."""
 
 import csv
 import io
@@ -13,56 +13,70 @@ from .column import Column
 from .header import Recognise, Row, columns_under, header_of, table_under, width_of
 from .table import MOST_ROWS, Table, check_height, check_width
 
-_TOP = 100_000  # characters that settle the separator and the header
-_END = "\n\n\0"  # only a quote that never closes takes this into a cell
+_SAMPLE_CHARACTERS = 100_000  # So many characters decide the separator and the header.
+_SAMPLE_ROWS = 200  # Of the rows in that sample, so many are examined.
+_END_MARKER = "\n\n\0"  # Appended to a text. Only an unclosed quote takes it into a cell.
 
 
 def read_delimited(text: str, source: str, recognise: Recognise) -> Table:
+    """Return the table in a text, split by the separator that gives the best header.
+
+    `source` names the file in messages, and `recognise` tells known column names.
+    """
     if (lines := text.count("\n")) > 2 * MOST_ROWS:
         check_height(source, lines)
-    tops = {mark: _rows(text[:_TOP], mark, source)[:200] for mark in ",\t;|"}
-    separator = max(tops, key=lambda mark: _merit(tops[mark], recognise))
-    rows = tops[separator]
-    names, width, _ = _merit(rows, recognise)
-    if width == 1 and (spaced := _spaced(text, source, recognise, names)):
+    samples = {
+        mark: _rows(text[:_SAMPLE_CHARACTERS], mark, source)[:_SAMPLE_ROWS] for mark in ",\t;|"
+    }
+    separator = max(samples, key=lambda mark: _separator_score(samples[mark], recognise))
+    rows = samples[separator]
+    known_names, width, _ = _separator_score(rows, recognise)
+    if width == 1 and (spaced := _read_space_separated(text, source, recognise, known_names)):
         return spaced
 
-    at = header_of(rows, recognise)[1]
+    header_row = header_of(rows, recognise)[1]
     check_width(source, width)
-    columns = _regular_columns(text, separator, rows[: at + 1]) if names else None
+    columns = _regular_columns(text, separator, rows[: header_row + 1]) if known_names else None
     if columns is None:
         rows = _all_rows(text, separator, source)
-        at = header_of(rows, recognise)[1]
-        columns = columns_under(source, rows, at)
-    return replace(table_under(source, rows, at, columns), european=separator == ";")
+        header_row = header_of(rows, recognise)[1]
+        columns = columns_under(source, rows, header_row)
+    return replace(table_under(source, rows, header_row, columns), european=separator == ";")
 
 
-def _merit(rows: list[Row], recognise: Recognise) -> tuple[int, int, bool]:
-    names, at = header_of(rows, recognise)
-    width = width_of(rows[at]) if rows else 0
-    return names, width, all(width_of(row) <= width for row in rows[at:])
+def _separator_score(rows: list[Row], recognise: Recognise) -> tuple[int, int, bool]:
+    """Return a sort key for rows split by one separator: the larger, the likelier it is right.
+
+    The key is the number of known names in the header, the header's width, and whether no row under
+    it is wider.
+    """
+    known_names, header_row = header_of(rows, recognise)
+    width = width_of(rows[header_row]) if rows else 0
+    return known_names, width, all(width_of(row) <= width for row in rows[header_row:])
 
 
 def _rows(text: str, separator: str, source: str) -> list[Row]:
+    """Return a text's rows of cells, as the csv module splits them."""
     rows: list[Row] = []
     try:
         for row in csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True):
             rows.append(row)
     except csv.Error as error:
         raise InputError(
-            f"{source}, row {len(rows) + 1}: {error}. Look for a lone quote."
+            f'{source}, row {len(rows) + 1}: {error}. Look for a quote (") that is never closed.'
         ) from None
     return rows
 
 
 def _all_rows(text: str, separator: str, source: str) -> list[Row]:
-    *rows, last = _rows(text + _END, separator, source)
+    """Return the rows of a whole file, or raise InputError if a stray quote joins some of them."""
+    *rows, last = _rows(text + _END_MARKER, separator, source)
     if last != ["\0"]:
         raise InputError(
             f"{source}, row {len(rows) + 1}: a quote is never closed. Add or remove it."
         )
     for number, row in enumerate(rows, 1):
-        if "\n" in "".join(row) and any(_holds_rows(x, separator, len(row)) for x in row):
+        if "\n" in "".join(row) and any(_swallows_rows(cell, separator, len(row)) for cell in row):
             raise InputError(
                 f"{source}, row {number}: a quote, such as a ditto mark, takes the next line into "
                 "one cell, and that line looks like a row. Remove the quote, or the line break if "
@@ -71,19 +85,27 @@ def _all_rows(text: str, separator: str, source: str) -> list[Row]:
     return rows
 
 
-def _holds_rows(cell: str, separator: str, width: int) -> bool:
-    """Between two stray quotes lie a row's worth of separators. Prose has a word after each."""
-    bare = re.search(rf"[{separator}](?!\s[^\W\d])", cell)
-    return "\n" in cell and cell.count(separator) >= width - 1 and bare is not None
+def _swallows_rows(cell: str, separator: str, width: int) -> bool:
+    """Return whether a quoted cell seems to hold a row of `width` cells, between stray quotes.
+
+    Such a cell has a line break and a row's worth of separators. So may prose, but there a space
+    and a word follow each separator.
+    """
+    outside_prose = re.search(rf"[{separator}](?!\s[^\W\d])", cell)
+    return "\n" in cell and cell.count(separator) >= width - 1 and outside_prose is not None
 
 
 def _regular_columns(text: str, separator: str, top: list[Row]) -> list[Column] | None:
-    """By Arrow. None unless the rows are single lines of one length, without stray marks."""
-    bare = f"\n{text}\n"
+    """Return the columns as Arrow's fast parser reads them, or None if the text is irregular.
+
+    `top` holds the rows down to the header. In a regular text all rows are single lines of one
+    length, without stray quotes or spaces before a cell.
+    """
+    unquoted = f"\n{text}\n"
     if '"' in text:
         edge = f"[{separator}\n]"
-        bare = re.sub(f'"(?<={edge}")[^"\n]*(?:""[^"\n]*)*"(?={edge})', "x", bare)
-    if '"' in bare or f"{separator} " in bare or "\n " in bare:
+        unquoted = re.sub(f'"(?<={edge}")[^"\n]*(?:""[^"\n]*)*"(?={edge})', "x", unquoted)
+    if '"' in unquoted or f"{separator} " in unquoted or "\n " in unquoted:
         return None
     names = [str(column) for column in range(len(top[-1]))]
     try:
@@ -105,29 +127,42 @@ def _regular_columns(text: str, separator: str, top: list[Row]) -> list[Column] 
     return [Column.of_texts(column.combine_chunks()) for column in cells.columns[:width]]
 
 
-def _spaced(text: str, source: str, recognise: Recognise, names: int) -> Table | None:
-    """Columns set off by runs of spaces, or by single ones. None if the rows do not line up."""
+def _read_space_separated(
+    text: str, source: str, recognise: Recognise, known_names: int
+) -> Table | None:
+    """Return the table whose columns are separated by spaces, or None if the rows do not line up.
+
+    A gap is any run of spaces, or else only one of two or more. The header must hold at least
+    `known_names` known names, the most that another separator gave.
+    """
     layouts = []
     for gap in (" +", " {2,}"):
-        rows = _rows(_tabbed(text[:_TOP], gap), "\t", source)[:200]
-        found, at = header_of(rows, recognise)
-        width, *others = [len(row) for row in rows[at:] if row] or [0]
-        if found >= names and width > 1 and others.count(width) > 0.5 * len(others):
-            layouts.append((found, gap, at, width))
+        rows = _rows(_with_tabs(text[:_SAMPLE_CHARACTERS], gap), "\t", source)[:_SAMPLE_ROWS]
+        recognised, header_row = header_of(rows, recognise)
+        width, *row_widths = [len(row) for row in rows[header_row:] if row] or [0]
+        if (
+            recognised >= known_names
+            and width > 1
+            and row_widths.count(width) > 0.5 * len(row_widths)
+        ):
+            layouts.append((recognised, gap, header_row, width))
     if not layouts:
         return None
-    _, gap, at, width = max(layouts)
-    rows = _all_rows(_tabbed(text, gap), "\t", source)
-    for number, row in enumerate(rows[at:], at + 1):
+    _, gap, header_row, width = max(layouts)
+    rows = _all_rows(_with_tabs(text, gap), "\t", source)
+    for number, row in enumerate(rows[header_row:], header_row + 1):
         if row and len(row) != width:
             raise InputError(
-                f"{source}, row {number} has {len(row)} cells set off by spaces, and the header "
+                f"{source}, row {number} has {len(row)} cells separated by spaces, but the header "
                 f"has {width}. Fill every cell, or separate them with commas."
             )
-    return table_under(source, rows, at, columns_under(source, rows, at))
+    return table_under(source, rows, header_row, columns_under(source, rows, header_row))
 
 
-def _tabbed(text: str, gap: str) -> str:
-    """With tabs for the gaps outside quotes, and without the rules drawn under a header."""
+def _with_tabs(text: str, gap: str) -> str:
+    """Return the text with a tab for each match of the pattern `gap` outside quotes.
+
+    Lines of dashes or equals signs, such as those drawn under a header, become empty.
+    """
     lines = (line.strip() if line.strip("-= ") else "" for line in text.split("\n"))
     return re.sub(f'("[^"\n]*")|{gap}', lambda match: match[1] or "\t", "\n".join(lines))

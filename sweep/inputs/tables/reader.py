@@ -16,10 +16,11 @@ from .header import Recognise
 from .table import Table, check_height, check_width
 from .workbook import read_workbook
 
-LARGEST_FILE = 200_000_000
-# By how their files begin. Calamine reads the first three, but tells neither a percentage from a
-# number in them, nor an error or an unsaved result from an empty cell.
-_OTHER_FORMATS = {
+LARGEST_FILE = 200_000_000  # bytes
+# The formats that are refused, by a pattern for the start of the file. Calamine reads the first
+# three, but cannot tell a percentage from a number in them, nor an error or an unsaved result from
+# an empty cell.
+_REFUSED_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old or protected workbook (.xls, or .xlsx with a password)",
     rb"PK\x03\x04.*xl/workbook\.bin": "a binary workbook (.xlsb)",
     rb"PK\x03\x04.{26}mimetype.{,99}opendocument": "an OpenDocument file (.ods)",
@@ -30,10 +31,14 @@ _OTHER_FORMATS = {
 def read_table(
     path: PathLike, recognise: Recognise, sheet: str | None = None, decimal: str | None = None
 ) -> Table:
-    """The table under the row in which `recognise` accepts the most cells."""
+    """Return the table in a text, xlsx or Parquet file, whose format is told from its content.
+
+    The header is the row in which `recognise` accepts the most cells. `sheet` names a workbook's
+    sheet. `decimal` is "point" or "comma", if the user has said which mark is decimal.
+    """
     file = as_path(path)
     content = read_bytes(file, LARGEST_FILE)
-    for start, name in _OTHER_FORMATS.items():
+    for start, name in _REFUSED_FORMATS.items():
         if re.match(start, content, re.DOTALL):
             raise InputError(f"{file} is {name}. Open it, and save the table as plain xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
@@ -52,7 +57,10 @@ def read_table(
 
 
 def _read_parquet(content: bytes, source: str) -> Table:
-    """As the DataFrame that it stands for, since pandas may keep an index in the metadata alone."""
+    """Return the table in a Parquet file.
+
+    It is read through pandas, which may keep an index in the file's metadata alone.
+    """
     from pyarrow import parquet
 
     try:

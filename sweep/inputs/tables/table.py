@@ -13,7 +13,8 @@ from .column import Column
 
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 1000
-_TOTAL = (
+# A whole cell such as "Total", "Subtotal:" or "Summe (EUR)".
+_TOTALS_LABEL = (
     r"(?i)^[\s\pZ]*(grand |sub-?)?(totals?|sum|summe|gesamt|totale|average|overall)"
     r"[\s\pZ]*(\(.*\))?:?[\s\pZ]*$"
 )
@@ -21,57 +22,65 @@ _TOTAL = (
 
 @dataclass(frozen=True)
 class Table:
+    """The headers and columns of a table. `source` names its file or sheet in messages."""
+
     source: str
     headers: list[str]
     columns: list[Column]
-    row_names: np.ndarray  # as the user's program shows them
+    row_names: np.ndarray  # each row's number or label, as the user's program shows it
     decimal: str | None = None  # "point" or "comma", if the user has said
-    european: bool = False  # a hint that commas are decimal, so that 1.200 is in doubt too
+    european: bool = False  # commas are probably decimal, so that 1.200 is ambiguous too
     notes: tuple[str, ...] = ()  # on rows that were skipped, hidden or filled
     merged: set[str] = field(default_factory=set)  # headers over merged cells
-    has_empty_texts: bool = False  # its format tells "" from a missing cell, as Parquet does
+    has_empty_texts: bool = False  # the format tells "" from a missing cell, as Parquet does
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, source: str = "The table") -> Self:
+        """Return the table of a DataFrame. A named index becomes a column too."""
         check_height(source, len(frame))
         rows = frame.index
         if rows.nlevels > 1 or rows.name is not None:  # a named index is data, perhaps a parameter
             frame = frame.reset_index(allow_duplicates=True)
-        columns = [column_of(part) for _, part in frame.items()]
+        columns = [column_of(series) for _, series in frame.items()]
         headers = [str(name) for name in frame.columns]
         return cls(source, headers, columns, rows.to_numpy(), has_empty_texts=True)
 
     def keep(self, rows: np.ndarray, note: str) -> Self:
-        """Only the rows that a mask marks, with a note on the others."""
+        """Return the table with only the rows that the mask `rows` selects.
+
+        `note` is added to the notes if any row is dropped, with those rows in place of its {}.
+        """
         if rows.all():
             return self
         columns = [column.keep(rows) for column in self.columns]
-        notes = (*self.notes, note.format(listed(self.row_names[~rows])))
+        notes = (*self.notes, note.format(describe_rows(self.row_names[~rows])))
         return replace(self, columns=columns, row_names=self.row_names[rows], notes=notes)
 
     def error(self, row: int, column: int, problem: str) -> InputError:
+        """Return an InputError that says where a cell is, given its position from 0."""
         where = f"row {self.row_names[row]}, column {shown(self.headers[column])}"
         return InputError(f"{self.source}, {where}: {problem}")
 
     def refuse_totals(self) -> None:
-        """A totals row is labelled in its first filled cell."""
-        unfilled = np.ones(self.row_names.size, bool)
+        """Raise InputError if the first filled cell of any row is a label such as "Total"."""
+        blank_so_far = np.ones(self.row_names.size, bool)
         for column, cells in enumerate(self.columns):
-            for row in np.flatnonzero(cells.matches(_TOTAL) & unfilled).tolist():
+            for row in np.flatnonzero(cells.matches(_TOTALS_LABEL) & blank_so_far).tolist():
                 raise self.error(row, column, f"{shown(cells[row])} marks a totals row. Delete it.")
-            unfilled &= cells.blanks()
-            if not unfilled.any():
+            blank_so_far &= cells.blanks()
+            if not blank_so_far.any():
                 break
 
 
-def column_of(part: pd.Series) -> Column:
-    if part.dtype.kind == "f":
-        return Column.of_numbers(as_written(part.to_numpy(na_value=np.nan)))
-    return Column.of_cells(part.astype(object).where(part.notna(), None).tolist())
+def column_of(series: pd.Series) -> Column:
+    """Return the cells of a pandas Series as a Column."""
+    if series.dtype.kind == "f":
+        return Column.of_numbers(as_written(series.to_numpy(na_value=np.nan)))
+    return Column.of_cells(series.astype(object).where(series.notna(), None).tolist())
 
 
-def listed(rows: Sequence[Any] | np.ndarray) -> str:
-    """As in "3 rows (5, 6, 9)"."""
+def describe_rows(rows: Sequence[Any] | np.ndarray) -> str:
+    """Return row names for a message, as in "row 5" or "3 rows (5, 6, 9)"."""
     if len(rows) == 1:
         return f"row {rows[0]}"
     more = ", ..." if len(rows) > 5 else ""
@@ -79,6 +88,7 @@ def listed(rows: Sequence[Any] | np.ndarray) -> str:
 
 
 def check_height(source: object, rows: int) -> None:
+    """Raise InputError unless a table has from 1 to `MOST_ROWS` rows."""
     if not rows:
         raise InputError(f"{source} has no rows of data. It needs a header and a row under it.")
     if rows > MOST_ROWS:
@@ -86,7 +96,9 @@ def check_height(source: object, rows: int) -> None:
 
 
 def check_width(source: object, columns: int) -> None:
+    """Raise InputError if a table has more than `MOST_COLUMNS` columns."""
     if columns > MOST_COLUMNS:
         raise InputError(
-            f"{source} has {columns:,} columns; the limit is {MOST_COLUMNS:,}. Drop some."
+            f"{source} has {columns:,} columns; the limit is {MOST_COLUMNS:,}. Delete the columns "
+            "that you do not need."
         )

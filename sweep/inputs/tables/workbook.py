@@ -9,17 +9,32 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from ...errors import InputError, one_of, shown
 from ...storage.xlsx import SHEETS
-from .header import PREAMBLE, Recognise, Row, columns_under, header_of, headers_in, table_under
+from .header import (
+    HEADER_SEARCH_ROWS,
+    Recognise,
+    Row,
+    columns_under,
+    header_of,
+    headers_in,
+    table_under,
+)
 from .sheet_markup import Markup, Package
-from .table import Table, listed
+from .table import Table, describe_rows
 
 
-def read_workbook(content: bytes, source: str, recognise: Recognise, wanted: str | None) -> Table:
+def read_workbook(
+    content: bytes, source: str, recognise: Recognise, sheet_name: str | None
+) -> Table:
+    """Return the table on one sheet of an xlsx file, and warn of hidden rows and old results.
+
+    `source` names the file in messages, and `recognise` tells known column names. Without a
+    `sheet_name`, the sheet that holds such names is read.
+    """
     try:
         package = Package(content, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheet = _choose_sheet(book, package, recognise, wanted)
-        rows = [list(map(_plain, row)) for row in sheet.to_python(skip_empty_area=False)]
+        sheet = _choose_sheet(book, package, recognise, sheet_name)
+        rows = [list(map(_int_if_whole, row)) for row in sheet.to_python(skip_empty_area=False)]
         markup = package.markup(sheet.name)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
@@ -29,21 +44,21 @@ def read_workbook(content: bytes, source: str, recognise: Recognise, wanted: str
         ) from None
     if len(book.sheet_names) > 1:
         source += f", sheet {shown(sheet.name)}"
-    _write_in(markup, rows)
-    at = header_of(rows, recognise)[1]
-    headers = dict(enumerate(headers_in(source, rows, at)))
-    merged = _fill_merged(sheet, rows, at)
-    table = table_under(source, rows, at, columns_under(source, rows, at))
+    _apply_markup(markup, rows)
+    header_row = header_of(rows, recognise)[1]
+    headers = dict(enumerate(headers_in(source, rows, header_row)))
+    merged = _fill_merged(sheet, rows, header_row)
+    table = table_under(source, rows, header_row, columns_under(source, rows, header_row))
 
     notes = table.notes + (("Merged cells count in each of their rows.",) if merged else ())
     if hidden := sorted(markup.hidden_rows.intersection(table.row_names.tolist())):
         warnings.warn(
-            f"{source} hides {listed(hidden)}. All rows count, hidden or not. To leave some out, "
-            "delete them, or copy the visible ones to a sheet of their own.",
+            f"{source} hides {describe_rows(hidden)}. All rows count, hidden or not. To leave "
+            "some out, delete them, or copy the visible ones to a sheet of their own.",
             stacklevel=2,
         )
-        notes += (f"Included {listed(hidden)}: hidden.",)
-    if package.manual and markup.formulas:
+        notes += (f"Included {describe_rows(hidden)}: hidden.",)
+    if package.manual_calculation and markup.formulas:
         warnings.warn(
             f"{source} was saved without recalculating, so its formulas may show old results. "
             "Turn on automatic calculation and save it.",
@@ -53,45 +68,56 @@ def read_workbook(content: bytes, source: str, recognise: Recognise, wanted: str
 
 
 def _choose_sheet(
-    book: CalamineWorkbook, package: Package, recognise: Recognise, wanted: str | None
+    book: CalamineWorkbook, package: Package, recognise: Recognise, sheet_name: str | None
 ) -> CalamineSheet:
+    """Return the named sheet, else the visible one with known column names, else the first.
+
+    Raise InputError if several sheets have known column names.
+    """
     names = [x.name for x in book.sheets_metadata if x.visible == SheetVisibleEnum.Visible]
-    if wanted is not None:
-        names = [one_of("sheet", wanted, book.sheet_names)]
-    elif names == SHEETS:  # a result, whose second sheet lists parameters and is no table of them
+    if sheet_name is not None:
+        names = [one_of("sheet", sheet_name, book.sheet_names)]
+    elif names == SHEETS:  # an exported result: only its first sheet is a table of scenarios
         names = names[:1]
     sheets = []
     for name in names or book.sheet_names:
-        package.check(name)
+        package.check_sheet(name)
         sheets.append(book.get_sheet_by_name(name))
-    fitting = [x for x in sheets if header_of(x.to_python(nrows=PREAMBLE), recognise)[0]]
-    if len(fitting) > 1:
+    with_tables = [
+        x for x in sheets if header_of(x.to_python(nrows=HEADER_SEARCH_ROWS), recognise)[0]
+    ]
+    if len(with_tables) > 1:
         raise InputError(
             f"{package.source} has tables on the sheets "
-            f"{', '.join(shown(sheet.name) for sheet in fitting)}. Choose one with --sheet NAME."
+            f"{', '.join(shown(sheet.name) for sheet in with_tables)}. "
+            "Choose one with --sheet NAME."
         )
-    return (fitting or sheets)[0]
+    return (with_tables or sheets)[0]
 
 
-def _plain(cell: Any) -> Any:
+def _int_if_whole(cell: Any) -> Any:
     return int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 1e16 else cell
 
 
-def _write_in(markup: Markup, rows: list[Row]) -> None:
+def _apply_markup(markup: Markup, rows: list[Row]) -> None:
+    """Overwrite cells of `rows` with what the markup says they show, extending rows as needed."""
     for (row, column), cell in markup.cells.items():
         rows += [[] for _ in range(len(rows), row + 1)]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = cell
 
 
-def _fill_merged(sheet: CalamineSheet, rows: list[Row], header: int) -> set[int]:
-    """Repeat the value of each merged cell under the header. Gives the columns that have some."""
+def _fill_merged(sheet: CalamineSheet, rows: list[Row], header_row: int) -> set[int]:
+    """Copy each merged cell's value into all its rows, and return the columns concerned.
+
+    Only cells under `header_row` are filled.
+    """
     columns: set[int] = set()
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        if not (header < top < len(rows) and left < len(rows[top])):
+        if not (header_row < top < len(rows) and left < len(rows[top])):
             continue
         value = rows[top][left]
-        # Text across columns is a note, and no value for each of them.
+        # Text across columns is a note, and not a value for each column.
         span = range(left, left + 1 if isinstance(value, str) else min(right + 1, len(rows[top])))
         for row in rows[top : bottom + 1]:
             row[span.start : span.stop] = [value] * len(span)
