@@ -1,4 +1,7 @@
-"""Pictures of results. `figure` makes a whole one; the others draw on an Axes, and return it."""
+"""Pictures of results.
+
+`figure` returns a whole matplotlib Figure. Every other function draws on an Axes and returns it.
+"""
 
 from .curves import curve
 from .figures import figure

@@ -1,4 +1,4 @@
-"""Lines of equal value, with labels that cover neither a marker nor each other."""
+"""Contour lines, with labels that cover neither a marker nor each other."""
 
 import warnings
 from collections.abc import Sequence
@@ -12,56 +12,87 @@ from matplotlib.ticker import MaxNLocator
 from ..errors import InputError, shown
 from ..model.axes import as_numbers
 from .numbers import readable
-from .scales import Placed
+from .scales import AxisLayout
 
-Levels = Sequence[float] | None
-_FEWEST_CELLS = 6  # along each axis; with fewer, a contour is mostly interpolation
-_MOST_LEVELS = 50
-_BACKING = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85, "linewidth": 0}
+Levels = Sequence[float] | None  # The values that get a contour. None asks for automatic ones.
+_FEWEST_CELLS = 6  # With fewer cells along an axis, an automatic contour is mostly interpolation.
+_MOST_LEVELS = 50  # The most contours that a user may ask for.
+_AUTOMATIC_INTERVALS = 7  # Automatic contours cut the colour scale into at most so many intervals.
+# The box behind a contour's label.
+_LABEL_BOX = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85, "linewidth": 0}
 
 
 def check_levels(levels: Levels) -> Levels:
+    """Return the contour levels sorted and without repeats, or None if none were given.
+
+    Raise InputError unless the levels are finite numbers, and few enough to draw.
+    """
     numbers = np.unique(as_numbers("levels", [] if levels is None else levels))
     if numbers.size > _MOST_LEVELS or not np.isfinite(numbers).all():
-        raise InputError(f"levels = {shown(levels)} must be up to {_MOST_LEVELS} finite numbers.")
+        raise InputError(
+            f"levels = {shown(levels)} must be a list of at most {_MOST_LEVELS} finite numbers."
+        )
     return None if levels is None else list(numbers)
 
 
-def draw_contours(across: Placed, down: Placed, mesh: Any, named: Levels) -> None:
-    """On the shaded cells: at the `named` levels, or else at round ones of the colour scale."""
-    ax, cells, (low, high) = mesh.axes, mesh.get_array(), mesh.get_clim()
-    levels = np.asarray(MaxNLocator(7).tick_values(low, high) if named is None else named)
-    if named is None:
+def draw_contours(x_layout: AxisLayout, y_layout: AxisLayout, mesh: Any, requested: Levels) -> None:
+    """Draw labelled contours on `mesh`, the coloured cells that `pcolormesh` returned.
+
+    The contours lie at the `requested` levels or, if that is None, at round values of the colour
+    scale. Warn if requested contours cannot be drawn.
+    """
+    ax, cells = mesh.axes, mesh.get_array()
+    low, high = mesh.get_clim()
+    levels = np.asarray(
+        MaxNLocator(_AUTOMATIC_INTERVALS).tick_values(low, high) if requested is None else requested
+    )
+    if requested is None:
         levels = levels[(levels > low) & (levels < high)]
-        cells = np.ma.masked_less(cells, 2 * low - high)  # lines would crowd along a cliff
-    fine = min(cells.shape) >= (_FEWEST_CELLS if named is None else 2)
-    if not (fine and across.numeric and down.numeric and cells.count() and levels.size):
-        if named:
-            warnings.warn("Contours need values along two numeric axes.", stacklevel=2)
+        # Ignore cells far below the scale: the lines would crowd along the steep drop to them.
+        cells = np.ma.masked_less(cells, 2 * low - high)
+    enough_cells = min(cells.shape) >= (_FEWEST_CELLS if requested is None else 2)
+    if not (
+        enough_cells and x_layout.numeric and y_layout.numeric and cells.count() and levels.size
+    ):
+        if requested:
+            warnings.warn(
+                "No contours are drawn for levels. Contours need results along two numeric axes, "
+                "with at least two values on each axis.",
+                stacklevel=2,
+            )
         return
-    points = across.positions, down.positions
+    points = x_layout.positions, y_layout.positions
     lines = ax.contour(*points, cells, levels, colors="white", linewidths=0.9, linestyles="-")
     for level, path in zip(levels, lines.get_paths(), strict=True):
-        if len(spots := np.asarray(path.vertices)):
-            ax.add_artist(_Label(ax, readable(level, 9), np.roll(spots, len(spots) // 2, 0)))
+        if len(vertices := np.asarray(path.vertices)):
+            middle_first = np.roll(vertices, len(vertices) // 2, 0)
+            ax.add_artist(_Label(ax, readable(level, 9), middle_first))
 
 
 class _Label(Text):
-    """At the first spot with room. That depends on the layout, so each drawing looks anew."""
+    """A contour's label, drawn at the first of the contour's `vertices` where it has room.
 
-    def __init__(self, ax: Axes, text: str, spots: np.ndarray) -> None:
-        super().__init__(text=text, size="small", ha="center", va="center", bbox=_BACKING)
-        self.set(position=spots[0], color="black", in_layout=False, zorder=4)
-        self.ax, self.spots, self.earlier = ax, spots, list(ax.texts)
+    The room depends on the figure's layout, so the place is chosen again at every drawing.
+    """
+
+    def __init__(self, ax: Axes, text: str, vertices: np.ndarray) -> None:
+        super().__init__(text=text, size="small", ha="center", va="center", bbox=_LABEL_BOX)
+        self.set(position=vertices[0], color="black", in_layout=False, zorder=4)
+        self.ax, self.vertices = ax, vertices
+        self.earlier_texts = list(ax.texts)
 
     def draw(self, renderer: Any) -> None:
-        others = [x for x in (*self.earlier, *self.ax.lines) if x.get_visible()]
-        taken = [other.get_window_extent(renderer) for other in others]
+        """Draw the label inside the axes and clear of lines and earlier texts, or else hide it."""
+        others = [
+            artist for artist in (*self.earlier_texts, *self.ax.lines) if artist.get_visible()
+        ]
+        occupied = [other.get_window_extent(renderer) for other in others]
         self.set_visible(True)
-        for spot in self.spots:
-            self.set_position(spot)
+        for vertex in self.vertices:
+            self.set_position(vertex)
             box = self.get_window_extent(renderer).padded(renderer.points_to_pixels(3))
-            if self.ax.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
+            inside_axes = self.ax.bbox.count_contains(box.corners()) == 4
+            if inside_axes and not box.count_overlaps(occupied):
                 super().draw(renderer)
                 return
         self.set_visible(False)

@@ -1,4 +1,4 @@
-"""A result along one swept dimension."""
+"""Curves of a result along one swept dimension."""
 
 from typing import Any
 
@@ -12,25 +12,34 @@ from matplotlib.transforms import Bbox, TransformedBbox
 
 from ..errors import InputError
 from ..model.parameters import POLICY
-from .dimensions import Name, apart, comparing, flagged, optima_over, values_of
+from .dimensions import Name, comparable_along, flagged, optima_over, split_along, values_of
 from .numbers import readable, whole_ticks
-from .scales import bulk_of, keep_in_range, place, spans_decades
+from .scales import bulk_range, keep_in_range, lay_out_axis, spans_decades
 from .style import (
     COLOURS,
     GREY,
     axes_or_new,
     axis_label,
+    escaped,
     in_words,
     legend_below,
-    literal,
     tidy_axes,
 )
 
-Look = dict[str, Any]  # matplotlib's properties of a line
-MOST_CURVES = 20
+LineProperties = dict[str, Any]  # matplotlib's properties of a line
+MOST_CURVES = 20  # in one panel
 _MARKERS = "osDPXh*"
-_OVERHANG = Bbox.unit().padded(0.02)  # of the axes, so that a marker on their edge is whole
-_SIGNS: dict[str, Look] = {
+_MARKERS_PER_CURVE = 20  # A long curve marks only about so many of its points.
+_Y_MARGIN = 0.08  # The space above and below the curves, as a fraction of their range.
+# Curves are clipped just outside the axes, so that a marker on the edge is drawn whole.
+_CLIP_BOX = Bbox.unit().padded(0.02)
+# Each curve's flags are moved inward by a step, so that they do not hide those of other curves.
+# The largest step, and the most for all curves together, as fractions of the height of the axes.
+_FLAG_STEP, _MOST_FLAG_OFFSET = 0.04, 0.2
+_NO_VALUE_HEIGHT = 0.03  # A point with no value is flagged at this fraction of the height.
+_LIGHTEST_SHADE = 0.9  # The colour map beyond this fraction is too pale for a line on white.
+# The flags: for each legend text, the marker of the points that need that remark.
+_FLAG_MARKERS: dict[str, LineProperties] = {
     "on the edge of the grid": {"marker": "o", "markersize": 10, "fillstyle": "none"},
     "infeasible": {"marker": "x", "markersize": 9},
     "below the scale": {"marker": "v"},
@@ -47,92 +56,190 @@ def curve(
     x: Name = None,
     full_scale: bool = False,
 ) -> Axes:
-    """Any variable along one sweep, or against the variable `x`, with a curve for each `hue`."""
+    """Draw a variable along one swept dimension, and return the Axes.
+
+    Extra markers flag the points that are infeasible, on the edge of the policy grid, or off the
+    scale.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `optimize`, `assess` or `evaluate`, with one swept dimension besides `hue`.
+        A lattice from `evaluate` is read at each scenario's optimum.
+    variable : str, default "profit"
+        The variable on the y axis: any number that the result holds for each scenario.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, that of a new pyplot figure.
+    hue : str, optional
+        A dimension with at most 20 values, each of which gets a curve. By default, there is one
+        curve.
+    x : str, optional
+        The variable on the x axis. By default, the swept dimension. If `x` is given and only `hue`
+        is swept, each value of `hue` is a point.
+    full_scale : bool, default False
+        Whether to show every finite value. Otherwise a loss far below the other profits is drawn
+        as a triangle at the bottom.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that was drawn on. Its `figure` can be shown or saved.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or the result has too many or too few swept dimensions.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, [0, 0.2, 0.4]))
+    >>> ax = eq.plot.curve(eq.optimize(study), "n")
+    >>> ax.lines[0].get_xdata().tolist()
+    [0.0, 0.2, 0.4]
+    """
     if hue:
-        result = comparing(result, "hue", hue, MOST_CURVES)
-    best, x = along(result, x, [hue] if hue else [])
-    values_of(best, variable)  # refuses an unknown one before a figure is opened
+        result = comparable_along(result, "hue", hue, MOST_CURVES)
+    best, x = optima_and_x(result, x, [hue] if hue else [])
+    values_of(best, variable)  # refuses an unknown variable before a figure is opened
     ax = axes_or_new(ax)
     draw_curves([ax], best, variable, x, hue, None, full_scale)
     return ax
 
 
-def along(result: xr.Dataset, x: Name, own: list[str]) -> tuple[xr.Dataset, str]:
-    """The optima, and what goes across. With `x`, the figure's `own` dimensions may be all."""
-    if x in own:
-        raise InputError(f"x = {x!r} is also the hue or col. Give each its own name.")
-    points = x and all(size == 1 or name in (*POLICY, *own) for name, size in result.sizes.items())
-    best, swept = optima_over(result, 0 if points else 1, own)
+def optima_and_x(result: xr.Dataset, x: Name, reserved: list[str]) -> tuple[xr.Dataset, str]:
+    """Return the optima that curves show, and the name of the variable on their x axis.
+
+    `reserved` names the dimensions used for hue and col. One other dimension must be swept, and is
+    the default for `x`. If `x` is given, none need be: each curve is then a single point.
+    """
+    if x in reserved:
+        raise InputError(
+            f"x = {x!r} is also the hue or col. Choose another x, or change hue or col."
+        )
+    unswept = all(size == 1 or name in (*POLICY, *reserved) for name, size in result.sizes.items())
+    best, swept = optima_over(result, 0 if x and unswept else 1, reserved)
     x = x or swept[0]
-    return best if x in swept else best.assign({x: values_of(best, x).variable}), x
+    if x not in swept:
+        best = best.assign({x: values_of(best, x).variable})
+    return best, x
 
 
 def draw_curves(
-    axes: list[Axes], best: xr.Dataset, variable: str, x: str, hue: Name, col: Name, full: bool
+    axes: list[Axes],
+    best: xr.Dataset,
+    variable: str,
+    x: str,
+    hue: Name,
+    col: Name,
+    full_scale: bool,
 ) -> None:
-    """A panel for each value of `col`, all on one scale, which may have to be `full`."""
+    """Draw `variable` against `x` on `axes`, which has one Axes for each value of `col`.
+
+    `best` holds the optima, and each value of `hue` gets a curve. All panels share one scale, which
+    leaves outlying losses off unless `full_scale` is set.
+    """
     values = values_of(best, variable).values
-    # Only plunges into loss are left off, and on a single curve only those beyond every gain.
-    low, high = bulk_of(values, full or variable != "profit")
-    limits = bulk_of(values[values >= min(low, 0 if hue else -high)], whole=True)
-    across, *_ = [place(best, x, ax.xaxis) for ax in axes]
-    best = best.assign(_across=(best[x].dims, across.positions))
-    for ax, panel in zip(axes, apart(best, col), strict=True):
+    # Only outlying losses are left off the scale. Without a hue, such a loss must also be larger
+    # than the best profit among the other values.
+    low, high = bulk_range(values, full_scale or variable != "profit")
+    limits = bulk_range(values[values >= min(low, 0 if hue else -high)], keep_outliers=True)
+    x_layout, *_ = [lay_out_axis(best, x, ax.xaxis) for ax in axes]
+    best = best.assign(_across=(best[x].dims, x_layout.positions))
+    for ax, panel in zip(axes, split_along(best, col), strict=True):
         if variable != "profit" and spans_decades(values):
             ax.set_yscale("log")
         else:
-            margin = 0.08 * (limits[1] - limits[0] or abs(limits[0])) or 1
+            margin = _Y_MARGIN * (limits[1] - limits[0] or abs(limits[0])) or 1
             ax.set_ylim(limits[0] - margin, limits[1] + margin)
             if np.array_equal(values, values.round(), equal_nan=True):
                 ax.yaxis.set_major_locator(whole_ticks())
-        parts, lane = apart(panel, hue), 0.0
-        signs: dict[str, Artist] = {}
-        for at, part in enumerate(parts):
-            style = _style(at, len(parts), bool(hue) and best[hue].dtype.kind == "f")
-            style["label"] = _name(part[hue].item()) if hue else "_"
-            signs |= (drawn := _draw(ax, part, variable, limits, style, lane))
-            lane += min(0.04, 0.2 / len(parts)) if drawn else 0  # so that signs do not coincide
+        parts = split_along(panel, hue)
+        flag_offset = 0.0
+        legend_keys: dict[str, Artist] = {}
+        for index, part in enumerate(parts):
+            style = _curve_style(index, len(parts), bool(hue) and best[hue].dtype.kind == "f")
+            style["label"] = _legend_label(part[hue].item()) if hue else "_"
+            if new_keys := _draw_curve(ax, part, variable, limits, style, flag_offset):
+                legend_keys |= new_keys
+                flag_offset += min(_FLAG_STEP, _MOST_FLAG_OFFSET / len(parts))
         ax.grid(color=GREY, linewidth=0.5)
-        legend_below(ax, list(signs.values()), in_words(hue, best) if hue else None)
+        legend_below(ax, list(legend_keys.values()), in_words(hue, best) if hue else None)
     sweep = next((name for name in best["profit"].dims if name not in (hue, col)), x)
-    label = across.label if x == sweep else f"{across.label}, as {literal(sweep)} varies"
+    label = x_layout.label if x == sweep else f"{x_layout.label}, as {escaped(sweep)} varies"
     for ax in axes:  # only now do shared axes know all their data
-        keep_in_range(ax.xaxis, across.name)
+        keep_in_range(ax.xaxis, x_layout.name)
         keep_in_range(ax.yaxis, variable)
         tidy_axes(ax, label, axis_label(variable, best))
 
 
-def _draw(
-    ax: Axes, best: xr.Dataset, variable: str, limits: tuple[float, float], style: Look, lane: float
+def _draw_curve(
+    ax: Axes,
+    best: xr.Dataset,
+    variable: str,
+    limits: tuple[float, float],
+    style: LineProperties,
+    flag_offset: float,
 ) -> dict[str, Artist]:
-    """One curve, with signs where it has no plain value. Gives those for the legend."""
+    """Draw one curve and its flags, and return a legend key for each kind of flag drawn.
+
+    A flag marks a point that is infeasible, on the edge of the policy grid, or outside the y
+    `limits`. A point that cannot be shown is flagged at the top or bottom of the axes, moved inward
+    by `flag_offset`, a fraction of their height.
+    """
     x, y = np.ravel(best["_across"]), np.ravel(values_of(best, variable))
-    joined = any(best[name].dtype.kind == "f" for name in best["profit"].dims)
-    stroke = {"markevery": max(x.size // 20, 1)} if joined else {"linestyle": "none"}
-    ax.plot(x, y, **style, **stroke)[0].set_clip_box(TransformedBbox(_OVERHANG, ax.transAxes))
+    numeric_sweep = any(best[name].dtype.kind == "f" for name in best["profit"].dims)
+    stroke = (
+        {"markevery": max(x.size // _MARKERS_PER_CURVE, 1)}
+        if numeric_sweep
+        else {"linestyle": "none"}
+    )
+    (line,) = ax.plot(x, y, **style, **stroke)
+    line.set_clip_box(TransformedBbox(_CLIP_BOX, ax.transAxes))
     below, above = y < limits[0], y > limits[1]
-    plain = ~(below | above | np.isnan(y))
-    edge, infeasible = flagged(best, "on_boundary", 1).values, flagged(best, "feasible", 0).values
-    rim = np.where(above, 1 - lane, np.where(below, lane, 0.03 + lane))
-    signs: dict[str, Artist] = {}
-    places = edge & plain, infeasible, below, above
-    for (meaning, look), where in zip(_SIGNS.items(), places, strict=True):
-        look = look | {"linestyle": "none"}
-        for part, at, frame in ((plain, y, ax.transData), (~plain, rim, ax.get_xaxis_transform())):
-            if (i := part & where & np.isfinite(x)).any():
-                ax.plot(x[i], at[i], color=style["color"], transform=frame, clip_on=False, **look)
-                signs[meaning] = Line2D([], [], color="grey", label=meaning, **look)
-    return signs
+    on_scale = ~(below | above | np.isnan(y))
+    on_boundary = flagged(best, "on_boundary", 1).values
+    infeasible = flagged(best, "feasible", 0).values
+    edge_heights = np.where(
+        above, 1 - flag_offset, np.where(below, flag_offset, _NO_VALUE_HEIGHT + flag_offset)
+    )
+    legend_keys: dict[str, Artist] = {}
+    masks = on_boundary & on_scale, infeasible, below, above
+    for (meaning, properties), mask in zip(_FLAG_MARKERS.items(), masks, strict=True):
+        properties = properties | {"linestyle": "none"}
+        for points, heights, transform in (
+            (on_scale, y, ax.transData),
+            (~on_scale, edge_heights, ax.get_xaxis_transform()),
+        ):
+            if (marked := points & mask & np.isfinite(x)).any():
+                ax.plot(
+                    x[marked],
+                    heights[marked],
+                    color=style["color"],
+                    transform=transform,
+                    clip_on=False,
+                    **properties,
+                )
+                legend_keys[meaning] = Line2D([], [], color="grey", label=meaning, **properties)
+    return legend_keys
 
 
-def _style(at: int, count: int, ordered: bool) -> Look:
+def _curve_style(index: int, count: int, ordered: bool) -> LineProperties:
+    """Return the colour and marker of curve number `index` out of `count`.
+
+    Three or more curves whose hue is a number (`ordered`) get shades of one colour map. So do
+    curves that outnumber the distinct colours.
+    """
     shaded = (ordered and count > 2) or count > len(COLOURS)
-    colour = colormaps["viridis"](0.9 * at / (count - 1)) if shaded else COLOURS[at]
+    colour = (
+        colormaps["viridis"](_LIGHTEST_SHADE * index / (count - 1)) if shaded else COLOURS[index]
+    )
     fill = "full" if count == 1 else "none"  # open markers show through each other
-    return {"color": colour, "marker": _MARKERS[at % len(_MARKERS)], "ms": 5, "fillstyle": fill}
+    return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)], "ms": 5, "fillstyle": fill}
 
 
-def _name(value: object) -> str:
+def _legend_label(value: object) -> str:
+    """Return the legend's text for one value of the hue."""
     # matplotlib hides a label that starts with an underscore.
-    text = readable(value, 12) if isinstance(value, float) else literal(value)
+    text = readable(value, 12) if isinstance(value, float) else escaped(value)
     return f" {text}" if text.startswith("_") else text

@@ -14,8 +14,8 @@ from ..model.parameters import OPTIONS, POLICY
 from ..results.attributes import content_of, require
 from ..sensitivity.tornado import ranking
 from .contours import Levels, check_levels
-from .curves import MOST_CURVES, along, draw_curves
-from .dimensions import Name, apart, comparing, optima_over, require_dimensions
+from .curves import MOST_CURVES, draw_curves, optima_and_x
+from .dimensions import Name, comparable_along, optima_over, require_dimensions, split_along
 from .fit import defect_rates, fitted_counts
 from .maps import draw_maps, map_title
 from .numbers import readable
@@ -23,15 +23,17 @@ from .page import check_size, finished, new_figure
 from .policy_surface import draw_surfaces, one_grid
 from .sensitivity import draw_tornado, one_tornado, sobol
 from .stock import stock_path
-from .style import SIZE, literal, policy_in, setting, titled
+from .style import SIZE, escaped, policy_phrase, setting_text, title_with_selection
 
-_TAKES: dict[str, tuple[str, ...]] = {  # the kinds, and the wishes that not all of them take
+# For each kind of figure, which of the arguments hue, x, variables and levels it accepts.
+_ARGUMENTS_OF_KIND: dict[str, tuple[str, ...]] = {
     "curves": ("hue", "x", "variables"),
     "map": ("variables", "levels"),
     **dict.fromkeys(("profit-map", "n-map", "surface"), ("levels",)),
     **dict.fromkeys(("stock", "tornado"), ()),
 }
-_MOST_PANELS = 12
+_MOST_PANELS = 12  # The most values that the dimension `col` may have.
+# The title above several panels, for the kinds that show a fixed variable.
 _TITLES = {
     "surface": "Profit of each policy",
     "stock": "One cycle",
@@ -52,55 +54,112 @@ def figure(
     title: str | None = None,
     size: tuple[float, float] | None = None,
 ) -> Figure:
-    """The whole figure that `epqsweep plot` draws. `size` is in inches.
+    """Return the whole figure that `epqsweep plot` draws for a result.
 
-    Each value of the dimension `hue` gets a curve, and each of `col` a panel, on shared scales.
-    `variables` are those of the curves, which may be drawn against the variable `x`, or the one
-    of a map. `levels` are the values that get a contour. `full_scale` leaves none off the scale.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `evaluate`, `optimize`, `assess`, `robust_policy`, `tornado` or `sobol`. A
+        result of `sobol` gets a panel for each output, and uses only `title` and `size`.
+    kind : str, optional
+        "curves", "map", "profit-map", "n-map", "surface", "stock" or "tornado". By default, the
+        swept dimensions other than `hue` and `col` decide. With no sweep, a lattice gives a surface
+        and any other result a stock path. One sweep gives curves. Two give a map, or curves if the
+        second is an option or `x` is given. A `hue` gives curves, and a tornado result a tornado.
+    hue : str, optional
+        A dimension with at most 20 values, each of which gets a curve. For curves only.
+    col : str, optional
+        A dimension with at most 12 values, each of which gets a panel. The panels share scales.
+    variables : sequence of str, optional
+        The variables of the curves, or the one variable of a "map". The default is profit. Curves
+        of optima with no `x` also show n, the lot, and the safety stock or cycle quantity.
+    x : str, optional
+        The variable on the x axis of curves. By default, the swept dimension.
+    levels : sequence of float, optional
+        At most 50 values that get a contour on a map or a surface. An empty list gives none. By
+        default, only profit gets contours, and only with six values or more along each axis.
+    full_scale : bool, default False
+        Whether the scales cover every finite value. Otherwise outliers may be left off.
+    title : str, optional
+        Replaces the automatic title. An empty string leaves none.
+    size : tuple of float, optional
+        The width and height in inches, each from 2 to 100. By default, they suit the panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows in a notebook, or by `show()`, and is written by `savefig(path)`.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, an argument is out of range or does not apply to the kind, or the
+        result has too many or too few swept dimensions for the kind.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, [0, 0.2, 0.4]))
+    >>> page = eq.plot.figure(eq.optimize(study), variables=["n", "profit"])
+    >>> page.get_suptitle(), len(page.axes)
+    ('The optimal policy', 2)
+    >>> page.savefig("optimum.png")
     """
     content = content_of(result)
     check_size(size)
-    levels, names = check_levels(levels), [variables] if isinstance(variables, str) else variables
+    levels = check_levels(levels)
+    names = [variables] if isinstance(variables, str) else variables
     if content == "sobol" and not (hue or col or names or x or levels):
-        return finished(_sobol(result), size, title)
+        return finished(_figure_of_sobol(result), size, title)
     require(result, ["profit"], "a lattice, an optimum or an assessment")
     for option, name, most in (("hue", hue, MOST_CURVES), ("col", col, _MOST_PANELS)):
         if name:
-            result = comparing(result, option, name, most)
+            result = comparable_along(result, option, name, most)
     if hue and hue == col:
-        raise InputError(f"hue and col are both {hue}. Give each its own dimension.")
+        raise InputError(f"hue and col are both {hue}. Choose a different dimension for each.")
     if kind is None:
-        kind, hue = _fitting_kind(result, hue, col, x)
-        result = comparing(result, "hue", hue, MOST_CURVES) if hue else result
-    takes = _TAKES[one_of("kind", kind, _TAKES)]
+        kind, hue = _default_kind_and_hue(result, hue, col, x)
+        result = comparable_along(result, "hue", hue, MOST_CURVES) if hue else result
+    accepted = _ARGUMENTS_OF_KIND[one_of("kind", kind, _ARGUMENTS_OF_KIND)]
     for option, given in {"hue": hue, "x": x, "variables": names, "levels": levels}.items():
-        if given and option not in takes:
+        if given and option not in accepted:
             raise InputError(
                 f"The kind {kind} takes no {option}. Leave it out, or change the kind."
             )
     if kind == "curves":
-        return finished(_curves(result, hue, col, names, x, full_scale), size, title)
+        return finished(_figure_of_curves(result, hue, col, names, x, full_scale), size, title)
     variable, *others = names or ["n" if kind == "n-map" else "profit"]
     if others:
-        raise InputError(f"A map shows one of {', '.join(names)}. Draw each on its own.")
-    return finished(_panels(result, kind, col, variable, levels, full_scale), size, title)
+        raise InputError(
+            f"A map can show only one of {', '.join(names)}. Draw a separate map for each variable."
+        )
+    return finished(_figure_of_panels(result, kind, col, variable, levels, full_scale), size, title)
 
 
 def figure_of_fits(fits: Sequence[tuple[str | None, YieldFit]]) -> Figure:
-    """A row for each group. Runs that are in no order get no chart of their rates."""
+    """Return a figure with a row of charts for each pair of a group's name and its fit.
+
+    The chart of defect rates by run is left out unless some fit was tested for drift, which needs
+    the runs in time order.
+    """
     charts: list[Callable[[YieldFit, Axes], Axes]] = [fitted_counts]
     if any(fit.drift_p_value is not None for _, fit in fits):
         charts.append(defect_rates)
-    page, panels = new_figure(len(fits), len(charts), (1 + 5 * len(charts), 0.6 + 3.4 * len(fits)))
+    width, height = 1 + 5 * len(charts), 0.6 + 3.4 * len(fits)  # inches: margins and panels
+    page, panels = new_figure(len(fits), len(charts), (width, height))
     for ax, ((group, fit), chart) in zip(panels, itertools.product(fits, charts), strict=True):
         chart(fit, ax)
         if group is not None:
-            ax.set_title(f"{literal(group)}: {ax.get_title().lower()}")
+            ax.set_title(f"{escaped(group)}: {ax.get_title().lower()}")
     return page
 
 
-def _fitting_kind(result: xr.Dataset, hue: Name, col: Name, x: Name) -> tuple[str, Name]:
-    """With a hue: a few options are better compared by curves than on a map."""
+def _default_kind_and_hue(result: xr.Dataset, hue: Name, col: Name, x: Name) -> tuple[str, Name]:
+    """Return the kind of figure that suits the swept dimensions, and the hue to draw it with.
+
+    If the second of two swept dimensions is an option, it becomes the hue: a few choices are better
+    compared by curves than on a map.
+    """
     if content_of(result) == "tornado":
         return "tornado", hue
     sizes = result["profit"].sizes
@@ -114,19 +173,26 @@ def _fitting_kind(result: xr.Dataset, hue: Name, col: Name, x: Name) -> tuple[st
     return "map", None
 
 
-def _name_panels(panels: Sequence[Axes], result: xr.Dataset, col: str) -> None:
-    for ax, part in zip(panels, apart(result, col), strict=False):
+def _title_panels(panels: Sequence[Axes], result: xr.Dataset, col: str) -> None:
+    """Title each panel with its value of `col` and, for a tornado, its base profit."""
+    for ax, part in zip(panels, split_along(result, col), strict=False):
         base = f", from {readable(part['base_profit'].item())}" if "base_profit" in part else ""
-        ax.set_title(setting(col, part[col].item()) + base)
+        ax.set_title(setting_text(col, part[col].item()) + base)
 
 
-def _curves(
-    result: xr.Dataset, hue: Name, col: Name, variables: Sequence[str], x: Name, full: bool
+def _figure_of_curves(
+    result: xr.Dataset, hue: Name, col: Name, variables: Sequence[str], x: Name, full_scale: bool
 ) -> Figure:
-    best, across = along(result, x, [by for by in (hue, col) if by])
-    third = "safety_stock" if "safety_stock" in best.data_vars else "cycle_quantity"
-    policy = ("n", "lot_size", third) if "optimal" in policy_in(best) and not x else ()
-    variables, parts = variables or (*policy, "profit"), apart(best, col)
+    """Return a figure of curves, with a panel for each variable and each value of `col`.
+
+    With no `variables`, it shows profit, after the policy if that is optimal and `x` is not given.
+    """
+    best, x_name = optima_and_x(result, x, [name for name in (hue, col) if name])
+    quantity = "safety_stock" if "safety_stock" in best.data_vars else "cycle_quantity"
+    policy = ("n", "lot_size", quantity) if "optimal" in policy_phrase(best) and not x else ()
+    variables = variables or (*policy, "profit")
+    parts = split_along(best, col)
+    # Sizes are in inches: a margin, plus so much for each column or row.
     if col:
         size = 1.5 + 2.8 * len(parts), 1.2 + 2.2 * len(variables)
         page, panels = new_figure(len(variables), len(parts), size, sharex=True, sharey="row")
@@ -134,28 +200,33 @@ def _curves(
         columns = 2 if len(variables) == 4 else min(len(variables), 3)
         rows = math.ceil(len(variables) / columns)
         page, panels = new_figure(rows, columns, (2 + 3.7 * columns, 1.4 + 2.7 * rows))
-    for at, variable in enumerate(variables):
-        row = panels[at * len(parts) : (at + 1) * len(parts)]
-        draw_curves(row, best, variable, across, hue, col, full)
+    for index, variable in enumerate(variables):
+        row = panels[index * len(parts) : (index + 1) * len(parts)]
+        draw_curves(row, best, variable, x_name, hue, col, full_scale)
     for ax in panels[len(variables) * len(parts) :]:
         ax.remove()
     if col:
-        _name_panels(panels, best, col)
+        _title_panels(panels, best, col)
         for ax in panels:
             ax.label_outer()
-    page.suptitle(titled(policy_in(best).capitalize(), best))
+    page.suptitle(title_with_selection(policy_phrase(best).capitalize(), best))
     return page
 
 
-def _panels(
+def _figure_of_panels(
     result: xr.Dataset, kind: str, col: Name, variable: str, levels: Levels, full_scale: bool
 ) -> Figure:
+    """Return a figure of maps, surfaces, stock paths or tornadoes: one for each value of `col`.
+
+    `variable` is what a map shows. The other kinds ignore it.
+    """
     swept: list[str] = []
     if kind not in ("surface", "tornado"):
         result, swept = optima_over(result, 0 if kind == "stock" else 2, [col] if col else [])
-    parts = apart(result, col)
+    parts = split_along(result, col)
     columns = min(len(parts), 2 if len(parts) == 4 else 3)
     rows = math.ceil(len(parts) / columns)
+    # Sizes are in inches: a margin, plus so much for each column or row.
     height = 4.4 if kind == "tornado" else 3.0
     size = (2.6 + 3 * columns, 1.4 + height * rows) if col else (SIZE[0], height + 1.8)
     page, panels = new_figure(rows, columns, size, sharex=True, sharey=True)
@@ -166,30 +237,33 @@ def _panels(
         for ax, part in pairs:
             stock_path(part, ax)
     elif kind == "tornado":
-        order = ranking(one_tornado(parts[0]))  # of the names that they share
+        order = ranking(one_tornado(parts[0]))  # the panels share one axis of names
         for ax, part in pairs:
             draw_tornado(ax, one_tornado(part).isel(parameter=order))
     else:
         draw_maps(pairs, swept, variable, levels, full_scale)
     if col:
-        _name_panels(panels, result, col)
-        page.suptitle(titled(_TITLES.get(kind) or map_title(variable, result), result))
-        for at, ax in enumerate(panels):
-            lowest = at + columns >= len(parts)
+        _title_panels(panels, result, col)
+        page.suptitle(
+            title_with_selection(_TITLES.get(kind) or map_title(variable, result), result)
+        )
+        for index, ax in enumerate(panels):
+            last_in_column = index + columns >= len(parts)
             ax.set(
-                xlabel=ax.get_xlabel() if lowest else "",
-                ylabel="" if at % columns else ax.get_ylabel(),
+                xlabel=ax.get_xlabel() if last_in_column else "",
+                ylabel="" if index % columns else ax.get_ylabel(),
             )
-            ax.tick_params(labelbottom=lowest)
-            ax.set_visible(at < len(parts))
+            ax.tick_params(labelbottom=last_in_column)
+            ax.set_visible(index < len(parts))
     return page
 
 
-def _sobol(result: xr.Dataset) -> Figure:
+def _figure_of_sobol(result: xr.Dataset) -> Figure:
+    """Return a figure of Sobol indices, with a panel for each output."""
     require(result, ["total_order"], "a result of sobol")
     require_dimensions(result, "parameter")
     outputs = result["output"].values.ravel().tolist()
-    size = 2.6 + 2.6 * len(outputs), 2.1 + 0.35 * result.sizes["parameter"]
+    size = 2.6 + 2.6 * len(outputs), 2.1 + 0.35 * result.sizes["parameter"]  # inches
     page, panels = new_figure(1, len(outputs), size, sharex=True, sharey=True)
     for ax, output in zip(panels, outputs, strict=True):
         sobol(result, output, ax)

@@ -6,9 +6,18 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axis import Axis
 
+# A log axis whose ends differ by a smaller ratio gets ticks between the powers of ten.
+_SHORT_LOG_RATIO = 300
+_NEARLY_LINEAR_RATIO = 4  # A log axis whose ends differ by at most this ratio gets even ticks.
+_SMALLEST_DECIMAL_TICK = 1e-4  # A long log axis that starts lower is labelled in powers of ten.
+
 
 def readable(value: float, digits: int = 5) -> str:
-    """With thousands set off, and a power of ten only for the very small or large."""
+    """Return a number as text, with commas between thousands and `digits` significant digits.
+
+    Only a very small or very large number gets a power of ten. In any other, all digits before the
+    decimal point are kept.
+    """
     if not math.isfinite(value):
         return str(value).replace("inf", "∞")
     if value and not 1e-5 <= abs(value) < 1e15:
@@ -20,25 +29,34 @@ def readable(value: float, digits: int = 5) -> str:
 
 
 def whole_ticks() -> ticker.MaxNLocator:
+    """Return a locator that puts ticks at round whole numbers only."""
     return ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
 
 
 def use_readable_ticks(axis: Axis) -> None:
-    """No offset and no exponent in the corner. An axis of names keeps them."""
+    """Make an axis show each tick's full value, with no offset or exponent in the corner.
+
+    An axis of names is left as it is.
+    """
     if axis.get_scale() == "log":
         low, high = sorted(axis.get_view_interval())
-        if high < 300 * low:
+        is_short = high < _SHORT_LOG_RATIO * low
+        if is_short:
             axis.set_major_locator(
-                ticker.LogLocator(subs=(1, 2, 5)) if high > 4 * low else ticker.AutoLocator()
+                ticker.LogLocator(subs=(1, 2, 5))
+                if high > _NEARLY_LINEAR_RATIO * low
+                else ticker.AutoLocator()
             )
         axis.set_minor_formatter(ticker.NullFormatter())
-        if high < 300 * low or low >= 1e-4:
-            axis.set_major_formatter(_Ticks())
+        if is_short or low >= _SMALLEST_DECIMAL_TICK:
+            axis.set_major_formatter(_ReadableFormatter())
     elif isinstance(axis.get_major_formatter(), ticker.ScalarFormatter):
-        axis.set_major_formatter(_Ticks())
+        axis.set_major_formatter(_ReadableFormatter())
 
 
-class _Ticks(ticker.Formatter):
+class _ReadableFormatter(ticker.Formatter):
+    """Writes ticks with `readable`, and round millions as in "2.5 M"."""
+
     def __call__(self, x: float, pos: int | None = None) -> str:
         return readable(x, 12)
 

@@ -14,57 +14,75 @@ from matplotlib.text import Text
 from ..errors import InputError, shown
 from ..storage.files import replacing
 from .portable import PortableFigure
-from .style import SIZE, literal
+from .style import SIZE, escaped
 
-SUFFIXES = (".png", ".svg", ".pdf")
-_MOST_PIXELS = 200_000_000
-_LETTER = 0.53 / 72  # inches wide, on average, for each point of size
+SUFFIXES = (".png", ".svg", ".pdf")  # The file formats that a figure can be saved in.
+_MOST_PIXELS = 200_000_000  # A larger image is refused, to protect the memory.
+_LETTER_WIDTH = 0.53 / 72  # The average width of a letter in inches, for each point of font size.
+# Text in a figure smaller than its default shrinks by this power of the ratio of the areas, but
+# never below this fraction of its size.
+_SHRINK_EXPONENT, _SMALLEST_TEXT_SCALE = 0.3, 0.65
+_LABEL_OVERHANG = 1.1  # A title or axis label is wrapped at this multiple of its panel's extent.
+_SHORTEST_LINE = 12  # Text is never wrapped at fewer letters than this.
 
 
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = SIZE, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure that needs no display and that pyplot does not keep alive."""
+    """Return a new figure of `size` inches, and its Axes row by row.
+
+    The figure needs no display, and pyplot does not keep it alive. `sharing` holds `sharex` and
+    `sharey` for `Figure.subplots`.
+    """
     figure = PortableFigure(size, layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
 
 
 def check_size(size: Any) -> None:
+    """Raise InputError unless `size` is None, or a width and a height of 2 to 100 inches."""
     if size is not None and not (len(size) == 2 and all(2 <= inches <= 100 for inches in size)):
         raise InputError(f"size = {shown(size)} must be a width and a height from 2 to 100 inches.")
 
 
 def finished(figure: Figure, size: tuple[float, float] | None, title: str | None = None) -> Figure:
-    """At its size, with the letters and labels to suit, and one legend under all its panels."""
-    usual = figure.get_size_inches().prod()
+    """Return the figure resized, with its text scaled and wrapped, and one legend for all panels.
+
+    The figure is changed in place. `size` is in inches. A `size` or `title` of None keeps the
+    present one.
+    """
+    default_area = figure.get_size_inches().prod()
     if size:
         figure.set_size_inches(size)
     if title is not None:
         if len([ax for ax in figure.axes if ax.get_title()]) == 1:
             figure.axes[0].set_title("")
-        figure.suptitle(literal(title))
-    shrink = min(max((figure.get_size_inches().prod() / usual) ** 0.3, 0.65), 1)
+        figure.suptitle(escaped(title))
+    area_ratio = figure.get_size_inches().prod() / default_area
+    text_scale = min(max(area_ratio**_SHRINK_EXPONENT, _SMALLEST_TEXT_SCALE), 1)
     if rcParams["font.size"] != rcParamsDefault["font.size"]:
-        shrink = 1  # the user has chosen
+        text_scale = 1  # the user has chosen a font size
     for ax in figure.axes:
-        ax.tick_params("x", labelsize=shrink * _points("xtick.labelsize"))
-        ax.tick_params("y", labelsize=shrink * _points("ytick.labelsize"))
-    ticks = {x for ax in figure.axes for x in ax.xaxis.findobj(Text) + ax.yaxis.findobj(Text)}
-    ticks -= {axis.label for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)}
-    for text in set(figure.findobj(Text)) - ticks:
-        text.set_fontsize(float(text.get_fontsize()) * shrink)
-    _gather_legends(figure, shrink * _points("legend.fontsize"))
+        ax.tick_params("x", labelsize=text_scale * _font_points("xtick.labelsize"))
+        ax.tick_params("y", labelsize=text_scale * _font_points("ytick.labelsize"))
+    tick_texts = {
+        text for ax in figure.axes for text in ax.xaxis.findobj(Text) + ax.yaxis.findobj(Text)
+    }
+    tick_texts -= {axis.label for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)}
+    for text in set(figure.findobj(Text)) - tick_texts:
+        text.set_fontsize(float(text.get_fontsize()) * text_scale)
+    _gather_legends(figure, text_scale * _font_points("legend.fontsize"))
     for text in figure.texts:
         _wrap(text, figure.get_figwidth())
     figure.draw_without_rendering()
     for ax in figure.axes:
         width, height = ax.get_position().size * figure.get_size_inches()
         for text, inches in ((ax.title, width), (ax.xaxis.label, width), (ax.yaxis.label, height)):
-            _wrap(text, 1.1 * inches)
+            _wrap(text, _LABEL_OVERHANG * inches)
     return figure
 
 
 def save_figure(figure: Figure, path: Path, dpi: float) -> None:
+    """Write the figure to `path`, or raise InputError if it would have too many pixels."""
     if (pixels := figure.get_size_inches().prod() * dpi**2) > _MOST_PIXELS:
         raise InputError(
             f"{path.name} would have {pixels:,.0f} pixels; the limit is {_MOST_PIXELS:,}. "
@@ -74,40 +92,42 @@ def save_figure(figure: Figure, path: Path, dpi: float) -> None:
         figure.savefig(temporary, dpi=dpi)
 
 
-def _points(setting: Any) -> float:
-    """The user's size for a kind of text, which may be a word such as "small"."""
-    return FontProperties(size=rcParams[setting]).get_size_in_points()
+def _font_points(rc_key: Any) -> float:
+    """Return a font size of `rcParams` in points, even if it is a word such as "small"."""
+    return FontProperties(size=rcParams[rc_key]).get_size_in_points()
 
 
 def _gather_legends(figure: Figure, points: float) -> None:
-    keys: dict[str, Any] = {}
+    """Replace the panels' legends by one below the figure, with a font size of `points`."""
+    handles: dict[str, Any] = {}
     title = ""
     for ax in figure.axes:
         if legend := ax.get_legend():
             for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True):
-                keys[text.get_text()] = handle
+                handles[text.get_text()] = handle
             title = title or legend.get_title().get_text()
             legend.remove()
-    if not keys:
+    if not handles:
         return
-    for rows in range(1, len(keys) + 1):  # the fewest that fit
+    for rows in range(1, len(handles) + 1):  # stop at the fewest rows that fit the width
         legend = figure.legend(
-            keys.values(),
-            keys,
+            handles.values(),
+            handles,
             loc="outside lower center",
-            ncols=math.ceil(len(keys) / rows),
+            ncols=math.ceil(len(handles) / rows),
             title=title,
             frameon=False,
             fontsize=points,
             title_fontsize=points,
             columnspacing=1.2,
         )
-        if rows == len(keys) or legend.get_window_extent().width < figure.bbox.width:
+        if rows == len(handles) or legend.get_window_extent().width < figure.bbox.width:
             return
         legend.remove()
 
 
 def _wrap(text: Text, inches: float) -> None:
-    letters = max(int(inches / (_LETTER * float(text.get_fontsize()))), 12)
+    """Break a text into lines that are at most about `inches` wide."""
+    letters = max(int(inches / (_LETTER_WIDTH * float(text.get_fontsize()))), _SHORTEST_LINE)
     if "^{" not in text.get_text():  # a line must not end inside a power of ten
         text.set_text(textwrap.fill(text.get_text(), letters, break_long_words=False))

@@ -6,17 +6,23 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+_TRUETYPE = 42  # The PDF font type that embeds TrueType fonts.
+
 
 class PortableFigure(Figure):
-    """Shows in a notebook or a window without having come from pyplot."""
+    """A Figure that shows in a notebook or a window even if pyplot did not create it."""
 
     def savefig(self, fname: Any, **options: Any) -> None:
-        """With TrueType, as journals ask, but not into PdfPages: that embeds its fonts later."""
-        with rc_context({} if hasattr(fname, "savefig") else {"pdf.fonttype": 42}):
+        """Save the figure, with TrueType fonts in a PDF, as journals ask.
+
+        A PdfPages keeps the user's font type, because it embeds its fonts only when it is closed.
+        """
+        is_pdf_pages = hasattr(fname, "savefig")
+        with rc_context({} if is_pdf_pages else {"pdf.fonttype": _TRUETYPE}):
             super().savefig(fname, **options)
 
     def show(self, warn: bool = True) -> None:
-        """Hands the figure to pyplot, and shows it as `pyplot.show` does."""
+        """Hand the figure to pyplot, and show it as `pyplot.show` does."""
         import matplotlib.pyplot as plt
 
         if self not in map(plt.figure, plt.get_fignums()):
@@ -24,6 +30,7 @@ class PortableFigure(Figure):
         plt.show()
 
     def _repr_png_(self) -> bytes:
+        """Return the figure as a PNG image, for a notebook to display."""
         image = io.BytesIO()
         self.savefig(image, format="png")
         return image.getvalue()

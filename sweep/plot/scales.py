@@ -1,4 +1,4 @@
-"""Where values go on an axis, so that the bulk of them can be told apart."""
+"""Chooses the scales and ranges of axes, so that most values can be told apart."""
 
 import math
 from typing import NamedTuple
@@ -8,35 +8,50 @@ import xarray as xr
 from matplotlib.axis import Axis
 
 from ..model.parameters import PARAMETERS
-from .style import axis_label, literal
+from .style import axis_label, escaped
 
-_FENCE = 2  # widths of the middle half, beyond which a value is off the scale
-_MOST_NAMES = 12
-
-
-class Placed(NamedTuple):
-    positions: np.ndarray
-    label: str
-    numeric: bool
-    name: str  # of what the positions measure
+_FENCE = 2  # An outlier lies more than so many interquartile ranges outside the quartiles.
+_MOST_NAMES = 12  # The most ticks on an axis of names.
+_MOST_UPRIGHT_LETTERS = 40  # Names on an x axis are rotated if together they have more letters.
+_THETA_NEAR_ONE = 0.9  # A sweep of theta that starts here or higher is drawn as 1 - theta.
+# A log scale needs the largest value to exceed the smallest by a ratio: one for a swept parameter,
+# and one for a result. The median must also lie below a fraction of the largest value.
+_LOG_SWEEP_RATIO, _LOG_RESULT_RATIO, _LOG_MEDIAN_FRACTION = 20, 50, 0.2
 
 
-def place(result: xr.Dataset, name: str, axis: Axis) -> Placed:
-    """Sets the axis up for a variable. Numbers stand where they are; names are spaced evenly."""
+class AxisLayout(NamedTuple):
+    """Where a variable's values lie on an axis, and how the axis is labelled."""
+
+    positions: np.ndarray  # of the values, in data coordinates
+    label: str  # of the axis
+    numeric: bool  # False for an axis of names
+    name: str  # of the variable that the positions measure; empty for an axis of names
+
+
+def lay_out_axis(result: xr.Dataset, name: str, axis: Axis) -> AxisLayout:
+    """Set an axis's scale or ticks for the variable `name`, and return where its values lie.
+
+    Numbers lie at their values, on a log scale if they are spaced by ratio. Names are spaced
+    evenly. A theta near 1 is drawn as 1 - theta.
+    """
     labels = result[name]
     if labels.dtype.kind != "f" and name != "n":
         positions, names = np.arange(labels.size), labels.values
-        if np.array_equal(names, positions):  # the rows of a table go by their columns
+        if np.array_equal(names, positions):  # numbered rows of a table are named by its columns
             names = _row_names(labels)
-        every = slice(None, None, math.ceil(labels.size / _MOST_NAMES))
-        axis.set_ticks(positions[every], [literal(label) for label in names[every]])
-        if axis is axis.axes.xaxis and sum(len(str(label)) for label in names[every]) > 40:
+        ticked = slice(None, None, math.ceil(labels.size / _MOST_NAMES))
+        axis.set_ticks(positions[ticked], [escaped(label) for label in names[ticked]])
+        if (
+            axis is axis.axes.xaxis
+            and sum(len(str(label)) for label in names[ticked]) > _MOST_UPRIGHT_LETTERS
+        ):
             axis.set_tick_params(labelrotation=90)
-        return Placed(positions, axis_label(name, result), False, "")
+        return AxisLayout(positions, axis_label(name, result), False, "")
 
     positions, near_one = labels.values, False
-    if name == "theta" and (positions.min() >= 0.9 or _is_logarithmic(1 - positions)):
-        positions, name, near_one = 1 - positions, "shift_probability", True
+    if name == "theta" and (positions.min() >= _THETA_NEAR_ONE or _is_logarithmic(1 - positions)):
+        positions, name = 1 - positions, "shift_probability"
+        near_one = True
     if near_one or _is_logarithmic(positions):
         set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
         if np.nanmin(positions) > 0:
@@ -44,12 +59,18 @@ def place(result: xr.Dataset, name: str, axis: Axis) -> Placed:
         else:  # 0 gets a place of its own before the logarithms
             first = 10 ** np.floor(np.log10(positions[positions > 0].min()) + 1e-3)
             set_scale("symlog", linthresh=first, linscale=0.7)
-    return Placed(positions, axis_label(name, result), True, name)
+    return AxisLayout(positions, axis_label(name, result), True, name)
 
 
 def _row_names(rows: xr.DataArray) -> np.ndarray:
-    """The first text column, with as many others as it takes to tell the rows apart."""
-    columns = [x for name, x in rows.coords.items() if x.ndim == 1 and name != rows.name]
+    """Return a name for each row of a table of scenarios, or its number if no column is text.
+
+    A name is the first text column, with up to two more columns if they are needed to tell the rows
+    apart.
+    """
+    columns = [
+        column for name, column in rows.coords.items() if column.ndim == 1 and name != rows.name
+    ]
     columns.sort(key=lambda column: column.dtype.kind not in "OU")
     if not columns or columns[0].dtype.kind not in "OU":
         return rows.values
@@ -62,24 +83,32 @@ def _row_names(rows: xr.DataArray) -> np.ndarray:
 
 
 def _is_logarithmic(values: np.ndarray) -> bool:
-    """Whether labels are spaced by ratio rather than by step."""
+    """Return whether swept values are spaced by ratio rather than by step."""
     positive = values[values > 0]
-    if positive.size < 3 or (values < 0).any() or positive.max() < 20 * positive.min():
+    if (
+        positive.size < 3
+        or (values < 0).any()
+        or positive.max() < _LOG_SWEEP_RATIO * positive.min()
+    ):
         return False
-    return bool(np.median(positive) < 0.2 * positive.max())
+    return bool(np.median(positive) < _LOG_MEDIAN_FRACTION * positive.max())
 
 
 def keep_in_range(axis: Axis, name: str) -> None:
-    """Trims a margin that would show, for instance, a negative ρ."""
-    if item := PARAMETERS.get(name.removeprefix("policy_")):
-        least = next(x for x in (item.above, item.least, -np.inf) if x is not None)
-        low, high = np.clip(axis.get_view_interval(), least, item.below or item.most)
+    """Trim an axis to the valid range of the parameter `name`, so as to show no negative ρ, say.
+
+    The axis of any other variable is left as it is.
+    """
+    if parameter := PARAMETERS.get(name.removeprefix("policy_")):
+        least = next(x for x in (parameter.above, parameter.least, -np.inf) if x is not None)
+        low, high = np.clip(axis.get_view_interval(), least, parameter.below or parameter.most)
         if low < high:  # an axis without data may lie wholly outside
-            (axis.axes.set_xlim if axis is axis.axes.xaxis else axis.axes.set_ylim)(low, high)
+            set_limits = axis.axes.set_xlim if axis is axis.axes.xaxis else axis.axes.set_ylim
+            set_limits(low, high)
 
 
-def borders(centres: np.ndarray, axis: Axis) -> np.ndarray:
-    """Of the cells around sorted centres, on the axis's scale."""
+def cell_edges(centres: np.ndarray, axis: Axis) -> np.ndarray:
+    """Return the edges of the cells around sorted `centres`, halfway on the axis's scale."""
     scale = axis.get_transform()
     points = scale.transform(centres.astype(float))
     gaps = np.diff(points) if points.size > 1 else np.ones(1)
@@ -90,20 +119,26 @@ def borders(centres: np.ndarray, axis: Axis) -> np.ndarray:
 
 
 def spans_decades(values: np.ndarray) -> bool:
-    """Whether amounts such as n or the lot would crowd the foot of a linear scale."""
-    known = values[np.isfinite(values)]
-    wide = known.size and known.min() > 0 and known.max() > 50 * known.min()
-    return bool(wide and np.quantile(known, 0.5, method="lower") < 0.2 * known.max())
+    """Return whether values, such as n or the lot, would crowd the low end of a linear scale."""
+    finite = values[np.isfinite(values)]
+    wide = finite.size and finite.min() > 0 and finite.max() > _LOG_RESULT_RATIO * finite.min()
+    return bool(
+        wide and np.quantile(finite, 0.5, method="lower") < _LOG_MEDIAN_FRACTION * finite.max()
+    )
 
 
-def bulk_of(values: np.ndarray, whole: bool) -> tuple[float, float]:
-    """The values' range: `whole`, or without any few that would squeeze the rest into a third."""
-    known = values[np.isfinite(values)]
-    if not known.size:
+def bulk_range(values: np.ndarray, keep_outliers: bool) -> tuple[float, float]:
+    """Return the lowest and highest finite values to show, or (0, 1) if none is finite.
+
+    Unless `keep_outliers` is set, outliers are left out if they would squeeze the other values into
+    a third of the range.
+    """
+    finite = values[np.isfinite(values)]
+    if not finite.size:
         return 0.0, 1.0
-    lower, upper = np.quantile(known, [0.25, 0.75], method="nearest")
+    lower, upper = np.quantile(finite, [0.25, 0.75], method="nearest")
     reach = _FENCE * (upper - lower)
-    bulk = known[(known >= lower - reach) & (known <= upper + reach)]
-    squeezed = 1e-12 * np.abs(bulk).max() < np.ptp(bulk) < np.ptp(known) / 3
-    kept = bulk if squeezed and not whole else known
+    bulk = finite[(finite >= lower - reach) & (finite <= upper + reach)]
+    squeezed = 1e-12 * np.abs(bulk).max() < np.ptp(bulk) < np.ptp(finite) / 3
+    kept = bulk if squeezed and not keep_outliers else finite
     return float(kept.min()), float(kept.max())

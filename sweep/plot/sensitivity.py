@@ -1,4 +1,4 @@
-"""The tornado and the Sobol bars."""
+"""Bar charts of sensitivity: the tornado and the Sobol indices."""
 
 import numpy as np
 import xarray as xr
@@ -8,33 +8,73 @@ from matplotlib.axes import Axes
 from ..errors import one_of
 from ..results.attributes import require
 from ..sensitivity.tornado import ranking
-from .dimensions import require_dimensions, showing
+from .dimensions import require_dimensions, squeeze_to_swept
 from .numbers import readable
-from .style import COLOURS, axes_or_new, axis_label, in_words, legend_below, tidy_axes, titled
+from .style import (
+    COLOURS,
+    axes_or_new,
+    axis_label,
+    in_words,
+    legend_below,
+    tidy_axes,
+    title_with_selection,
+)
 
+_BAR_HEIGHT = 0.38  # Each parameter has a row of height 1, with two bars in it.
+# How a title names each output of a Sobol analysis. Profit keeps its own name.
 _OUTPUTS = {"n": "number of runs", "lot_size": "lot", "safety_stock": "safety stock"}
 
 
 def tornado(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The change in optimal profit as each parameter moves down and up, the weightiest on top."""
+    """Draw how the optimal profit changes as each parameter moves, and return the Axes.
+
+    Each parameter has a bar for its move down and one for its move up. Parameters whose move leaves
+    no feasible policy come first, then the others from the largest effect to the smallest.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `epqsweep.tornado` for one scenario.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, that of a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that was drawn on. Its `figure` can be shown or saved.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a tornado, or has several scenarios.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, 0.2))
+    >>> eq.plot.tornado(eq.tornado(study)).get_title()
+    'What moves the optimal profit of 43.902'
+    """
     result = one_tornado(result)
     return draw_tornado(axes_or_new(ax), result.isel(parameter=ranking(result)))
 
 
 def one_tornado(result: xr.Dataset) -> xr.Dataset:
+    """Return the tornado result of one scenario, or raise InputError if `result` is not that."""
     require(result, ("elasticity", "base_profit"), "a result of tornado")
     require_dimensions(result, "parameter", "direction")
-    return showing(result, "profit", 0, ("parameter", "direction"))[0]
+    return squeeze_to_swept(result, "profit", 0, ("parameter", "direction"))[0]
 
 
 def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:
-    """With the parameters in the result's order, from the top."""
+    """Draw one scenario's tornado, with the result's first parameter on top, and return `ax`."""
     result = result.isel(parameter=slice(None, None, -1))
-    base, rows = np.nan_to_num(result["base_profit"].item()), np.arange(result.sizes["parameter"])
+    base = np.nan_to_num(result["base_profit"].item())
+    rows = np.arange(result.sizes["parameter"])
 
     for direction, colour, sign, offset in (
-        ("down", COLOURS[1], "−", 0.19),
-        ("up", COLOURS[0], "+", -0.19),
+        ("down", COLOURS[1], "−", _BAR_HEIGHT / 2),
+        ("up", COLOURS[0], "+", -_BAR_HEIGHT / 2),
     ):
         if direction not in result["direction"]:
             continue
@@ -42,7 +82,7 @@ def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:
         label = f"{sign}{100 * result.attrs['change']:g}%"
         changes = np.nan_to_num(move["profit"].values - base)
         changes[np.abs(changes) < 1e-12 * abs(base)] = 0  # rounding error
-        bars = ax.barh(rows + offset, changes, 0.38, color=colour, label=label)
+        bars = ax.barh(rows + offset, changes, _BAR_HEIGHT, color=colour, label=label)
         texts = [
             "+" * int(change > 0) + readable(change, 3) if status == "ok" else status
             for change, status in zip(changes, move["status"].values, strict=True)
@@ -54,16 +94,50 @@ def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:
     ax.use_sticky_edges = False
     ax.margins(x=0.3, y=0.02)  # room for the values
     title = f"What moves the optimal profit of {readable(base)}"
-    across = f"Change in {axis_label('profit', result).replace('Expected ', '')}"
+    x_label = f"Change in {axis_label('profit', result).replace('Expected ', '')}"
     if result["base_profit"].isnull():
-        title, across = "No policy is feasible before any move", axis_label("profit", result)
-    tidy_axes(ax, across, "", titled(title, result))
+        title, x_label = "No policy is feasible before any move", axis_label("profit", result)
+    tidy_axes(ax, x_label, "", title_with_selection(title, result))
     legend_below(ax, title="Each parameter moved by")
     return ax
 
 
 def sobol(result: xr.Dataset, output: str = "profit", ax: Axes | None = None) -> Axes:
-    """First-order and total indices of one output, with their 95% intervals."""
+    """Draw the Sobol indices of one output with their 95% intervals, and return the Axes.
+
+    A parameter's first-order index is the fraction of the output's variance that it causes alone.
+    Its total index adds its interactions with other parameters. The parameters are ordered by their
+    total index for the result's first output, with the largest on top.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `epqsweep.sobol`.
+    output : str, default "profit"
+        A label of the result's dimension `output`, such as "profit", "n" or "lot_size". It is
+        ignored if one output has been selected already.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, that of a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that was drawn on. Its `figure` can be shown or saved.
+
+    Raises
+    ------
+    InputError
+        If `result` has no Sobol indices along `parameter`, or `output` is not one of its outputs.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, 0.2))
+    >>> ranges = {"defect_rate": (0.1, 0.2), "rho": (0, 0.4)}
+    >>> indices = eq.sobol(study, ranges, samples=64, seed=1)
+    >>> eq.plot.sobol(indices, "n").get_title()
+    'Optimal number of runs'
+    """
     require(result, ("first_order", "total_order"), "a result of sobol")
     require_dimensions(result, "parameter")
     if "output" in result.dims:
@@ -75,11 +149,21 @@ def sobol(result: xr.Dataset, output: str = "profit", ax: Axes | None = None) ->
     rows = np.arange(result.sizes["parameter"])
 
     ax = axes_or_new(ax)
-    orders = (("total_order", "total", 0.19), ("first_order", "first order", -0.19))
+    orders = (
+        ("total_order", "total", _BAR_HEIGHT / 2),
+        ("first_order", "first order", -_BAR_HEIGHT / 2),
+    )
     for (name, label, offset), colour in zip(orders, COLOURS, strict=False):
-        values, margin = result[name].fillna(0), (result[f"{name}_high"] - result[name]).fillna(0)
+        values = result[name].fillna(0)
+        margin = (result[f"{name}_high"] - result[name]).fillna(0)
         ax.barh(
-            rows + offset, values, 0.38, xerr=margin, color=colour, label=label, error_kw={"lw": 1}
+            rows + offset,
+            values,
+            _BAR_HEIGHT,
+            xerr=margin,
+            color=colour,
+            label=label,
+            error_kw={"lw": 1},
         )
     if result["constant"]:
         ax.text(0.5, 0.5, "constant in every sample", ha="center", transform=ax.transAxes)

@@ -13,74 +13,141 @@ from ..model.options import holds_stock
 from ..model.study import Study
 from ..results.attributes import require
 from ..results.recorded_study import study_of
-from .dimensions import showing
+from .dimensions import squeeze_to_swept
 from .numbers import readable
-from .style import COLOURS, GREY, axes_or_new, legend_below, tidy_axes, titled, unit_of
+from .style import (
+    COLOURS,
+    GREY,
+    axes_or_new,
+    legend_below,
+    tidy_axes,
+    title_with_selection,
+    unit_of,
+)
 
-_LONGEST_PATH = 100_000
+_MOST_RUNS = 100_000  # The most runs in a cycle that can be drawn.
+_MOST_CYCLES = 1000  # The most simulated cycles that a user may ask for.
 
 
 def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -> Axes:
-    """Stock over one cycle with average defects, for one scenario from `assess` or `optimize`.
+    """Draw the net stock over one cycle of a policy, and return the Axes.
 
-    Around it lie the good items of some simulated `cycles`, which are the same in every call.
+    The thick line is the stock of good items when every run has the average number of defects.
+    Another line adds the defective items, until they are removed. Thin lines show simulated cycles,
+    and grey bands show maintenance. A stock below zero is a backlog.
+
+    Parameters
+    ----------
+    policy : xarray.Dataset
+        A result of `optimize`, `optima` or `assess` for one scenario, with at most 100,000 runs.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, that of a new pyplot figure.
+    cycles : int, default 8
+        The number of simulated cycles, from 0 to 1,000. They are the same in every call. None is
+        drawn if the lot is not whole, the yield model has no distribution, or the defects do not
+        vary.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that was drawn on. Its `figure` can be shown or saved.
+
+    Raises
+    ------
+    InputError
+        If `policy` has several scenarios or no policy to draw, or `cycles` is out of range.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, 0.2))
+    >>> eq.plot.stock_path(eq.optimize(study), cycles=0).get_title()
+    'One cycle: 4 runs of 83 items'
     """
     require(policy, ("cycle_time", "cycle_quantity"), "a result of assess, optima or optimize")
-    cycles = whole_number("cycles", cycles, 0, 1000)
-    policy = showing(policy, "profit", 0)[0].compute()
-    n, run, lot, defects, demand, stop = (
-        policy[name].item()
-        for name in ("n", "T", "lot_size", "defects_mean", "demand_rate", "maintenance_time")
-    )
+    cycles = whole_number("cycles", cycles, 0, _MOST_CYCLES)
+    policy = squeeze_to_swept(policy, "profit", 0)[0].compute()
+    n, lot = policy["n"].item(), policy["lot_size"].item()
+    run_time, maintenance_time = policy["T"].item(), policy["maintenance_time"].item()
+    defects_mean = policy["defects_mean"].item()
+    demand_rate = policy["demand_rate"].item()
     study = study_of(policy)
-    held = bool(holds_stock(study.service))
-    start = policy["safety_stock"].item() if held else 0.0
-    if not (n <= _LONGEST_PATH and lot >= 1 and np.isfinite(start)):
+    has_safety_stock = bool(holds_stock(study.service))
+    safety_stock = policy["safety_stock"].item() if has_safety_stock else 0.0
+    if not (n <= _MOST_RUNS and lot >= 1 and np.isfinite(safety_stock)):
         raise InputError(
             f"There is no stock path to draw for n = {n:g} and a lot of {lot:g}. "
-            f"Select a scenario that has a policy, of up to {_LONGEST_PATH:,} runs."
+            f"Select a scenario whose policy has at most {_MOST_RUNS:,} runs, a lot of at least "
+            "1 item, and a finite safety stock if it holds one."
         )
-    time = np.cumsum([0, *np.tile([run, stop], int(n))])
+    # Time 0, then the end of each run and the end of the maintenance stop that follows it.
+    time = np.cumsum([0, *np.tile([run_time, maintenance_time], int(n))])
 
-    def good_items(first: float, bad: Floats) -> tuple[Floats, Floats]:
-        """Until the last stop is over, and net stock is back at the start."""
-        made = np.cumsum(np.append(0, np.column_stack([lot - bad, 0 * bad])))
-        net = first + made - demand * time
-        idle = max(net[-1] - start, 0) / demand
-        return np.append(time, time[-1] + idle), np.append(net, net[-1] - idle * demand)
+    def good_items(opening_stock: float, run_defects: Floats) -> tuple[Floats, Floats]:
+        """Return the times and the net stock of good items at the corners of one cycle's path.
 
-    mean_time, mean = good_items(start, np.full(int(n), defects))
-    total = mean[:-2] + np.repeat(np.arange(n + 1), 2)[1:-1] * defects
-    path = np.append(time[:-1], mean_time[-3:]), np.append(total, mean[-3:])
+        The cycle lasts until the last maintenance stop is over and the net stock is no higher than
+        the safety stock.
+        """
+        made = np.cumsum(np.append(0, np.column_stack([lot - run_defects, 0 * run_defects])))
+        net_stock = opening_stock + made - demand_rate * time
+        idle_time = max(net_stock[-1] - safety_stock, 0) / demand_rate
+        closing_stock = net_stock[-1] - idle_time * demand_rate
+        return np.append(time, time[-1] + idle_time), np.append(net_stock, closing_stock)
+
+    mean_time, mean_stock = good_items(safety_stock, np.full(int(n), defects_mean))
+    # Defects stay in stock until the last run ends, where this path drops to the good items.
+    with_defects = mean_stock[:-2] + np.repeat(np.arange(n + 1), 2)[1:-1] * defects_mean
+    path = np.append(time[:-1], mean_time[-3:]), np.append(with_defects, mean_stock[-3:])
 
     ax = axes_or_new(ax)
     ax.plot(*path, color=COLOURS[1], label="with defects, until removed")
-    ax.plot(mean_time, mean, color=COLOURS[0], linewidth=2, label="good items, on average")
-    first = start
-    for number, bad in enumerate(_drawn(policy, study, cycles)):
-        moments, net = good_items(first, bad)
+    ax.plot(mean_time, mean_stock, color=COLOURS[0], linewidth=2, label="good items, on average")
+    opening_stock = safety_stock
+    for number, run_defects in enumerate(_simulated_defects(policy, study, cycles)):
+        cycle_times, net_stock = good_items(opening_stock, run_defects)
         label = "_" if number else "good items, simulated"
-        ax.plot(moments, net, color=COLOURS[0], linewidth=0.7, alpha=0.45, label=label, zorder=1)
-        first = net[-1] if held else start
-    if held:
-        ax.axhline(start, color=COLOURS[2], linestyle="--", label="safety stock")
+        ax.plot(
+            cycle_times,
+            net_stock,
+            color=COLOURS[0],
+            linewidth=0.7,
+            alpha=0.45,
+            label=label,
+            zorder=1,
+        )
+        opening_stock = net_stock[-1] if has_safety_stock else safety_stock
+    if has_safety_stock:
+        ax.axhline(safety_stock, color=COLOURS[2], linestyle="--", label="safety stock")
     ax.axhline(0, color="black", linewidth=0.8)
-    if stop > 0:
-        stops = [(moment, stop) for moment in time[1::2]]
-        across = ax.get_xaxis_transform()
+    if maintenance_time > 0:
+        stops = [(run_end, maintenance_time) for run_end in time[1::2]]
+        full_height = ax.get_xaxis_transform()
         ax.broken_barh(
-            stops, (0, 1), transform=across, color=GREY, zorder=0, linewidth=0, label="maintenance"
+            stops,
+            (0, 1),
+            transform=full_height,
+            color=GREY,
+            zorder=0,
+            linewidth=0,
+            label="maintenance",
         )
     legend_below(ax)
     ax.margins(x=0)
     title = f"One cycle: {counted(int(n), 'run')} of {readable(lot)} items"
-    title = titled(f"{title}, safety stock {readable(start)}" if held else title, policy)
-    across_label = f"Time in the cycle [{unit_of('time', policy)}]"
-    return tidy_axes(ax, across_label, "Stock, less what is owed [items]", title)
+    title = title_with_selection(
+        f"{title}, safety stock {readable(safety_stock)}" if has_safety_stock else title, policy
+    )
+    x_label = f"Time in the cycle [{unit_of('time', policy)}]"
+    return tidy_axes(ax, x_label, "Stock, less what is owed [items]", title)
 
 
-def _drawn(policy: xr.Dataset, study: Study, cycles: int) -> Floats:
-    """Each run's defects, a row a cycle. There are none to draw for part of an item."""
+def _simulated_defects(policy: xr.Dataset, study: Study, cycles: int) -> Floats:
+    """Return random defect counts, with a row for each cycle and a column for each run.
+
+    There are no rows if the lot is not whole, the yield model has no distribution, or the defects
+    do not vary.
+    """
     lot, yields = policy["lot_size"].item(), study.yields
     drawable = yields._has_distribution and lot == round(lot) and policy["defects_variance"] > 0
     defects = np.empty((cycles if drawable else 0, int(policy["n"].item())))
