@@ -7,21 +7,30 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-Block: TypeAlias = Mapping[str, slice]
+Block: TypeAlias = Mapping[str, slice]  # a slice for each named dimension
 Arrays: TypeAlias = dict[str, NDArray[Any]]
-BLOCK_CELLS = 1 << 22  # 32 MB of doubles: a few milliseconds of work
-BLOCK_SCENARIOS = 1 << 15  # with one policy each: their table and results stay in cache
+BLOCK_CELLS = 1 << 22  # Lattice cells in a block: 32 MB of doubles, a few milliseconds of work.
+# Scenarios in a block with one policy each: few enough that table and results stay in cache.
+BLOCK_SCENARIOS = 1 << 15
+_TILE_HEIGHT = 128  # Fewest values of n to aim for in a tile: each tile computes its lots' curves.
+_CELLS_PER_LOT = 3  # The room taken by a lot's moments, counted in cells.
+_CELLS_PER_PARAMETER_SET = 20  # The room taken by a scenario's parameters, counted in cells.
+_BLOCKS_PER_JOB = 15  # Enough blocks to keep every core busy.
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """A regular grid of blocks, numbered in C order. They are also the chunks of stored arrays."""
+    """A regular grid of blocks, numbered in C order, which are also the chunks of stored arrays.
+
+    For each dimension, `sizes` has its whole length and `chunks` its length within one block.
+    """
 
     sizes: dict[str, int]
     chunks: dict[str, int]
 
     @property
     def counts(self) -> dict[str, int]:
+        """Return the number of blocks along each dimension."""
         return {name: math.ceil(size / self.chunks[name]) for name, size in self.sizes.items()}
 
     def __len__(self) -> int:
@@ -37,15 +46,16 @@ class Tiling:
 
     @property
     def in_order(self) -> bool:
-        """Whether each block is one stretch of the whole, in C order."""
-        wide = [at for at, name in enumerate(self.sizes) if self.chunks[name] > 1]
-        return all(
-            count == 1
-            for count in list(self.counts.values())[min(wide, default=len(self.sizes)) + 1 :]
-        )
+        """Return whether each block is a contiguous part of the whole array, in C order."""
+        wide_axes = [axis for axis, name in enumerate(self.sizes) if self.chunks[name] > 1]
+        first_wide = min(wide_axes, default=len(self.sizes))
+        return all(count == 1 for count in list(self.counts.values())[first_wide + 1 :])
 
     def sharing(self, sizes: Mapping[str, int], most: int) -> "Tiling":
-        """With the other dimensions of `sizes` added, and up to so many of those in each block."""
+        """Return the tiling extended to all the dimensions of `sizes`.
+
+        A block spans up to `most` points of the added dimensions, so that those can share work.
+        """
         others = {name: size for name, size in sizes.items() if name not in self.sizes}
         return Tiling(dict(sizes), self.chunks | cut_into_blocks(others, most).chunks)
 
@@ -54,7 +64,7 @@ class Tiling:
 
 
 def cut_into_blocks(sizes: Mapping[str, int], cells: float) -> Tiling:
-    """Blocks of at most `cells` (and at least one) that are contiguous in C order."""
+    """Return a tiling whose blocks are contiguous in C order and have 1 to `cells` cells."""
     chunks, room = {}, max(int(cells), 1)
     for name, size in reversed(list(sizes.items())):
         parts = math.ceil(size / room)
@@ -64,26 +74,29 @@ def cut_into_blocks(sizes: Mapping[str, int], cells: float) -> Tiling:
 
 
 def cut_lattice(scenarios: Mapping[str, int], grid: Mapping[str, int], cells: float) -> Tiling:
-    """Whole scenarios while they fit in `cells`, else tiles of one scenario's n × lot grid."""
+    """Return a tiling of a lattice into blocks of about `cells` cells.
+
+    A block has whole scenarios if one fits, and is otherwise a tile of one scenario's n × lot grid.
+    `scenarios` and `grid` give the lengths of the dimensions.
+    """
     (runs_name, runs), (size_name, lots) = grid.items()
     outer = cut_into_blocks(scenarios, cells / cells_per_scenario(runs, lots))
-    # Each lot's curve is worked out once a tile, so tiles stay many n tall.
-    width = cut_into_blocks({size_name: lots}, cells / (min(runs, 128) + 3)).chunks
-    height = cut_into_blocks(
-        {runs_name: runs}, max(cells / width[size_name], min(runs, 128))
-    ).chunks
+    least_height = min(runs, _TILE_HEIGHT)
+    width = cut_into_blocks({size_name: lots}, cells / (least_height + _CELLS_PER_LOT)).chunks
+    height = cut_into_blocks({runs_name: runs}, max(cells / width[size_name], least_height)).chunks
     return Tiling({**scenarios, **grid}, outer.chunks | width | height)
 
 
 def cells_per_scenario(runs: int, lots: int) -> int:
-    """One scenario's, in cells. Its moments and parameters count when the grid is tiny."""
-    return (runs + 3) * lots + 20
+    """Return the room that one scenario takes, in cells, with its moments and parameters."""
+    return (runs + _CELLS_PER_LOT) * lots + _CELLS_PER_PARAMETER_SET
 
 
 def block_size(total: float, least: float, most: float) -> float:
-    """A block size that gives even a small job enough blocks to keep every core busy."""
-    return min(max(total / 15, least), most)
+    """Return a block size, from `least` to `most`, that spreads `total` work over the cores."""
+    return min(max(total / _BLOCKS_PER_JOB, least), most)
 
 
 def shape_of(block: Block, dimensions: Iterable[str]) -> tuple[int, ...]:
+    """Return the block's length along each of the dimensions."""
     return tuple(block[name].stop - block[name].start for name in dimensions)

@@ -3,7 +3,7 @@
 from ..errors import InputError, in_bytes
 from ..kernels.runtime.machine import free_memory
 
-_ALWAYS_FITS = 1 << 24  # bytes: asking the system would take longer than so small a job
+_ALWAYS_FITS = 1 << 24  # Bytes below which asking the system takes longer than the job.
 _USABLE = 0.9  # the share of the free memory that one result may take
 
 

@@ -21,8 +21,8 @@ from ..model.yields import NO_LATENT_VARIANCE, Moments
 from ..results.attributes import labels_of
 from .blocks import Block, shape_of
 
-# Stored lattices hold a checksum of these, so new ones go at the end.
-_CHECKED = (
+# The fields in a scenario's checksum. Stored lattices depend on the order, so add new ones last.
+_CHECKSUM_FIELDS = (
     *PLANT,
     "exact_inventory",
     "service",
@@ -35,13 +35,20 @@ _CHECKED = (
     "max_run_time",
     "rework_share",
 )
-_ZERO_IF_ABSENT = _CHECKED[_CHECKED.index("run_correlation") :]
-_TINY = 1e-15
-_TAKES_WHOLE = np.array([service.needs_distribution for service in SERVICES.values()])
+# The fields that add nothing to the checksum when 0, just as when the study leaves them out.
+_ZERO_IF_ABSENT = _CHECKSUM_FIELDS[_CHECKSUM_FIELDS.index("run_correlation") :]
+_TINY = 1e-15  # Keeps the logarithm of a field that is 0 finite.
+_CHECKSUM_SCALE = 1e9  # A relative change of about 1e-9 in a field changes the checksum.
+# For each service rule, by its code, whether it needs whole lots.
+_NEEDS_WHOLE_LOTS = np.array([service.needs_distribution for service in SERVICES.values()])
 
 
 class Scenarios:
-    """Runs are sized by `size_name`, T or lot_size. `extras` broadcast with the parameters."""
+    """All combinations of a study's parameters, handed to the kernels a block at a time.
+
+    A run's "size" is its T or its lot_size, as `size_name` says; the default is the study's choice.
+    `extras` are further arrays, such as a policy, whose dimensions join those of the parameters.
+    """
 
     def __init__(
         self,
@@ -49,7 +56,8 @@ class Scenarios:
         size_name: str | None = None,
         extras: Mapping[str, xr.DataArray] | None = None,
     ) -> None:
-        self.study, self.by_time = study, (size_name or study.size_name) == "T"
+        self.study = study
+        self.by_time = (size_name or study.size_name) == "T"
         self.space = (
             Space(study.parameters, study.options, study.reserved, extras)
             if extras
@@ -57,90 +65,116 @@ class Scenarios:
         )
         self.sizes, self.count = self.space.sizes, self.space.count
         self.values = values = without_grades(self.space.values())
-        rules = numbered(values["service"], list(SERVICES))
+        rule_codes = numbered(values["service"], list(SERVICES))
         self.fields: dict[str, Floats | float] = {
             **{name: values[name] for name in study.plant.parameters if name in FIELDS},
             **study.yields._kernel_fields(values),
             "exact_inventory": 1.0 * (values["inventory"] == "exact"),
-            "service": 1.0 * rules,
+            "service": 1.0 * rule_codes,
             "items_per_size": values["production_rate"] if self.by_time else 1.0,
         }
-        self._checked = dict(self.fields)
+        self._checksum_values = dict(self.fields)
         if "distribution" in values:
-            self._checked["common_shock"] = 1.0 * (values["distribution"] == "common-shock")
+            self._checksum_values["common_shock"] = 1.0 * (values["distribution"] == "common-shock")
         self.autocorrelated = bool(np.any(self.fields.get("run_correlation", 0)))
         # Whether some scenario takes the whole lot nearest to αT.
-        self.rounds = self.by_time and bool(_TAKES_WHOLE[rules].any())
+        self.rounds = self.by_time and bool(_NEEDS_WHOLE_LOTS[rule_codes].any())
 
     def labels(self) -> xr.Dataset:
+        """Return the coordinates, parameters and attributes that every result carries."""
         return labels_of(self.study, self.space)
 
     def take(self, values: Floats | float, block: Block, out: Floats | None = None) -> Floats:
-        """The block's part of a spread array, with one value a scenario."""
+        """Return the block's part of `values` as a flat array, with one value a scenario.
+
+        `values` is a number, or has an axis for each scenario dimension, of full length or of 1.
+        """
         shape = shape_of(block, self.sizes)
         out = np.empty(math.prod(shape)) if out is None else out
         out.reshape(shape)[...] = self._part(values, block)
         return out
 
     def _part(self, values: Floats | float, block: Block) -> Floats:
+        """Return the block's part of `values`, in which axes of length 1 stay unexpanded."""
         lengths = zip(self.sizes, np.shape(values), strict=False)
         region = tuple(block[name] if length > 1 else slice(None) for name, length in lengths)
         return np.asarray(values)[region]
 
     def checksum(self, block: Block) -> Floats:
-        """It is linear in no parameter, so interpolating or relabelling a lattice breaks it."""
+        """Return a checksum of the parameters of each scenario in the block.
+
+        The checksum is linear in no parameter, so interpolating or relabelling a lattice breaks it.
+        """
         total: Floats | float = self._fixed_checksum
-        for name in _CHECKED:
-            if np.size(values := self._checked.get(name, 0.0)) > 1:
+        for name in _CHECKSUM_FIELDS:
+            if np.size(values := self._checksum_values.get(name, 0.0)) > 1:
                 total = total + _checksum_term(name, self._part(values, block))
         return np.broadcast_to(total, shape_of(block, self.sizes))
 
     @functools.cached_property
     def _fixed_checksum(self) -> float:
-        fixed = [x for x in _CHECKED if x in self._checked and np.size(self._checked[x]) == 1]
-        return float(np.sum([_checksum_term(x, np.ravel(self._checked[x])) for x in fixed]))
+        """Return the part of the checksum from fields that are the same in all scenarios."""
+        fixed = [
+            x
+            for x in _CHECKSUM_FIELDS
+            if x in self._checksum_values and np.size(self._checksum_values[x]) == 1
+        ]
+        return float(np.sum([_checksum_term(x, np.ravel(self._checksum_values[x])) for x in fixed]))
 
     def cost_dimensions(self, more: Mapping[str, Floats | float]) -> list[str]:
-        """Those along which the plant does the same, and only what it costs or is asked moves."""
+        """Return the dimensions along which only prices, costs or limits vary.
+
+        `more` has the fields that a service rule adds to the study's own.
+        """
         fields = {**self.fields, **more}
         physical = [x for name, x in fields.items() if name in PROCESS_FIELDS or name == "service"]
         shape = np.broadcast_shapes((1,) * len(self.sizes), *map(np.shape, physical))
         return [name for name, size in zip(self.sizes, shape, strict=True) if size == 1]
 
     def table(self, block: Block, more: Mapping[str, Floats | float]) -> Floats:
-        """The kernels' table, with `more` fields than the study's own."""
-        constants, moving = np.zeros(len(FIELDS)), {}
+        """Return the kernels' table for the block: a row a field, and a column a scenario.
+
+        `more` has the fields that a service rule adds to the study's own.
+        """
+        constants = np.zeros(len(FIELDS))
+        varying = {}
         for name, values in {**self.fields, **more}.items():
             if isinstance(values, np.ndarray) and values.size > 1:
-                moving[FIELDS[name]] = values
+                varying[FIELDS[name]] = values
             else:
                 constants[FIELDS[name]] = np.asarray(values).item()
         table = np.empty((len(FIELDS), math.prod(shape_of(block, self.sizes))))
         table[...] = constants[:, None]
-        for row, values in moving.items():
+        for row, values in varying.items():
             self.take(values, block, table[row])
         return table
 
     def lots(self, table: Floats, sizes: Floats) -> Floats:
-        """Lots for a matrix of sizes: one row if all scenarios share them, else one each."""
-        shared = len(sizes) == 1 and np.size(self.fields["items_per_size"]) == 1
-        shared &= not self.rounds or np.size(self.fields["service"]) == 1
-        lots = np.empty((1 if shared else table.shape[1], sizes.shape[1]))
+        """Return the lots for a matrix of run sizes, which has one row or a row a scenario.
+
+        The result has one row if all scenarios have the same lots, and otherwise a row for each.
+        """
+        one_row = len(sizes) == 1 and np.size(self.fields["items_per_size"]) == 1
+        one_row &= not self.rounds or np.size(self.fields["service"]) == 1
+        lots = np.empty((1 if one_row else table.shape[1], sizes.shape[1]))
         fill_lots(table[ROW.items_per_size], np.ascontiguousarray(sizes), lots)
         if self.rounds:
-            rows = _TAKES_WHOLE[table[ROW.service, : len(lots)].astype(int)]
+            rows = _NEEDS_WHOLE_LOTS[table[ROW.service, : len(lots)].astype(int)]
             lots[rows] = made_whole(lots[rows])
         return lots
 
     def lots_at_each_rate(self, sizes: Floats) -> Iterator[Floats]:
-        """The lots of an axis before any rounding, for each rate that gives other ones."""
+        """Yield the unrounded lots of an axis of run sizes, for each distinct items_per_size."""
         for scale in np.unique(self.fields["items_per_size"]):
             lots = np.empty((1, sizes.size))
             fill_lots(np.array([scale]), sizes[None], lots)
             yield lots[0]
 
     def moments(self, table: Floats, lots: Floats, *into: Floats) -> Moments:
-        """`into` are arrays for the mean and the variance, if they have a place already."""
+        """Return the moments of a run's defects, by scenario and lot.
+
+        `into` may give two arrays to which the mean and the variance are written.
+        """
         shape = table.shape[1], lots.shape[1]
         mean, variance = into or np.empty((2, *shape))
         moments = Moments(
@@ -151,22 +185,24 @@ class Scenarios:
 
 
 def _checksum_term(name: str, values: Floats) -> Floats:
-    """A whole number, so that the terms add up to the same in any order."""
-    weight = 1e9 * math.sqrt(_CHECKED.index(name) + 1)
+    """Return one field's term of the checksum: a whole number, so that sums are exact."""
+    weight = _CHECKSUM_SCALE * math.sqrt(_CHECKSUM_FIELDS.index(name) + 1)
     at_zero = np.rint(weight * np.log(_TINY)) if name in _ZERO_IF_ABSENT else 0
     return np.rint(weight * np.log(np.abs(values) + _TINY)) - at_zero
 
 
 def made_whole(lots: Floats) -> Floats:
-    """Less than one item is no lot, and stays none."""
+    """Return the lots rounded to whole items. A lot below one item is left as it is, invalid."""
     return np.where(lots >= 1, np.rint(lots), lots)
 
 
 def fractions_in(lots: Floats) -> Floats:
+    """Return the lots of at least one item that are not whole numbers."""
     return lots[(lots >= 1) & (lots != np.rint(lots))]
 
 
 def check_whole(lots: Floats, purpose: str) -> None:
+    """Raise InputError if a lot above one item is not whole. `purpose` begins the message."""
     if (fractional := fractions_in(lots)).size:
         raise InputError(
             f"{purpose} needs whole lots, and one is {shown(float(fractional[0]))} items. "

@@ -11,8 +11,8 @@ from .true_risk import rename_clashing_labels, true_risks
 
 
 def compared(study: Study, policy: xr.Dataset, optimum: xr.Dataset) -> xr.Dataset:
-    """The assessment with its true risks, the optimum's values as best_NAME, and the gain."""
-    added, best = _judged(study, policy), _judged(study, optimum)
+    """Return an assessed policy with its true risks, the optimum as best_NAME, and the gain."""
+    added, best = _with_verdict(study, policy), _with_verdict(study, optimum)
     for name in [x for x in best if x not in (*SCENARIO, *OPTION_CODES.values())]:
         added[f"best_{name}"] = variable = best[name].set_dims(policy["profit"].sizes).copy()
         variable.attrs["long_name"] += ", at the optimum"
@@ -21,11 +21,17 @@ def compared(study: Study, policy: xr.Dataset, optimum: xr.Dataset) -> xr.Datase
     return rename_clashing_labels(policy, added.keys() - set(policy.data_vars)).assign(added)
 
 
-def _judged(study: Study, result: xr.Dataset) -> dict[str, xr.Variable]:
-    """A promise is kept if the rule says so, and the true distribution does not deny it."""
-    found = {str(name): result[name].variable for name in result.data_vars}
+def _with_verdict(study: Study, result: xr.Dataset) -> dict[str, xr.Variable]:
+    """Return a result's variables by name, with the true risks and `keeps_promise` added.
+
+    A policy keeps its promise if its service rule calls it feasible, and its exact shortage
+    probability is not known to reach shortage_risk.
+    """
+    variables = {str(name): result[name].variable for name in result.data_vars}
     risks = true_risks(study, result, (*TRUE_RISKS, "fill_rate"))
-    found |= {name: risk.variable for name, risk in risks.items()}
-    denied = found["exact_shortage_probability"] >= result.variables.get("shortage_risk", np.inf)
-    kept = found["feasible"] & ~denied
-    return found | {"keeps_promise": described("keeps_promise", kept.dims, kept.values)}
+    variables |= {name: risk.variable for name, risk in risks.items()}
+    too_risky = variables["exact_shortage_probability"] >= result.variables.get(
+        "shortage_risk", np.inf
+    )
+    kept = variables["feasible"] & ~too_risky
+    return variables | {"keeps_promise": described("keeps_promise", kept.dims, kept.values)}

@@ -8,22 +8,26 @@ from ...model.study import Study
 from ..jobs.lattice import LatticeJob
 from ..jobs.optimizer import OptimumJob
 
+# The lots at which good output is tried when the study has no axis of lots.
 _LOTS = np.unique(np.geomspace(1, 1e12, 3000).round())
+_ROUNDING = 1e-12  # Output that exceeds demand by only this fraction does not exceed it.
 
 
 def why_infeasible(study: Study) -> str:
-    """For a study of one scenario."""
+    """Return, as the end of a message, why a study of one scenario has no feasible policy."""
     if (longest := study.plant.max_run_time) is not None:
-        free = study.replace(max_run_time=None)
-        best = OptimumJob(free).collect()
+        unlimited = study.replace(max_run_time=None)
+        best = OptimumJob(unlimited).collect()
         if not best["feasible"]:
-            return why_infeasible(free)
+            return why_infeasible(unlimited)
         return (
-            f"every policy that keeps the service has runs longer than max_run_time = {longest:g}. "
-            f"Without that limit, the best has T = {best['T'].item():.6g}."
+            f"every policy that meets the service level has runs longer than "
+            f"max_run_time = {longest:g}. Without that limit, "
+            f"the best has T = {best['T'].item():.6g}."
         )
     gridless = study.replace(n=None, T=None, lot_size=None)
-    output, demand = _most_output(study), study.plant.demand_rate
+    output = _most_output(study)
+    demand = study.plant.demand_rate
     against = f"against a demand_rate of {demand:.6g}"
     if output <= demand or not study.axes:
         lots = "any lot" if study.size_axis is None else "the grid's best lot"
@@ -37,22 +41,24 @@ def why_infeasible(study: Study) -> str:
     best = OptimumJob(gridless).collect()
     needed = f"n = {best['n'].item():,.0f} with a lot of {best['lot_size'].item():,.0f}"
     beyond = (
-        f"The best policy lies off it: {needed}." if best["feasible"] else "Nor does any other."
+        f"The best policy lies off it: {needed}."
+        if best["feasible"]
+        else "No policy outside the grid meets it either."
     )
     return (
         f"good output on the grid is at most {output:.6g} per unit time, {against}, "
-        f"and no policy there keeps the service. {beyond}"
+        f"and no policy there meets the service level. {beyond}"
     )
 
 
 def falls_short(policy: xr.Dataset) -> xr.DataArray:
-    """Where an assessed policy cannot meet demand, whatever its stock."""
-    behind = _good_output(policy) <= policy["demand_rate"] * (1 + 1e-12)
+    """Flag the scenarios in which an assessed policy cannot meet demand, whatever its stock."""
+    behind = _good_output(policy) <= policy["demand_rate"] * (1 + _ROUNDING)
     return ~policy["feasible"] & policy["n"].notnull() & behind
 
 
 def why_short(policy: xr.Dataset) -> str:
-    """For one scenario in which it `falls_short`."""
+    """Return, as the end of a message, why one scenario's assessed policy `falls_short`."""
     if (lot := policy["lot_size"].item()) < 1:
         return f"lot_size = {lot:.6g} is less than one item."
     return (
@@ -62,7 +68,10 @@ def why_short(policy: xr.Dataset) -> str:
 
 
 def why_broken(policy: xr.Dataset) -> str:
-    """For one scenario whose assessed policy, with its true risks, does not keep its promise."""
+    """Return, as the end of a message, why one scenario's policy does not keep its promise.
+
+    `policy` is an assessment with its true risks.
+    """
     if falls_short(policy):
         return f"it cannot meet demand: {why_short(policy)}"
     if (run := policy["T"].item()) > (longest := float(policy.get("max_run_time", np.inf))):
@@ -71,23 +80,25 @@ def why_broken(policy: xr.Dataset) -> str:
     if promise and promise.is_minimum:
         met, target = policy[promise.measure].item(), policy[promise.parameter].item()
         return f"it meets {met:.3%} of demand from stock, against a target_fill_rate of {target:g}."
-    own, exact = (policy[f"{x}shortage_probability"].item() for x in ("", "exact_"))
+    by_rule = policy["shortage_probability"].item()
+    exact = policy["exact_shortage_probability"].item()
     promised = float(policy.get("shortage_risk", np.nan))
     against = f"against a shortage_risk of {100 * promised:g}%"
-    if (risk := exact if exact >= promised else own) >= promised:
+    if (risk := exact if exact >= promised else by_rule) >= promised:
         fate = "run out" if risk == policy["stockout_probability"] else "end short"
         return f"{100 * risk:.3g}% of its cycles {fate}, {against}."
     return "the study's service rule does not allow it."
 
 
 def _most_output(study: Study) -> float:
+    """Return the highest good output per unit time at any lot that the study allows."""
     axis = {"lot_size": _LOTS} if study.size_axis is None else {}
-    plain = study.replace(n=1, service="normal", shortage_risk=0.01, **axis)  # any rule would do
-    runs = LatticeJob(plain).collect()
+    one_run = study.replace(n=1, service="normal", shortage_risk=0.01, **axis)  # any rule would do
+    runs = LatticeJob(one_run).collect()
     return _good_output(runs).max().item()
 
 
 def _good_output(runs: xr.Dataset) -> xr.DataArray:
-    """Good items per unit time while runs and stops follow each other without a break."""
+    """Return the good items per unit time while runs and stops alternate with no idle time."""
     good = runs["lot_size"] - runs["defects_mean"]
     return (good / (runs["T"] + runs["maintenance_time"])).fillna(0)

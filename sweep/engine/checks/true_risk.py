@@ -1,7 +1,7 @@
 """The risks that a policy really runs, whatever its rule reports. Each is NaN where unknown.
 
 A policy with no stock is assessed again, under the rule that works the risk out from the true
-distribution. A rule with a stock already counts every moment, and its own answer stands.
+distribution. A rule with a stock already counts a stockout at any instant, so its answer stands.
 """
 
 import math
@@ -32,18 +32,22 @@ from ..jobs.policy_job import PolicyJob
 from ..scenarios import Scenarios, fractions_in
 from ..service.rule import LEAST_RISK
 
-# The rule that knows each answer, and its own name for it.
+# For each true risk, the service rule that computes it, and that rule's name for the measure.
 _SOURCES = {
     "stockout_probability": ("safety-stock", "shortage_probability"),
     "fill_rate": ("safety-stock", "fill_rate"),
     "exact_shortage_probability": ("exact", "shortage_probability"),
 }
-_READ = ("n", "lot_size", "shortage_probability", "fill_rate")  # of a policy
+# The variables of a policy from which its true risks are computed.
+_POLICY_INPUTS = ("n", "lot_size", "shortage_probability", "fill_rate")
 _SCENARIOS_A_BLOCK = (64, 1024)  # fewest and most: about a second of work
 
 
 def with_measures(job: PolicyJob, measures: Iterable[str]) -> Job:
-    """The job, with the true risks among the `measures`. It has all the others already."""
+    """Return the job extended by the true risks that `measures` names, if there are any.
+
+    The job's own measures may be named too, and change nothing. Another name is an InputError.
+    """
     asked = [measures] if isinstance(measures, str) else measures or ()
     known = {one_of("measure", name, (*TRUE_RISKS, *job.measures)) for name in asked}
     if not (names := [name for name in TRUE_RISKS if name in known]):
@@ -55,26 +59,33 @@ def with_measures(job: PolicyJob, measures: Iterable[str]) -> Job:
 def true_risks(
     study: Study, policy: xr.Dataset, names: Collection[str] = tuple(TRUE_RISKS)
 ) -> dict[str, xr.DataArray]:
-    """By name, for a finished optimum or assessment of the study. fill_rate may be named too."""
-    read = {name: xr.DataArray(policy[name].variable) for name in _READ if name in policy.data_vars}
-    scenarios = Scenarios(study, "lot_size", read)
-    spread = {name: scenarios.space.broadcast(array) for name, array in read.items()}
-    found = {name: np.empty(tuple(scenarios.sizes.values())) for name in names}
+    """Return the true risks, by name, of a finished optimum or assessment of the study.
+
+    `names` may also include fill_rate.
+    """
+    inputs = {
+        name: xr.DataArray(policy[name].variable)
+        for name in _POLICY_INPUTS
+        if name in policy.data_vars
+    }
+    scenarios = Scenarios(study, "lot_size", inputs)
+    broadcast = {name: scenarios.space.broadcast(array) for name, array in inputs.items()}
+    risks = {name: np.empty(tuple(scenarios.sizes.values())) for name in names}
 
     def fill(block: Block) -> None:
-        values = {name: scenarios.take(array, block) for name, array in spread.items()}
+        values = {name: scenarios.take(array, block) for name, array in broadcast.items()}
         region: tuple[Any, ...] = (*(block[name] for name in scenarios.sizes), ...)
-        _fill(scenarios, block, values, {name: found[name][region] for name in names})
+        _fill_true_risks(scenarios, block, values, {name: risks[name][region] for name in names})
 
     tiling = cut_into_blocks(scenarios.sizes, block_size(scenarios.count, *_SCENARIOS_A_BLOCK))
     for _ in with_progress(in_parallel(fill, tiling), len(tiling), "Checking risks"):
         pass
-    arrays = {name: xr.DataArray(described(name, scenarios.sizes, found[name])) for name in names}
+    arrays = {name: xr.DataArray(described(name, scenarios.sizes, risks[name])) for name in names}
     return {name: array.transpose(*policy["profit"].dims) for name, array in arrays.items()}
 
 
 def prepare_true_risks(study: Study) -> None:
-    """Start compiling for them, so that it overlaps with other work."""
+    """Start compiling the kernels for the study's true risks in the background."""
     if study.yields._has_distribution and not holds_stock(study.service).all():
         autocorrelated = bool(np.any(study.yields.run_correlation)) or None
         for build in (
@@ -85,7 +96,10 @@ def prepare_true_risks(study: Study) -> None:
 
 
 def rename_clashing_labels(labels: xr.Dataset, names: Collection[str]) -> xr.Dataset:
-    """A label of the user's own that has one of these names becomes NAME_given."""
+    """Return the dataset with each coordinate that has one of the `names` as NAME_given.
+
+    Raise InputError if the clash is with a dimension, or if NAME_given is taken.
+    """
     clashing = [key for key in (*labels.dims, *labels.coords) if str(key).lower() in names]
     for key in clashing:
         if key in labels.dims or f"{key}_given" in labels.coords:
@@ -96,6 +110,8 @@ def rename_clashing_labels(labels: xr.Dataset, names: Collection[str]) -> xr.Dat
 
 
 class _WithTrueRisks(Job):
+    """A policy job with the true risks in `names` as further outputs."""
+
     def __init__(self, job: PolicyJob, names: list[str]) -> None:
         self.job, self.names, self.remedy = job, names, job.remedy
         self.scenarios, self.study, self.rule = job.scenarios, job.study, job.rule
@@ -107,15 +123,19 @@ class _WithTrueRisks(Job):
 
     def fill(self, block: Block, out: Arrays) -> None:
         self.job.fill(block, {name: out[name] for name in self.job.outputs})
-        values = {name: out[name].ravel() for name in _READ if name in out}
-        _fill(self.scenarios, block, values, {name: out[name] for name in self.names})
+        values = {name: out[name].ravel() for name in _POLICY_INPUTS if name in out}
+        _fill_true_risks(self.scenarios, block, values, {name: out[name] for name in self.names})
 
 
-def _fill(scenarios: Scenarios, block: Block, values: Arrays, out: Arrays) -> None:
-    """`values` have one policy a scenario, as its own rule measured it."""
-    runs, lots, own = (values[name] for name in _READ[:3])
-    stocked = ~np.isnan(values.get("fill_rate", np.nan * own))  # only a stock has one
-    wanted = ~stocked & ~np.isnan(own + lots) & scenarios.study.yields._has_distribution
+def _fill_true_risks(scenarios: Scenarios, block: Block, values: Arrays, out: Arrays) -> None:
+    """Write to `out` the true risks that it names, for the scenarios of a block.
+
+    `values` has one policy a scenario, as measured by that scenario's own service rule.
+    """
+    runs, lots = values["n"], values["lot_size"]
+    rule_risk = values["shortage_probability"]
+    stocked = ~np.isnan(values.get("fill_rate", np.nan * rule_risk))  # only a stock has a fill rate
+    wanted = ~stocked & ~np.isnan(rule_risk + lots) & scenarios.study.yields._has_distribution
     if fractions_in(lots[wanted]).size:
         warnings.warn(
             "The true risks are unknown where lot_size is not whole. Size the runs by a whole "
@@ -124,28 +144,36 @@ def _fill(scenarios: Scenarios, block: Block, values: Arrays, out: Arrays) -> No
         )
     wanted &= lots == np.rint(lots)
     measured: dict[str, Arrays] = {}
-    for name, target in out.items():
+    for name, array in out.items():
         service, source = _SOURCES[name]
-        found = np.full(own.size, np.nan)
+        risks = np.full(rule_risk.size, np.nan)
         if SERVICES[service].holds_stock:
-            at, stock = wanted, 0
-            found[stocked] = values.get(source, found)[stocked]
+            selected, stock = wanted, 0
+            risks[stocked] = values.get(source, risks)[stocked]
         else:
-            at, stock = wanted & (runs <= MOST_RUNS), None
-        if at.any():
+            selected, stock = wanted & (runs <= MOST_RUNS), None
+        if selected.any():
             if service not in measured:
-                study = _under(service, scenarios, block, at)
-                job = AssessmentJob(study, _listed(runs[at]), _listed(lots[at]), None, stock)
-                measured[service] = job.compute({"scenario": slice(0, int(at.sum()))})
-            found[at] = measured[service][source]
-        target[...] = found.reshape(target.shape)
+                study = _study_under(service, scenarios, block, selected)
+                job = AssessmentJob(
+                    study,
+                    _along_scenarios(runs[selected]),
+                    _along_scenarios(lots[selected]),
+                    None,
+                    stock,
+                )
+                measured[service] = job.compute({"scenario": slice(0, int(selected.sum()))})
+            risks[selected] = measured[service][source]
+        array[...] = risks.reshape(array.shape)
 
 
-def _under(service: str, scenarios: Scenarios, block: Block, at: np.ndarray) -> Study:
-    """The study of some scenarios of a block under another rule, and with none of its labels."""
+def _study_under(service: str, scenarios: Scenarios, block: Block, selected: np.ndarray) -> Study:
+    """Return an unlabelled study of a block's `selected` scenarios, under another service rule."""
     count = math.prod(shape_of(block, scenarios.sizes))
     flat = {
-        name: _listed(scenarios.take(values, block, np.empty(count, values.dtype))[at])
+        name: _along_scenarios(
+            scenarios.take(values, block, np.empty(count, values.dtype))[selected]
+        )
         for name, values in scenarios.space.values().items()
         if name != "yield_model"
     }
@@ -155,5 +183,6 @@ def _under(service: str, scenarios: Scenarios, block: Block, at: np.ndarray) -> 
     return scenarios.study.replace(**flat | changes)
 
 
-def _listed(values: Floats) -> xr.DataArray:
+def _along_scenarios(values: Floats) -> xr.DataArray:
+    """Return the values as a DataArray with the one dimension "scenario"."""
     return xr.DataArray(values, dims="scenario")

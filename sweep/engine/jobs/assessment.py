@@ -19,6 +19,8 @@ from .policy_job import PolicyJob
 
 
 class AssessmentJob(PolicyJob):
+    """The job of `assess`: every measure of a given policy, in each scenario of a study."""
+
     def __init__(
         self,
         study: Study,
@@ -39,21 +41,27 @@ class AssessmentJob(PolicyJob):
         if safety_stock is not None and not self.rule.holds_stock:
             raise InputError(
                 f'safety_stock is given, and service = "{self.rule.name}" holds none. '
-                'Set service = "safety-stock" or "backorder", or leave it out.'
+                'Set service = "safety-stock" or "backorder", or leave safety_stock out.'
             )
         self.policy = [self.scenarios.space.broadcast(array) for array in policy.values()]
-        for block in (
-            cut_into_blocks(self.scenarios.sizes, BLOCK_SCENARIOS) if self.rule.whole_lots else ()
-        ):
-            table = self.rule.table(block)
-            self.rule.check_policies(table, *self.choose(block, table)[:2])
+        if self.rule.whole_lots:
+            for block in cut_into_blocks(self.scenarios.sizes, BLOCK_SCENARIOS):
+                table = self.rule.table(block)
+                choice = self.choose(block, table)
+                self.rule.check_policies(table, choice.runs, choice.sizes)
 
     def choose(self, block: Block, table: Floats) -> Choice:
+        """Return the given policy of each scenario in the block."""
         runs, sizes, *stocks = (self.scenarios.take(values, block) for values in self.policy)
         return Choice(runs, sizes, stocks=stocks[0] if stocks else None)
 
 
 def _as_policy(study: Study, name: str, given: Given | None) -> xr.DataArray:
+    """Return one part of a policy, such as n, as a checked DataArray.
+
+    A dimension or coordinate that is named after a parameter or option which the study does not
+    sweep is renamed to policy_NAME.
+    """
     if not isinstance(given, xr.DataArray):
         number = as_numbers(name, given)
         if number.ndim:
@@ -66,7 +74,7 @@ def _as_policy(study: Study, name: str, given: Given | None) -> xr.DataArray:
     numbers = as_numbers(name, given.values)
     # An optimum holds NaN where nothing is feasible, and n = inf where cycles never end.
     check_range(name, numbers[~(np.isnan(numbers) | (np.isposinf(numbers) & (name == "n")))])
-    # The optima over ρ, tried at one true ρ, need their dimension under another name.
+    # For example, optima over several ρ that are assessed at one true ρ get a dimension policy_rho.
     policy = relabelled(given, numbers)
     chosen_under = [key for key in policy.coords if is_axis_of(key, policy[key])]
     names = [*(key for key in policy.dims if key in PARAMETERS), *chosen_under]

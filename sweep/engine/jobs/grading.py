@@ -11,9 +11,10 @@ from ..scenarios import Scenarios
 
 
 def grade(scenarios: Scenarios, block: Block, lots: Floats, mean: Floats, out: Arrays) -> None:
-    """Fill the outputs by grade that `out` has. Every array has the scenarios on its first axis.
+    """Write the outputs by grade that `out` has, and move the rework cost to production cost.
 
-    The kernels have taken the cost of rework off the revenue. It belongs to production.
+    The kernels subtract the cost of rework from the revenue, so it is added to both rates here.
+    `mean` is the mean defects per run. Every array has the scenarios on its first axis.
     """
     if not has_grades(scenarios.values):
         return
@@ -22,7 +23,8 @@ def grade(scenarios: Scenarios, block: Block, lots: Floats, mean: Floats, out: A
         for name in scenarios.values.keys() & {*PRICES, "rework_cost", "demand_rate"}
     }
     with np.errstate(divide="ignore", invalid="ignore"):
-        outputs = outputs_by_grade(values, values["demand_rate"] * mean / (lots - mean))
+        defects_per_time = values["demand_rate"] * mean / (lots - mean)
+        outputs = outputs_by_grade(values, defects_per_time)
         for name in out.keys() & {"revenue_rate", "production_cost_rate"}:
             out[name] += values.get("rework_cost", 0.0) * outputs["reworked_output"]
     for name in out.keys() & outputs.keys():
@@ -30,13 +32,17 @@ def grade(scenarios: Scenarios, block: Block, lots: Floats, mean: Floats, out: A
 
 
 def warn_of_rework(scenarios: Scenarios) -> None:
-    """For a rule that works from a distribution. Two moments are always right."""
+    """Warn that the distribution of defects is approximate if rework meets a common shock.
+
+    Only rules that use the whole distribution need the warning: the two moments are exact.
+    """
     values = scenarios.values
     shock = values.get("distribution", "") == "common-shock"
     if np.any(shock & (values.get("rework_share", 0) * values.get("rho", 0) > 0)):
         warnings.warn(
-            "With rework_share, a common shock is taken to be rarer and still to spoil a whole "
-            "run, which keeps the mean and variance. If it really keeps its rate and spoils "
-            "only what is not reworked, a small stock runs out more often than shown.",
+            "With rework_share, a common shock is modelled as happening less often but still "
+            "spoiling a whole run. This keeps the mean and variance of the defects right. If your "
+            "shocks happen just as often, and rework saves part of each spoiled run, a small "
+            "stock runs out more often than shown.",
             stacklevel=2,
         )

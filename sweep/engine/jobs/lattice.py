@@ -34,10 +34,20 @@ from .job import Job, Output
 from .two_moment_block import TwoMomentBlock
 
 MOST_CELLS = 1e14  # about a petabyte
-_SHARING = 128  # scenarios of a block that differ only in money; its memory grows with them
+# The most scenarios in a block that differ only in prices and costs. Memory grows with them.
+_SHARING = 128
+_FEWEST_BLOCK_CELLS = 1 << 18  # Speed only: smaller blocks spend their time in Python.
+_IN_MEMORY_BLOCK_CELLS = 8 * BLOCK_CELLS  # Speed only: the size of a block written in place.
+_SLACK = 1.01  # Speed only: blocks are made a little larger, so that rounding adds no block.
 
 
 class LatticeJob(Job):
+    """The job of `evaluate`: profit and feasibility of every policy in every scenario.
+
+    `size_name` is the lattice's last axis, T or lot_size. The other of the two is `attached` to
+    that axis as a coordinate.
+    """
+
     remedy = (
         "Stream it to a file with write_lattice(study, path) or `epqsweep run`, "
         "or get only the optima from optimize(study)."
@@ -51,7 +61,7 @@ class LatticeJob(Job):
                 "leaves out. Give it, let choose_grid(study) pick it, or call optimize(study)."
             )
         if study.n.max() > LARGEST_N:
-            raise InputError(f"n = {study.n.max():g} is past a lattice's limit. Keep n <= 2e9.")
+            raise InputError(f"n = {study.n.max():g} is too large for a lattice. Keep n <= 2e9.")
         super().__init__(Scenarios(study))
         names = [measures] if isinstance(measures, str) else measures or ()
         grades = GRADE_RESULTS if has_grades(study.parameters) else {}
@@ -60,34 +70,36 @@ class LatticeJob(Job):
         dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
         self.runs, self.sizes, self.size_name = study.n, study.size_axis, study.size_name
 
-        shared = pd.Index(self.sizes, copy=False)  # a long axis is too large to hold twice
+        size_index = pd.Index(self.sizes, copy=False)  # a long axis is too large to hold twice
         self.labels = (
             self.scenarios.labels()
             .assign_coords(
                 {
                     "n": described("n", ["n"], self.runs.astype(np.int64)),
                     self.size_name: described(
-                        self.size_name, [self.size_name], shared, study.units
+                        self.size_name, [self.size_name], size_index, study.units
                     ),
                 }
             )
             .assign_attrs(content="lattice", sized_by=self.size_name)
         )
 
-        outer = tuple(self.scenarios.sizes)
-        cell = Output((*outer, "n", self.size_name), dtype)
-        run = Output((*outer, self.size_name))
-        self.outputs = {"profit": cell, "feasible": cell._replace(dtype="bool")}
-        self.outputs |= dict.fromkeys(self.rule.outputs, cell._replace(dtype="float64"))
-        self.outputs |= dict.fromkeys(MOMENTS, run)
-        self.outputs |= {name: run if "equivalent" in name else cell for name in self.measures}
-        if outer:
-            self.outputs[CHECKSUM] = Output(outer)
+        scenario_dims = tuple(self.scenarios.sizes)
+        per_cell = Output((*scenario_dims, "n", self.size_name), dtype)
+        per_lot = Output((*scenario_dims, self.size_name))
+        self.outputs = {"profit": per_cell, "feasible": per_cell._replace(dtype="bool")}
+        self.outputs |= dict.fromkeys(self.rule.outputs, per_cell._replace(dtype="float64"))
+        self.outputs |= dict.fromkeys(MOMENTS, per_lot)
+        self.outputs |= {
+            name: per_lot if "equivalent" in name else per_cell for name in self.measures
+        }
+        if scenario_dims:
+            self.outputs[CHECKSUM] = Output(scenario_dims)
         else:  # a file's lone numbers are written with its labels
             self.labels[CHECKSUM] = described(CHECKSUM, [], self.scenarios.checksum({}).copy())
         self.attached = "T" if study.T is None else "lot_size"
-        moving = self._moving_lots()
-        self.outputs[self.attached] = Output((*moving, self.size_name), coordinate=True)
+        varying = self._attached_dimensions()
+        self.outputs[self.attached] = Output((*varying, self.size_name), coordinate=True)
 
         grid = {"n": self.runs.size, self.size_name: self.sizes.size}
         total = self.scenarios.count * self.runs.size * self.sizes.size
@@ -96,23 +108,24 @@ class LatticeJob(Job):
                 f"The lattice has {total:.3g} cells, and the limit is {MOST_CELLS:g}. Make the "
                 "grid smaller, or get only the optima from optimize."
             )
-        cells = block_size(total, 1 << 18, BLOCK_CELLS) / (1 + len(self.measures))
+        cells = block_size(total, _FEWEST_BLOCK_CELLS, BLOCK_CELLS) / (1 + len(self.measures))
         self.rule.check_lattice(self.runs, self.sizes)
         cells = min(cells, self.rule.cells_per_block)
         tiling = cut_lattice(self.rule.unshared_sizes(), grid, cells)
         self.tiling = tiling.sharing(self.scenarios.sizes | grid, _SHARING)
 
     def tiling_in_memory(self) -> Tiling:
-        """Blocks written in place take no room, and each costs some Python. Few are best."""
+        """Return a tiling with few, large blocks, since blocks written in place take no room."""
         if self.rule.costly or self.cells < BLOCK_CELLS * cores():
             return self.tiling
-        rounds = math.ceil(self.cells / cores() / (8 * BLOCK_CELLS))
-        each = cells_per_scenario(self.runs.size, self.sizes.size)
-        cells = 1.01 * each * self.scenarios.count / cores() / rounds
+        rounds = math.ceil(self.cells / cores() / _IN_MEMORY_BLOCK_CELLS)
+        scenario_cells = cells_per_scenario(self.runs.size, self.sizes.size)
+        cells = _SLACK * scenario_cells * self.scenarios.count / cores() / rounds
         grid = {"n": self.runs.size, self.size_name: self.sizes.size}
-        return cut_lattice(self.scenarios.sizes, grid, min(cells, BLOCK_SCENARIOS * each))
+        return cut_lattice(self.scenarios.sizes, grid, min(cells, BLOCK_SCENARIOS * scenario_cells))
 
     def fill(self, block: Block, out: Arrays) -> None:
+        """Write a block by the two-moment formulas, and let the service rule correct it."""
         table = self.rule.table(block)
         runs, sizes = self.runs[block["n"]], self.sizes[block[self.size_name]]
         lots = self.scenarios.lots(table, sizes[None])
@@ -121,11 +134,11 @@ class LatticeJob(Job):
         moments = self.scenarios.moments(table, lots, *into)
 
         stride = self.sizes.size if not out["profit"].flags.c_contiguous else sizes.size
-        plain = TwoMomentBlock(table, lots, moments, stride)
-        plain.fill_profit(runs, _span(out["profit"]), _span(out["feasible"]))
+        by_moments = TwoMomentBlock(table, lots, moments, stride)
+        by_moments.fill_profit(runs, _flat_span(out["profit"]), _flat_span(out["feasible"]))
         for name in out.keys() & MEASURES:
             rows = runs if "n" in self.outputs[name].dimensions else runs[:1]
-            plain.fill_measure(name, rows, _span(out[name]))
+            by_moments.fill_measure(name, rows, _flat_span(out[name]))
         cells = {
             name: array.reshape(shape[0], runs.size, shape[1])
             for name, array in out.items()
@@ -138,26 +151,28 @@ class LatticeJob(Job):
         if self.attached in out:
             out[self.attached][...] = self._attached(table, lots, out["profit"].shape[:-2])
 
-    def _moving_lots(self) -> list[str]:
-        """The dimensions along which one size is not always the same T and lot."""
-        moving = set(self.labels["production_rate"].dims)
+    def _attached_dimensions(self) -> list[str]:
+        """Return the scenario dimensions along which the attached T or lot_size varies."""
+        varying = set(self.labels["production_rate"].dims)
         lots = self.scenarios.lots_at_each_rate(self.sizes)
         if self.scenarios.rounds and any(fractions_in(x).size for x in lots):
-            moving.update(self.scenarios.space.options["service"].dims)
-        return [name for name in self.scenarios.sizes if name in moving]
+            varying.update(self.scenarios.space.options["service"].dims)
+        return [name for name in self.scenarios.sizes if name in varying]
 
-    def _attached(self, table: Floats, lots: Floats, outer: tuple[int, ...]) -> Floats:
-        """T for a lattice over lots, or the lots for one over T, where the rate varies."""
-        moving = self.outputs[self.attached].dimensions
+    def _attached(self, table: Floats, lots: Floats, scenario_shape: tuple[int, ...]) -> Floats:
+        """Return a block's attached coordinate: T for an axis of lots, or lots for one of T."""
+        varying = self.outputs[self.attached].dimensions
         rates = table[ROW.production_rate]
-        if len(moving) == 1:
+        if len(varying) == 1:
             return lots[0] / rates[0] if self.attached == "T" else lots[0]
         values = lots / rates[:, None] if self.attached == "T" else lots
-        values = np.broadcast_to(values, (table.shape[1], lots.shape[1])).reshape(*outer, -1)
-        return values[tuple(slice(None) if name in moving else 0 for name in self.scenarios.sizes)]
+        values = np.broadcast_to(values, (table.shape[1], lots.shape[1])).reshape(
+            *scenario_shape, -1
+        )
+        return values[tuple(slice(None) if name in varying else 0 for name in self.scenarios.sizes)]
 
 
-def _span(view: NDArray[Any]) -> NDArray[Any]:
-    """The flat memory from a view's first cell to its last."""
+def _flat_span(view: NDArray[Any]) -> NDArray[Any]:
+    """Return a flat view of all the memory from a view's first cell to its last."""
     last = sum((size - 1) * step for size, step in zip(view.shape, view.strides, strict=True))
     return np.lib.stride_tricks.as_strided(view, (last // view.itemsize + 1,), (view.itemsize,))

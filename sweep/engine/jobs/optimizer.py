@@ -14,8 +14,15 @@ from ..scenarios import Scenarios
 from ..service.rule import Choice
 from .policy_job import PolicyJob
 
+_MOST_TABULATED_LOTS = BLOCK_CELLS / 4  # Memory only: a block's scenarios × lots, for CustomYield.
+
 
 class OptimumJob(PolicyJob):
+    """The job of `optimize`: the best policy of each scenario, and its measures.
+
+    An axis that the study leaves out is empty here, and stands for all whole numbers.
+    """
+
     remedy = "Stream it to a file with write_optima(study, path) or `epqsweep optimize -o`."
 
     def __init__(self, study: Study, columns: Mapping[str, xr.Variable] | None = None) -> None:
@@ -23,17 +30,18 @@ class OptimumJob(PolicyJob):
         self.runs, self.sizes = (
             np.empty(0) if axis is None else ascending(axis) for axis in (study.n, study.size_axis)
         )
-        most: float = BLOCK_SCENARIOS
+        most_per_block: float = BLOCK_SCENARIOS
         if not study.yields._has_distribution:  # every lot is then tried
             if not self.sizes.size:
                 raise InputError(
                     "CustomYield needs lot_size or T in the study: nothing is known of its moments "
                     "beyond the lots tried. Add, for example, lot_size=range(1, 1001)."
                 )
-            most = min(BLOCK_CELLS / 4 / self.sizes.size, most)
-        super().__init__(Scenarios(study), "optimum", most, columns)
+            most_per_block = min(_MOST_TABULATED_LOTS / self.sizes.size, most_per_block)
+        super().__init__(Scenarios(study), "optimum", most_per_block, columns)
         self.rule.check_search(self.sizes)
         self.rule.prepare(searching=True)
 
     def choose(self, block: Block, table: Floats) -> Choice:
+        """Return the optimum of each scenario in the block."""
         return self.rule.search(table, self.runs, self.sizes)

@@ -23,14 +23,19 @@ from .job import Job, Output
 
 _POLICY = ("n", "T", "lot_size", "cycle_quantity")
 _FLAGS = ("feasible", "on_boundary", "limit_binds")
-# Speed and memory only: the scenarios of a block that differ only in money, and all that it has.
+# Speed and memory only: the most scenarios in a block that differ only in prices and costs, and the
+# most scenarios that such a block has in all.
 _SHARING, _MOST_WITH_SHARING = 512, 1 << 14
+_LOT_ROUNDING = 1e-12  # A lot within this relative error of αT was not rounded, so T is kept.
+# A cost that grows by more than this factor when a huge n doubles is taken to have no bound.
+_UNBOUNDED_GROWTH = 1.5
 
 
 class PolicyJob(Job):
-    """Subclasses choose each scenario's policy; this measures it.
+    """A job that measures one policy in each scenario. A subclass chooses the policies.
 
-    `columns` are labels to attach, in order, such as those of a scenario table.
+    `content` names the kind of result: "optimum" or "assessment". `columns` are labels to attach,
+    in order, such as those of a scenario table.
     """
 
     def __init__(
@@ -44,50 +49,58 @@ class PolicyJob(Job):
         self.labels = scenarios.labels().assign_attrs(content=content, **grid_attribute(self.study))
         if columns:
             self.labels = self.labels.drop_vars(columns, errors="ignore").assign_coords(columns)
-        edge = ["on_boundary"] if content == "optimum" else []
-        edge += ["limit_binds"] if edge and "max_run_time" in self.study.parameters else []
+        flags = ["on_boundary"] if content == "optimum" else []
+        flags += ["limit_binds"] if flags and "max_run_time" in self.study.parameters else []
         grades = GRADE_RESULTS if has_grades(self.study.parameters) else {}
         self.measures = (*MOMENTS, *MEASURES, *self.rule.measures, *grades)
         self.outputs = {
             name: Output(tuple(scenarios.sizes), "bool" if name in _FLAGS else "float64")
-            for name in (*_POLICY, *self.rule.outputs, "profit", "feasible", *edge, *self.measures)
+            for name in (*_POLICY, *self.rule.outputs, "profit", "feasible", *flags, *self.measures)
         }
         self.tiling = self._tiling(most_per_block)
 
     def _tiling(self, most: float) -> Tiling:
-        """Under a stock, a block takes first the scenarios that differ only in money."""
+        """Return a tiling with at most `most` scenarios in a block.
+
+        Under a rule with a stock, scenarios that differ only in prices and costs are put in one
+        block, where they share their work.
+        """
         sizes = self.rule.unshared_sizes() if self.rule.holds_stock else self.scenarios.sizes
         count = math.prod(sizes.values())
         sharing = int(min(self.scenarios.count / count, _SHARING, most))
         if sharing > 1:
             most = min(most, _MOST_WITH_SHARING) / sharing
-        each = min(self.rule.scenarios_per_block(count), most)
-        return cut_into_blocks(sizes, each).sharing(self.scenarios.sizes, sharing)
+        per_block = min(self.rule.scenarios_per_block(count), most)
+        return cut_into_blocks(sizes, per_block).sharing(self.scenarios.sizes, sharing)
 
     @abstractmethod
     def choose(self, block: Block, table: Floats) -> Choice:
-        """The policy of each scenario in the block."""
+        """Return the policy of each scenario in the block."""
 
     def review(self, block: Block, table: Floats, choice: Choice, values: Arrays) -> None:
-        """Correct the values of the chosen policies, by what else the job knows."""
+        """Let a subclass change the chosen policies' `values` before they are written."""
 
     def fill(self, block: Block, out: Arrays) -> None:
+        """Choose the policy of each scenario in the block, and write its measures to `out`."""
         table = self.rule.table(block)
         choice = self.choose(block, table)
-        runs, rates = np.minimum(choice.runs, ENDLESS), table[ROW.production_rate]
+        runs = np.minimum(choice.runs, ENDLESS)
+        rates = table[ROW.production_rate]
         lots = self.scenarios.lots(table, choice.sizes[:, None])
         moments = Moments(*map(np.ravel, self.scenarios.moments(table, lots)))
         lots = lots[:, 0]
 
-        values = _described(table, runs, lots, moments)
+        values = _two_moment_measures(table, runs, lots, moments)
         if (endless := runs == ENDLESS).any():
-            _take_limits(values, _described(table, runs / 2, lots, moments), endless)
+            _take_limits(values, _two_moment_measures(table, runs / 2, lots, moments), endless)
         self.rule.correct_policies(table, values, choice.stocks)
         runs[endless] = np.inf
         for name in (*self.rule.outputs, *self.rule.measures):
             values[name][endless & np.isinf(values["profit"])] = np.nan  # no stock is best then
 
-        as_given = self.scenarios.by_time and np.abs(rates * choice.sizes - lots) <= 1e-12 * lots
+        as_given = (
+            self.scenarios.by_time and np.abs(rates * choice.sizes - lots) <= _LOT_ROUNDING * lots
+        )
         values["T"] = np.where(as_given, choice.sizes, lots / rates)
         values["cycle_quantity"] = runs * lots
         values["on_boundary"] = self.on_edge(table, runs, lots) | endless | choice.unproven
@@ -96,19 +109,23 @@ class PolicyJob(Job):
         if "limit_binds" in out:
             values["limit_binds"] = self._limit_binds(table)
         self.review(block, table, choice, values)
-        for name, target in out.items():
-            target[...] = values[name].reshape(target.shape)
+        for name, array in out.items():
+            array[...] = values[name].reshape(array.shape)
 
     def _limit_binds(self, table: Floats) -> Flags:
-        """Whether the optimum with no max_run_time has a longer run."""
-        free, axes = table.copy(), (self.study.n, self.study.size_axis)
-        free[ROW.max_run_time] = 0
-        best = self.rule.search(free, *(np.empty(0) if x is None else np.sort(x) for x in axes))
+        """Flag the scenarios whose best run would be longer if there were no max_run_time."""
+        unlimited = table.copy()
+        unlimited[ROW.max_run_time] = 0  # 0 stands for no limit
+        runs, sizes = (
+            np.empty(0) if axis is None else np.sort(axis)
+            for axis in (self.study.n, self.study.size_axis)
+        )
+        best = self.rule.search(unlimited, runs, sizes)
         lots = self.scenarios.lots(table, best.sizes[:, None])[:, 0]
         return lots > largest_lots(table)
 
     def on_edge(self, table: Floats, runs: Floats, lots: Floats) -> Flags:
-        """Whether each policy lies on an edge of the study's grid that has policies beyond it."""
+        """Flag the policies on an edge of the study's grid that has other policies beyond it."""
         edge = np.zeros(runs.shape, bool)
         if (axis := self.study.n) is not None:
             edge |= (runs == axis.max()) | ((runs == axis.min()) & (runs > 1))
@@ -118,7 +135,8 @@ class PolicyJob(Job):
         return edge
 
 
-def _described(table: Floats, runs: Floats, lots: Floats, moments: Moments) -> Arrays:
+def _two_moment_measures(table: Floats, runs: Floats, lots: Floats, moments: Moments) -> Arrays:
+    """Return the measures of one policy a scenario, by name, from the two-moment formulas."""
     measured, feasible = np.empty((len(MEASURES) + 1, runs.size)), np.empty(runs.size, bool)
     describe_policies(table, runs, lots, *moments, measured, feasible)
     values: Arrays = dict(zip((*MEASURES, "profit"), measured, strict=True))
@@ -127,9 +145,12 @@ def _described(table: Floats, runs: Floats, lots: Floats, moments: Moments) -> A
 
 
 def _take_limits(values: Arrays, halfway: Arrays, endless: Flags) -> None:
-    """In a cycle that never ends, a cost that still grows with n has no bound."""
+    """Change the `values` of the `endless` cycles to their limits as n grows without bound.
+
+    `values` were computed at a huge n, and `halfway` at half that n.
+    """
     holding = values["holding_cost_rate"]
-    growing = endless & (np.abs(holding) > 1.5 * np.abs(halfway["holding_cost_rate"]))
-    holding[growing] = np.where(holding[growing] > 0, np.inf, np.nan)  # below 0, stock is owed
+    growing = endless & (np.abs(holding) > _UNBOUNDED_GROWTH * np.abs(halfway["holding_cost_rate"]))
+    holding[growing] = np.where(holding[growing] > 0, np.inf, np.nan)  # below 0 is a backlog
     values["profit"][growing] = -holding[growing]
     values["cycle_time"][endless] = np.inf

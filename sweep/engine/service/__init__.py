@@ -9,6 +9,7 @@ from .several import Several
 
 
 def rule_for(scenarios: Scenarios) -> Rule:
+    """Return the scenarios' service rule, or a `Several` if the study sweeps more than one."""
     files = (name.replace("-", "_") for name in choices_in(scenarios.study.service))
     rules = [importlib.import_module(f".{file}", __name__).RULE(scenarios) for file in files]
     return rules[0] if len(rules) == 1 else Several(scenarios, rules)

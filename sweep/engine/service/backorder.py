@@ -6,10 +6,12 @@ from ...kernels.stock.policies.rules import STOCK_RULE
 from ..scenarios import Scenarios
 from .stock import StockRule
 
-_TAIL_PROBABILITY = 0.01  # No risk is promised, so the grids are sized as for this one.
+_TAIL_PROBABILITY = 0.01  # No risk is promised, so the grids are sized as for this risk.
 
 
 class Backorder(StockRule):
+    """The rule that picks the most profitable stock, given the back-order cost b."""
+
     name = "backorder"
     stock_rule = STOCK_RULE.newsvendor
 
@@ -18,6 +20,7 @@ class Backorder(StockRule):
         self.fields = {"tail_probability": _TAIL_PROBABILITY}
 
     def targets(self, table: Floats) -> Floats:
+        """Return h/(h + b), the newsvendor's best fraction of time with a backlog."""
         return table[ROW.holding_cost] / (table[ROW.holding_cost] + table[ROW.backorder_cost])
 
     def unavoidable_holding(self, table: Floats) -> Floats:

@@ -7,6 +7,8 @@ from .two_moments import TwoMoments
 
 
 class DistributionFree(TwoMoments):
+    """The two-moment rule with Cantelli's safety factor, z = √(1/ε - 1)."""
+
     name = "distribution-free"
 
     def __init__(self, scenarios: Scenarios) -> None:

@@ -1,4 +1,4 @@
-"""(4) by the true distribution of a cycle's defects. What Cantelli's bound clears needs no more."""
+"""The service constraint (4), checked by the true distribution of a cycle's defects."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -19,6 +19,11 @@ from .rule import MEASURING_KERNELS
 
 
 class Exact(DistributionFree):
+    """The rule that computes a cycle's shortage probability from the true distribution.
+
+    A policy that Cantelli's bound shows to be feasible is feasible here too, with no more work.
+    """
+
     name = "exact"
     costly = True
     block_size_limits = (2, 64)
@@ -30,6 +35,7 @@ class Exact(DistributionFree):
         self.fields["tail_probability"] = scenarios.fields["shortage_risk"]
 
     def prepare(self, searching: bool) -> None:
+        """Start compiling the exact search and risk kernels, if the job is `searching`."""
         if searching:
             autocorrelated = self.scenarios.autocorrelated or None
             builds = (
@@ -47,55 +53,72 @@ class Exact(DistributionFree):
         _check_runs(runs[np.isfinite(runs)])  # only a plant without defects runs endlessly
 
     def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
+        """Mark as feasible the cells whose exact risk is below ε, and write any risks wanted."""
         feasible, risks = out["feasible"], out.get("shortage_probability")
-        # One scenario stands for all whose plant does the same.
+        # One scenario stands for all with the same process.
         firsts, which = distinct([first_with_same_process(table)])
         in_question = np.broadcast_to(lots[firsts, None] >= 1, (firsts.size, *feasible.shape[1:]))
         if risks is None:
-            doubted = np.zeros(in_question.shape, bool)
-            for own, cleared in zip(which, feasible, strict=True):
-                doubted[own] |= ~cleared
-            in_question = in_question & doubted
-        order, found = np.argsort(runs), np.ones(in_question.shape)
-        own, j, rank = np.nonzero(in_question[:, order].swapaxes(1, 2))
-        at, i = firsts[own], order[rank]
-        found[own, i, j] = _risks(table, at, lots[at, j], runs[i], verdict_only=risks is None)
-        keeps = found < table[ROW.shortage_risk, firsts, None, None] - ROUNDING
-        feasible |= keeps[which] & (lots <= largest_lots(table)[:, None])[:, None]
+            uncleared = np.zeros(in_question.shape, bool)
+            for its_process, cleared in zip(which, feasible, strict=True):
+                uncleared[its_process] |= ~cleared
+            in_question = in_question & uncleared
+        # The kernel needs the policies sorted by process, then lot, then n.
+        order = np.argsort(runs)
+        process, lot_index, rank = np.nonzero(in_question[:, order].swapaxes(1, 2))
+        columns, n_index = firsts[process], order[rank]
+        exact_risks = np.ones(in_question.shape)
+        exact_risks[process, n_index, lot_index] = _risks(
+            table, columns, lots[columns, lot_index], runs[n_index], verdict_only=risks is None
+        )
+        meets_risk = exact_risks < table[ROW.shortage_risk, firsts, None, None] - ROUNDING
+        feasible |= meets_risk[which] & (lots <= largest_lots(table)[:, None])[:, None]
         if risks is not None:
-            np.minimum(risks, found[which], out=risks)
+            np.minimum(risks, exact_risks[which], out=risks)
 
     def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+        """Replace Cantelli's bound in `values` by the exact risk, and update feasibility."""
         runs, lots, risks = values["n"], values["lot_size"], values["shortage_probability"]
         # A search may end on more runs than can be convolved. They keep Cantelli's bound.
-        at = np.flatnonzero((values["defects_variance"] > 0) & (runs <= MOST_RUNS))
-        risks[at] = np.minimum(risks[at], _risks(table, at, lots[at], runs[at], verdict_only=False))
-        keeps = risks < table[ROW.shortage_risk] - ROUNDING
-        values["feasible"] |= keeps & (lots <= largest_lots(table))
+        columns = np.flatnonzero((values["defects_variance"] > 0) & (runs <= MOST_RUNS))
+        risks[columns] = np.minimum(
+            risks[columns], _risks(table, columns, lots[columns], runs[columns], verdict_only=False)
+        )
+        meets_risk = risks < table[ROW.shortage_risk] - ROUNDING
+        values["feasible"] |= meets_risk & (lots <= largest_lots(table))
 
     def find_optima(
-        self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags
+        self, table: Floats, runs: Floats, sizes: Floats, best: Floats, unproven: Flags
     ) -> None:
+        """Write to `best` each scenario's optimum by the exact risk, and flag `unproven` ones."""
+        # The normal rule's lots are the first guesses, and Cantelli's optima the first incumbents.
         normal = table.copy()
         normal[ROW.safety_factor] = -ndtri(table[ROW.shortage_risk])
-        super().find_optima(normal, runs, sizes, found, flags)
-        hints = found[POLICY_ROW.size].copy()
-        super().find_optima(table, runs, sizes, found, flags)
+        super().find_optima(normal, runs, sizes, best, unproven)
+        hints = best[POLICY_ROW.size].copy()
+        super().find_optima(table, runs, sizes, best, unproven)
         portions = search_exact(
-            table, runs, sizes, hints, found, flags, autocorrelation_flag(table)
+            table, runs, sizes, hints, best, unproven, autocorrelation_flag(table)
         )
         search_through(portions, WORK_PORTIONS * table.shape[1], "Searching, at most")
 
 
-def _risks(table: Floats, at: np.ndarray, lots: Floats, runs: Floats, verdict_only: bool) -> Floats:
-    found = np.empty(at.size)
+def _risks(
+    table: Floats, columns: np.ndarray, lots: Floats, runs: Floats, verdict_only: bool
+) -> Floats:
+    """Return the exact shortage probability of policies in the given `columns` of the table.
+
+    The order of the policies, and `verdict_only`, are as for `measure_risks`.
+    """
+    risks = np.empty(columns.size)
     measure_risks(
-        table, at.astype(float), lots, runs, verdict_only, found, autocorrelation_flag(table)
+        table, columns.astype(float), lots, runs, verdict_only, risks, autocorrelation_flag(table)
     )
-    return found
+    return risks
 
 
 def _check_runs(runs: Floats) -> None:
+    """Raise InputError if some n is too large for the exact risk to be computed."""
     if (runs > MOST_RUNS).any():
         raise InputError(
             f"n = {runs.max():,.0f} is too large for exact service, which takes n up to "

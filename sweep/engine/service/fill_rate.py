@@ -7,10 +7,12 @@ from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .stock import StockRule
 
-_ROUNDING = 1e-15  # in 1 - (1 - x)
+_ROUNDING = 1e-15  # The rounding error of an unfilled fraction computed as 1 - fill rate.
 
 
 class FillRate(StockRule):
+    """The rule that picks the least stock whose fill rate reaches target_fill_rate."""
+
     name = "fill-rate"
     stock_rule = STOCK_RULE.fill_rate
 
@@ -24,6 +26,7 @@ class FillRate(StockRule):
         return 0.5 * (1 - table[ROW.tail_probability]) ** 2
 
     def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+        """Add the stock to `values`, and mark policies below the target fill rate infeasible."""
         super().correct_policies(table, values, stocks)
         values["feasible"] &= 1 - values["fill_rate"] <= table[ROW.tail_probability] + _ROUNDING
 

@@ -7,6 +7,8 @@ from .two_moments import TwoMoments
 
 
 class Normal(TwoMoments):
+    """The two-moment rule whose safety factor z is the normal quantile of 1 - ε."""
+
     name = "normal"
 
     def __init__(self, scenarios: Scenarios) -> None:

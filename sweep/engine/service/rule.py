@@ -17,41 +17,40 @@ from ...model.services import SERVICES, Promise
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, block_size
 from ..scenarios import Scenarios, check_whole, fractions_in
 
-MEASURING_KERNELS = [
-    build_of(x) for x in (fill_lots, fill_moments, describe_policies)
-]  # any policy
-LEAST_RISK = 1e-9
-# Under a costly rule:
-_MOST_CELLS = 1e9  # several hours
-_MOST_SEARCHES = 1e7  # a day
-_SLOWER_IN_SPELLS = 64  # about so many times, where runs are correlated
+# The kernels that measure a policy under every rule.
+MEASURING_KERNELS = [build_of(kernel) for kernel in (fill_lots, fill_moments, describe_policies)]
+LEAST_RISK = 1e-9  # The smallest shortage_risk that can be resolved from a distribution.
+_MOST_CELLS = 1e9  # The largest lattice under a costly rule, which takes several hours.
+_MOST_SEARCHES = 1e7  # The most scenarios to search under a costly rule, which takes a day.
+_AUTOCORRELATED_SLOWDOWN = 64  # A costly rule is about so many times slower with autocorrelation.
 
 
 class Choice(NamedTuple):
-    """One policy a scenario."""
+    """One policy for each scenario of a block."""
 
     runs: Floats  # NaN where there is no policy
     sizes: Floats  # T or the lot
     unproven: Flags | bool = False  # the search was cut short, or stopped at a mask
-    stored_profit: Floats | None = None  # what a lattice holds for it, or -inf
-    stocks: Floats | None = None  # None or NaN for the rule's own
+    stored_profit: Floats | None = None  # the policy's profit in a lattice, or -inf
+    stocks: Floats | None = None  # None or NaN where the rule picks the stock
 
 
 class Rule:
-    """A rule, for the scenarios of one job.
+    """A service rule, applied to the scenarios of one job.
 
-    The kernels first judge every policy by its two moments, with the rule's `fields`. A rule that
-    knows more then corrects their answer in `correct_lattice` and `measure`.
+    The kernels first judge every policy by its two moments, with the `fields` that the rule adds to
+    their table. A rule that knows more then corrects their answer in `correct_lattice` and
+    `correct_policies`.
     """
 
     name: str
-    costly: bool = False  # reading a stored lattice beats searching again
-    holds_stock: bool = False  # a policy has a safety stock, and cycles are linked
-    outputs: tuple[str, ...] = ()  # that it adds beside profit
-    measures: tuple[str, ...] = ()  # that it adds to those a lattice may be asked for
-    block_size_limits: tuple[int, int] = (2048, BLOCK_SCENARIOS)  # fewest and most
+    costly: bool = False  # uses distributions, so reading a lattice beats searching again
+    holds_stock: bool = False  # a policy has a safety stock, and deficits carry over
+    outputs: tuple[str, ...] = ()  # the variables that the rule adds to every result
+    measures: tuple[str, ...] = ()  # the rule's own measures, which a lattice has on request
+    block_size_limits: tuple[int, int] = (2048, BLOCK_SCENARIOS)  # fewest and most scenarios
     cells_per_block: int = BLOCK_CELLS  # of a lattice: under a second of work
-    chosen_lots: int = 2000  # a grid chosen for it is thinned to about so many
+    chosen_lots: int = 2000  # choose_grid thins a longer axis to about so many lots
     accuracy: float = 0.0  # of a stored profit, as a share of the holding and back-order cost
 
     def __init__(self, scenarios: Scenarios) -> None:
@@ -59,29 +58,32 @@ class Rule:
         self.fields: dict[str, Floats | float] = {}
 
     def table(self, block: Block) -> Floats:
+        """Return the kernels' table for the block, with the rule's fields."""
         return self.scenarios.table(block, self.fields)
 
     def unshared_sizes(self) -> dict[str, int]:
-        """The scenario dimensions, less those along which a costly rule shares its work."""
+        """Return the sizes of the scenario dimensions along which the rule shares no work."""
         shared = self.scenarios.cost_dimensions(self.fields) if self.costly else []
         return {name: size for name, size in self.scenarios.sizes.items() if name not in shared}
 
     def scenarios_per_block(self, count: int) -> float:
+        """Return how many scenarios to put in a block, of a job that has `count`."""
         fewest, most = self.block_size_limits
         if not self.costly:
             return block_size(count, fewest, most)
-        slower = _SLOWER_IN_SPELLS if self.scenarios.autocorrelated else 1
-        return max(block_size(count, min(fewest / slower, math.ceil(count / 2)), most / slower), 1)
+        slower = _AUTOCORRELATED_SLOWDOWN if self.scenarios.autocorrelated else 1
+        least = min(fewest / slower, math.ceil(count / 2))
+        return max(block_size(count, least, most / slower), 1)
 
     def prepare(self, searching: bool) -> None:
-        """Start compiling its largest kernel, if that is not in the cache."""
+        """Start compiling the rule's largest kernels, with those of its search if `searching`."""
 
     def check_risk(self) -> None:
-        """For a rule that works the risk out from a distribution."""
+        """Raise InputError if shortage_risk is too small to be computed from a distribution."""
         if (risk := np.min(self.scenarios.fields["shortage_risk"])) < LEAST_RISK:
             raise InputError(
                 f"shortage_risk = {risk:g} is below {LEAST_RISK:g}, the least that service = "
-                f'"{self.name}" resolves. Raise it, or use "distribution-free".'
+                f'"{self.name}" can compute. Raise it, or use "distribution-free".'
             )
 
     @property
@@ -91,13 +93,15 @@ class Rule:
 
     @property
     def whole_lots(self) -> bool:
+        """Return whether the rule needs every lot to be a whole number."""
         return SERVICES[self.name].needs_distribution
 
     def rule_of(self, table: Floats) -> "Rule":
-        """The one rule of the scenarios in a table."""
+        """Return the one rule that all the scenarios of a table have."""
         return self
 
     def check_axis(self, sizes: Floats) -> None:
+        """If lots must be whole, raise InputError for a fractional one, or warn of a rounded T."""
         if self.whole_lots and not self.scenarios.by_time:
             check_whole(sizes, f'service = "{self.name}"')
         elif self.whole_lots:
@@ -111,24 +115,25 @@ class Rule:
                     break
 
     def check_lattice(self, runs: Floats, sizes: Floats) -> None:
-        """Refuse a lattice that it cannot take."""
+        """Raise InputError unless the rule can evaluate a lattice with these axes."""
         self._check_count(self.scenarios.count * runs.size * sizes.size, "cells", _MOST_CELLS)
         self.check_axis(sizes)
 
     def check_search(self, sizes: Floats) -> None:
-        """Refuse a search that it cannot take."""
+        """Raise InputError unless the rule can search all the scenarios over these run sizes."""
         self._check_count(self.scenarios.count, "scenarios", _MOST_SEARCHES)
         self.check_axis(sizes)
 
     def _check_count(self, count: int, noun: str, limit: float) -> None:
+        """Raise InputError if the rule is costly and `count`, of `noun`, exceeds `limit`."""
         if self.costly and count > limit:
             raise InputError(
                 f'{count:,} {noun} are too many for service = "{self.name}", '
-                f"which takes {limit:,.0f}. Make the study smaller."
+                f"which takes at most {limit:,.0f}. Make the study smaller."
             )
 
     def check_policies(self, table: Floats, runs: Floats, sizes: Floats) -> None:
-        """Refuse policies, one a scenario, that it cannot measure."""
+        """Raise InputError unless the rule can measure the policies, and warn if T is rounded."""
         if self.whole_lots and not self.scenarios.by_time:
             check_whole(sizes, f'service = "{self.name}"')
         elif self.whole_lots and fractions_in((table[ROW.production_rate] * sizes).round(6)).size:
@@ -137,34 +142,45 @@ class Rule:
             )
 
     def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
-        """Correct a block of a lattice. `lots` lie on (scenario, lot), `out` on those and n."""
+        """Correct the two-moment values in `out`, a block of a lattice.
+
+        `lots` has the axes (scenario, lot), and each array of `out` has (scenario, n, lot).
+        """
 
     def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
-        """Correct the `values` of one policy a scenario."""
+        """Correct the two-moment `values` of one policy a scenario, with any given `stocks`."""
 
     def search(self, table: Floats, runs: Floats, sizes: Floats) -> Choice:
-        """The optima. Axes are sorted, and an empty one stands for all whole numbers."""
-        found, unproven = no_policies(table.shape[1]), np.zeros(table.shape[1], bool)
+        """Return the optimum of each scenario in the table.
+
+        The axes `runs` and `sizes` are sorted, and an empty one stands for all whole numbers.
+        """
+        best = no_policies(table.shape[1])
+        unproven = np.zeros(table.shape[1], bool)
         if not (self.scenarios.by_time and self.whole_lots):
-            self.find_optima(table, runs, sizes, found, unproven)
-            return Choice(found[POLICY_ROW.runs], found[POLICY_ROW.size], unproven)
+            self.find_optima(table, runs, sizes, best, unproven)
+            return Choice(best[POLICY_ROW.runs], best[POLICY_ROW.size], unproven)
 
         # Each production rate rounds T to lots of its own. The first T stands for each lot.
         rates = table[ROW.production_rate]
         for rate in np.unique(rates):
-            at = np.flatnonzero(rates == rate)
-            part = table.take(at, axis=1)
-            lots, first = np.unique(self.scenarios.lots(part[:, :1].copy(), sizes[None]), True)
+            columns = np.flatnonzero(rates == rate)
+            part = table.take(columns, axis=1)
+            rounded = self.scenarios.lots(part[:, :1].copy(), sizes[None])
+            lots, first = np.unique(rounded, return_index=True)
             part[ROW.items_per_size] = 1
-            best, flags = no_policies(at.size), np.zeros(at.size, bool)
-            self.find_optima(part, runs, lots, best, flags)
-            times = np.append(sizes[first], np.nan)[lots.searchsorted(best[POLICY_ROW.size])]
-            best[POLICY_ROW.size] = times
-            found[:, at], unproven[at] = best, flags
-        return Choice(found[POLICY_ROW.runs], found[POLICY_ROW.size], unproven)
+            part_best, part_unproven = no_policies(columns.size), np.zeros(columns.size, bool)
+            self.find_optima(part, runs, lots, part_best, part_unproven)
+            times = np.append(sizes[first], np.nan)[lots.searchsorted(part_best[POLICY_ROW.size])]
+            part_best[POLICY_ROW.size] = times
+            best[:, columns], unproven[columns] = part_best, part_unproven
+        return Choice(best[POLICY_ROW.runs], best[POLICY_ROW.size], unproven)
 
     def find_optima(
-        self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags
+        self, table: Floats, runs: Floats, sizes: Floats, best: Floats, unproven: Flags
     ) -> None:
-        """Write each scenario's profit, n and size to `found`, and flag searches cut short."""
+        """Write each scenario's best profit, n and run size to the `POLICY_ROW`s of `best`.
+
+        Set `unproven` where the search was cut short. The axes are as for `search`.
+        """
         raise NotImplementedError

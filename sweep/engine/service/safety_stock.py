@@ -9,6 +9,8 @@ from .stock import StockRule
 
 
 class SafetyStock(StockRule):
+    """The rule that picks the least stock whose stockout probability is below shortage_risk."""
+
     name = "safety-stock"
     stock_rule = STOCK_RULE.risk
 
@@ -18,10 +20,11 @@ class SafetyStock(StockRule):
         self.fields = {"backorder_cost": 0.0, "tail_probability": scenarios.fields["shortage_risk"]}
 
     def unavoidable_holding(self, table: Floats) -> Floats:
-        # In that share of the cycles D ≤ R, and all that they make above their start is on hand.
+        # A share 1 - ε of cycles start with a deficit D ≤ R, so all stock that they add is on hand.
         return 1 - table[ROW.shortage_risk]
 
     def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+        """Add the stock to `values`, and mark policies that run out too often infeasible."""
         super().correct_policies(table, values, stocks)
         values["feasible"] &= values["shortage_probability"] < table[ROW.shortage_risk]
 

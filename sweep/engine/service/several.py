@@ -14,34 +14,38 @@ from .rule import Choice, Rule
 
 
 class Several(Rule):
-    """Where only some hold a stock, the others have one of 0, and NaN for its measures."""
+    """The rule of a study that sweeps service rules, which hands each scenario to its own.
+
+    Block sizes and outputs are those of the costliest rule. If only some rules hold a stock, the
+    others get a safety stock of 0, and NaN for the stock's measures.
+    """
 
     def __init__(self, scenarios: Scenarios, rules: list[Rule]) -> None:
         super().__init__(scenarios)
         self.rules = {list(SERVICES).index(rule.name): rule for rule in rules}
-        self.strictest = strictest = min(rules, key=lambda rule: rule.cells_per_block)
-        self.name, self.costly, self.holds_stock = (
-            strictest.name,
-            strictest.costly,
-            strictest.holds_stock,
-        )
-        self.outputs, self.measures = strictest.outputs, strictest.measures
-        self.block_size_limits = strictest.block_size_limits
-        self.cells_per_block, self.chosen_lots = strictest.cells_per_block, strictest.chosen_lots
-        self.accuracy = strictest.accuracy
-        under = [np.equal(scenarios.fields["service"], code) for code in self.rules]
+        self.costliest = costliest = min(rules, key=lambda rule: rule.cells_per_block)
+        self.name = costliest.name
+        self.costly, self.holds_stock = costliest.costly, costliest.holds_stock
+        self.outputs, self.measures = costliest.outputs, costliest.measures
+        self.block_size_limits = costliest.block_size_limits
+        self.cells_per_block, self.chosen_lots = costliest.cells_per_block, costliest.chosen_lots
+        self.accuracy = costliest.accuracy
+        uses_rule = [np.equal(scenarios.fields["service"], code) for code in self.rules]
         for name in {name for rule in rules for name in rule.fields}:
-            usual = scenarios.fields.get(name, 0.0)
-            self.fields[name] = np.select(under, [rule.fields.get(name, usual) for rule in rules])
+            default = scenarios.fields.get(name, 0.0)
+            self.fields[name] = np.select(
+                uses_rule, [rule.fields.get(name, default) for rule in rules]
+            )
 
     def rule_of(self, table: Floats) -> Rule:
+        """Return the rule of the table's scenarios, or raise InputError if they have several."""
         (rule, _, _), *others = self._parts(table)
         if others:
             raise InputError("One policy cannot serve several service rules. Select one of them.")
         return rule
 
     def prepare(self, searching: bool) -> None:
-        self.strictest.prepare(searching)
+        self.costliest.prepare(searching)
 
     def check_lattice(self, runs: Floats, sizes: Floats) -> None:
         for rule in self.rules.values():
@@ -52,42 +56,49 @@ class Several(Rule):
             rule.check_search(sizes)
 
     def check_policies(self, table: Floats, runs: Floats, sizes: Floats) -> None:
-        for rule, at, part in self._parts(table):
-            rule.check_policies(part, runs[at], sizes[at])
+        for rule, columns, part in self._parts(table):
+            rule.check_policies(part, runs[columns], sizes[columns])
 
     def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
-        if not self.costly:  # two moments have said it all
+        """Let each rule correct its own scenarios of `out`, a block of a lattice."""
+        if not self.costly:  # the two-moment values need no correction
             return
-        for rule, at, part in self._parts(table):
-            own = {name: array[at] for name, array in out.items()}
-            self._without_stock(own)
-            rule.correct_lattice(part, runs, lots[at], own)
+        for rule, columns, part in self._parts(table):
+            part_values = {name: array[columns] for name, array in out.items()}
+            self._set_no_stock(part_values)
+            rule.correct_lattice(part, runs, lots[columns], part_values)
             for name, array in out.items():
-                array[at] = own[name]
+                array[columns] = part_values[name]
 
     def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
+        """Let each rule correct the `values` of its own scenarios."""
         values |= {name: np.empty(table.shape[1]) for name in (*self.outputs, *self.measures)}
-        for rule, at, part in self._parts(table):
-            own = {name: array[at] for name, array in values.items()}
-            self._without_stock(own)
-            rule.correct_policies(part, own, None if stocks is None else stocks[at])
+        for rule, columns, part in self._parts(table):
+            part_values = {name: array[columns] for name, array in values.items()}
+            self._set_no_stock(part_values)
+            rule.correct_policies(part, part_values, None if stocks is None else stocks[columns])
             for name, array in values.items():
-                array[at] = own[name]
+                array[columns] = part_values[name]
 
     def search(self, table: Floats, runs: Floats, sizes: Floats) -> Choice:
-        found, unproven = np.empty((2, table.shape[1])), np.empty(table.shape[1], bool)
-        for rule, at, part in self._parts(table):
-            found[0, at], found[1, at], unproven[at], *_ = rule.search(part, runs, sizes)
-        return Choice(found[0], found[1], unproven)
+        """Return the optimum of each scenario, under that scenario's rule."""
+        best_runs, best_sizes = np.empty((2, table.shape[1]))
+        unproven = np.empty(table.shape[1], bool)
+        for rule, columns, part in self._parts(table):
+            choice = rule.search(part, runs, sizes)
+            best_runs[columns], best_sizes[columns] = choice.runs, choice.sizes
+            unproven[columns] = choice.unproven
+        return Choice(best_runs, best_sizes, unproven)
 
-    def _without_stock(self, values: Arrays) -> None:
+    def _set_no_stock(self, values: Arrays) -> None:
+        """Set the stock in `values` to 0 where there is a profit, and its measures to NaN."""
         for name in self.outputs:
             values[name] = np.where(np.isnan(values["profit"]), np.nan, 0.0)
         for name in values.keys() & self.measures:
             values[name][...] = np.nan
 
     def _parts(self, table: Floats) -> Iterator[tuple[Rule, np.ndarray, Floats]]:
-        """Each rule that the table has, with its columns and the table of those."""
+        """Yield each rule that the table uses, its column numbers, and a table of those columns."""
         for code, rule in self.rules.items():
-            if (at := np.flatnonzero(table[ROW.service] == code)).size:
-                yield rule, at, table.take(at, axis=1)
+            if (columns := np.flatnonzero(table[ROW.service] == code)).size:
+                yield rule, columns, table.take(columns, axis=1)

@@ -29,14 +29,14 @@ class StockRule(Rule):
     subclass says how R is picked from the distributions of the shortfall, and at what target.
     """
 
-    stock_rule: int  # a `StockRules` code
+    stock_rule: int  # a code from `STOCK_RULE`
     costly = holds_stock = True
     outputs = ("safety_stock",)
     measures = ("fill_rate", "backlog")
     block_size_limits = (32, 512)
     cells_per_block = 4000
     chosen_lots = 400
-    accuracy = 2e-3  # twice the stated one, since two releases may err in opposite ways
+    accuracy = 2e-3  # twice the stated accuracy, since two releases may err in opposite ways
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
@@ -48,6 +48,7 @@ class StockRule(Rule):
             )
 
     def prepare(self, searching: bool) -> None:
+        """Start compiling the stock kernel, and the search's kernels if `searching`."""
         may_plan_backlog = self.stock_rule == STOCK_RULE.newsvendor or None
         build = build_of(measure_stock, may_plan_backlog, self.scenarios.autocorrelated or None)
         search = [build_of(kernel) for kernel in SEARCH_KERNELS if searching]
@@ -62,29 +63,34 @@ class StockRule(Rule):
         raise NotImplementedError
 
     def find_optima(
-        self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags
+        self, table: Floats, runs: Floats, sizes: Floats, best: Floats, unproven: Flags
     ) -> None:
+        """Write each scenario's optimum to `best` by branch and bound, and flag `unproven` ones."""
         # A block with a large share of all scenarios has that share of the cores.
         threads = max(cores() * table.shape[1] // self.scenarios.count, 1)
         solver = Solver(table, with_risk=False, threads=threads)
         incumbents = Incumbents(solver, runs, sizes, self.stock_rule, self.targets(table))
         search = StockSearch(incumbents, self.unavoidable_holding(table))
         search_through(search.rounds(), USUAL_ROUNDS, "Searching")
-        found[:], flags[:] = incumbents.policies(), search.unproven()
+        best[:] = incumbents.policies()
+        unproven[:] = search.unproven()
 
     def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
+        """Add each cell's stock, with its cost and measures, to `out`, a block of a lattice."""
         # One scenario stands for all with the same process and the same target.
         firsts, which = distinct([first_with_same_process(table), self.targets(table)])
         policies = firsts[:, None, None], lots[firsts, None], runs[:, None]
         outcomes = self.outcomes(table, *policies, np.nan, "shortage_probability" in out)
-        _apply(outcomes, which, table[:, :, None, None], out)
+        _apply_stock(outcomes, which, table[:, :, None, None], out)
 
     def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
-        scenarios, given = np.arange(table.shape[1]), np.nan if stocks is None else stocks
+        """Add each policy's stock, given or picked, with its cost and measures to `values`."""
+        scenarios = np.arange(table.shape[1])
+        given = np.nan if stocks is None else stocks
         outcomes = self.outcomes(table, scenarios, values["lot_size"], values["n"], given, True)
         for name in (*self.outputs, *self.measures):
             values[name] = np.empty(scenarios.size)
-        _apply(outcomes, scenarios, table, values)
+        _apply_stock(outcomes, scenarios, table, values)
 
     def outcomes(
         self,
@@ -121,8 +127,11 @@ def stock_cost(stock: Floats, deficit: Floats, backlog: Floats, table: Floats) -
     return holding * (stock - deficit) + (holding + table[ROW.backorder_cost]) * backlog
 
 
-def _apply(outcomes: Floats, which: np.ndarray, table: Floats, out: Arrays) -> None:
-    """Bring the stock into the values that `out` has. Scenario i has the outcomes at `which[i]`."""
+def _apply_stock(outcomes: Floats, which: np.ndarray, table: Floats, out: Arrays) -> None:
+    """Write the stock and its measures to the arrays that `out` has, and charge its cost.
+
+    Scenario i has the outcomes at `which[i]`.
+    """
     stock, deficit = outcomes[OUTCOME.stock, which], outcomes[OUTCOME.deficit, which]
     backlog = outcomes[OUTCOME.backlog, which]
     out["profit"] -= stock_cost(stock, deficit, backlog, table)

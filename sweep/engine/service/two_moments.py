@@ -12,26 +12,26 @@ from .rule import Rule
 
 
 class TwoMoments(Rule):
+    """A rule that needs only the mean and variance of defects, and a safety factor z."""
+
     def find_optima(
-        self, table: Floats, runs: Floats, sizes: Floats, found: Floats, flags: Flags
+        self, table: Floats, runs: Floats, sizes: Floats, best: Floats, unproven: Flags
     ) -> None:
+        """Write each scenario's optimum to `best`, and flag `unproven` ones.
+
+        A custom yield model has every lot tried. The others use a closed form where there is one,
+        and a search over lots for the scenarios that remain.
+        """
         if not self.scenarios.study.yields._has_distribution:
             lots = self.scenarios.lots(table, sizes[None])
-            scan_tabulated_lots(
-                table, runs, sizes, lots, *self.scenarios.moments(table, lots)[:2], found
-            )
+            moments = self.scenarios.moments(table, lots)
+            scan_tabulated_lots(table, runs, sizes, lots, moments.mean, moments.variance, best)
         elif not WITH_CLOSED_FORM[table[ROW.yield_model].astype(np.intp)].all():
-            search_lots(table, runs, sizes, found, flags, autocorrelation_flag(table))
+            search_lots(table, runs, sizes, best, unproven, autocorrelation_flag(table))
         else:
-            solve_binomials(table, runs, sizes, found, flags)
-            if (left := np.flatnonzero(flags)).size:
-                searched, still = no_policies(left.size), np.empty(left.size, bool)
-                search_lots(
-                    table.take(left, axis=1),
-                    runs,
-                    sizes,
-                    searched,
-                    still,
-                    autocorrelation_flag(table),
-                )
-                found[:, left], flags[left] = searched, still
+            solve_binomials(table, runs, sizes, best, unproven)
+            if (unsolved := np.flatnonzero(unproven)).size:
+                searched, cut_short = no_policies(unsolved.size), np.empty(unsolved.size, bool)
+                part = table.take(unsolved, axis=1)
+                search_lots(part, runs, sizes, searched, cut_short, autocorrelation_flag(table))
+                best[:, unsolved], unproven[unsolved] = searched, cut_short

@@ -8,6 +8,7 @@ import numpy as np
 from ...kernels.runtime.compiler import Flags, Floats
 from ..blocks import Arrays
 
+# The warnings, one for each way in which a lattice may disagree with its study.
 _UNKNOWN = (
     "The lattice was joined from studies that cannot be told apart, such as different yield "
     "models, or an old file not opened by open_result. Those optima follow the stored profit, and "
@@ -26,6 +27,7 @@ _INFEASIBLE = (
     "The lattice calls policies feasible that are not, as after editing or interpolating it. "
     "Optima among them are marked infeasible."
 )
+_RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-9, 1e-12  # Values that differ by less are the same.
 
 
 def defer_to_lattice(
@@ -36,27 +38,33 @@ def defer_to_lattice(
     edited: Flags,
     measures: Iterable[str],
 ) -> None:
-    """`unknown` scenarios have no known study, and `moved` ones were evaluated for another.
+    """Warn where the lattice disagrees with its study, and correct the optima's `values` there.
 
-    In `edited` ones the stored profit is not the study's.
+    `unknown` flags the scenarios whose study is not known, `moved` those that were evaluated at
+    other parameters than their labels say, and `edited` those whose stored profit is not the
+    study's. In all three the `measures` become NaN. The profit becomes the stored one, or NaN where
+    `moved`.
     """
-    found = stored_profit > -np.inf
-    unknown, moved = found & unknown, found & moved & ~unknown
-    known = found & ~unknown & ~moved
-    edited, infeasible = known & edited, known & ~values["feasible"]
+    has_optimum = stored_profit > -np.inf
+    moved = has_optimum & moved & ~unknown
+    unknown = has_optimum & unknown
+    known = has_optimum & ~unknown & ~moved
+    edited = known & edited
+    infeasible = known & ~values["feasible"]
     causes = {_UNKNOWN: unknown, _MOVED: moved, _EDITED: edited, _INFEASIBLE: infeasible}
     for cause, scenarios in causes.items():
         if scenarios.any():
             warnings.warn(cause, stacklevel=2)
 
-    values["feasible"] = found & ~infeasible & ~moved
-    if (foreign := unknown | moved | edited).any():
-        values["profit"][foreign] = np.where(moved, np.nan, stored_profit)[foreign]
+    values["feasible"] = has_optimum & ~infeasible & ~moved
+    if (mismatched := unknown | moved | edited).any():
+        values["profit"][mismatched] = np.where(moved, np.nan, stored_profit)[mismatched]
         for name in measures:
-            values[name][foreign] = np.nan
+            values[name][mismatched] = np.nan
 
 
 def same(computed: Floats, stored: Floats) -> Flags:
-    """But for rounding, to single precision too."""
+    """Flag the values that are equal but for rounding, including rounding to single precision."""
     with np.errstate(over="ignore"):
-        return (computed.astype(np.float32) == stored) | np.isclose(computed, stored, 1e-9, 1e-12)
+        close = np.isclose(computed, stored, rtol=_RELATIVE_ROUNDING, atol=_ABSOLUTE_ROUNDING)
+        return (computed.astype(np.float32) == stored) | close

@@ -23,19 +23,77 @@ from ..service.rule import Choice
 from .disagreement import defer_to_lattice, same
 from .stored_lattice import StoredLattice
 
+_FEWEST_BLOCK_CELLS = 1 << 18  # Speed only: smaller blocks spend their time in Python.
+
 
 def optima(lattice: xr.Dataset, *, measures: Iterable[str] = ()) -> xr.Dataset:
-    """The best feasible policy in each scenario of a lattice, a slice of one, or an opened file.
+    """Return the best feasible policy in each scenario of a lattice.
 
-    Ties go to the smaller n, then the smaller lot. Where nothing is feasible, `feasible` is False
-    and the rest is NaN. Where the lattice no longer follows from the study that it records, a
-    warning says so, and what is then unknown is NaN. `measures` are as for `optimize`.
+    Only the policies in the lattice are compared, so select or mask some first to restrict the
+    choice. Ties go to the smaller n, then the smaller lot. A file is read a block at a time. To get
+    the optima without a lattice, use `optimize`.
+
+    Parameters
+    ----------
+    lattice : xarray.Dataset
+        A result of `evaluate`, a lattice opened by `open_result`, or a slice of either. It must
+        still have its variables and attributes.
+    measures : iterable of str, default ()
+        The true risks to add, as for `optimize`: "exact_shortage_probability" and
+        "stockout_probability". The other measures are always included.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the lattice's scenario dimensions, with the same variables as from `optimize`. Where
+        nothing is feasible, `feasible` is False and the policy and its measures are NaN.
+
+        - `n`, `T`, `lot_size`, `cycle_quantity`: runs per cycle, time and items per run, and items
+          per cycle.
+        - `profit`, `revenue_rate`, `production_cost_rate`, `holding_cost_rate`: expected money per
+          unit time.
+        - `feasible`: whether the policy meets the service level.
+        - `on_boundary`: whether better policies may lie beyond the lattice's edge or a mask.
+        - `shortage_probability`: the chance that a cycle falls short, by the service rule.
+        - `cycle_time`: the expected length of a cycle.
+        - `defects_mean`, `defects_variance`: of the defects in one run.
+        - `equivalent_defect_rate`, `equivalent_rho`: of the correlated binomial with those moments.
+        - `safety_stock`, `fill_rate`, `backlog`: under a service rule that holds a stock.
+        - `reworked_output`, `seconds_output`, `scrap_output`: items per unit time, with grades.
+        - `limit_binds`: with max_run_time, whether a longer run would be best without that limit.
+        - The true risks named in `measures`, and the study's parameters and options.
+
+    Raises
+    ------
+    InputError
+        If the dataset is not a lattice, lacks `profit` or `feasible`, or has no scenarios, or if a
+        measure is unknown.
+
+    Warns
+    -----
+    UserWarning
+        If the lattice no longer follows from the study that it records, as after editing,
+        interpolating or relabelling. What is then unknown is NaN.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.Binomial(0.1), n=[1, 2], lot_size=range(1, 501))
+    >>> best = eq.optima(eq.evaluate(study))
+    >>> best["n"].item(), best["lot_size"].item(), round(best["profit"].item(), 2)
+    (1.0, 283.0, 48.58)
     """
     job = ReductionJob(lattice)
     return with_measures(job, measures).collect().transpose(*job.order)
 
 
 class ReductionJob(PolicyJob):
+    """The job of `optima`: the best policy of each scenario in an existing lattice.
+
+    `order` has the scenario dimensions in the lattice's order. `unknown` is above 0 for scenarios
+    of which the lattice does not record every required parameter and option.
+    """
+
     remedy = "Select some of the scenarios first, or export them with `epqsweep show --csv`."
 
     def __init__(self, lattice: xr.Dataset) -> None:
@@ -47,34 +105,37 @@ class ReductionJob(PolicyJob):
         study = record.study
         self.order = [str(name) for name in lattice["profit"].dims if name not in study.axes]
         scenarios = Scenarios(study, study.size_name, {"the lattice": self._frame(lattice)})
-        each = math.prod(axis.size for axis in study.axes.values())
-        cells = block_size(scenarios.count * each, 1 << 18, BLOCK_CELLS)
-        super().__init__(scenarios, "optimum", min(cells / each, BLOCK_SCENARIOS))
+        scenario_cells = math.prod(axis.size for axis in study.axes.values())
+        cells = block_size(scenarios.count * scenario_cells, _FEWEST_BLOCK_CELLS, BLOCK_CELLS)
+        super().__init__(scenarios, "optimum", min(cells / scenario_cells, BLOCK_SCENARIOS))
         self.stored = StoredLattice(lattice, self.rule, cells)
 
         self.unknown = np.zeros((1,) * len(scenarios.sizes))
         for name, gaps in record.gaps.items():
             self.labels[name] = gaps.variable
-            if name not in OPTIONAL_NAMES:  # where that counts, the profit shows it
+            if name not in OPTIONAL_NAMES:  # a gap in an optional one shows in the profit
                 self.unknown = self.unknown + scenarios.space.broadcast(gaps.isnull())
 
     def choose(self, block: Block, table: Floats) -> Choice:
-        stored, count = self.stored, table.shape[1]
-        best, hiding = no_policies(count), np.zeros(count, bool)
+        """Return each scenario's best stored policy, flagged as unproven if it borders a mask."""
+        stored = self.stored
+        count = table.shape[1]
+        best, has_mask = no_policies(count), np.zeros(count, bool)
         for tile, profit, feasible in stored.tiles(block, table):
             runs, sizes = (tile[name] for name in stored.grid)
             update_optima(profit, feasible, stored.runs[runs], stored.sizes[sizes], best)
             if stored.feasible.dtype != bool or np.isnan(profit.max()):
-                hiding |= stored.hides_policies(table, tile, profit)
+                has_mask |= stored.hides_policies(table, tile, profit)
         choice = Choice(
             best[POLICY_ROW.runs], best[POLICY_ROW.size], stored_profit=best[POLICY_ROW.profit]
         )
-        hiding &= ~np.isnan(choice.runs)
-        if hiding.any():
-            return choice._replace(unproven=hiding & stored.at_mask(block, table, choice))
+        has_mask &= ~np.isnan(choice.runs)
+        if has_mask.any():
+            return choice._replace(unproven=has_mask & stored.at_mask(block, table, choice))
         return choice
 
     def review(self, block: Block, table: Floats, choice: Choice, values: Arrays) -> None:
+        """Compare the recomputed `values` with the lattice, and correct them where they differ."""
         assert choice.stored_profit is not None
         unknown = self.scenarios.take(self.unknown, block) > 0
         moved = np.zeros(unknown.size, bool)
@@ -92,7 +153,7 @@ class ReductionJob(PolicyJob):
         defer_to_lattice(values, choice.stored_profit, unknown, moved, edited, measures)
 
     def _frame(self, lattice: xr.Dataset) -> xr.DataArray:
-        """An empty array with the scenario dimensions and their labels."""
+        """Return an array of zeros with the lattice's scenario dimensions and their labels."""
         sizes = [lattice.sizes[name] for name in self.order]
         if 0 in sizes:
             raise InputError(f"The lattice has no {self.order[sizes.index(0)]}. Select some.")

@@ -13,6 +13,11 @@ from ..service.rule import Choice, Rule
 
 
 class StoredLattice:
+    """A reader of an existing lattice, in tiles of about `cells_a_tile` cells a scenario.
+
+    A cell is masked if its profit or feasibility was replaced by NaN, as by `Dataset.where`.
+    """
+
     def __init__(self, lattice: xr.Dataset, rule: Rule, cells_a_tile: float) -> None:
         self.variables, self.rule, self.scenarios = lattice.variables, rule, rule.scenarios
         self.profit, self.feasible = self.variables["profit"], self.variables["feasible"]
@@ -22,19 +27,22 @@ class StoredLattice:
         self.tiling = cut_lattice({}, self.grid, cells_a_tile)
 
     def tiles(self, block: Block, table: Floats) -> Iterator[tuple[Block, Floats, Flags]]:
-        """Profit in float64 and feasibility, with a row per (scenario, n), tile by tile."""
+        """Yield each tile of the block, its profit in float64, and its feasibility.
+
+        Both arrays have a row for each (scenario, n).
+        """
         for part in self.tiling:
             tile = {**block, **part}
             profit, feasible = self.read(self.profit, tile), self.read(self.feasible, tile)
             if profit.dtype != float:
-                # Single precision cannot tell neighbours apart. Cells that were changed stay so.
-                full = self._by_two_moments(table, tile)[0].reshape(profit.shape)
+                # Single precision cannot tell neighbours apart, so unedited cells are recomputed.
+                recomputed = self._by_two_moments(table, tile)[0].reshape(profit.shape)
                 with np.errstate(over="ignore"):
-                    profit = np.where(full.astype(profit.dtype) == profit, full, profit)
+                    profit = np.where(recomputed.astype(profit.dtype) == profit, recomputed, profit)
             yield tile, profit, feasible if feasible.dtype == bool else feasible == 1
 
     def read(self, variable: xr.Variable, tile: Block) -> np.ndarray:
-        """A tile of a variable, with a row per (scenario, n)."""
+        """Return a tile of a variable, with a row for each (scenario, n)."""
         names = [*self.scenarios.sizes, *self.grid]
         shape = shape_of(tile, names)
         part = variable.isel(tile, missing_dims="ignore").compute()
@@ -42,7 +50,7 @@ class StoredLattice:
         return np.ascontiguousarray(values).reshape(-1, shape[-1])
 
     def _by_two_moments(self, table: Floats, tile: Block) -> tuple[Floats, Flags]:
-        """A tile's profit and feasibility worked out anew, with a row a scenario."""
+        """Return a tile's profit and feasibility recomputed by two moments, a row a scenario."""
         runs, sizes = (tile[name] for name in self.grid)
         lots = self.scenarios.lots(table, self.sizes[None, sizes])
         cells = table.shape[1] * self.runs[runs].size * lots.shape[1]
@@ -54,39 +62,47 @@ class StoredLattice:
         return profit.reshape(table.shape[1], -1), feasible.reshape(table.shape[1], -1)
 
     def hides_policies(self, table: Floats, tile: Block, profit: Floats) -> Flags:
-        """In which scenarios a cell is masked that might be feasible."""
+        """Flag the scenarios in which the tile has a masked cell that might be feasible."""
         masked = np.isnan(profit)
         if self.feasible.dtype != bool:
             masked |= np.isnan(self.read(self.feasible, tile).astype(float))
-        full, possible = self._by_two_moments(table, tile)
+        recomputed, possible = self._by_two_moments(table, tile)
         if self.rule.costly:  # two moments may be too strict, and then any real lot might do
-            possible |= ~np.isnan(full) & (table[ROW.safety_factor, :, None] > 0)
+            possible |= ~np.isnan(recomputed) & (table[ROW.safety_factor, :, None] > 0)
         return np.asarray((masked.reshape(possible.shape) & possible).any(axis=1))
 
     def at_mask(self, block: Block, table: Floats, choice: Choice) -> Flags:
-        """Whether all that lies beyond each policy, in some direction, is masked."""
+        """Flag the chosen policies beyond which, along n or the run size, every cell is masked."""
         edge = np.zeros(table.shape[1], bool)
         lots = self.scenarios.lots(table, choice.sizes[:, None])[:, 0]
         axes = (self.runs, choice.runs, choice.runs), (self.sizes, choice.sizes, lots)
-        for name, (axis, chosen, amount) in zip(self.grid, axes, strict=True):
+        for name, (axis, chosen, runs_or_lot) in zip(self.grid, axes, strict=True):
             profit, feasible = (
                 self.near(x, block, choice, name) for x in (self.profit, self.feasible)
             )
             # Under a rule with a stock, an infeasible policy has no profit to begin with.
-            shown = ~np.isnan(profit + feasible) | ((feasible == 0) & self.rule.holds_stock)
-            edge |= ~(shown & (axis > chosen[:, None])).any(axis=1)
-            edge |= ~(shown & (axis < chosen[:, None])).any(axis=1) & (amount > 1)
+            unmasked = ~np.isnan(profit + feasible) | ((feasible == 0) & self.rule.holds_stock)
+            edge |= ~(unmasked & (axis > chosen[:, None])).any(axis=1)
+            edge |= ~(unmasked & (axis < chosen[:, None])).any(axis=1) & (runs_or_lot > 1)
         return edge
 
     def near(self, variable: xr.Variable, block: Block, choice: Choice, along: str = "") -> Floats:
-        """Its value at each scenario's policy, or its row of values `along` one axis from there."""
-        count, names = choice.runs.size, list(self.scenarios.sizes)
+        """Return a variable's value at each scenario's chosen policy.
+
+        If `along` names an axis of the grid, return the whole row through each policy along that
+        axis.
+        """
+        count = choice.runs.size
+        names = list(self.scenarios.sizes)
         within = np.unravel_index(np.arange(count), shape_of(block, names)) if names else ()
-        place = {name: block[name].start + at for name, at in zip(names, within, strict=True)}
-        for name, axis, chosen in zip(self.grid, (self.runs, self.sizes), choice[:2], strict=True):
+        place = {name: block[name].start + index for name, index in zip(names, within, strict=True)}
+        policy = choice.runs, choice.sizes
+        for name, axis, chosen in zip(self.grid, (self.runs, self.sizes), policy, strict=True):
             if name != along:
                 order = axis.argsort()
                 place[name] = order[axis[order].searchsorted(chosen).clip(max=axis.size - 1)]
-        points = {name: xr.Variable("_", at) for name, at in place.items() if name in variable.dims}
+        points = {
+            name: xr.Variable("_", index) for name, index in place.items() if name in variable.dims
+        }
         shape = {"_": count, along: self.grid[along]} if along else {"_": count}
         return variable.isel(points).compute().set_dims(shape).values.astype(float)
