@@ -1,4 +1,4 @@
-"""The public calls that span several folders."""
+"""The public functions `evaluate`, `optimize` and `assess`."""
 
 from __future__ import annotations
 
@@ -20,12 +20,54 @@ from .storage.lazy import as_lazy
 
 
 def evaluate(study: Study, *, measures: Iterable[str] = (), lazy: bool = False) -> xr.Dataset:
-    """Profit and feasibility of every policy of the study's grid, in every scenario.
+    """Return the profit and feasibility of every policy on the study's grid, in every scenario.
 
-    `measures` adds any of shortage_probability, cycle_time, revenue_rate, production_cost_rate,
-    holding_cost_rate, equivalent_defect_rate and equivalent_rho, and under a rule with a safety
-    stock fill_rate and backlog. With `lazy`, the variables are
-    Dask arrays and nothing is computed yet.
+    The result is called a lattice. For one too large for memory, use `write_lattice`.
+
+    Parameters
+    ----------
+    study : Study
+        A study that gives `n`, and `T` or `lot_size`. `choose_grid` can choose these axes.
+    measures : iterable of str, default ()
+        Further variables to compute: any of "shortage_probability", "cycle_time", "revenue_rate",
+        "production_cost_rate", "holding_cost_rate", "equivalent_defect_rate" and
+        "equivalent_rho". A rule with a stock also offers "fill_rate" and "backlog". A plant with
+        rework or seconds also offers "reworked_output", "seconds_output" and "scrap_output".
+        `optimize` describes each.
+    lazy : bool, default False
+        If True, the variables are Dask arrays, computed on demand. Needs the `cluster` extra.
+
+    Returns
+    -------
+    xarray.Dataset
+        The dimensions are those that the study sweeps, then `n`, then `T` or `lot_size`. The
+        other of those two is a coordinate. The variables are:
+
+        - `profit`: the expected profit [money/time]. An infeasible policy has one too, except
+          under a rule with a stock, or with a lot below 1, where it is NaN.
+        - `feasible`: whether the policy meets the service rule and any `max_run_time`.
+        - `safety_stock`: R [items], only under a rule with a stock.
+        - `defects_mean` [items], `defects_variance` [items^2]: of one run's defects after any
+          rework. Like the two `equivalent_` measures, these have no dimension `n`.
+        - The `measures` that were asked for.
+        - The study's parameters, its options as `option_*` codes, and `study_checksum`, by which
+          `optima` notices changed labels.
+
+    Raises
+    ------
+    InputError
+        If the study lacks an axis, a measure is unknown, or the lattice is too large.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> yields = eq.CorrelatedBinomial(0.15, rho=0.3)
+    >>> study = eq.Study(eq.paper.BASE_PLANT, yields, n=range(1, 11), lot_size=range(1, 201))
+    >>> lattice = eq.evaluate(study)
+    >>> lattice["profit"].shape
+    (10, 200)
+    >>> round(lattice["profit"].sel(n=6, lot_size=79).item(), 2)
+    41.17
     """
     job = LatticeJob(study, measures)
     return as_lazy(job) if lazy else job.collect()
@@ -38,15 +80,83 @@ def optimize(
     measures: Iterable[str] = (),
     lazy: bool = False,
 ) -> xr.Dataset:
-    """The best feasible policy of each scenario, as `optima(evaluate(study))` would give it.
+    """Return the most profitable feasible policy of each scenario, without building a lattice.
 
-    An axis that the study leaves out means all whole values from 1 up. The optimum is proved under
-    the two-moment rules; docs/optimizer.md gives the tolerance under the others.
-    `scenarios` is a DataFrame, or a CSV, xlsx or Parquet file, with a scenario in each row:
-    columns named for parameters override the study, and the others become labels along `row`.
-    `measures` adds the risks that each policy really runs: stockout_probability, the share of
-    cycles that ever run out, and exact_shortage_probability, the chance that one ends short.
-    With `lazy`, the variables are Dask arrays and nothing is computed yet.
+    On a grid, the result is that of ``optima(evaluate(study))``. For an axis that the study leaves
+    out, all whole values from 1 up are searched. The optimum is proved global under the service
+    rules "normal" and "distribution-free". docs/optimizer.md gives the tolerance under the others.
+
+    Parameters
+    ----------
+    study : Study
+        The plant, yield model and service rule, and any axes to which the search is confined.
+    scenarios : pandas.DataFrame or path, optional
+        A table, or a CSV, xlsx or Parquet file, with one scenario in each row. Columns named for
+        parameters override the study's values. The others become labels on the dimension `row`.
+    measures : iterable of str, default ()
+        Either or both of "stockout_probability" and "exact_shortage_probability". These come from
+        the true distribution of defects, take longer, and need a built-in yield model.
+    lazy : bool, default False
+        If True, the variables are Dask arrays, computed on demand. Needs the `cluster` extra.
+
+    Returns
+    -------
+    xarray.Dataset
+        The dimensions are those that the study sweeps, and `row` with `scenarios`. Where no policy
+        is feasible, the policy and its profit are NaN. The variables are:
+
+        - `n`: the runs per cycle, as a float. It is infinite if a cycle should never end.
+        - `T`: the length of a run [time]. Read it as ``result["T"]``.
+        - `lot_size`: y, the items made in a run.
+        - `cycle_quantity`: ny, the items made in a cycle.
+        - `profit`: the expected profit [money/time].
+        - `feasible`: whether a feasible policy was found.
+        - `on_boundary`: whether a better policy may lie beyond those searched, since the optimum
+          is on an edge of the study's grid, or the search met one of its limits.
+        - `defects_mean` [items], `defects_variance` [items^2]: of one run's defects after any
+          rework.
+        - `shortage_probability`: the risk of a shortage in a cycle, by the study's service rule.
+        - `cycle_time`: the expected length of a cycle [time].
+        - `revenue_rate`: the expected revenue [money/time].
+        - `production_cost_rate`: the expected cost of set-up, maintenance, production and rework
+          [money/time].
+        - `holding_cost_rate`: the expected cost of holding stock [money/time].
+        - `equivalent_defect_rate`, `equivalent_rho`: p and ρ of the correlated binomial with the
+          same mean and variance of defects.
+        - The study's parameters, and its options as `option_*` codes.
+
+        Under a rule with a stock ("safety-stock", "fill-rate" or "backorder"), also:
+
+        - `safety_stock`: R, the stock held between cycles [items]. Below 0, a planned backlog.
+        - `fill_rate`: the fraction of demand met from stock.
+        - `backlog`: the average number of items owed to customers.
+
+        If the plant has `max_run_time`, also:
+
+        - `limit_binds`: whether `max_run_time` limits the run, so that a longer one would be best.
+
+        If the plant has `rework_share` or `seconds_share`, also:
+
+        - `reworked_output`, `seconds_output`, `scrap_output`: the defects that are reworked, sold
+          as seconds, and scrapped [items/time].
+
+        If named in `measures`, also:
+
+        - `stockout_probability`: the long-run fraction of cycles with any time out of stock.
+        - `exact_shortage_probability`: the probability that a cycle ends short. NaN under a rule
+          with a stock.
+
+    Raises
+    ------
+    InputError
+        If the table or a measure is invalid, or a `CustomYield` study lists no `T` or `lot_size`.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> best = eq.optimize(eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, rho=0.3)))
+    >>> best["n"].item(), best["lot_size"].item(), round(best["profit"].item(), 2)
+    (6.0, 79.0, 41.17)
     """
     columns = None
     if scenarios is not None:
@@ -67,26 +177,78 @@ def assess(
     scenarios: pd.DataFrame | PathLike | None = None,
     measures: Iterable[str] = (),
 ) -> xr.Dataset:
-    """Profit, feasibility and every other measure of one policy, in each scenario.
+    """Return the profit, feasibility and other measures of a given policy, in each scenario.
 
-    For one policy a scenario, pass DataArrays such as an optimum's `n` and `lot_size`. The
-    study's own grid plays no part. Left out, `safety_stock` is the service rule's own.
-    `scenarios` and `measures` are as for `optimize`, and the table's columns n, lot_size or T,
-    and safety_stock give each row's policy.
+    A policy needs `n`, and one of `lot_size` and `T`. Each part is one number for all scenarios, a
+    DataArray with a number for each (such as an optimum's `n`), or a column of `scenarios`.
+
+    Parameters
+    ----------
+    study : Study
+        The plant, yield model and service rule. The study's own policy axes are ignored.
+    n : int or xarray.DataArray, optional
+        The runs per cycle, at least 1.
+    lot_size : float or xarray.DataArray, optional
+        y, the items made in a run. A lot below 1 is infeasible.
+    T : float or xarray.DataArray, optional
+        The length of a run [time], in place of `lot_size`.
+    safety_stock : int or xarray.DataArray, optional
+        R, the stock held between cycles [items], only under a rule with a stock. By default, the
+        service rule chooses R.
+    scenarios : pandas.DataFrame or path, optional
+        A table with one scenario in each row, as for `optimize`. Any columns `n`, `lot_size`, `T`
+        and `safety_stock` give each row's policy.
+    measures : iterable of str, default ()
+        Either or both of "stockout_probability" and "exact_shortage_probability", as for
+        `optimize`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The dimensions are those of the study and of the policy, and `row` with `scenarios`. A
+        dimension of the policy that is named for a parameter or option which the study does not
+        sweep gets the prefix ``policy_``. The variables, which `optimize` describes, are:
+
+        - The policy: `n`, `T`, `lot_size` and `cycle_quantity`.
+        - `profit`, `feasible`, `shortage_probability`, `cycle_time`, `revenue_rate`,
+          `production_cost_rate` and `holding_cost_rate`.
+        - `defects_mean`, `defects_variance`, `equivalent_defect_rate` and `equivalent_rho`.
+        - Under a rule with a stock: `safety_stock`, `fill_rate` and `backlog`.
+        - With rework or seconds: `reworked_output`, `seconds_output` and `scrap_output`.
+        - The `measures` asked for, the study's parameters, and its options as `option_*` codes.
+
+    Raises
+    ------
+    InputError
+        If a part of the policy is missing, invalid or given twice, or if `safety_stock` is given
+        under a rule that holds no stock.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, rho=[0.3, 0.6]))
+    >>> result = eq.assess(study, n=6, lot_size=79)
+    >>> result["feasible"].values.tolist()
+    [True, False]
+    >>> round(result["profit"].sel(rho=0.3).item(), 2)
+    41.17
     """
     policy = {"n": n, "lot_size": lot_size, "T": T, "safety_stock": safety_stock}
     return with_measures(assessment_job(study, policy, scenarios), measures).collect()
 
 
 def assessment_job(study: Study, policy: dict[str, Given | None], scenarios: Any) -> AssessmentJob:
-    """Each part of the policy comes from `policy` or from a column of the table."""
+    """Return the job that assesses a policy in the study, or in each row of a `scenarios` table.
+
+    Each part of the policy comes from `policy` or from a column of the table, but not from both.
+    """
     columns: dict[str, xr.Variable] = {}
     if scenarios is not None:
         from .inputs.scenarios.scenario_table import with_scenarios
 
         study, columns = with_scenarios(study, scenarios, with_policy=True)
-    listed = {name: xr.DataArray(columns.pop(name)) for name in policy if name in columns}
-    for name in listed:
+    from_table = {name: xr.DataArray(columns.pop(name)) for name in policy if name in columns}
+    for name in from_table:
         if policy[name] is not None:
             raise InputError(f"{name} is given, and is a column of the table too. Keep one.")
-    return AssessmentJob(study, columns=columns, **policy | listed)
+    return AssessmentJob(study, columns=columns, **policy | from_table)

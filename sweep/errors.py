@@ -7,46 +7,62 @@ import secrets
 from collections.abc import Collection
 from types import ModuleType
 
+_LONGEST_QUOTE = 60  # the most characters of a value that a message shows
+
 
 class InputError(ValueError):
-    """Input that cannot be used. The message gives the name, the value and the fix."""
+    """The error for input that cannot be used. It is a `ValueError`.
+
+    The message gives the name of the input, its value, and how to fix it.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> try:
+    ...     eq.Binomial(defect_rate=15)
+    ... except eq.InputError as error:
+    ...     print(error)
+    defect_rate = 15 is out of range: it must be >= 0 and < 1. For 15%, write 0.15.
+    """
 
 
 class OutputInUse(PermissionError):
-    """A finished result could not take its name. The message says where it is."""
+    """A finished result could not be moved to its path. The message says where the result is."""
 
 
 def printable(text: str) -> str:
-    """Users' text with its control characters spelt out, so a terminal shows and never obeys it."""
+    """Return the text with its control characters escaped, so that a terminal cannot obey them."""
     return "".join(c if c.isprintable() or c == "\xa0" else repr(c)[1:-1] for c in text)
 
 
 def shown(value: object) -> str:
-    """A value as a message quotes it."""
+    """Return a value as a message quotes it, cut short if it is long."""
     text = f"{value:.15g}" if isinstance(value, float) else repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
 
 
 def counted(count: int, noun: str) -> str:
-    """As in "1 cell" and "1,200 cells"."""
+    """Return a count with its noun, such as "1 cell" or "1,200 cells"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def in_bytes(count: float) -> str:
+    """Return a number of bytes as text in a suitable unit, such as "1.5 GB"."""
     for unit in ("bytes", "kB", "MB", "GB", "TB"):
-        if count < 999.5:
+        if count < 999.5:  # anything larger would round to 1000
             return f"{count:.3g} {unit}"
         count /= 1000
     return f"{count:.3g} PB"
 
 
 def nearest(word: object, choices: Collection[str], cutoff: float = 0.6) -> str | None:
+    """Return the choice most like `word`, or None if no similarity (0 to 1) reaches `cutoff`."""
     matches = difflib.get_close_matches(str(word).lower(), choices, 1, cutoff)
     return matches[0] if matches else None
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
-    """`value`, if it is among the choices."""
+    """Return `value` if it is among the choices, and otherwise raise InputError with a hint."""
     if isinstance(value, str) and value in choices:
         return value
     guess = nearest(value, choices)
@@ -55,6 +71,7 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
+    """Return `value` as an int, or raise InputError unless it is whole and within the limits."""
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if number and least <= value <= most and value == int(value):  # type: ignore[operator, call-overload]
         return int(value)  # type: ignore[call-overload]
@@ -62,12 +79,15 @@ def whole_number(name: str, value: object, least: int, most: int) -> int:
 
 
 def checked_seed(seed: object) -> int:
-    """The given seed, or a fresh one that a result can record."""
+    """Return the checked seed, or for None a fresh one that a result can record."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**63 - 1)
 
 
 def cluster_module(name: str, purpose: str) -> ModuleType:
-    """Import a module of the `cluster` extra, or say how to install it."""
+    """Return a module of the `cluster` extra, or raise InputError saying how to install it.
+
+    `purpose` names the feature that needs the module, for the message.
+    """
     try:
         return importlib.import_module(name)
     except ImportError:

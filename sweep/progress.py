@@ -13,11 +13,11 @@ from .kernels.runtime.threads import stop_if_abandoned
 _Item = TypeVar("_Item")
 _PATIENCE = 1.0  # seconds before a bar appears
 _FORMAT = "{l_bar}{bar}| {n_fmt}/{total_fmt}, {remaining} left"
-_LINE_EVERY = 10.0  # seconds, where standard error is a file and cannot redraw a bar
+_LINE_EVERY = 10.0  # seconds between lines of progress, where a bar cannot be redrawn
 
 
 class _State(threading.local):
-    """Only the thread that asked for bars draws them."""
+    """One thread's progress settings and bar. Only a thread that asks for bars draws any."""
 
     wanted = as_lines = False
     bar: Any = None
@@ -27,7 +27,7 @@ _state = _State()
 
 
 class _Lines:
-    """Takes a bar's every drawing for a line of a log."""
+    """A stream for tqdm that prints each redrawing of a bar as a new line on standard error."""
 
     def write(self, text: str) -> None:
         if text.strip():
@@ -36,14 +36,18 @@ class _Lines:
 
 @contextlib.contextmanager
 def bars(wanted: bool, as_lines: bool = False) -> Iterator[None]:
-    """The outermost call that wants them says how they look."""
-    usual, _state.wanted = _state.wanted, _state.wanted or wanted
-    _state.as_lines = _state.as_lines if usual else as_lines
+    """Turn on progress bars for this thread within the `with` block, if `wanted`.
+
+    With `as_lines`, progress is printed as lines for a log. In nested blocks, the outermost one
+    that wants bars decides this.
+    """
+    already_wanted, _state.wanted = _state.wanted, _state.wanted or wanted
+    _state.as_lines = _state.as_lines if already_wanted else as_lines
     try:
         yield
     finally:
-        _state.wanted = usual
-        if not usual and _state.bar is not None:  # an error left its loop
+        _state.wanted = already_wanted
+        if not already_wanted and _state.bar is not None:  # an error ended the bar's loop early
             _state.bar.close()
             _state.bar = None
 
@@ -56,27 +60,32 @@ def _bar_class() -> Any:
         from tqdm.auto import tqdm
 
     class Bar(tqdm):  # type: ignore[misc]
-        monitor_interval = 0  # its monitor is a thread that never ends
+        monitor_interval = 0  # tqdm's monitor is a thread that never ends
 
-    Bar.set_lock(threading.RLock())  # its own lock would fix multiprocessing's start method
+    Bar.set_lock(threading.RLock())  # tqdm's lock would fix multiprocessing's start method
     return Bar
 
 
 def with_progress(
     items: Iterable[_Item], total: int, doing: str, done: int = 0, at_once: bool = False
 ) -> Iterator[_Item]:
-    """The items, with a bar on standard error if bars are wanted and there is none yet."""
+    """Yield the items, with a bar on standard error if bars are wanted and none is showing.
+
+    `doing` is the bar's caption, and `done` is how many of the `total` were finished earlier. With
+    `at_once`, a drawn bar appears without the usual delay. A loop with no bar stops if its thread's
+    work has been abandoned.
+    """
     if not _state.wanted or _state.bar is not None or (total < 2 and not at_once):
         for item in items:
             stop_if_abandoned()
             yield item
         return
-    look: dict[str, Any] = {"delay": 0 if at_once else _PATIENCE, "bar_format": _FORMAT}
+    style: dict[str, Any] = {"delay": 0 if at_once else _PATIENCE, "bar_format": _FORMAT}
     if _state.as_lines:
-        look = {"delay": _LINE_EVERY, "mininterval": _LINE_EVERY, "file": _Lines()}
-        look["bar_format"] = "{desc}: {percentage:.0f}%, {remaining} left"
+        style = {"delay": _LINE_EVERY, "mininterval": _LINE_EVERY, "file": _Lines()}
+        style["bar_format"] = "{desc}: {percentage:.0f}%, {remaining} left"
     _state.bar = bar = _bar_class()(
-        total=total, initial=done, desc=doing, leave=False, miniters=1, **look
+        total=total, initial=done, desc=doing, leave=False, miniters=1, **style
     )
     try:
         for item in items:
@@ -88,7 +97,11 @@ def with_progress(
 
 
 def search_through(rounds: Iterator[None], total: int, doing: str) -> None:
-    """The first round may wait for the compiler, which would mislead the estimate."""
+    """Run all the rounds of a search, with a progress bar captioned `doing`.
+
+    The first round runs before the bar starts: it may wait for the compiler, which would distort
+    the estimate of the time left.
+    """
     next(rounds, None)
     for _ in with_progress(rounds, total, doing):
         pass

@@ -15,17 +15,23 @@ _P = ParamSpec("_P")
 
 
 def explains_keys(where: str) -> Callable[[Callable[_P, None]], Callable[_P, None]]:
-    """Has a constructor answer a misspelt or missing keyword with a hint, not a TypeError."""
+    """Return a decorator that makes a constructor explain a misspelt or missing keyword.
+
+    The constructor then raises InputError with a hint, in place of TypeError. `where` is the
+    subject of the message, such as "The plant".
+    """
 
     def decorate(constructor: Callable[_P, None]) -> Callable[_P, None]:
-        known = list(inspect.signature(constructor).parameters.values())[1:]
-        names = [item.name for item in known]
-        required = [item.name for item in known if item.default is item.empty]
-        numbers = [name for name in required if name in PARAMETERS]
+        """Return the constructor with a check of its keywords in front."""
+        signature = list(inspect.signature(constructor).parameters.values())[1:]
+        names = [item.name for item in signature]
+        required = [item.name for item in signature if item.default is item.empty]
+        required_numbers = [name for name in required if name in PARAMETERS]
 
         @functools.wraps(constructor)
         def checked(*arguments: _P.args, **keywords: _P.kwargs) -> None:
-            check_keys([*names[: len(arguments) - 1], *keywords], names, where, numbers)
+            positional = names[: len(arguments) - 1]  # the first argument is self
+            check_keys([*positional, *keywords], names, where, required_numbers)
             constructor(*arguments, **keywords)
 
         return checked
@@ -34,15 +40,33 @@ def explains_keys(where: str) -> Callable[[Callable[_P, None]], Callable[_P, Non
 
 
 class Frozen:
-    """Each argument that it was made with is an attribute."""
+    """An immutable object, compared by value, whose constructor arguments are its attributes."""
 
     _arguments: dict[str, Any]
 
     def _freeze(self, arguments: Mapping[str, Any]) -> None:
+        """Store the constructor's arguments as attributes, and keep them for `replace`."""
         self.__dict__.update(arguments, _arguments=dict(arguments))
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some values changed, and checked anew."""
+        """Return a copy with some arguments changed. The original stays as it is.
+
+        Parameters
+        ----------
+        **changes
+            New values for any of the constructor's arguments, by name. None removes an optional
+            parameter that has no default value.
+
+        Returns
+        -------
+        Self
+            A new object of the same class.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or the constructor refuses a value.
+        """
         return type(self)(**self._arguments | changes)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -55,21 +79,25 @@ class Frozen:
         return mine.keys() == theirs.keys() and all(_same(mine[key], theirs[key]) for key in mine)
 
     def __repr__(self) -> str:
-        parts = (f"{name}={_brief(value)}" for name, value in self._arguments.items())
+        parts = (f"{name}={_short_repr(value)}" for name, value in self._arguments.items())
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
 class ParameterSet(Frozen):
+    """An immutable set of checked parameters: the base of `Plant` and of the yield models."""
+
     def _set(self, numbers: Mapping[str, Given], **others: object) -> None:
+        """Check and store the numeric parameters, and store the `others` unchecked."""
         self._freeze({name: as_value(name, given) for name, given in numbers.items()} | others)
 
     @property
     def parameters(self) -> dict[str, Value]:
-        """The numbers that it was given, by name."""
+        """The numeric parameters that were given, by name."""
         return {name: value for name, value in self._arguments.items() if name in PARAMETERS}
 
 
 def _same(first: Any, second: Any) -> bool:
+    """Return whether two arguments are equal, comparing arrays by their values and labels."""
     if isinstance(first, xr.DataArray) or isinstance(second, xr.DataArray):
         return type(first) is type(second) and first.equals(second)
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
@@ -77,7 +105,8 @@ def _same(first: Any, second: Any) -> bool:
     return first == second
 
 
-def _brief(value: Any) -> str:
+def _short_repr(value: Any) -> str:
+    """Return an argument's repr, with an array reduced to its range or its dimensions."""
     if isinstance(value, xr.DataArray):
         return f"<on {', '.join(map(str, value.dims))}>"
     if isinstance(value, np.ndarray):

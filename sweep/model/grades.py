@@ -11,17 +11,21 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.runtime.compiler import Floats
-from .parameters import OPTIONAL
+from .parameters import OPTIONAL, RATES
 
-PRICES = {"rework_share": "rework_cost", "seconds_share": "seconds_price"}  # of each share
-_ROUNDING = 1e-12  # 0.7 + 0.3 may exceed 1 by a hair
+# For each grade's share of the defects, the cost or price that must be given with the share.
+PRICES = {"rework_share": "rework_cost", "seconds_share": "seconds_price"}
+_ROUNDING = 1e-12  # Shares may add up to this much over 1, to allow for rounding error.
+_DEFECT_RATES = {"defect_rate", *RATES}
 
 
 def has_grades(names: Mapping[str, Any]) -> bool:
+    """Return whether the parameter names include a share of rework or of seconds."""
     return bool(PRICES.keys() & names.keys())
 
 
 def check_prices(parameters: Mapping[str, Any]) -> None:
+    """Raise InputError if a grade's share is given without its cost or price."""
     for share, price in PRICES.items():
         if share in parameters and price not in parameters:
             item = OPTIONAL[price]
@@ -32,6 +36,7 @@ def check_prices(parameters: Mapping[str, Any]) -> None:
 
 
 def check_shares(values: Mapping[str, Any]) -> None:
+    """Raise InputError if the shares of rework and seconds add up to over 1 in any scenario."""
     reworked, seconds = np.broadcast_arrays(*(values.get(name, 0.0) for name in PRICES))
     if (over := reworked + seconds > 1 + _ROUNDING).any():
         raise InputError(
@@ -41,36 +46,45 @@ def check_shares(values: Mapping[str, Any]) -> None:
 
 
 def without_grades(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The values of a study with no grades that has the same good items, and the same profit."""
+    """Return the parameters of an equivalent study that has no rework and no seconds.
+
+    The equivalent study has the same good items and the same profit. Its defects are those that
+    remain after rework, and its salvage price is their average net value.
+    """
     if not has_grades(values):
         return dict(values)
     reworked, seconds = (values.get(name, 0.0) for name in PRICES)
-    left = 1 - reworked
-    sales = seconds * values.get("seconds_price", 0.0) + (left - seconds) * values["salvage_price"]
-    changes = {"salvage_price": (sales - reworked * values.get("rework_cost", 0.0)) / left}
-    for name in values.keys() & {
-        "defect_rate",
-        "in_control_defect_rate",
-        "out_of_control_defect_rate",
-    }:
-        changes[name] = left * values[name]
+    remaining = 1 - reworked
+    sales = (
+        seconds * values.get("seconds_price", 0.0) + (remaining - seconds) * values["salvage_price"]
+    )
+    rework_cost = reworked * values.get("rework_cost", 0.0)
+    changes = {"salvage_price": (sales - rework_cost) / remaining}
+    for name in values.keys() & _DEFECT_RATES:
+        changes[name] = remaining * values[name]
     if "rho" in values:
         rate = values["defect_rate"]
-        changes["rho"] = values["rho"] * (left * (1 - rate) / (1 - left * rate))
+        changes["rho"] = values["rho"] * (remaining * (1 - rate) / (1 - remaining * rate))
     return {**values, **changes}
 
 
-def after_rework(mean: Floats, variance: Floats, left: Any) -> tuple[Floats, Floats]:
-    """The moments of the defects, of which each is left with that chance. Its inverse undoes it."""
-    return left * mean, left * left * variance + left * (1 - left) * mean
+def after_rework(mean: Floats, variance: Floats, remaining: Any) -> tuple[Floats, Floats]:
+    """Return the mean and variance of the defects that remain after rework.
+
+    Each defect remains with probability `remaining`. Passing 1 / `remaining` undoes the change.
+    """
+    return remaining * mean, remaining * remaining * variance + remaining * (1 - remaining) * mean
 
 
 def outputs_by_grade(values: Mapping[str, Any], defects: Floats) -> dict[str, Floats]:
-    """Items per unit time, given those of the defects that are left after rework."""
+    """Return the items reworked, sold as seconds and scrapped per unit time.
+
+    `defects` is the number of defects per unit time that remain after rework.
+    """
     reworked, seconds = (values.get(name, 0.0) for name in PRICES)
-    at_first = defects / (1 - reworked)
+    before_rework = defects / (1 - reworked)
     return {
-        "reworked_output": reworked * at_first,
-        "seconds_output": seconds * at_first,
-        "scrap_output": np.maximum(1 - reworked - seconds, 0) * at_first,
+        "reworked_output": reworked * before_rework,
+        "seconds_output": seconds * before_rework,
+        "scrap_output": np.maximum(1 - reworked - seconds, 0) * before_rework,
     }

@@ -1,4 +1,4 @@
-"""Labels that select as typed, and that netCDF can hold."""
+"""Cleans coordinate labels, so that `sel` finds a value as typed, and netCDF can store it."""
 
 from typing import Any
 
@@ -9,14 +9,21 @@ import xarray as xr
 from ..kernels.runtime.compiler import Floats
 from .parameters import PARAMETERS
 
-_PIECE = 1 << 16  # values at a time, so that a long axis needs no long temporaries
+_PIECE = 1 << 16  # Memory only: an axis is tidied so many values at a time.
+_LEAST_STEP, _LARGEST_STEP = 1e-14, 1e14  # Only a step of a size between these counts as even.
+_STEP_TOLERANCE = 1e-6  # A difference of up to this fraction of a step counts as rounding error.
+_VALUE_TOLERANCE = 8e-16  # So does a difference of up to this fraction of a value: a few ulps.
+# The digits of a short decimal, after the leading digit of the step, or of the value itself.
+_STEP_DIGITS, _VALUE_DIGITS = 4, 9
+_MOST_DECIMALS = 22  # Doubles hold the powers of ten exactly up to this exponent.
 
 
 def relabelled(array: xr.DataArray, values: np.ndarray) -> xr.DataArray:
-    """`values` under the array's labels, made fit for a study and for netCDF.
+    """Return `values` as a DataArray with the dimensions and cleaned labels of `array`.
 
-    Float labels are tidied, to line up with the study's axes. What an earlier result attached, or
-    left behind in a selection, says nothing about this study and is dropped.
+    Float labels are tidied, to line up with the study's axes, and objects become text. Scalar
+    labels, stacked indexes and parameters attached by an earlier result are dropped, since they say
+    nothing about this study.
     """
     stacked = [name for name in array.dims if isinstance(array.indexes.get(name), pd.MultiIndex)]
     coordinates = {}
@@ -35,13 +42,14 @@ def relabelled(array: xr.DataArray, values: np.ndarray) -> xr.DataArray:
 
 
 def tidy(axis: Floats) -> Floats:
-    """Undo the rounding of `linspace` and `arange`, in place, so that labels select as typed.
+    """Remove the rounding error of `linspace` and `arange` in place, and return the axis.
 
-    A value moves only by rounding error, and only to a short decimal: 1/3 and 1 - 1e-15 stay.
+    Then `sel` finds a label as typed. A value moves only by rounding error, and only to a short
+    decimal: 1/3 and 1 - 1e-15 stay.
     """
     step = (axis[-1] - axis[0]) / max(axis.size - 1, 1)
-    even = axis.size > 2 and 1e-14 < abs(step) < 1e14
-    even = even and abs(axis[1] - axis[0] - step) < 1e-6 * abs(step)
+    even = axis.size > 2 and _LEAST_STEP < abs(step) < _LARGEST_STEP
+    even = even and abs(axis[1] - axis[0] - step) < _STEP_TOLERANCE * abs(step)
     for start in range(0, axis.size, _PIECE):
         piece = axis[start : start + _PIECE]
         with np.errstate(all="ignore"):
@@ -50,12 +58,15 @@ def tidy(axis: Floats) -> Floats:
                 position = np.arange(start, start + piece.size)
                 drift = position * np.spacing(np.abs(axis[:2]).max())
                 drift += 2 * np.spacing(np.abs(piece))
-                _snap(piece, 4 - np.floor(np.log10(abs(step))), np.minimum(drift, 1e-6 * abs(step)))
-            _snap(piece, 9 - np.floor(np.log10(np.abs(piece))), 8e-16 * np.abs(piece))
+                decimals = _STEP_DIGITS - np.floor(np.log10(abs(step)))
+                _snap(piece, decimals, np.minimum(drift, _STEP_TOLERANCE * abs(step)))
+            decimals = _VALUE_DIGITS - np.floor(np.log10(np.abs(piece)))
+            _snap(piece, decimals, _VALUE_TOLERANCE * np.abs(piece))
     return axis
 
 
 def _snap(values: Floats, decimals: Any, tolerance: Floats) -> None:
-    scale = 10.0 ** np.clip(decimals, 0, 22)  # the powers of ten that doubles hold exactly
-    rounded = np.rint(values * scale) / scale + 0.0
+    """Round to `decimals` places, in place, the values that this moves by at most `tolerance`."""
+    scale = 10.0 ** np.clip(decimals, 0, _MOST_DECIMALS)
+    rounded = np.rint(values * scale) / scale + 0.0  # adding 0 turns -0.0 into 0.0
     np.copyto(values, rounded, where=np.abs(rounded - values) <= tolerance)

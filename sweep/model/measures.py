@@ -1,8 +1,9 @@
-"""What the model says about a policy. No dimension of a study may take one of these names."""
+"""The names, meanings and units of the variables that a result holds about a policy."""
 
 from .parameters import OPTIONS, POLICY
 
-POLICY_RESULTS = {  # meaning and unit
+# Each table gives a variable's long_name and unit. Stored results hold these texts.
+POLICY_RESULTS = {
     "cycle_quantity": ("items made per cycle", "items"),
     "profit": ("expected profit", "money/time"),
     "feasible": ("meets the service level", "1"),
@@ -21,18 +22,20 @@ POLICY_RESULTS = {  # meaning and unit
     "regret": ("profit given up against the scenario's own optimum", "money/time"),
     "robust_profit": ("mean or worst profit over the uncertain scenarios", "money/time"),
 }
-STOCK_RESULTS = {
+STOCK_RESULTS = {  # only under a rule with a stock
     "safety_stock": ("safety stock", "items"),
     "fill_rate": ("share of demand met from stock", "1"),
     "backlog": ("average items owed", "items"),
 }
-GRADE_RESULTS = {
+GRADE_RESULTS = {  # only with rework or seconds
     "reworked_output": ("items reworked", "items/time"),
     "seconds_output": ("items sold as seconds", "items/time"),
     "scrap_output": ("items scrapped", "items/time"),
 }
 LIMIT_RESULTS = {"limit_binds": ("without max_run_time, a longer run would be best", "1")}
 MOMENTS = ("defects_mean", "defects_variance")
+# For each option, the variable that holds its choice as a number.
 OPTION_CODES = {name: f"option_{name}" for name in ("yield_model", *OPTIONS)}
 CHECKSUM = "study_checksum"
+# The names that no study may use for a dimension or label. `Study.reserved` adds to them.
 RESERVED = (*POLICY, *POLICY_RESULTS, *OPTION_CODES.values(), CHECKSUM)

@@ -8,11 +8,16 @@ from typing import Any
 from ..errors import InputError, nearest, shown
 from .services import SERVICES
 
-LARGEST = 1e30  # products of a few parameters must not overflow
+LARGEST = 1e30  # The largest size of a parameter, so that a product of a few cannot overflow.
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """The name, symbols, meaning, unit and valid range of one numeric parameter.
+
+    `above` and `below` are strict limits, and `least` and `most` are inclusive ones.
+    """
+
     name: str
     symbols: tuple[str, ...]  # the paper's first, then the ways people type it
     meaning: str
@@ -22,17 +27,18 @@ class Parameter:
     least: float | None = None
     below: float | None = None
     most: float | None = None
-    since: int = 1  # the first format of results in which the name means this
-    neutral: float | None = None  # the value that is like leaving it out
+    since: int = 1  # the first format version of results that has this parameter
+    neutral: float | None = None  # the value that has the same effect as leaving the parameter out
 
     @property
     def rule(self) -> str:
+        """The valid range as text, such as ">= 0 and < 1"."""
         limits = {">": self.above, ">=": self.least, "<": self.below, "<=": self.most}
         parts = [f"{sign} {limit:g}" for sign, limit in limits.items() if limit is not None]
         return " and ".join(parts) or "any number"
 
     def admits(self, values: Any) -> Any:
-        """Whether each value is valid, for a number or an array."""
+        """Return whether each value is in the valid range, for a number or an array."""
         valid = (values >= -LARGEST) & (values <= LARGEST)
         if self.above is not None:
             valid &= values > self.above
@@ -45,12 +51,14 @@ class Parameter:
         return valid
 
     def range_error(self, value: float) -> str:
-        """Why a value that it does not admit is refused."""
+        """Return the error message for a value outside the valid range."""
         if not abs(value) <= LARGEST:
             return f"{self.name} = {shown(value)} is not a finite number of size up to {LARGEST:g}."
-        top = self.below or self.most
-        percent = top is not None and top <= 1 < value <= 100 and self.admits(value / 100)
-        hint = f" For {value:g}%, write {value / 100:g}." if percent else ""
+        upper_limit = self.below or self.most
+        looks_like_percent = (
+            upper_limit is not None and upper_limit <= 1 < value <= 100 and self.admits(value / 100)
+        )
+        hint = f" For {value:g}%, write {value / 100:g}." if looks_like_percent else ""
         return f"{self.name} = {shown(value)} is out of range: it must be {self.rule}.{hint}"
 
 
@@ -72,7 +80,7 @@ PLANT = _by_name(
     Parameter("shortage_risk", ("ε", "ϵ", "epsilon", "eps"), "accepted shortage risk per cycle",
               "1", 0.01, above=0, below=0.5),
 )
-OPTIONAL = _by_name(  # of the plant
+OPTIONAL = _by_name(  # the plant's optional parameters, besides shortage_risk
     Parameter("backorder_cost", ("b",), "cost of owing an item", "money/item/time", 1, above=0),
     Parameter("target_fill_rate", ("f",), "promised share of demand met from stock", "1", 0.99,
               least=0.5, most=0.999999, since=3),
@@ -110,12 +118,12 @@ POLICY = _by_name(
 SAFETY_STOCK = Parameter("safety_stock", ("R",), "safety stock", "items", 42)
 # fmt: on
 RATES = ("in_control_defect_rate", "out_of_control_defect_rate")  # the first is never the larger
-SCENARIO = PLANT | OPTIONAL | YIELD | OPTIONAL_YIELD
-OPTIONAL_NAMES = ("shortage_risk", *OPTIONAL, *OPTIONAL_YIELD)  # what a study may do without
-REQUIRED = tuple(name for name in PLANT if name not in OPTIONAL_NAMES)  # of every plant
+SCENARIO = PLANT | OPTIONAL | YIELD | OPTIONAL_YIELD  # all parameters but the policy's
+OPTIONAL_NAMES = ("shortage_risk", *OPTIONAL, *OPTIONAL_YIELD)  # a study may leave these out
+REQUIRED = tuple(name for name in PLANT if name not in OPTIONAL_NAMES)  # in every plant
 PARAMETERS = SCENARIO | POLICY
 
-OPTIONS = {
+OPTIONS = {  # each option's choices
     "inventory": ("published", "exact"),
     "service": tuple(SERVICES),
     "distribution": ("beta-binomial", "common-shock"),
@@ -123,12 +131,15 @@ OPTIONS = {
 
 
 def plain(word: str) -> str:
-    """A key or header without its case, spaces and hyphens."""
+    """Return a key or header in lower case, with underscores for its spaces and hyphens."""
     return re.sub(r"[\s_\-‐-―]+", "_", word.strip()).lower().replace("set_up", "setup")
 
 
 def named_by_symbol(symbol: object) -> str | None:
-    """The parameter that a symbol stands for. Case counts only where it tells two apart."""
+    """Return the name of the parameter that a symbol stands for, or None.
+
+    Case matters only where it tells two symbols apart, as with K and k.
+    """
     typed = str(symbol).replace(" ", "").replace("−", "-")
     for word in () if typed in SAFETY_STOCK.symbols else (typed, typed.lower()):
         for parameter in PARAMETERS.values():
@@ -140,7 +151,10 @@ def named_by_symbol(symbol: object) -> str | None:
 def check_keys(
     given: Iterable[object], known: Collection[str], where: str, required: Iterable[str] = ()
 ) -> None:
-    """Refuse the first unknown key, with what was probably meant, then any missing ones."""
+    """Raise InputError if a `given` key is not `known`, or a `required` one is missing.
+
+    The message suggests what was probably meant. `where` is its subject, such as "The plant".
+    """
     keys = list(given)
     for key in keys:
         if key in known:

@@ -13,22 +13,25 @@ from .axes import check_length
 from .labels import tidy
 from .parameters import check_keys
 
-_COUNTS = ("n", "lot_size")
+_COUNTS = ("n", "lot_size")  # These axes have a default step of 1, and whole values on a log scale.
+_LARGEST_NUMBER = 1e300  # A range's numbers stay below this size, so that stop - start is finite.
+_STEP_SLACK = 1e-9  # A value that passes stop by this fraction of a step is still included.
 _EXAMPLE = "{ start = 0, stop = 0.9, step = 0.1 }"
 
 
 def expand(name: str, span: Mapping[str, Any]) -> Floats:
-    """The values of a range, `stop` included."""
+    """Return the values of the range `span` for the parameter `name`, with `stop` included."""
     check_keys(span, ("start", "stop", "step", "num", "scale"), f"The range of {name}")
     for key in ("start", "stop", *span.keys() & {"step", "num"}):
         if key not in span:
             raise InputError(f"The range of {name} has no {key}. Write it like {_EXAMPLE}.")
-        if type(span[key]) not in (int, float) or not abs(span[key]) < 1e300:
+        if type(span[key]) not in (int, float) or not abs(span[key]) < _LARGEST_NUMBER:
             raise InputError(f"{name}: {key} = {shown(span[key])} must be a finite number.")
     if "step" in span and "num" in span:
         raise InputError(f"The range of {name} has both step and num. Keep one.")
     start, stop = float(span["start"]), float(span["stop"])
-    logarithmic = one_of(f"{name}: scale", span.get("scale", "linear"), ("linear", "log")) == "log"
+    scale = one_of(f"{name}: scale", span.get("scale", "linear"), ("linear", "log"))
+    logarithmic = scale == "log"
     if "num" in span:
         check_length(name, span["num"])
         count = whole_number(f"{name}: num", span["num"], 1, 2**53)
@@ -43,6 +46,7 @@ def expand(name: str, span: Mapping[str, Any]) -> Floats:
 
 
 def _stepped(name: str, start: float, stop: float, step: float) -> Floats:
+    """Return the values from `start` in equal steps, including `stop` if a step lands on it."""
     if step == 0:
         raise InputError(f"{name}: step = 0 never reaches stop. Give a step other than zero.")
     steps = (stop - start) / step
@@ -53,26 +57,29 @@ def _stepped(name: str, start: float, stop: float, step: float) -> Floats:
         )
     check_length(name, steps + 1)
     rounding = 4 * math.ulp(max(abs(start), abs(stop)) + abs(step)) / abs(step)
-    axis = np.arange(math.floor(steps + min(rounding + 1e-9, 0.5)) + 1, dtype=float)
+    count = math.floor(steps + min(rounding + _STEP_SLACK, 0.5)) + 1
+    axis = np.arange(count, dtype=float)
     axis *= step
     axis += start
     return tidy(axis)
 
 
 def check_logarithmic(name: str, *ends: float) -> None:
+    """Raise InputError unless the ends of a log scale are above 0. Warn for theta near 1."""
     if min(ends) <= 0:
         raise InputError(
             f'{name}: scale = "log" cannot reach {min(ends):g}. Keep start and stop above 0.'
         )
     if name == "theta" and min(ends) > 0.5:
         warnings.warn(
-            'This near 1, scale = "log" spaces theta almost evenly. For steps of ratio in '
-            "1 - theta, give shift_probability that scale instead.",
+            'theta is near 1, so scale = "log" spaces its values almost evenly. To sweep 1 - theta '
+            'over powers of ten, give shift_probability with scale = "log" instead.',
             stacklevel=2,
         )
 
 
 def _geometric(name: str, start: float, stop: float, count: int) -> Floats:
+    """Return `count` values in equal ratios. For n and lot_size, round and drop repeats."""
     check_logarithmic(name, start, stop)
     axis = tidy(np.geomspace(start, stop, count))
     if name in _COUNTS:

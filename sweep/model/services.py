@@ -6,8 +6,8 @@ from typing import NamedTuple
 class Promise(NamedTuple):
     """A limit that a rule sets on one measure of a policy."""
 
-    parameter: str  # of the plant, which gives the limit
-    measure: str  # of a result
+    parameter: str  # the plant's parameter that gives the limit
+    measure: str  # the result variable that is limited
     is_minimum: bool  # the measure must be at least the limit, rather than below it
 
 
@@ -16,7 +16,7 @@ class Service(NamedTuple):
 
     promise: Promise | None
     needs_distribution: bool = False  # two moments are not enough, and lots must be whole
-    holds_stock: bool = False  # between cycles
+    holds_stock: bool = False  # a safety stock is held between cycles
     costs: tuple[str, ...] = ()  # the plant's optional costs that it charges
 
     @property

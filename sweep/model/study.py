@@ -23,13 +23,62 @@ _KEYS = ("plant", "yields", *POLICY, "inventory", "service", "units")
 
 
 class Study(Frozen):
-    """A plant, its yield model, the policies to consider and the form of the model.
+    """What to compute: a plant, its yield model, the policies to consider and the service rule.
 
-    Size the runs by `T` or by `lot_size`. `inventory` is "published" (the paper's stock area) or
-    "exact". `service` is "safety-stock", "fill-rate" or "backorder", which hold a stock between
-    cycles, or "normal" (the paper's), "exact" or "distribution-free", which check only a cycle's
-    end. A list of either makes it a dimension. `units`, such as {"time": "hour", "money": "EUR"},
-    only labels the results.
+    A policy is a number of runs per cycle and a size of run. A scenario is one combination of
+    the swept parameters and options. A study is checked when made, and is immutable: use `replace`.
+
+    Parameters
+    ----------
+    plant : Plant
+        The rates, prices and costs.
+    yields : Binomial, CorrelatedBinomial, InterruptedGeometric or CustomYield
+        The model of the defects in a run, before any rework.
+    n : int or sequence of int, optional
+        The numbers of runs per cycle to consider, each at least 1. `evaluate` needs them. By
+        default, `optimize` searches all.
+    T : float or sequence of float, optional
+        The lengths of a run to consider [time], each at least 0. Give `T` or `lot_size`, not both.
+    lot_size : float or sequence of float, optional
+        y = αT, the lots of one run to consider [items], each at least 0. A lot below 1 is
+        infeasible. `evaluate` needs `T` or `lot_size`. With neither, `optimize` searches all
+        whole lots.
+    inventory : str, sequence of str or xarray.DataArray, default "published"
+        The formula for the stock held during a cycle: "published" is the paper's equation (6),
+        which overstates the stock, and "exact" is the true area. A sequence is swept.
+    service : str, sequence of str or xarray.DataArray, default "normal"
+        The service rule. A sequence is swept. Three rules hold no stock between cycles, and keep
+        the probability that a cycle ends short below the plant's `shortage_risk`:
+
+        - "normal" takes the defects to be normally distributed, as the paper does.
+        - "exact" uses their true distribution.
+        - "distribution-free" uses Cantelli's bound, which holds for any distribution.
+
+        Three rules hold a safety stock R between cycles, and count shortages at any time:
+
+        - "safety-stock" keeps the fraction of cycles that run out below `shortage_risk`.
+        - "fill-rate" meets at least the fraction `target_fill_rate` of demand from stock.
+        - "backorder" charges `backorder_cost`, and takes the most profitable R.
+
+        All but "normal" and "distribution-free" need whole lots and a built-in yield model.
+    units : mapping of str to str, optional
+        The names of the units, such as ``{"time": "hour", "money": "EUR"}``. They label the
+        results, and convert nothing.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, the plant lacks a parameter that the service rule needs, or
+        arrays that share a dimension differ in length or labels.
+
+    Examples
+    --------
+    >>> import epqsweep as eq
+    >>> study = eq.Study(eq.paper.BASE_PLANT, eq.CorrelatedBinomial(0.15, rho=[0, 0.3]))
+    >>> eq.optimize(study)["n"].values.tolist()
+    [1.0, 6.0]
+    >>> study.replace(setup_cost=150).plant.setup_cost
+    150.0
     """
 
     plant: Plant
@@ -55,6 +104,7 @@ class Study(Frozen):
         service: GivenOption = "normal",
         units: Mapping[str, str] | None = None,
     ) -> None:
+        """Check the arguments, and line up the swept parameters as scenarios."""
         if not isinstance(plant, Plant):
             raise InputError(f"plant = {shown(plant)} is not a Plant. Pass Plant(...) first.")
         if not isinstance(yields, YieldModel):
@@ -64,75 +114,97 @@ class Study(Frozen):
             )
         if T is not None and lot_size is not None:
             raise InputError("T and lot_size are both given. Keep one; the other follows from it.")
-        options = as_option("inventory", inventory), as_option("service", service)
-        for name in choices_in(options[1]):
+        inventory, service = as_option("inventory", inventory), as_option("service", service)
+        for name in choices_in(service):
             _check_needs(name, plant, yields)
         axes = [
             None if axis is None else as_axis(name, axis)
             for name, axis in zip(POLICY, (n, T, lot_size), strict=True)
         ]
-        self._freeze(
-            dict(zip(_KEYS, (plant, yields, *axes, *options, as_units(units)), strict=True))
-        )
+        arguments = (plant, yields, *axes, inventory, service, as_units(units))
+        self._freeze(dict(zip(_KEYS, arguments, strict=True)))
         self.__dict__["space"] = Space(self.parameters, self.options, self.reserved)
-        values = self.space.values()  # some only clash once they are lined up
+        # Some parameters can be checked against each other only once they are lined up.
+        values = self.space.values()
         yields._kernel_fields(values)
         check_shares(values)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments, or parameters of the plant or yield model, changed."""
+        """Return a copy of the study with some arguments or parameters changed.
+
+        Parameters
+        ----------
+        **changes
+            New values, by name, for any argument of `Study`, or for any parameter of its plant or
+            its yield model. Giving one of `T` and `lot_size` removes the other. None removes a
+            policy axis, or an optional parameter of the plant.
+
+        Returns
+        -------
+        Study
+            A new study. The original stays as it is.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or the changed study is invalid.
+        """
         check_keys(changes, (*_KEYS, *PLANT, *OPTIONAL, *self.yields._keys), "The study")
-        own = {name: value for name, value in changes.items() if name in _KEYS}
+        arguments = {name: value for name, value in changes.items() if name in _KEYS}
         for part, keys in (("plant", PLANT | OPTIONAL), ("yields", self.yields._keys)):
-            if moved := {name: value for name, value in changes.items() if name in keys}:
-                own[part] = own.get(part, getattr(self, part)).replace(**moved)
-        if own.get("T") is not None or own.get("lot_size") is not None:
-            own = {"T": None, "lot_size": None} | own
-        return super().replace(**own)
+            if part_changes := {name: value for name, value in changes.items() if name in keys}:
+                arguments[part] = arguments.get(part, getattr(self, part)).replace(**part_changes)
+        if arguments.get("T") is not None or arguments.get("lot_size") is not None:
+            arguments = {"T": None, "lot_size": None} | arguments
+        return super().replace(**arguments)
 
     @property
     def parameters(self) -> dict[str, Value]:
+        """The numeric parameters given to the plant and the yield model, by name."""
         return self.plant.parameters | self.yields.parameters
 
     @property
     def parameter_names(self) -> list[str]:
-        """All that it has a number for, by any name: theta and shift_probability both, say."""
-        own = (name for name in self.yields._keys if name in YIELD or name in self.parameters)
-        return [*self.plant.parameters, *own]
+        """The names of all parameters with a value, such as both theta and shift_probability."""
+        of_yields = (name for name in self.yields._keys if name in YIELD or name in self.parameters)
+        return [*self.plant.parameters, *of_yields]
 
     @property
     def options(self) -> dict[str, Option]:
-        """Its choices that are no numbers, as a result records them."""
+        """The yield model's name and the study's other choices, as a result records them."""
         return self.yields._options | {"inventory": self.inventory, "service": self.service}
 
     @property
     def reserved(self) -> tuple[str, ...]:
-        """The names that its results use."""
+        """The names of the study's result variables, which no dimension or label may take."""
         return (
             *RESERVED,
-            *(name for x in choices_in(self.service) for name in SERVICES[x].results),
+            *(name for rule in choices_in(self.service) for name in SERVICES[rule].results),
             *(GRADE_RESULTS if has_grades(self.parameters) else ()),
             *(LIMIT_RESULTS if "max_run_time" in self.parameters else ()),
         )
 
     @property
     def axes(self) -> dict[str, Floats]:
-        """The policy axes that it gives."""
+        """The policy axes that were given, by name: any of n, T and lot_size."""
         axes = {"n": self.n, "T": self.T, "lot_size": self.lot_size}
         return {name: axis for name, axis in axes.items() if axis is not None}
 
     @property
     def size_name(self) -> str:
+        """ "T" if the runs are sized by their length, and otherwise "lot_size"."""
         return "lot_size" if self.T is None else "T"
 
     @property
     def size_axis(self) -> Floats | None:
+        """The values of T or lot_size, or None if the study gives neither."""
         return self.lot_size if self.T is None else self.T
 
 
 def _check_needs(service: str, plant: Plant, yields: YieldModel) -> None:
+    """Raise InputError unless the plant and the yield model give what the service rule needs."""
     if SERVICES[service].needs_distribution:
-        remedy = 'Use "distribution-free", which holds for any.'
+        remedy = 'Use "distribution-free", which needs only the mean and variance.'
         yields._require_distribution(f'service = "{service}"', remedy)
     for name in SERVICES[service].needs:
         if name not in plant.parameters:
@@ -144,6 +216,7 @@ def _check_needs(service: str, plant: Plant, yields: YieldModel) -> None:
 
 
 def require_study(study: object) -> None:
+    """Raise InputError unless the argument is a Study."""
     if not isinstance(study, Study):
         raise InputError(
             f"study = {shown(study)} is not a Study. Build one with Study(plant, yields), "

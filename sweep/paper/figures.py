@@ -1,4 +1,4 @@
-"""The paper's three figures, from our optima."""
+"""The paper's three figures, drawn from the computed optima."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -13,19 +13,25 @@ from .base_case import BASE_PLANT
 
 
 def figures(cases: pd.DataFrame) -> dict[str, Figure]:
+    """Return the paper's three figures by name, from the `cases` that `tables` returns."""
     cases = cases.assign(best_cycle_quantity=cases["best_n"] * cases["best_lot_size"])
-    return {"figure1": _stock(), "figure2": _correlation(cases), "figure3": _shifts(cases)}
+    return {
+        "figure1": _stock_figure(),
+        "figure2": _correlation_figure(cases),
+        "figure3": _shift_figure(cases),
+    }
 
 
-def _stock() -> Figure:
+def _stock_figure() -> Figure:
+    """Return Figure 1: the stock during a cycle of three runs."""
     figure, (axes,) = new_figure()
-    stock_path(
-        assess(Study(BASE_PLANT, CorrelatedBinomial(0.15, 0.15)), n=3, lot_size=104), axes, cycles=0
-    )
+    study = Study(BASE_PLANT, CorrelatedBinomial(defect_rate=0.15, rho=0.15))
+    stock_path(assess(study, n=3, lot_size=104), axes, cycles=0)
     return figure
 
 
-def _correlation(cases: pd.DataFrame) -> Figure:
+def _correlation_figure(cases: pd.DataFrame) -> Figure:
+    """Return Figure 2: the optimal lot and cycle quantity against ρ, in Example 1."""
     figure, (axes,) = new_figure()
     rows = cases[cases["table"] == 1]
     lines = {"cycle_quantity": "items per cycle, n y", "lot_size": "lot of a run, y"}
@@ -37,7 +43,8 @@ def _correlation(cases: pd.DataFrame) -> Figure:
     return figure
 
 
-def _shifts(cases: pd.DataFrame) -> Figure:
+def _shift_figure(cases: pd.DataFrame) -> Figure:
+    """Return Figure 3: the optimal policy against the shift probability, in Examples 2 and 3."""
     figure, panels = new_figure(1, 3, (11, 3.8))
     examples = {2: "Example 2: p₁ = 0, p₂ = 1", 3: "Example 3: p₁ = 0.05, p₂ = 0.5"}
     for axes, name in zip(panels, ("n", "lot_size", "cycle_quantity"), strict=True):

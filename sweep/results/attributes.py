@@ -20,14 +20,23 @@ from ..model.yields import MODELS, CustomYield
 from ..version import __version__
 from .descriptions import described
 
-FORMAT_VERSION = 3  # A result is marked with the oldest that holds its study, from 2 on.
+# The newest format of results. A result is marked with the oldest format that can hold its study,
+# but never one before `_OLDEST_WRITTEN`.
+FORMAT_VERSION = 3
+_OLDEST_WRITTEN = 2
+_LONGEST_LISTED = 3  # An axis of more values is recorded as a range, if it is evenly spaced.
+# What a message asks for when a result lacks a variable.
 WHOLE_RESULT = "the whole result, or a slice made with sel or isel"
 # A result holds a choice as its position here, so new ones go at the end.
 CHOICES = OPTIONS | {"yield_model": (*MODELS, CustomYield.name)}
 
 
 def labels_of(study: Study, space: Space | None = None) -> xr.Dataset:
-    """All of a result but its outputs. Writing into it never changes the study."""
+    """Return a Dataset with the study's parameters, options and attributes, but no outputs.
+
+    `space` replaces the study's own scenarios, for a result with more dimensions. The arrays are
+    copies, so writing into them never changes the study.
+    """
     space = space or study.space
     fixed: dict[str, xr.Variable] = {}
     coordinates = dict(space.coordinates)
@@ -37,34 +46,38 @@ def labels_of(study: Study, space: Space | None = None) -> xr.Dataset:
         (coordinates if array.ndim else fixed)[name] = variable
     for name, array in study.space.options.items():
         fixed[OPTION_CODES[name]] = code_of(name, array)
-        theirs = name in space.coordinates and not is_axis_of(name, space.coordinates[name])
-        if array.ndim and not theirs and (name not in space.sizes or array.dims == (name,)):
+        is_users_label = name in space.coordinates and not is_axis_of(name, space.coordinates[name])
+        name_is_free = name not in space.sizes or array.dims == (name,)
+        if array.ndim and not is_users_label and name_is_free:
             coordinates[name] = described(name, array.dims, array.values)
-    attributes: dict[str, Any] = {k: x for k, x in study.options.items() if isinstance(x, str)}
+    attributes: dict[str, Any] = {
+        name: option for name, option in study.options.items() if isinstance(option, str)
+    }
     attributes |= {f"{kind}_unit": name for kind, name in study.units.items()}
-    version = max(2, *(PARAMETERS[name].since for name in study.parameters))
+    version = max(_OLDEST_WRITTEN, *(PARAMETERS[name].since for name in study.parameters))
     attributes |= {"epqsweep_version": __version__, "format_version": version}
     return xr.Dataset(_copied(fixed), _copied(coordinates), attributes)
 
 
 def code_of(name: str, option: xr.DataArray) -> xr.Variable:
-    """An option as a number. Unlike an attribute or a text, that survives joins and masks."""
+    """Return an option as a variable of numeric codes, which survives joins and masks."""
     variable = described(name, option.dims, numbered(option.values, CHOICES[name]))
     variable.attrs["codes"] = ", ".join(f"{i} {x}" for i, x in enumerate(CHOICES[name]))
     return variable
 
 
 def option_of(name: str, codes: xr.DataArray) -> xr.DataArray:
-    """The choices that those numbers stand for."""
+    """Return the choices of the option `name` that the numeric codes stand for."""
     return codes.copy(data=np.array(CHOICES[name], object)[codes.values.astype(int), ...])
 
 
 def units_of(result: xr.Dataset) -> dict[str, str]:
-    return {x: result.attrs[f"{x}_unit"] for x in KINDS if f"{x}_unit" in result.attrs}
+    """Return the names of the units that a result records, by kind ("time", "money")."""
+    return {kind: result.attrs[f"{kind}_unit"] for kind in KINDS if f"{kind}_unit" in result.attrs}
 
 
 def migrate(result: xr.Dataset) -> None:
-    """Format 1 had its options as attributes alone."""
+    """Add the option codes in place to a result of format 1, which has only attributes."""
     for name, code in OPTION_CODES.items():
         if code not in result.variables and result.attrs.get(name) in CHOICES[name]:
             result[code] = code_of(name, xr.DataArray(result.attrs[name]))
@@ -75,12 +88,19 @@ def _copied(variables: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
 
 
 def grid_attribute(study: Study) -> dict[str, str]:
-    """The policy axes, as a study file gives them, for results that lack those dimensions."""
-    return {"policy_grid": json.dumps({name: _briefly(x) for name, x in study.axes.items()})}
+    """Return the attribute `policy_grid`: the study's policy axes as JSON.
+
+    The notation is that of a study file. Results without the policy dimensions record their axes
+    this way.
+    """
+    return {
+        "policy_grid": json.dumps({name: _as_range_or_list(x) for name, x in study.axes.items()})
+    }
 
 
-def _briefly(axis: Floats) -> Any:
-    if axis.size > 3:
+def _as_range_or_list(axis: Floats) -> Any:
+    """Return an axis as {start, stop, num} if that reproduces it exactly, or else as a list."""
+    if axis.size > _LONGEST_LISTED:
         span = {"start": axis[0].item(), "stop": axis[-1].item(), "num": axis.size}
         if np.array_equal(expand("axis", span), axis):
             return span
@@ -88,7 +108,11 @@ def _briefly(axis: Floats) -> Any:
 
 
 def content_of(result: object, where: str = "The dataset") -> str:
-    """What kind of result this is. Refuses what this version did not write or cannot read."""
+    """Return the kind of a result, such as "lattice" or "optimum".
+
+    Raise InputError unless `result` is an epqsweep result in a format that this version reads.
+    `where` is the subject of the message.
+    """
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected a whole result Dataset, and got a {type(result).__name__}.")
     if not {"format_version", "epqsweep_version", "content"} <= result.attrs.keys():
@@ -106,7 +130,10 @@ def content_of(result: object, where: str = "The dataset") -> str:
 
 
 def require(result: xr.Dataset, names: Iterable[str], needed: str) -> None:
-    """Refuse a result that lacks some variables; `needed` says what to pass instead."""
+    """Raise InputError unless the result has all the named variables.
+
+    `needed` tells the user what to pass instead.
+    """
     content = content_of(result)
     if missing := [name for name in names if name not in result.variables]:
         raise InputError(f"This {content} has no {', '.join(missing)}. Pass {needed}.")

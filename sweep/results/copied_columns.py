@@ -16,7 +16,10 @@ EMPTY_TEXT_IN = "empty_text_in"
 
 
 def restored(values: np.ndarray, cell_type: str, empty_text: np.ndarray | bool) -> Any:
-    """Return a column's texts as a pandas array of that type, with NA in its gaps."""
+    """Return a column's stored texts as an array of `cell_type`, with missing values in its gaps.
+
+    `empty_text` marks the cells in which "" is a real, empty text and not a gap.
+    """
     gaps = (values == "") & ~np.asarray(empty_text, bool)
     if cell_type == "string":
         return np.where(gaps, np.array(None), values)

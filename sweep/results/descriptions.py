@@ -9,7 +9,9 @@ from ..model.measures import CHECKSUM, GRADE_RESULTS, LIMIT_RESULTS, POLICY_RESU
 from ..model.parameters import PARAMETERS
 from ..model.units import named
 
-TRUE_RISKS = {  # a study may use these names itself, as long as it does not ask for them
+# The risks computed from the true distribution of defects. A study may use these names for its own
+# labels, as long as it does not ask for the measures.
+TRUE_RISKS = {
     "exact_shortage_probability": ("exact chance that a cycle ends short", "1"),
     "stockout_probability": ("share of cycles that run out", "1"),
 }
@@ -36,7 +38,7 @@ _RECORDS = {
     "yield_model": ("yield model", "1"),
     CHECKSUM: ("checksum of the scenario that was evaluated", "1"),
 }
-_SUFFIXES = {
+_SUFFIXES = {  # for each suffix of a variable's name, the words that go before its meaning
     "_stderr": "standard error of",
     "_low": "lower 95% limit of",
     "_high": "upper 95% limit of",
@@ -55,6 +57,7 @@ DESCRIPTIONS = (
 
 
 def description(name: str, units: Mapping[str, str]) -> dict[str, str]:
+    """Return a variable's attributes `long_name` and `units`, using the study's unit names."""
     suffix = next(filter(name.endswith, _SUFFIXES), "")
     meaning, unit = DESCRIPTIONS[name.removesuffix(suffix)]
     words = f"{_SUFFIXES[suffix]} {meaning}" if suffix else meaning
@@ -64,5 +67,8 @@ def description(name: str, units: Mapping[str, str]) -> dict[str, str]:
 def described(
     name: str, dimensions: Iterable[Hashable], data: Any, units: Mapping[str, str] | None = None
 ) -> xr.Variable:
-    """`units` are the study's names for time and money."""
+    """Return `data` as a Variable with the `long_name` and `units` that belong to `name`.
+
+    `units` are the study's names for time and money.
+    """
     return xr.Variable(tuple(dimensions), data, description(name, units or {}))

@@ -1,4 +1,4 @@
-"""A file cannot hold a CustomYield's function, but it holds the values that it gave."""
+"""Stands in for a CustomYield's function, which no file can hold, by the values in a result."""
 
 from dataclasses import dataclass
 
@@ -13,31 +13,42 @@ from .attributes import WHOLE_RESULT, require
 
 @dataclass(frozen=True, eq=False)
 class RecordedMoments:
+    """A look-up table of the mean and variance of a run's defects before rework, by lot.
+
+    `lots` is sorted, and ends with an extra infinity so that every search lands on an entry.
+    """
+
     lots: Floats
     mean: Floats
     variance: Floats
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "RecordedMoments":
+        """Return the table of the moments that a result holds, with any rework undone."""
         names = ["lot_size", "defects_mean", "defects_variance"]
         require(result, names, WHOLE_RESULT)
-        arrays = [result[name] for name in names]
+        lot_size, mean, variance = (result[name] for name in names)
         if "rework_share" in result.variables and "column" not in result["rework_share"].attrs:
-            arrays[1:] = after_rework(*arrays[1:], 1 / (1 - result["rework_share"]))  # type: ignore[arg-type, assignment, call-arg]
-        if "n" not in arrays[1].dims:  # the moments then depend on the lot alone
-            same = {name: 0 for name in arrays[1].dims if name not in arrays[0].dims}
-            masked = (arrays[1].isel(same).isnull() & (arrays[0] >= 1)).any()
-            arrays[1:] = [x.max(list(same)) if masked else x.isel(same) for x in arrays[1:]]
-        lots, mean, variance = (array.values.ravel() for array in xr.broadcast(*arrays))
-        known = np.flatnonzero(~np.isnan(mean))
+            undo = 1 / (1 - result["rework_share"])
+            mean, variance = after_rework(mean, variance, undo)  # type: ignore[arg-type, assignment]
+        if "n" not in mean.dims:  # the moments then depend on the lot alone
+            first = {name: 0 for name in mean.dims if name not in lot_size.dims}
+            if (mean.isel(first).isnull() & (lot_size >= 1)).any():  # the first scenario is masked
+                mean, variance = mean.max(list(first)), variance.max(list(first))
+            else:
+                mean, variance = mean.isel(first), variance.isel(first)
+        arrays = xr.broadcast(lot_size, mean, variance)
+        lots, means, variances = (array.values.ravel() for array in arrays)
+        known = np.flatnonzero(~np.isnan(means))
         known = known[np.unique(lots[known], return_index=True)[1]]
-        return cls(np.append(lots[known], np.inf), mean[known], variance[known])
+        return cls(np.append(lots[known], np.inf), means[known], variances[known])
 
     def __call__(self, lots: Floats) -> tuple[Floats, Floats]:
-        at = self.lots.searchsorted(lots)
-        if (unknown := lots[self.lots[at] != lots]).size:
+        """Return the mean and variance for each lot, or raise InputError for a lot not recorded."""
+        positions = self.lots.searchsorted(lots)
+        if (unknown := lots[self.lots[positions] != lots]).size:
             raise InputError(
                 f"This study came from a result that holds no CustomYield moments for a lot of "
                 f"{unknown[0]:g}. Restore the function: study.replace(yields=CustomYield(...))."
             )
-        return self.mean[at], self.variance[at]
+        return self.mean[positions], self.variance[positions]
