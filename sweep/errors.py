@@ -35,7 +35,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\xa0" else repr(c)[1:-1] for c in text)
 
 
-def shown(value: object) -> str:
+def quoted(value: object) -> str:
     """Return a value as a message quotes it, cut short if it is long."""
     text = f"{value:.15g}" if isinstance(value, float) else repr(value)
     return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
@@ -67,7 +67,7 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
         return value
     guess = nearest(value, choices)
     hint = f" Did you mean {guess!r}?" if guess else ""
-    raise InputError(f"{name} = {shown(value)} is not one of: {', '.join(choices)}.{hint}")
+    raise InputError(f"{name} = {quoted(value)} is not one of: {', '.join(choices)}.{hint}")
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
@@ -75,7 +75,7 @@ def whole_number(name: str, value: object, least: int, most: int) -> int:
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if number and least <= value <= most and value == int(value):  # type: ignore[operator, call-overload]
         return int(value)  # type: ignore[call-overload]
-    raise InputError(f"{name} = {shown(value)} must be a whole number from {least} to {most:,}.")
+    raise InputError(f"{name} = {quoted(value)} must be a whole number from {least} to {most:,}.")
 
 
 def checked_seed(seed: object) -> int:

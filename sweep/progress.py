@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from .kernels.runtime.threads import stop_if_abandoned
 
 _Item = TypeVar("_Item")
-_PATIENCE = 1.0  # seconds before a bar appears
+_BAR_DELAY = 1.0  # seconds before a bar appears
 _FORMAT = "{l_bar}{bar}| {n_fmt}/{total_fmt}, {remaining} left"
 _LINE_EVERY = 10.0  # seconds between lines of progress, where a bar cannot be redrawn
 
@@ -80,7 +80,7 @@ def with_progress(
             stop_if_abandoned()
             yield item
         return
-    style: dict[str, Any] = {"delay": 0 if at_once else _PATIENCE, "bar_format": _FORMAT}
+    style: dict[str, Any] = {"delay": 0 if at_once else _BAR_DELAY, "bar_format": _FORMAT}
     if _state.as_lines:
         style = {"delay": _LINE_EVERY, "mininterval": _LINE_EVERY, "file": _Lines()}
         style["bar_format"] = "{desc}: {percentage:.0f}%, {remaining} left"
@@ -107,7 +107,7 @@ def search_through(rounds: Iterator[None], total: int, doing: str) -> None:
         pass
 
 
-def make_room() -> None:
+def clear_bar() -> None:
     """Wipe the bar, so that a message gets a line of its own."""
     if _state.bar is not None:
         _state.bar.clear()

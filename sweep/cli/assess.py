@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..api import assessment_job
-from ..engine.checks.comparison import compared
+from ..engine.checks.comparison import compare_with_optimum
 from ..engine.checks.infeasibility import falls_short, why_broken
 from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError
@@ -16,7 +16,7 @@ from ..inputs.studies.study_file import load_study
 from ..model.parameters import POLICY
 from ..results.attributes import units_of
 from ..storage.result_files import save
-from ..storage.tables import SUFFIXES, as_frame, check_fits, write_table
+from ..storage.tables import SUFFIXES, as_frame, check_fits_workbook, write_table
 from .optima_table import (
     BOUNDARY_REMARK,
     RISK_HEADERS,
@@ -57,7 +57,7 @@ def main(options: Namespace) -> None:
         )
     job = assessment_job(study, policy, table)
     search = OptimumJob(job.study)
-    check_fits(output, job.scenarios.count, job.labels.coords.variables)
+    check_fits_workbook(output, job.scenarios.count, job.labels.coords.variables)
     if job.rule.holds_stock and _lacks_safety_stock(job.policy):
         say(
             "Where no safety_stock is given, today's policy is assumed to hold the stock that "
@@ -65,7 +65,7 @@ def main(options: Namespace) -> None:
         )
 
     today, best = job.collect(), search.collect()
-    result = compared(job.study, today, best)
+    result = compare_with_optimum(job.study, today, best)
     frame = as_frame(result)
     if output and output.suffix.lower() == ".nc":
         save(result, output)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, shown
-from ..fitting.advice import advise, is_far
-from ..fitting.fit import fitted
+from ..errors import InputError, quoted
+from ..fitting.advice import advise, is_extrapolated
+from ..fitting.fit import fit_with_region
 from ..fitting.fit_warnings import fit_warnings
 from ..fitting.result import YieldFit
 from ..fitting.shares import estimate_share
@@ -18,7 +18,7 @@ from ..fitting.steadiness import explaining_column
 from ..inputs.logs.columns import LogOptions
 from ..inputs.logs.inspection_log import Runs, read_log
 from ..inputs.studies.study_file import read_study, yield_section
-from ..model.grades import PRICES
+from ..model.grades import PRICE_OF_SHARE
 from ..model.parameters import RATES
 from ..model.study import Study
 from ..model.yields import Binomial
@@ -64,9 +64,9 @@ def main(options: Namespace) -> None:
     fits: list[tuple[str | None, YieldFit]] = []
     documents, failures = [], []
     for group, runs in with_progress(groups.items(), len(groups), "Fitting"):
-        where = f"{options.by} {shown(group)}: " if group else ""
+        where = f"{options.by} {quoted(group)}: " if group else ""
         try:
-            fit, outline_region = fitted(
+            fit, outline_region = fit_with_region(
                 runs.items,
                 runs.defects,
                 options.model,
@@ -139,7 +139,9 @@ def _read_groups(options: Namespace) -> dict[str | None, Runs]:
 def _fit_document(group: str | None, fit: YieldFit) -> dict[str, Any]:
     """Return one group's fit as the JSON object that is reported, with no policies yet."""
     others = [model for model in ("binomial", "correlated-binomial") if model != fit.model]
-    scores = {x: fitted(fit.lot_size, fit.defects, x, in_order=False)[0].aic for x in others}
+    scores = {
+        x: fit_with_region(fit.lot_size, fit.defects, x, in_order=False)[0].aic for x in others
+    }
     return {
         "group": group,
         "runs": fit.defects.size,
@@ -156,11 +158,14 @@ def _grade_document(runs: Runs) -> dict[str, Any]:
     """Return the JSON entries on the fractions of the defects that are reworked or seconds."""
     estimates = {
         name: estimate_share(counts, runs.defects)
-        for name, counts in zip(PRICES, (runs.reworked, runs.seconds), strict=True)
+        for name, counts in zip(PRICE_OF_SHARE, (runs.reworked, runs.seconds), strict=True)
         if counts is not None and runs.defects.any()
     }
     shares = {name: share for name, (share, _) in estimates.items()}
-    lines = [f"{name} = {_rounded_down(x):g}  # needs {PRICES[name]}" for name, x in shares.items()]
+    lines = [
+        f"{name} = {_rounded_down(x):g}  # needs {PRICE_OF_SHARE[name]}"
+        for name, x in shares.items()
+    ]
     return {
         "shares": shares,
         "share_intervals": {name: interval for name, (_, interval) in estimates.items()},
@@ -179,13 +184,13 @@ def _rounded_down(share: float) -> float:
 
 def _shares_with_prices(shares: dict[str, float], study: Study) -> dict[str, float]:
     """Return, rounded down, the shares whose cost or price the study gives."""
-    return {x: _rounded_down(shares[x]) for x in shares if PRICES[x] in study.parameters}
+    return {x: _rounded_down(shares[x]) for x in shares if PRICE_OF_SHARE[x] in study.parameters}
 
 
 def _grade_warnings(shares: dict[str, float], study: Study) -> list[str]:
     """Return warnings where the log's `shares` of rework and seconds do not match the study."""
     notes = []
-    for name, price in PRICES.items():
+    for name, price in PRICE_OF_SHARE.items():
         logged, stated = shares.get(name), study.parameters.get(name)
         if logged and price not in study.parameters:
             notes.append(
@@ -218,8 +223,8 @@ def _log_warnings(fit: YieldFit, runs: Runs, by: str | None) -> list[str]:
         names = ((header, pd.Series(x.to_list()).iloc[cells]) for header, x in columns.items())
         if header := explaining_column(runs.items, runs.defects, names):
             notes.append(
-                f"The column {shown(header)} explains most of the correlation between runs. To fit "
-                f"each value of that column separately, add --by {shown(header)}."
+                f"The column {quoted(header)} explains most of the correlation of runs. To fit "
+                f"each value of that column separately, add --by {quoted(header)}."
             )
     return notes
 
@@ -229,7 +234,7 @@ def _policy_warnings(policies: list[dict[str, Any]], study: Study, runs: Runs) -
     notes = stockout_warnings(pd.DataFrame(policies), study.parameters.get("shortage_risk", np.inf))
     optimal, robust, *_ = policies
     lots = optimal["lot_size"], robust["lot_size"]
-    if far := [lot for lot in lots if is_far(lot, runs.lots)]:
+    if far := [lot for lot in lots if is_extrapolated(lot, runs.lots)]:
         notes.append(
             f"A lot of {far[0]:,.0f} lies far outside the {runs.lots.min():,.0f} to "
             f"{runs.lots.max():,.0f} logged. The log cannot show how defects behave in such a "

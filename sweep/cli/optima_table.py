@@ -12,7 +12,7 @@ from ..engine.checks.true_risk import true_risks
 from ..errors import printable
 from ..model.parameters import OPTIONAL_NAMES
 from ..results.descriptions import TRUE_RISKS
-from ..results.recorded_study import Record
+from ..results.recorded_study import RecordedStudy
 from ..storage.tables import as_frame
 from .screen import column, label, print_table, with_unit
 
@@ -34,7 +34,9 @@ def risks_of(result: xr.Dataset, names: Collection[str]) -> dict[str, xr.Variabl
     """Return the named true risks: as stored in `result`, or else computed from its study."""
     if all(name in result.data_vars for name in names):
         return {name: result[name].variable for name in names}
-    record = Record(result.assign_attrs(policy_grid="{}"))  # a long grid is costly to rebuild
+    record = RecordedStudy(
+        result.assign_attrs(policy_grid="{}")
+    )  # a long grid is costly to rebuild
     for name in record.gaps.keys() - set(OPTIONAL_NAMES):
         result = result.assign(lot_size=result["lot_size"].where(record.gaps[name].notnull()))
     return {name: x.variable for name, x in true_risks(record.study, result, names).items()}

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..engine.checks.infeasibility import why_infeasible
-from ..results.recorded_study import Record, recorded_axes
+from ..results.recorded_study import RecordedStudy, recorded_axes
 from .screen import label, say
 
 _MOST_EXPLAINED = 3  # The most infeasible scenarios whose reason is looked for.
@@ -102,7 +102,7 @@ def scenario_prefix(result: xr.Dataset, row: int) -> str:
 
 def why_no_policy(optimum: xr.Dataset) -> str:
     """Return a sentence that says why one scenario has no feasible policy."""
-    record = Record(optimum)
+    record = RecordedStudy(optimum)
     if record.gaps:
         return "the scenario is masked: its parameters are missing (NaN) in this result."
     return why_infeasible(record.study)

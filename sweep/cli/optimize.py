@@ -7,7 +7,7 @@ from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError
 from ..inputs.studies.study_file import load_study
 from ..storage.result_files import open_result
-from ..storage.tables import SUFFIXES, check_fits
+from ..storage.tables import SUFFIXES, check_fits_workbook
 from .outputs import output_file
 from .report import pieces_of, report
 from .screen import say
@@ -34,7 +34,7 @@ def main(options: Namespace) -> None:
     if not options.json:
         prepare_true_risks(study)
     if not streamed:
-        check_fits(output, count, job.labels.coords.variables)
+        check_fits_workbook(output, count, job.labels.coords.variables)
         report(job.pieces(), count, {}, options.json, output)
         return
 

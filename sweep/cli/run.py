@@ -14,7 +14,7 @@ from ..inputs.studies.study_file import load_study
 from ..model.study import Study
 from ..storage.result_files import open_result
 from ..storage.streaming import Stream
-from ..storage.tables import SUFFIXES, check_fits
+from ..storage.tables import SUFFIXES, check_fits_workbook
 from .optima_warnings import OptimaWarnings
 from .outputs import output_file
 from .report import report
@@ -27,7 +27,7 @@ def main(options: Namespace) -> None:
     name = options.output or str(Path(options.study).with_suffix(".nc"))
     output_file(name, (".nc", ".zarr"), options.study)
     export = output_file(options.csv, SUFFIXES, options.study)
-    check_fits(export, given.space.count, given.space.coordinates)
+    check_fits_workbook(export, given.space.count, given.space.coordinates)
     study = _with_grid(given)
     job = LatticeJob(study, options.measures, "float32" if options.float32 else "float64")
     stream = Stream(job, name, options.compress, options.scheduler)

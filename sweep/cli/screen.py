@@ -10,7 +10,7 @@ from ..errors import printable
 from ..model.measures import POLICY_RESULTS
 from ..model.parameters import PARAMETERS
 from ..model.units import named
-from ..progress import make_room
+from ..progress import clear_bar
 
 # The variables that count runs or items. Large values of these are printed without an exponent.
 _COUNTS = ("n", "lot_size", "cycle_quantity", "safety_stock")
@@ -21,7 +21,7 @@ _FEWEST_DECIMALS, _MOST_DECIMALS = 2, 9  # The range of the decimals of an amoun
 
 def say(message: str) -> None:
     """Print a message to standard error, without disturbing a progress bar."""
-    make_room()
+    clear_bar()
     print(printable(message), file=sys.stderr, flush=True)
 
 

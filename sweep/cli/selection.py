@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..inputs.tables.numbers import readings
 from ..model.measures import OPTION_CODES
 from ..model.parameters import OPTIONS, check_keys
@@ -59,14 +59,14 @@ def _position(name: str, labels: np.ndarray, text: str) -> int:
     if labels.dtype.kind not in "iuf":
         matches = np.flatnonzero(labels.astype(str) == text)
         examples = dict.fromkeys(labels[:_EXAMPLE_LABELS].tolist())
-        hint = f"Choose one such as {', '.join(map(shown, examples))}."
+        hint = f"Choose one such as {', '.join(map(quoted, examples))}."
     elif (value := readings(text).only) is None:
         raise InputError(f"--select {name}={text} is not a number. Try {name}={labels[0]}.")
     else:
         distance = np.abs(labels - value)
         close = distance <= _LABEL_TOLERANCE * abs(value)
         matches = np.flatnonzero((distance == distance.min()) & close)
-        hint = f"The nearest is {shown(labels[distance.argmin()].item())}."
+        hint = f"The nearest is {quoted(labels[distance.argmin()].item())}."
     if not matches.size:
         raise InputError(f"--select {name}={text}: there is no such value. {hint}")
     if matches.size > 1:

@@ -15,10 +15,10 @@ from ..model.measures import CHECKSUM, OPTION_CODES
 from ..model.parameters import SCENARIO
 from ..results.attributes import CHOICES, content_of, units_of
 from ..results.descriptions import TRUE_RISKS
-from ..storage.checkpoint import progress_of
+from ..storage.checkpoint import unfinished_progress
 from ..storage.files import as_path
 from ..storage.result_files import open_result
-from ..storage.tables import SUFFIXES, as_frame, check_fits, write_table
+from ..storage.tables import SUFFIXES, as_frame, check_fits_workbook, write_table
 from .optima_table import risks_of
 from .optima_warnings import OptimaWarnings
 from .outputs import output_file
@@ -35,7 +35,7 @@ def main(options: Namespace) -> None:
     path = as_path(options.result)
     path = path.with_suffix("") if path.suffix == ".partial" else path
     export = output_file(options.csv, SUFFIXES, options.result)
-    if progress := progress_of(path):
+    if progress := unfinished_progress(path):
         done, total = progress
         note = (
             f"A run writing {path} is unfinished: {done:,} of {total:,} blocks "
@@ -66,7 +66,7 @@ def main(options: Namespace) -> None:
             pieces, count = pieces_of(result), math.prod(result.sizes.values())
         else:
             return _print_rows(result, options, export)
-        check_fits(export, count, result.coords.variables)
+        check_fits_workbook(export, count, result.coords.variables)
         pieces = (
             rename_clashing_labels(piece, risks).assign(risks_of(piece, risks)) for piece in pieces
         )
@@ -126,5 +126,5 @@ def _print_rows(result: xr.Dataset, options: Namespace, export: Path | None) -> 
         if len(frame) > _MOST_ROWS:
             print(f"... and {len(frame) - _MOST_ROWS:,} more rows. Export them all as CSV or JSON.")
     if export:
-        check_fits(export, len(frame), result.coords.variables)
+        check_fits_workbook(export, len(frame), result.coords.variables)
         write_table([as_frame(result, typed=True)], export, result)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..kernels.model.fields import FIELDS, PROCESS_FIELDS, ROW
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.moments import fill_lots
@@ -205,6 +205,6 @@ def check_whole(lots: Floats, purpose: str) -> None:
     """Raise InputError if a lot above one item is not whole. `purpose` begins the message."""
     if (fractional := fractions_in(lots)).size:
         raise InputError(
-            f"{purpose} needs whole lots, and one is {shown(float(fractional[0]))} items. "
+            f"{purpose} needs whole lots, and one is {quoted(float(fractional[0]))} items. "
             "Give lot_size, in the policy or the study's grid, in whole numbers."
         )

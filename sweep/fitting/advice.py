@@ -41,7 +41,7 @@ def advise(study: Study, fit: YieldFit, points: list[Values], lots: Floats) -> l
     name = next(key for key in ("rho", "shift_probability", "defect_rate") if key in fit.intervals)
     best = optimize(study)
     policies = {"optimal": best, f"robust over {name}": robust_in_region(region, best)}
-    if any(is_far(policy["lot_size"].item(), lots) for policy in policies.values()):
+    if any(is_extrapolated(policy["lot_size"].item(), lots) for policy in policies.values()):
         within = optimize(study.replace(lot_size=_lots_in_logged_range(lots)))
         # This search is limited on purpose, so an optimum on its edge needs no warning.
         policies["within the lots logged"] = within.assign(on_boundary=False)
@@ -53,7 +53,7 @@ def advise(study: Study, fit: YieldFit, points: list[Values], lots: Floats) -> l
     return [_policy_row(study, region, label, policy) for label, policy in policies.items()]
 
 
-def is_far(lot: float, lots: Floats) -> bool:
+def is_extrapolated(lot: float, lots: Floats) -> bool:
     """Return whether `lot` is so far outside the logged `lots` that the fit is extrapolated."""
     return bool(
         lot > _EXTRAPOLATION_FACTOR * lots.max() or lot < lots.min() / _EXTRAPOLATION_FACTOR

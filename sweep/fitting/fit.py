@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, one_of, shown
+from ..errors import InputError, one_of, quoted
 from ..inputs.logs.validity import first_fault
 from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers
@@ -90,13 +90,13 @@ def fit_yield(
     [0.12, 0.22]
     """
     rates = in_control_defect_rate, out_of_control_defect_rate
-    fit = fitted(lot_size, defects, model, rates, run_correlation=run_correlation)[0]
+    fit = fit_with_region(lot_size, defects, model, rates, run_correlation=run_correlation)[0]
     for message in fit_warnings(fit, f"position {fit.step}", "Fit the recent runs alone."):
         warnings.warn(message, stacklevel=2)
     return fit
 
 
-def fitted(
+def fit_with_region(
     lot_size: ArrayLike,
     defects: ArrayLike,
     model: str,
@@ -194,7 +194,7 @@ def _check_run_correlation(run_correlation: object, model: str, testable: bool) 
     """
     if not isinstance(run_correlation, bool | np.bool_ | None):
         raise InputError(
-            f"run_correlation = {shown(run_correlation)} must be True, False or None. For a value "
+            f"run_correlation = {quoted(run_correlation)} must be True, False or None. For a value "
             "of your own, use fit.yields.replace(run_correlation=...)."
         )
     if run_correlation and model == "binomial":

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..kernels.runtime.compiler import Floats
 from .labels import relabelled, tidy
 from .parameters import PARAMETERS, SAFETY_STOCK
@@ -56,7 +56,7 @@ def as_numbers(name: str, given: Any) -> Floats:
     has_booleans = isinstance(given, list | tuple) and any(isinstance(item, bool) for item in given)
     if array.dtype.kind not in "iuf" or has_booleans:
         raise InputError(
-            f"{name} = {shown(given)} is not numeric. Give a number, or a list or array of numbers."
+            f"{name} = {quoted(given)} is not numeric. Give a number, or a list or array of them."
         )
     if np.ma.is_masked(given):
         raise InputError(f"{name} has masked values. Fill or drop them.")
@@ -91,7 +91,7 @@ def check_range(name: str, numbers: Floats) -> Floats:
     if name in _WHOLE_UNITS and (fractional := numbers != np.rint(numbers)).any():
         value = float(numbers[fractional].flat[0])
         raise InputError(
-            f"{name} = {shown(value)} is not whole. Give a whole number of {_WHOLE_UNITS[name]}."
+            f"{name} = {quoted(value)} is not whole. Give a whole number of {_WHOLE_UNITS[name]}."
         )
     return numbers
 
@@ -112,7 +112,7 @@ def _checked_axis(name: str, numbers: Floats) -> Floats:
     ordered = ascending(numbers)
     if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
         raise InputError(
-            f"{name} lists {shown(float(repeated[0]))} more than once. Remove the repeat."
+            f"{name} lists {quoted(float(repeated[0]))} more than once. Remove the repeat."
         )
     numbers.flags.writeable = False
     return numbers

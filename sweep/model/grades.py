@@ -14,19 +14,19 @@ from ..kernels.runtime.compiler import Floats
 from .parameters import OPTIONAL, RATES
 
 # For each grade's share of the defects, the cost or price that must be given with the share.
-PRICES = {"rework_share": "rework_cost", "seconds_share": "seconds_price"}
+PRICE_OF_SHARE = {"rework_share": "rework_cost", "seconds_share": "seconds_price"}
 _ROUNDING = 1e-12  # Shares may add up to this much over 1, to allow for rounding error.
 _DEFECT_RATES = {"defect_rate", *RATES}
 
 
 def has_grades(names: Mapping[str, Any]) -> bool:
     """Return whether the parameter names include a share of rework or of seconds."""
-    return bool(PRICES.keys() & names.keys())
+    return bool(PRICE_OF_SHARE.keys() & names.keys())
 
 
 def check_prices(parameters: Mapping[str, Any]) -> None:
     """Raise InputError if a grade's share is given without its cost or price."""
-    for share, price in PRICES.items():
+    for share, price in PRICE_OF_SHARE.items():
         if share in parameters and price not in parameters:
             item = OPTIONAL[price]
             raise InputError(
@@ -37,7 +37,7 @@ def check_prices(parameters: Mapping[str, Any]) -> None:
 
 def check_shares(values: Mapping[str, Any]) -> None:
     """Raise InputError if the shares of rework and seconds add up to over 1 in any scenario."""
-    reworked, seconds = np.broadcast_arrays(*(values.get(name, 0.0) for name in PRICES))
+    reworked, seconds = np.broadcast_arrays(*(values.get(name, 0.0) for name in PRICE_OF_SHARE))
     if (over := reworked + seconds > 1 + _ROUNDING).any():
         raise InputError(
             f"rework_share = {reworked[over][0]:g} and seconds_share = {seconds[over][0]:g} are "
@@ -53,7 +53,7 @@ def without_grades(values: Mapping[str, Any]) -> dict[str, Any]:
     """
     if not has_grades(values):
         return dict(values)
-    reworked, seconds = (values.get(name, 0.0) for name in PRICES)
+    reworked, seconds = (values.get(name, 0.0) for name in PRICE_OF_SHARE)
     remaining = 1 - reworked
     sales = (
         seconds * values.get("seconds_price", 0.0) + (remaining - seconds) * values["salvage_price"]
@@ -81,7 +81,7 @@ def outputs_by_grade(values: Mapping[str, Any], defects: Floats) -> dict[str, Fl
 
     `defects` is the number of defects per unit time that remain after rework.
     """
-    reworked, seconds = (values.get(name, 0.0) for name in PRICES)
+    reworked, seconds = (values.get(name, 0.0) for name in PRICE_OF_SHARE)
     before_rework = defects / (1 - reworked)
     return {
         "reworked_output": reworked * before_rework,

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, one_of, shown
+from ..errors import InputError, one_of, quoted
 from .labels import relabelled
 from .parameters import OPTIONS
 from .services import SERVICES
@@ -39,7 +39,7 @@ def as_option(name: str, given: Any) -> Option:
     axis = tuple(str(one_of(name, value, OPTIONS[name])) for value in given)
     if not axis or len(set(axis)) < len(axis):
         raise InputError(
-            f"{name} = {shown(list(axis))} must list some choices, and each only once. "
+            f"{name} = {quoted(list(axis))} must list some choices, and each only once. "
             f"The choices are: {', '.join(OPTIONS[name])}."
         )
     return axis

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, nearest, shown
+from ..errors import InputError, nearest, quoted
 from .services import SERVICES
 
 LARGEST = 1e30  # The largest size of a parameter, so that a product of a few cannot overflow.
@@ -53,13 +53,15 @@ class Parameter:
     def range_error(self, value: float) -> str:
         """Return the error message for a value outside the valid range."""
         if not abs(value) <= LARGEST:
-            return f"{self.name} = {shown(value)} is not a finite number of size up to {LARGEST:g}."
+            return (
+                f"{self.name} = {quoted(value)} is not a finite number of size up to {LARGEST:g}."
+            )
         upper_limit = self.below or self.most
         looks_like_percent = (
             upper_limit is not None and upper_limit <= 1 < value <= 100 and self.admits(value / 100)
         )
         hint = f" For {value:g}%, write {value / 100:g}." if looks_like_percent else ""
-        return f"{self.name} = {shown(value)} is out of range: it must be {self.rule}.{hint}"
+        return f"{self.name} = {quoted(value)} is out of range: it must be {self.rule}.{hint}"
 
 
 def _by_name(*parameters: Parameter) -> dict[str, Parameter]:
@@ -166,7 +168,7 @@ def check_keys(
             hint = f"Did you mean {guess}?"
         else:
             hint = f"Use: {', '.join(known)}."
-        raise InputError(f"{where} has no key {shown(key)}. {hint}")
+        raise InputError(f"{where} has no key {quoted(key)}. {hint}")
     if missing := [name for name in required if name not in keys]:
         example = PARAMETERS[missing[0]]
         raise InputError(

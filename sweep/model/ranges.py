@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, one_of, shown, whole_number
+from ..errors import InputError, one_of, quoted, whole_number
 from ..kernels.runtime.compiler import Floats
 from .axes import check_length
 from .labels import tidy
@@ -26,7 +26,7 @@ def expand(name: str, span: Mapping[str, Any]) -> Floats:
         if key not in span:
             raise InputError(f"The range of {name} has no {key}. Write it like {_EXAMPLE}.")
         if type(span[key]) not in (int, float) or not abs(span[key]) < _LARGEST_NUMBER:
-            raise InputError(f"{name}: {key} = {shown(span[key])} must be a finite number.")
+            raise InputError(f"{name}: {key} = {quoted(span[key])} must be a finite number.")
     if "step" in span and "num" in span:
         raise InputError(f"The range of {name} has both step and num. Keep one.")
     start, stop = float(span["start"]), float(span["stop"])

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..kernels.runtime.compiler import Floats
 from .axes import Value
 from .options import Option, as_array
@@ -107,7 +107,7 @@ def _check_names(
             continue
         if not re.fullmatch(_NETCDF_NAME, name):
             raise InputError(
-                f"{shown(name)} cannot name a dimension or label in a netCDF file. "
+                f"{quoted(name)} cannot name a dimension or label in a netCDF file. "
                 "Start with a letter, and use no slash."
             )
         if name.lower() in taken:

@@ -5,7 +5,7 @@ from __future__ import annotations  # keeps the aliases short in help()
 from collections.abc import Mapping
 from typing import Any, Self
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..kernels.runtime.compiler import Floats
 from .axes import Given, Value, as_axis
 from .frozen import Frozen, explains_keys
@@ -106,10 +106,10 @@ class Study(Frozen):
     ) -> None:
         """Check the arguments, and line up the swept parameters as scenarios."""
         if not isinstance(plant, Plant):
-            raise InputError(f"plant = {shown(plant)} is not a Plant. Pass Plant(...) first.")
+            raise InputError(f"plant = {quoted(plant)} is not a Plant. Pass Plant(...) first.")
         if not isinstance(yields, YieldModel):
             raise InputError(
-                f"yields = {shown(yields)} is not a yield model. Pass Binomial(...), "
+                f"yields = {quoted(yields)} is not a yield model. Pass Binomial(...), "
                 "CorrelatedBinomial(...), InterruptedGeometric(...) or CustomYield(...)."
             )
         if T is not None and lot_size is not None:
@@ -219,6 +219,6 @@ def require_study(study: object) -> None:
     """Raise InputError unless the argument is a Study."""
     if not isinstance(study, Study):
         raise InputError(
-            f"study = {shown(study)} is not a Study. Build one with Study(plant, yields), "
+            f"study = {quoted(study)} is not a Study. Build one with Study(plant, yields), "
             "or read one with load_study(path)."
         )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from .parameters import check_keys
 
 KINDS = ("time", "money")
@@ -15,7 +15,9 @@ def as_units(given: object) -> dict[str, str]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
-        raise InputError(f'units = {shown(given)} must be like {{"time": "hour", "money": "EUR"}}.')
+        raise InputError(
+            f'units = {quoted(given)} must be like {{"time": "hour", "money": "EUR"}}.'
+        )
     check_keys(given, KINDS, "units")
     for kind, name in given.items():
         is_word = (
@@ -23,7 +25,7 @@ def as_units(given: object) -> dict[str, str]:
         )
         if not is_word or "since" in name:  # netCDF readers take a unit with "since" for a date
             raise InputError(
-                f"The unit of {kind}, {shown(name)}, must be a word of up to {_LONGEST_NAME} "
+                f"The unit of {kind}, {quoted(name)}, must be a word of up to {_LONGEST_NAME} "
                 'letters, such as "hour" or "EUR".'
             )
     return {kind: given[kind].strip() for kind in KINDS if kind in given}

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields import beta_binomial, common_shock, interrupted_geometric, models
@@ -382,7 +382,7 @@ class CustomYield(YieldModel):
         """Check and store the function."""
         if not callable(moments):
             raise InputError(
-                f"moments = {shown(moments)} is not a function. "
+                f"moments = {quoted(moments)} is not a function. "
                 "Give one that takes lot sizes and returns (mean, variance)."
             )
         self._set({}, moments=moments)
@@ -403,7 +403,7 @@ class CustomYield(YieldModel):
             mean, variance = (np.broadcast_to(np.asarray(x, float), lots.shape) for x in returned)
         except (TypeError, ValueError):
             raise InputError(
-                f"CustomYield's moments returned {shown(returned)} for {lots.size} lots. "
+                f"CustomYield's moments returned {quoted(returned)} for {lots.size} lots. "
                 "Return (mean, variance), each with one number per lot."
             ) from None
         valid = (mean >= 0) & (mean <= lots) & (variance >= 0) & (variance < np.inf)

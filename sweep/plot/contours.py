@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..model.axes import as_numbers
 from .numbers import readable
 from .scales import AxisLayout
@@ -30,7 +30,7 @@ def check_levels(levels: Levels) -> Levels:
     numbers = np.unique(as_numbers("levels", [] if levels is None else levels))
     if numbers.size > _MOST_LEVELS or not np.isfinite(numbers).all():
         raise InputError(
-            f"levels = {shown(levels)} must be a list of at most {_MOST_LEVELS} finite numbers."
+            f"levels = {quoted(levels)} must be a list of at most {_MOST_LEVELS} finite numbers."
         )
     return None if levels is None else list(numbers)
 

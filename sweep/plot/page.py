@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..storage.files import replacing
 from .portable import PortableFigure
 from .style import SIZE, escaped
@@ -41,7 +41,9 @@ def new_figure(
 def check_size(size: Any) -> None:
     """Raise InputError unless `size` is None, or a width and a height of 2 to 100 inches."""
     if size is not None and not (len(size) == 2 and all(2 <= inches <= 100 for inches in size)):
-        raise InputError(f"size = {shown(size)} must be a width and a height from 2 to 100 inches.")
+        raise InputError(
+            f"size = {quoted(size)} must be a width and a height from 2 to 100 inches."
+        )
 
 
 def finished(figure: Figure, size: tuple[float, float] | None, title: str | None = None) -> Figure:

@@ -20,7 +20,7 @@ from .recorded_moments import RecordedMoments
 
 def study_of(result: xr.Dataset) -> Study:
     """Return the study that a result records, or raise InputError if any scenario's is unknown."""
-    record = Record(result)
+    record = RecordedStudy(result)
     for name in record.gaps:
         raise InputError(
             f"This result has no single {name.removeprefix('option_')} for some scenarios: they "
@@ -29,7 +29,7 @@ def study_of(result: xr.Dataset) -> Study:
     return record.study
 
 
-class Record:
+class RecordedStudy:
     """The study that a result records, and the scenarios in which that study is unknown.
 
     Masks and joins can leave a parameter or option without a single value in some scenarios. There,

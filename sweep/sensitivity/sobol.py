@@ -11,7 +11,7 @@ from scipy import stats
 
 from ..engine.jobs.optimizer import OptimumJob
 from ..engine.memory import require_memory
-from ..errors import InputError, checked_seed, one_of, shown, whole_number
+from ..errors import InputError, checked_seed, one_of, quoted, whole_number
 from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers, check_range
 from ..model.parameters import check_keys
@@ -166,7 +166,7 @@ def check_sampling(
 def _quantile_functions(study: Study, ranges: Mapping[str, Any]) -> dict[str, Any]:
     """Return the quantile function of each parameter in `ranges`, by name."""
     if not isinstance(ranges, Mapping) or not ranges:
-        raise InputError(f'ranges = {shown(ranges)} names no parameter. Try {{"price": (4, 6)}}.')
+        raise InputError(f'ranges = {quoted(ranges)} names no parameter. Try {{"price": (4, 6)}}.')
     check_keys(ranges, study.parameter_names, "ranges")
     quantile_functions = {}
     for name, given in ranges.items():
@@ -181,7 +181,7 @@ def _quantile_functions(study: Study, ranges: Mapping[str, Any]) -> dict[str, An
         ends = check_range(name, as_numbers(name, given))
         if ends.shape != (2,) or not ends[0] < ends[1]:
             raise InputError(
-                f"The range of {name}, {shown(given)}, must be (low, high) with low below high, "
+                f"The range of {name}, {quoted(given)}, must be (low, high) with low below high, "
                 "or a SciPy distribution."
             )
         if scale == "log":

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..api import optimize
 from ..engine.jobs.optimizer import OptimumJob
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..model.options import takes_whole_lots
 from ..model.parameters import PARAMETERS, RATES
 from ..model.space import labelled
@@ -123,7 +123,7 @@ def _tornado(study: Study, change: float) -> xr.Dataset:
 def check_change(change: object) -> None:
     """Raise InputError unless `change` is a number above 0 and below 1."""
     if not isinstance(change, Real) or not 0 < float(change) < 1:
-        raise InputError(f"change = {shown(change)} must lie between 0 and 1. For 10%, write 0.1.")
+        raise InputError(f"change = {quoted(change)} must lie between 0 and 1. For 10%, write 0.1.")
 
 
 def _moves(

@@ -27,7 +27,7 @@ def workspace(output: Path) -> Path:
     return output.with_name(output.name + ".partial")
 
 
-def progress_of(output: Path) -> tuple[int, int] | None:
+def unfinished_progress(output: Path) -> tuple[int, int] | None:
     """Return the finished and total blocks of an unfinished run for `output`, or None."""
     for journal in workspace(output.resolve()).glob(f"{_FINGERPRINT}/done"):
         with contextlib.suppress(FileNotFoundError):  # it has just finished

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from ..errors import InputError, OutputInUse, shown
+from ..errors import InputError, OutputInUse, quoted
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -17,7 +17,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 def as_path(path: PathLike) -> Path:
     """Return `path` as a Path with ~ expanded, or raise InputError if it is not a path."""
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path = {shown(path)} is not a file name. Give a string or a Path.")
+        raise InputError(f"path = {quoted(path)} is not a file name. Give a string or a Path.")
     return Path(path).expanduser()
 
 

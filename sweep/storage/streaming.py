@@ -16,7 +16,7 @@ from ..kernels.runtime.threads import in_parallel
 from ..model.study import Study
 from ..progress import bars, with_progress
 from . import cluster
-from .checkpoint import Checkpoint, progress_of
+from .checkpoint import Checkpoint, unfinished_progress
 from .files import PathLike, destination
 from .netcdf import CompressedNetcdf, PlainNetcdf
 from .result_files import is_result_file, save
@@ -212,7 +212,7 @@ class Stream:
         """Create the store or resume an earlier run's, and return the blocks still to write."""
         finished, total = self.checkpoint.finished(), len(self.job.tiling)
         if finished is None:
-            if (earlier := progress_of(self.output)) and earlier[0]:
+            if (earlier := unfinished_progress(self.output)) and earlier[0]:
                 message = (
                     "Discarding an unfinished run of another study or version: %d of %d blocks."
                 )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError, shown
+from ..errors import InputError, quoted
 from ..model.measures import OPTION_CODES, RESERVED
 from ..model.parameters import SCENARIO
 from ..results.copied_columns import CELL_TYPE, empty_text_flags, restored
@@ -45,7 +45,7 @@ def as_frame(result: xr.Dataset, typed: bool = False) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def check_fits(path: Path | None, rows: int, labels: Mapping[Any, xr.Variable]) -> None:
+def check_fits_workbook(path: Path | None, rows: int, labels: Mapping[Any, xr.Variable]) -> None:
     """Raise InputError if `path` is a workbook that cannot hold so many rows, or these labels."""
     if not path or path.suffix.lower() != ".xlsx":
         return
@@ -56,10 +56,10 @@ def check_fits(path: Path | None, rows: int, labels: Mapping[Any, xr.Variable]) 
         )
     for name, variable in labels.items():
         header = str(variable.attrs.get("column", name))
-        check_text(header, f"The header {shown(header)}")
+        check_text(header, f"The header {quoted(header)}")
         for text in variable.values.flat if variable.dtype.kind in "OU" else ():
             if isinstance(text, str) and len(text) > LONGEST_TEXT // 2:
-                check_text(text, f"In the column {shown(header)}, the text {shown(text)}")
+                check_text(text, f"In the column {quoted(header)}, the text {quoted(text)}")
 
 
 def write_table(

@@ -10,7 +10,7 @@ from ...results.descriptions import TRUE_RISKS, described
 from .true_risk import rename_clashing_labels, true_risks
 
 
-def compared(study: Study, policy: xr.Dataset, optimum: xr.Dataset) -> xr.Dataset:
+def compare_with_optimum(study: Study, policy: xr.Dataset, optimum: xr.Dataset) -> xr.Dataset:
     """Return an assessed policy with its true risks, the optimum as best_NAME, and the gain."""
     added, best = _with_verdict(study, policy), _with_verdict(study, optimum)
     for name in [x for x in best if x not in (*SCENARIO, *OPTION_CODES.values())]:

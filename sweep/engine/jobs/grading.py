@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from ...kernels.runtime.compiler import Floats
-from ...model.grades import PRICES, has_grades, outputs_by_grade
+from ...model.grades import PRICE_OF_SHARE, has_grades, outputs_by_grade
 from ..blocks import Arrays, Block
 from ..scenarios import Scenarios
 
@@ -20,7 +20,7 @@ def grade(scenarios: Scenarios, block: Block, lots: Floats, mean: Floats, out: A
         return
     values = {
         name: scenarios.take(scenarios.values[name], block).reshape(-1, *[1] * (mean.ndim - 1))
-        for name in scenarios.values.keys() & {*PRICES, "rework_cost", "demand_rate"}
+        for name in scenarios.values.keys() & {*PRICE_OF_SHARE, "rework_cost", "demand_rate"}
     }
     with np.errstate(divide="ignore", invalid="ignore"):
         defects_per_time = values["demand_rate"] * mean / (lots - mean)

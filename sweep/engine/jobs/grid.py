@@ -60,7 +60,7 @@ def choose_grid(study: Study) -> Study:
     job = OptimumJob(study)
     optimal = {name: np.empty(0) for name in missing}
     endless_count = 0
-    most_values = {"n": _MOST_N_VALUES, "lot_size": job.rule.chosen_lots}
+    most_values = {"n": _MOST_N_VALUES, "lot_size": job.rule.most_grid_lots}
     for best in job.blocks():
         endless_count += np.isinf(best["n"]).sum()
         for name in missing:

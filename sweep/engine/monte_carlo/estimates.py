@@ -130,6 +130,7 @@ def of_consecutive_cycles(
             "the estimates are less certain than shown. Simulate more cycles.",
             stacklevel=2,
         )
+    assert guess is not None
     errors = np.sqrt(scatter.clip(0)) / total_base
     return _by_name(CONSECUTIVE, np.column_stack([guess + shift, errors]).ravel().tolist())
 

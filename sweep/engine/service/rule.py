@@ -50,7 +50,7 @@ class Rule:
     measures: tuple[str, ...] = ()  # the rule's own measures, which a lattice has on request
     block_size_limits: tuple[int, int] = (2048, BLOCK_SCENARIOS)  # fewest and most scenarios
     cells_per_block: int = BLOCK_CELLS  # of a lattice: under a second of work
-    chosen_lots: int = 2000  # choose_grid thins a longer axis to about so many lots
+    most_grid_lots: int = 2000  # choose_grid thins a longer axis to about so many lots
     accuracy: float = 0.0  # of a stored profit, as a share of the holding and back-order cost
 
     def __init__(self, scenarios: Scenarios) -> None:

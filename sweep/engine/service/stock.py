@@ -35,7 +35,7 @@ class StockRule(Rule):
     measures = ("fill_rate", "backlog")
     block_size_limits = (32, 512)
     cells_per_block = 4000
-    chosen_lots = 400
+    most_grid_lots = 400
     accuracy = 2e-3  # twice the stated accuracy, since two releases may err in opposite ways
 
     def __init__(self, scenarios: Scenarios) -> None:

@@ -14,7 +14,7 @@ from ...model.measures import CHECKSUM, MOMENTS
 from ...model.parameters import OPTIONAL_NAMES
 from ...results.attributes import WHOLE_RESULT, content_of, require
 from ...results.policy_axes import with_policy_axes
-from ...results.recorded_study import Record
+from ...results.recorded_study import RecordedStudy
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, block_size
 from ..checks.true_risk import with_measures
 from ..jobs.policy_job import PolicyJob
@@ -101,7 +101,7 @@ class ReductionJob(PolicyJob):
             raise InputError(f"This result is a finished {content}. Pass a lattice from evaluate.")
         require(lattice, ("profit", "feasible"), WHOLE_RESULT)
         lattice = with_policy_axes(lattice)
-        record = Record(lattice)
+        record = RecordedStudy(lattice)
         study = record.study
         self.order = [str(name) for name in lattice["profit"].dims if name not in study.axes]
         scenarios = Scenarios(study, study.size_name, {"the lattice": self._frame(lattice)})
@@ -131,7 +131,7 @@ class ReductionJob(PolicyJob):
         )
         has_mask &= ~np.isnan(choice.runs)
         if has_mask.any():
-            return choice._replace(unproven=has_mask & stored.at_mask(block, table, choice))
+            return choice._replace(unproven=has_mask & stored.borders_mask(block, table, choice))
         return choice
 
     def review(self, block: Block, table: Floats, choice: Choice, values: Arrays) -> None:

@@ -71,7 +71,7 @@ class StoredLattice:
             possible |= ~np.isnan(recomputed) & (table[ROW.safety_factor, :, None] > 0)
         return np.asarray((masked.reshape(possible.shape) & possible).any(axis=1))
 
-    def at_mask(self, block: Block, table: Floats, choice: Choice) -> Flags:
+    def borders_mask(self, block: Block, table: Floats, choice: Choice) -> Flags:
         """Flag the chosen policies beyond which, along n or the run size, every cell is masked."""
         edge = np.zeros(table.shape[1], bool)
         lots = self.scenarios.lots(table, choice.sizes[:, None])[:, 0]

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...errors import InputError, shown
+from ...errors import InputError, quoted
 from ...model.parameters import named_by_symbol, plain
 from ..tables.table import Table
 
@@ -161,7 +161,7 @@ def find_columns(table: Table, options: LogOptions) -> Columns:
                 if _comparable(table.headers[x]) in ("lotsize", "defects")
             ]
             if len(candidates := standard or unassigned[role]) > 1:
-                names = " and ".join(shown(table.headers[column]) for column in candidates)
+                names = " and ".join(quoted(table.headers[column]) for column in candidates)
                 raise InputError(
                     f"{table.source}: {names} could each be the {_MEANINGS[option]}. Choose one "
                     f"with {flag(option)} NAME. If their names are the same, rename one first."
@@ -193,7 +193,7 @@ def missing_column_error(table: Table, option: str) -> InputError:
     """Return the error for a log without the column that `option` would name."""
     return InputError(
         f"{table.source} has no known column for the {_MEANINGS[option]}; its header is "
-        f"{', '.join(map(shown, table.headers[:20]))}. Name it with {flag(option)} NAME, or name "
+        f"{', '.join(map(quoted, table.headers[:20]))}. Name it with {flag(option)} NAME, or name "
         "one that counts only good items with --good-column NAME."
     )
 
@@ -218,8 +218,8 @@ def _check_named(table: Table, named: dict[str, int]) -> None:
     for option in named.keys() & {"lot_column", "defects_column"}:
         if role_of(header := table.headers[named[option]]) in ("good", "yield"):
             raise InputError(
-                f"{table.source}: {shown(header)} counts only good items, and {flag(option)} is "
-                f"for the {_MEANINGS[option]}. Pass --good-column {shown(header)} instead."
+                f"{table.source}: {quoted(header)} counts only good items, and {flag(option)} is "
+                f"for the {_MEANINGS[option]}. Pass --good-column {quoted(header)} instead."
             )
 
 
@@ -240,10 +240,10 @@ def _column_named(table: Table, name: str, option: str) -> int:
         if _comparable(header) == _comparable(name)
     ]
     if len(matches := exact or alike) > 1:
-        raise InputError(f"{table.source} has {len(matches)} columns {shown(name)}. Keep one.")
+        raise InputError(f"{table.source} has {len(matches)} columns {quoted(name)}. Keep one.")
     if not matches:
         raise InputError(
-            f"{table.source} has no column {shown(name)}; its header is "
-            f"{', '.join(map(shown, table.headers[:20]))}. Give {flag(option)} one of those."
+            f"{table.source} has no column {quoted(name)}; its header is "
+            f"{', '.join(map(quoted, table.headers[:20]))}. Give {flag(option)} one of those."
         )
     return matches[0]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, shown
+from ...errors import InputError, quoted
 from ...kernels.runtime.compiler import Floats
 from ..tables.number_columns import numbers_in
 from ..tables.table import Table
@@ -54,7 +54,7 @@ def counts_in(table: Table, columns: Columns, options: LogOptions) -> Counts:
         if good is not None and defects in values:
             _check_sum(table, good, items, values[good] + bad)
         if columns.lot is not None:
-            meaning += f", a sample of {shown(table.headers[columns.lot])}"
+            meaning += f", a sample of {quoted(table.headers[columns.lot])}"
     meaning += f"; {defects_text}."
     for grade, column in columns.grades.items():
         for row in np.flatnonzero((graded > bad) | (bad > items))[:1]:
@@ -88,9 +88,9 @@ def _only_scrap(
         unexplained = values[columns.size] - values[columns.good] - values[columns.defects]
         if np.array_equal(np.nan_to_num(unexplained), graded):
             return True
-    others = " and ".join(shown(table.headers[column]) for column in columns.grades.values())
+    others = " and ".join(quoted(table.headers[column]) for column in columns.grades.values())
     raise InputError(
-        f"{table.source}: {shown(header)} may or may not include {others}. Pass --defects-are "
+        f"{table.source}: {quoted(header)} may or may not include {others}. Pass --defects-are "
         "total if it does, --defects-are scrap if not, or --ignore-column NAME for a column that "
         "counts neither reworked items nor seconds."
     )
@@ -122,11 +122,11 @@ def _verdicts(table: Table, columns: Columns, options: LogOptions) -> Floats | N
         return None
     if unknown:
         row = next(row for row, word in enumerate(words) if word in unknown)
-        header = shown(table.headers[column])
+        header = quoted(table.headers[column])
         fix = "Write pass or fail in every row."
         if unknown <= _YES_OR_NO.keys():
             fix = f"Pass --defects-column {header} if 1 or yes is a fail, and else --good-column."
-        raise table.error(row, column, f"{shown(words[row])} is neither pass nor fail. {fix}")
+        raise table.error(row, column, f"{quoted(words[row])} is neither pass nor fail. {fix}")
     return np.array([meanings[word] for word in words])
 
 
@@ -143,13 +143,13 @@ def _counts_from_verdicts(table: Table, columns: Columns, verdicts: Floats) -> C
             "is a pass or a fail. Leave the column out with --ignore-column NAME."
         )
         raise table.error(0, other, problem)
-    result = f"result in {shown(table.headers[column])}"
+    result = f"result in {quoted(table.headers[column])}"
     if (verdicts == 1).any():
-        result += f", where {shown(table.columns[column][(verdicts == 1).argmax()])} is a defect"
+        result += f", where {quoted(table.columns[column][(verdicts == 1).argmax()])} is a defect"
     if columns.size is not None and columns.run is not None:
         amounts = numbers_in(table, [columns.size], counts=[columns.size])[columns.size]
         if (pd.Series(amounts).groupby(words_in(table, columns.run)).nunique() > 1).any():
-            quantity = shown(table.headers[columns.size])
+            quantity = quoted(table.headers[columns.size])
             meaning = f"Each row has {quantity} items, with their {result}."
             return Counts(amounts, amounts * verdicts, {}, meaning, True)
     meaning = f"Each row is an item, with its {result}."
@@ -162,7 +162,7 @@ def _check_sum(table: Table, good: int, items: Floats, total: Floats) -> None:
     A smaller total may be a sample of the lot, which the user must confirm. `good` is the position
     of the column of good items.
     """
-    header = shown(table.headers[good])
+    header = quoted(table.headers[good])
     for row in np.flatnonzero((total < items) | (total > items))[:1].tolist():
         problem = (
             f"good and bad items make {total[row]:g}, in a lot of {items[row]:g}. If only those "

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, counted, shown
+from ...errors import InputError, counted, quoted
 from ...kernels.runtime.compiler import Floats
 from ...storage.files import PathLike
 from ..tables.column import Column
@@ -65,7 +65,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
         if column not in columns.used
     }
     if unused:
-        notes.append(f"Not used: {', '.join(map(shown, list(unused)[:20]))}.")
+        notes.append(f"Not used: {', '.join(map(quoted, list(unused)[:20]))}.")
     frame = pd.DataFrame({"items": counts.items, "defects": counts.defects, "group": ""})
     frame = frame.assign(**{grade: graded[active] for grade, graded in counts.grades.items()})
     frame["lots"] = np.fmax(
@@ -82,12 +82,12 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     logging.getLogger("epqsweep").info("%s", " ".join([line, *notes]))
     for sample in columns.unassigned["sample"] if options.lot_column else ():
         warnings.warn(
-            f"Defects are taken to be out of {shown(options.lot_column)}. If they were found in "
-            f"{shown(table.headers[sample])}, leave out --lot-column.",
+            f"Defects are taken to be out of {quoted(options.lot_column)}. If they were found in "
+            f"{quoted(table.headers[sample])}, leave out --lot-column.",
             stacklevel=2,
         )
     for other in [] if options.defects_column or counts.grades else columns.unassigned["defects"]:
-        header = shown(table.headers[other])
+        header = quoted(table.headers[other])
         warnings.warn(
             f"{header} is not used. If it counts the defective items, and the other column their "
             f"flaws, pass --defects-column {header}.",
@@ -132,7 +132,7 @@ def _check_merged(table: Table, columns: Columns) -> None:
                 else "give each row its own count"
             )
             raise InputError(
-                f"{table.source}: {shown(table.headers[column])} has merged cells, so one count "
+                f"{table.source}: {quoted(table.headers[column])} has merged cells, so one count "
                 f"spans several rows. Make them one row, or {remedy}."
             )
 
@@ -143,7 +143,7 @@ def _refuse_subtotals(table: Table, items: Floats) -> None:
     for column, cells in enumerate(table.columns):
         for row in np.flatnonzero(cells.matches(_SUBTOTAL))[:_MOST_SUBTOTALS].tolist():
             if sums[row] - items[row] in sums[:row]:
-                problem = f"{shown(cells[row])} adds up the rows above. Delete every such row."
+                problem = f"{quoted(cells[row])} adds up the rows above. Delete every such row."
                 raise table.error(row, column, problem)
 
 
@@ -157,7 +157,7 @@ def _refuse_unclear_samples(table: Table, columns: Columns, counts: Counts) -> N
         sizes = np.array([int(word) if word.isdecimal() else np.nan for word in words])
         possible = (sizes >= counts.defects).all() and (sizes < counts.items).any()
         if possible and (np.diff(sizes) == 1).sum() < 0.5 * (sizes.size - 1):
-            header = shown(table.headers[column])
+            header = quoted(table.headers[column])
             raise InputError(
                 f"{table.source}: {header} may be the size of the sample in which the defects were "
                 f"found. If so, pass --lot-column {header}, and else --ignore-column {header}."

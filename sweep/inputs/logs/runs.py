@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, counted, shown
+from ...errors import InputError, counted, quoted
 from ...kernels.runtime.compiler import Floats
 from ..tables.number_columns import numbers_in
 from ..tables.table import MOST_ROWS, Table
@@ -32,7 +32,7 @@ def names_in(table: Table, column: int, notes: list[str]) -> list[str]:
     first_spelling = {word: first.setdefault(_folded(word), word) for word in dict.fromkeys(words)}
     if (spellings := len(set(table.columns[column].to_list()))) > len(first):
         notes.append(
-            f"The {spellings:,} spellings under {shown(table.headers[column])} are "
+            f"The {spellings:,} spellings under {quoted(table.headers[column])} are "
             f"{counted(len(first), 'name')}, apart from case and spaces."
         )
     return [first_spelling[word] for word in words]
@@ -86,7 +86,7 @@ def combine_rows_by_run(
     if name == "good":
         joined["items"] = joined["good"] + joined["defects"]
     notes.append(
-        f"Combined {counted(len(frame), 'row')} by {shown(table.headers[columns.run])}, "
+        f"Combined {counted(len(frame), 'row')} by {quoted(table.headers[columns.run])}, "
         + ("adding up their items." if lot_per == "row" else "counting each run's items once.")
     )
     return joined.assign(lots=np.fmax(joined["lots"], joined["items"]))
@@ -105,15 +105,15 @@ def _lot_per(
     by_kind = by_kind or header in table.merged
     if not same_in_each_run and (lot_per == "run" or (by_kind and lot_per is None)):
         raise InputError(
-            f"{table.source}: the rows of run {shown(sizes['nunique'].idxmax()[1])} differ in "
-            f"{shown(header)}. Correct them, or pass --lot-per row if each has items of its own."
+            f"{table.source}: the rows of run {quoted(sizes['nunique'].idxmax()[1])} differ in "
+            f"{quoted(header)}. Correct them, or pass --lot-per row if each has items of its own."
         )
     if lot_per or not same_in_each_run:
         return lot_per or "row"
     if by_kind or (sizes["count"] <= 1).all():
         return "run"
     raise InputError(
-        f"{table.source}: the rows of each run have the same {shown(header)}. Pass --lot-per run "
+        f"{table.source}: the rows of each run have the same {quoted(header)}. Pass --lot-per run "
         "if they all count defects in the same items, or --lot-per row if each has its own."
     )
 
@@ -128,10 +128,10 @@ def _check_one_row_per_run(
     for column in columns.unassigned["run"]:
         names = frame[["group"]].assign(run=list(map(_folded, words_in(table, column))))
         for row in np.flatnonzero(names.duplicated() & (names["run"] != ""))[:1].tolist():
-            header = shown(table.headers[column])
+            header = quoted(table.headers[column])
             other = "" if per_item else f", or --ignore-column {header} if each row is a run"
             remedy = f"Pass --run-column {header} to combine them{other}."
-            name = shown(table.columns[column][row])
+            name = quoted(table.columns[column][row])
             raise table.error(row, column, f"{name} has several rows. {remedy}")
     if per_item:
         raise InputError(
@@ -140,7 +140,7 @@ def _check_one_row_per_run(
         )
     repeating = (frame["items"].diff() == 0).mean() > _OFTEN_REPEATED
     for column in columns.unassigned["kind"] if repeating else ():
-        header = shown(table.headers[column])
+        header = quoted(table.headers[column])
         warnings.warn(
             f"Each row is taken to be a run. If a run has a row for each {header}, its items count "
             "several times: name the run with --run-column NAME.",
@@ -159,7 +159,7 @@ def repeat_by_frequency(
     if columns.frequency is None:
         for column in columns.unassigned["frequency"]:
             if all(word.removesuffix(".0").isdigit() for word in words_in(table, column)):
-                header = shown(table.headers[column])
+                header = quoted(table.headers[column])
                 raise InputError(
                     f"{table.source}: {header} may say how many runs each row stands for. If so, "
                     f"pass --frequency-column {header}, and else --ignore-column {header}."
@@ -174,7 +174,7 @@ def repeat_by_frequency(
     for row in np.flatnonzero(~((times >= 0) & (times == np.rint(times))))[:1].tolist():
         problem = f"{times[row]:g} is not a valid number of runs. Write a whole number, 0 or more."
         raise table.error(row, columns.frequency, problem)
-    header = shown(table.headers[columns.frequency])
+    header = quoted(table.headers[columns.frequency])
     if not 0 < times.sum() <= MOST_ROWS:
         raise InputError(
             f"{header} adds up to {times.sum():,.0f} runs. The sum must be from 1 to {MOST_ROWS:,}."

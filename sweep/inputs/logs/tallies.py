@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...errors import InputError, shown
+from ...errors import InputError, quoted
 from ...kernels.runtime.compiler import Floats
 from ..tables.number_columns import numbers_in
 from ..tables.table import Table
@@ -38,7 +38,7 @@ def tallies_in(
     tallies: Tallies = {}
     names: dict[int | None, str] = {}
     for column in used:
-        values, names[column] = numbers[column], shown(table.headers[column])
+        values, names[column] = numbers[column], quoted(table.headers[column])
         if column in rates:
             items = tallies[size]
             if column == main and not unit:
@@ -50,7 +50,7 @@ def tallies_in(
             names[column] += f" ({kind}, rounded to whole items)"
         for row in np.flatnonzero((values < 0) | (values > np.floor(values)))[:1]:
             problem = (
-                f"{shown(values[row].item())} is not a valid number of items. Write a whole "
+                f"{quoted(values[row].item())} is not a valid number of items. Write a whole "
                 "number, 0 or more."
             )
             if column == main:
@@ -88,7 +88,7 @@ def _refuse_count_or_percent(table: Table, column: int, values: Floats, items: F
         return
     if not (values > np.fmin(np.floor(values), items)).any() and (items[items > 0] != 100).any():
         raise InputError(
-            f"{table.source}: {shown(header)} could count items, or give their share in percent. "
+            f"{table.source}: {quoted(header)} could count items, or give their share in percent. "
             "Pass --defects-as count if it counts items, or else --defects-as percent."
         )
 
@@ -109,13 +109,13 @@ def _fractions(
         first = values[without_sign][0]
         fix = "Pass --defects-as percent for the first, or --defects-as fraction for the second."
         raise InputError(
-            f"{table.source}: {first:g} under {shown(header)} could be {first:g}% or "
+            f"{table.source}: {first:g} under {quoted(header)} could be {first:g}% or "
             f"{100 * first:g}%. {fix if column == main else 'Write the sign % in its cells.'}"
         )
     fractions = values if unit == "fraction" else np.where(without_sign, values / 100, values)
     kind = "a fraction" if unit == "fraction" else "a percentage"
     for row in np.flatnonzero((fractions < 0) | (fractions > 1))[:1]:
-        problem = f"{shown(str(cells[row]))}, read as {kind}, is not between 0 and 100%."
+        problem = f"{quoted(str(cells[row]))}, read as {kind}, is not between 0 and 100%."
         fix = ", or pass --defects-as count if the column counts items" if column == main else ""
         raise table.error(row, column, f"{problem} Correct it{fix}.")
     return fractions, kind

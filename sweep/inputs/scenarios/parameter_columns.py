@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import InputError, nearest, shown
+from ...errors import InputError, nearest, quoted
 from ...model.parameters import (
     OPTIONAL_NAMES,
     OPTIONS,
@@ -78,7 +78,7 @@ def parameter_columns(study: Study, table: Table, options: dict[int, str]) -> di
     cautions = []
     for column, header in enumerate(table.headers):
         name = parameter_in(header)
-        where = f"{table.source}: the column {shown(header)}"
+        where = f"{table.source}: the column {quoted(header)}"
         if name in OPTIONAL_NAMES and name not in usable:
             if len(header) > 1:  # a lone letter is more likely the user's own
                 cautions.append(
@@ -117,7 +117,7 @@ def parameter_columns(study: Study, table: Table, options: dict[int, str]) -> di
     if not names and not options:
         raise InputError(
             f"{table.source} has no column named for a parameter; its header is "
-            f"{shown(table.headers)}. Name a column for one of: {', '.join(usable)}. "
+            f"{quoted(table.headers)}. Name a column for one of: {', '.join(usable)}. "
             f"{' '.join(cautions)}".strip()
         )
     for caution in cautions:

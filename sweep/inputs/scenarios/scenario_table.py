@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...errors import InputError, counted, shown
+from ...errors import InputError, counted, quoted
 from ...kernels.runtime.compiler import Floats
 from ...model.parameters import (
     OPTIONS,
@@ -117,14 +117,14 @@ def _reading_summary(table: Table, names: dict[int, str], numbers: dict[int, Flo
     `names` has what each used column sets, and `numbers` each parameter column's values.
     """
     used = [
-        name if table.headers[column] == name else f"{shown(table.headers[column])} as {name}"
+        name if table.headers[column] == name else f"{quoted(table.headers[column])} as {name}"
         for column, name in names.items()
     ]
     parts = [
         f"Read {table.source}: {counted(table.row_names.size, 'row')}. Used {', '.join(used)}."
     ]
     if others := [header for column, header in enumerate(table.headers) if column not in names]:
-        parts.append(f"Only copied {', '.join(map(shown, others))}.")
+        parts.append(f"Only copied {', '.join(map(quoted, others))}.")
     if empty := sum(int(np.isnan(values).sum()) for values in numbers.values()):
         parts.append(f"The study fills {counted(empty, 'empty cell')}.")
     return " ".join([*parts, *table.notes])
@@ -137,7 +137,7 @@ def _option_values(study: Study, table: Table, column: int, name: str) -> xr.Dat
     for row in np.flatnonzero((words == "") & ~empty)[:1].tolist():
         known = ", ".join(OPTIONS[name])
         raise table.error(
-            row, column, f"{shown(table.columns[column][row])} is not one of: {known}."
+            row, column, f"{quoted(table.columns[column][row])} is not one of: {known}."
         )
     if not empty.any():
         return xr.DataArray(words, dims=ROW)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ...errors import InputError, one_of, shown
+from ...errors import InputError, one_of, quoted
 from ...model.parameters import (
     OPTIONAL,
     OPTIONAL_YIELD,
@@ -158,7 +158,7 @@ def section(where: str, table: object, known: Collection[str]) -> dict[str, Any]
     table in messages, as in "[plant]".
     """
     if not isinstance(table, dict):
-        raise InputError(f"{where} is {shown(table)}, not a section. Put its keys under {where}.")
+        raise InputError(f"{where} is {quoted(table)}, not a section. Put its keys under {where}.")
     spellings = {plain(name): name for name in known}
     entries = {}
     for key, value in table.items():
@@ -191,12 +191,12 @@ def unquoted(name: str, value: Any) -> Any:
     meanings = readings(value)
     if meanings.ambiguous and "," in value:
         raise InputError(
-            f"{name} = {shown(value)} could be {both_readings(meanings)}. Write one of those."
+            f"{name} = {quoted(value)} could be {both_readings(meanings)}. Write one of those."
         )
     if meanings.only is None:
         return plain(value).replace("_", "-")
     if "%" in value and name in PARAMETERS and PARAMETERS[name].unit != "1":
-        raise InputError(f"{name} = {shown(value)} {percentage_problem(name, meanings.only)}")
+        raise InputError(f"{name} = {quoted(value)} {percentage_problem(name, meanings.only)}")
     return meanings.only
 
 
@@ -233,8 +233,8 @@ def _syntax_message(text: str, error: Exception) -> str:
         fix = 'Put words in straight double quotes, like "normal".'
     else:
         fix = "A study file is TOML; `epqsweep init` writes an example."
-    quoted = f": {shown(line)}" if line else ""
-    return f"{error}{quoted}. {fix}"
+    excerpt = f": {quoted(line)}" if line else ""
+    return f"{error}{excerpt}. {fix}"
 
 
 def _holding_cost_in_percent(code: str) -> float | None:

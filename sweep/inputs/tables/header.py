@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...errors import InputError, counted, shown
+from ...errors import InputError, counted, quoted
 from .column import Column
 from .table import MOST_COLUMNS, Table, check_height, check_width
 
@@ -53,7 +53,7 @@ def columns_under(source: str, rows: Sequence[Row], header_row: int) -> list[Col
     for number, row in enumerate(body, header_row + 2):
         if len(row) > width and (last := width_of(row)) > width:
             raise InputError(
-                f"{source}, row {number}, column {last}: {shown(row[last - 1])} has no header. "
+                f"{source}, row {number}, column {last}: {quoted(row[last - 1])} has no header. "
                 "Name the column, or put quotes around cells that hold the separator."
             )
     return [

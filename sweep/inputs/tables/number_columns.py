@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import one_of, shown
+from ...errors import one_of, quoted
 from ...kernels.runtime.compiler import Flags, Floats
 from ...kernels.runtime.threads import in_parallel
 from .column import as_mask
@@ -67,7 +67,7 @@ def _parse(table: Table, column: int, allows_percent: bool, name: str | None) ->
     stored, filled = cells.numbers(), ~cells.blanks()
     point, comma = (np.where(np.isnan(x), stored, x) for x in _plain_readings(cells.texts))
     for row in np.flatnonzero(filled & np.isnan(stored) & as_mask(cells.texts.is_null()))[:1]:
-        raise table.error(row, column, f"{shown(cells[row])} {_NOT_A_NUMBER}")
+        raise table.error(row, column, f"{quoted(cells[row])} {_NOT_A_NUMBER}")
 
     unread = filled & np.isnan(point) & np.isnan(comma)
     if unread.any():
@@ -77,7 +77,7 @@ def _parse(table: Table, column: int, allows_percent: bool, name: str | None) ->
     refused = (not allows_percent) & cells.percents() & np.isfinite(np.fmax(point, comma))
     for row in np.flatnonzero(refused)[:1]:
         fraction = float(comma[row] if np.isnan(point[row]) else point[row])
-        problem = f"{shown(str(cells[row]))} {percentage_problem(name, fraction)}"
+        problem = f"{quoted(str(cells[row]))} {percentage_problem(name, fraction)}"
         raise table.error(row, column, problem)
     return _ColumnReadings(point, comma, filled)
 
@@ -125,7 +125,7 @@ def _resolved(table: Table, column: int, parsed: _ColumnReadings, marks: set[str
             ambiguous &= cells.matches(",")
         for row in np.flatnonzero(ambiguous)[:1].tolist():
             problem = (
-                f"{shown(cells[row])} could be {both_readings(readings(cells[row]))}. Write it "
+                f"{quoted(cells[row])} could be {both_readings(readings(cells[row]))}. Write it "
                 "without the thousands separator, or say which mark is decimal with "
                 "--decimal point or --decimal comma."
             )
@@ -137,5 +137,5 @@ def _resolved(table: Table, column: int, parsed: _ColumnReadings, marks: set[str
                 "is a formula with no saved result. Open the file in a spreadsheet program, "
                 "turn on automatic calculation and save it, or type the number."
             )
-        raise table.error(row, column, f"{shown(cells[row])} {problem}")
+        raise table.error(row, column, f"{quoted(cells[row])} {problem}")
     return values

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, counted, shown
+from ...errors import InputError, counted, quoted
 from ...model.axes import as_written
 from .column import Column
 
@@ -58,7 +58,7 @@ class Table:
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         """Return an InputError that says where a cell is, given its position from 0."""
-        where = f"row {self.row_names[row]}, column {shown(self.headers[column])}"
+        where = f"row {self.row_names[row]}, column {quoted(self.headers[column])}"
         return InputError(f"{self.source}, {where}: {problem}")
 
     def refuse_totals(self) -> None:
@@ -66,7 +66,9 @@ class Table:
         blank_so_far = np.ones(self.row_names.size, bool)
         for column, cells in enumerate(self.columns):
             for row in np.flatnonzero(cells.matches(_TOTALS_LABEL) & blank_so_far).tolist():
-                raise self.error(row, column, f"{shown(cells[row])} marks a totals row. Delete it.")
+                raise self.error(
+                    row, column, f"{quoted(cells[row])} marks a totals row. Delete it."
+                )
             blank_so_far &= cells.blanks()
             if not blank_so_far.any():
                 break

@@ -7,7 +7,7 @@ from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from ...errors import InputError, one_of, shown
+from ...errors import InputError, one_of, quoted
 from ...storage.xlsx import SHEETS
 from .header import (
     HEADER_SEARCH_ROWS,
@@ -43,7 +43,7 @@ def read_workbook(
             f"{source} cannot be read as xlsx ({error}). Save it again as xlsx or CSV."
         ) from None
     if len(book.sheet_names) > 1:
-        source += f", sheet {shown(sheet.name)}"
+        source += f", sheet {quoted(sheet.name)}"
     _apply_markup(markup, rows)
     header_row = header_of(rows, recognise)[1]
     headers = dict(enumerate(headers_in(source, rows, header_row)))
@@ -89,7 +89,7 @@ def _choose_sheet(
     if len(with_tables) > 1:
         raise InputError(
             f"{package.source} has tables on the sheets "
-            f"{', '.join(shown(sheet.name) for sheet in with_tables)}. "
+            f"{', '.join(quoted(sheet.name) for sheet in with_tables)}. "
             "Choose one with --sheet NAME."
         )
     return (with_tables or sheets)[0]

@@ -251,7 +251,7 @@ def test_long_work_shows_the_time_left_on_a_terminal(cli, edit, folder, monkeypa
     (folder / "log.csv").write_text("lot_size,defects\n50,1\n50,7\n50,4\n")
     many = "{ start = 0, stop = 0.5, num = 5000 }" if command == "optimize" else 0.3
     edit("[sensitivity]\nsamples = 16\nranges = { price = [4, 6] }", rho=many)
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_BAR_DELAY", 0)
     assert " left" not in cli(*command.split(), "study.toml").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert " left" in cli(*command.split(), "study.toml").err

@@ -74,7 +74,10 @@ def test_a_longest_run_is_a_shorter_axis(service, yields):
 def test_the_screen_says_when_the_longest_run_binds(cli, folder):
     cli("init", "--plant", "plant.toml")
     text = (folder / "plant.toml").read_text("utf-8")
-    for longest, words in ((1, "max_run_time binds"), (0.1, "longer than max_run_time = 0.1")):
+    for longest, words in (
+        (1, "max_run_time limits the run"),
+        (0.1, "longer than max_run_time = 0.1"),
+    ):
         (folder / "x.toml").write_text(
             text.replace("# max_run_time = 8", f"max_run_time = {longest}"), "utf-8"
         )

@@ -160,7 +160,7 @@ def test_a_shift_cannot_be_identified_in_binomial_counts():
     [
         ([5, 5], [1, 6], {}, r"defects\[1\]: 6 defects in 5"),
         ([5, 0], [1, 0], {}, r"lot_size\[1\]"),
-        (5, [1.5], {}, "1.5 is no count"),
+        (5, [1.5], {}, "1.5 is not a valid number of defects"),
         (5, [np.nan], {}, "missing"),
         ([5, 5], [1], {}, "shape"),
         (5, [], {}, "shape"),

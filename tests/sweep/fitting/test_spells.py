@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import epqsweep as eq
-from epqsweep.fitting.fit import fitted
+from epqsweep.fitting.fit import fit_with_region
 from epqsweep.fitting.long_run_variance import long_run_variance_of
 from epqsweep.fitting.shares import estimate_share
 
@@ -152,7 +152,7 @@ def test_the_robust_policy_covers_r(cli, edit, rule):
     assert naive["policy"] == "ignoring run_correlation"
     assert naive["shortage_probability"] >= best["shortage_probability"] or "back" in str(rule)
 
-    points = pd.DataFrame(fitted(60, defects, "correlated-binomial")[1]())[::4]
+    points = pd.DataFrame(fit_with_region(60, defects, "correlated-binomial")[1]())[::4]
     assert points["run_correlation"].max() > fit["intervals"]["run_correlation"][1]
     region = {name: xr.DataArray(x.to_numpy(), dims="point") for name, x in points.items()}
     study = eq.load_study("study.toml").replace(**region)

@@ -91,4 +91,4 @@ def test_advice_far_beyond_the_lots_logged(advice):
 def test_a_fit_is_printed_even_if_its_advice_fails(advice):
     fit, err = advice([50] * 4, [3, 9, 1, 6], status=2, service='"exact"', shortage_risk=1e-12)
     assert fit["estimates"]["defect_rate"] == pytest.approx(0.095, abs=0.002)
-    assert "The fit stands" in err
+    assert "The fit succeeded" in err

@@ -16,8 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epqsweep as eq
-from epqsweep.inputs.tables import reader
-from epqsweep.inputs.tables import delimited, header, table
+from epqsweep.inputs.tables import delimited, header, reader, table
 from epqsweep.storage.tables import write_table
 
 CLEAN = "code,setup_cost,maintenance_cost,defect_rate\n007,1200,10.5,0.15\nGröße,100,,0.07\n"

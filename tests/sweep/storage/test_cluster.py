@@ -12,7 +12,7 @@ import truth
 import xarray as xr
 
 import epqsweep as eq
-from epqsweep.storage.checkpoint import Checkpoint, progress_of
+from epqsweep.storage.checkpoint import Checkpoint, unfinished_progress
 
 
 @pytest.fixture
@@ -127,6 +127,6 @@ def test_workers_that_all_die_leave_a_run_that_resumes(
     ended.set()
     assert "No worker is left; waiting" in said
     assert "Workers keep dying" in said
-    assert progress_of(folder / "x.zarr") == (0, 30)
+    assert unfinished_progress(folder / "x.zarr") == (0, 30)
     cli("run", "study.toml", "-o", "x.zarr")
     assert eq.load_study("x.zarr") == eq.load_study("study.toml")

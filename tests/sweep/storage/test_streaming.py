@@ -9,7 +9,7 @@ import xarray as xr
 import epqsweep as eq
 from epqsweep.engine.jobs.lattice import LatticeJob
 from epqsweep.storage import streaming
-from epqsweep.storage.checkpoint import progress_of
+from epqsweep.storage.checkpoint import unfinished_progress
 
 ROWS = xr.DataArray([40, 50, 60], {"machine": ["a", "b", "é"]})
 CASES = {
@@ -108,7 +108,7 @@ def break_off(monkeypatch):
 def test_only_unfinished_blocks_are_redone(tmp_path, break_off, name, compress):
     case, path = CASES["many blocks"], tmp_path / name
     break_off(case, path, 8, compress=compress)
-    done, total = progress_of(path)
+    done, total = unfinished_progress(path)
     assert 0 < done < total
     assert break_off(case, path, compress=compress) == total - done
     xr.testing.assert_identical(xr.load_dataset(path), eq.evaluate(case))
@@ -120,7 +120,7 @@ def test_only_unfinished_blocks_are_redone(tmp_path, break_off, name, compress):
 def test_a_changed_study_starts_afresh(tmp_path, break_off, change):
     case, path = CASES["many blocks"], tmp_path / "x.nc"
     break_off(case, path, 8)
-    total = progress_of(path)[1]
+    total = unfinished_progress(path)[1]
     assert break_off(case.replace(**change), path) == total
     assert list(tmp_path.iterdir()) == [path]
 
