@@ -105,6 +105,7 @@ def smooth_least_risks(
         binning = binning_for(yields, defects, fine.nodes_per_deviation)
         for i in range(runs.size):
             risks[i] = threshold_on_grid(plant, run.lot, binning, runs[i]) + runs[i] * bulge
+            risks[i] += 1  # a lot between the ends may lose less by rounding nv down
         spacing = binning_for(yields, defects, _COARSE).spacing
         work += tails_on_grid(defects, spacing, coarse, runs, risks, autocorrelated)
         behind = probability_behind(plant, defects, binning) * _MARGIN_OF_BINS

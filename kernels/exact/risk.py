@@ -302,7 +302,7 @@ def measure_risks(
     risks: OutVector,
     autocorrelated: Autocorrelated,
 ) -> None:
-    """Write to `risks` the probability that each policy's cycle ends short.
+    """Write to `risks` each policy's probability of ending short, or a close upper bound on it.
 
     Policy i has the table's column `scenarios[i]`, `lots[i]` and `runs[i]`. Those with the same
     scenario and lot must be adjacent and ascend in n. With `verdict_only`, a risk that cannot be

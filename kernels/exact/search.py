@@ -129,20 +129,22 @@ def _profit_bounds(search: _Search, low: Run, high: Run, runs: float) -> tuple[C
 def _are_alike(search: _Search, low: Run, high: Run, ratio: float) -> bool:
     """Return whether the lots from `low` to `high` are too large and close to tell apart.
 
-    That is so if they lie within this `ratio` of each other and need binning, unless the study
-    lists few lots.
+    That is so if they lie within this `ratio` of each other, and are autocorrelated or need
+    binning, unless the study lists few lots.
     """
     plant, yields, axes, _ = search
     if high.lot > ratio * low.lot or 0 < axes.sizes.size <= FEW_LOTS:
         return False
-    return least_spacing(yields, low, full_resolution(plant, yields, low).nodes_per_deviation) > 1
+    nodes = full_resolution(plant, yields, low).nodes_per_deviation
+    return is_autocorrelated(yields, low) or least_spacing(yields, low, nodes) > 1
 
 
 @nonallocating
 def _to_beat(search: _Search, low: Run) -> float:
     """Return the profit that a box's bound must exceed for the box to be searched.
 
-    `low` is the box's smallest lot. With autocorrelation, the incumbent must be beaten by a
+    That is a hair under the incumbent's, to keep ties. If the box's smallest lot `low` has
+    autocorrelated runs, and the study does not list few lots, it is the incumbent's plus the gap
     tolerance.
     """
     plant, yields, axes, state = search
@@ -197,7 +199,8 @@ def _narrowed(search: _Search, box: Box) -> Box:
 def _try_lot(search: _Search, box: Box, autocorrelated: Autocorrelated) -> None:
     """Make the best feasible policy of a box of one lot the incumbent, if it earns more.
 
-    The small n go first: they are cheap, and may rule out the rest.
+    The small n go first: they are cheap, and may rule out the rest. If the work runs out, or n
+    passes `MOST_RUNS`, the box's bound goes into `skipped_bound`.
     """
     plant, yields, axes, state = search
     run, autocorrelation = (

@@ -99,7 +99,10 @@ MASS, ABOVE, _EXCESS = range(3)  # the columns of `Tail.rows`
 
 @allocating
 def tail_of(origin: float, spacing: float, mass: OutVector) -> Tail:
-    """Return the `Tail` of masses on the nodes `origin`, `origin` + `spacing`, and so on."""
+    """Return a `Tail`: each node's mass, the mass above it, and the mean excess over it.
+
+    The nodes lie at `origin`, `origin` + `spacing`, and so on. `mass` is only read.
+    """
     rows = np.empty((mass.size, 3))
     probability = excess = 0.0
     for j in range(mass.size - 1, -1, -1):

@@ -16,6 +16,7 @@ from ..runtime.compiler import (
     Vector,
     allocating,
     inlined,
+    inlined_with_fused_multiply_add,
     nonallocating,
     with_fused_multiply_add,
 )
@@ -101,24 +102,24 @@ def sum_powers(one_minus_phi: Spectrum, count: int, total: Spectrum) -> None:
             total[j] += product(power, total[j] + scaled(odd, power))
 
 
-@inlined
+@inlined_with_fused_multiply_add
 def scaled(factor: float, value: complex) -> complex:
     """Return a real factor times a complex value, for which Numba would multiply two complexes."""
     return complex(factor * value.real, factor * value.imag)
 
 
-@inlined
+@inlined_with_fused_multiply_add
 def squared_modulus(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@inlined
+@inlined_with_fused_multiply_add
 def inverse_of(value: complex) -> complex:
     """Return 1/value, with no branch."""
     return scaled(1 / squared_modulus(value), complex(value.real, -value.imag))
 
 
-@inlined
+@inlined_with_fused_multiply_add
 def _series_at(coefficients: Vector, z: complex) -> complex:
     """Return a polynomial with real coefficients, in ascending order, at a complex z.
 

@@ -46,7 +46,8 @@ def _callee(function: Callable[_P, _R], allocates: bool, **flags: object) -> Cal
     Unless it `allocates`, it is compiled without reference counting, which is much quicker.
     """
     savings = private_numba.options(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=allocates)
-    flags |= savings | private_numba.deferring()
+    # Numba would let a function inherit the fast-math flags of whichever caller is compiled first.
+    flags = {"fastmath": False} | flags | savings | private_numba.deferring()
     dispatcher = numba.njit(error_model="numpy", **flags)(function)
     private_numba.ignore_literals(dispatcher)
     return dispatcher
@@ -63,6 +64,11 @@ def inlined(function: Callable[_P, _R]) -> Callable[_P, _R]:
 def inlined_without_nan(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile an `inlined` function that never meets a NaN, so that its maxima vectorise."""
     return _callee(function, allocates=False, forceinline=True, fastmath={"nnan", "nsz"})
+
+
+def inlined_with_fused_multiply_add(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile an `inlined` function that may fuse a multiplication with an addition."""
+    return _callee(function, allocates=False, forceinline=True, fastmath={"contract"})
 
 
 def nonallocating(function: Callable[_P, _R]) -> Callable[_P, _R]:

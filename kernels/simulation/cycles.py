@@ -75,7 +75,7 @@ def _earnings(plant: Plant, runs: int, lot: int, defects: int, area: float) -> f
 def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: OutMatrix) -> None:
     """Simulate independent cycles, and write the `IndependentRows` of each to a column of `out`.
 
-    Each cycle starts with no stock, and draws its first latent state anew.
+    The table has one scenario. Each cycle starts with no stock, and draws its first state anew.
     """
     plant, yields = read_plant(table, 0), read_yields(table, 0)
     demand, stop = plant.demand_rate, plant.maintenance_time

@@ -117,12 +117,6 @@ def _measure_lot(
     )
     if may_plan_backlog is not None:
         walk_below = no_walk()  # kept from one n to the next, while its grid stays the same
-    if autocorrelated is not None and defects.persistence > 0:
-        finest = calm.grid if calm.grid.decay_length > 0 else main.grid
-        unresolved = unresolved_deficit(defects, parameters.break_even, finest)
-        for request in range(len(out)):
-            out[request, OUTCOME.unresolved_deficit] = unresolved
-
     stop = 0
     for i in range(runs.size):
         first, n = stop, runs[i]
@@ -137,6 +131,11 @@ def _measure_lot(
         deficit = max(main.mean_deficits[i] + calm.mean_deficits[i], 0.0)
         if autocorrelated is not None and defects.persistence > 0:
             deficit += _deficit_covariance(defects, main.grid.spacing, main_masses, n)
+            finest = calm.grid if calm.grid.decay_length > 0 else main.grid
+            unresolved = unresolved_deficit(defects, parameters.break_even, finest)
+            for outcome in own_out:
+                outcome[OUTCOME.unresolved_deficit] = unresolved
+                outcome[OUTCOME.unconverged] = main.unconverged[i] + calm.unconverged[i]
         mean = _write_means(yields, parameters, defects, n, deficit, own_out)
 
         below = BelowZero(mean, shortfalls.calm.random_time)

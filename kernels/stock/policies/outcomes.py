@@ -12,6 +12,7 @@ from .requests import OUTCOME, REQUEST
 from .risk import layer_at, may_hide_jumps, quantile_error, risk_at, risk_error
 from .rules import STOCK_RULE, BelowZero, is_enough, least_stock, shortage_at
 
+REFINEMENT = 4.0  # Speed only: how much finer a grid gets, where its error does not say how much.
 _SHORT_GRID_PEAK = 32.0  # Speed only: on the short grid, L counts only so many runs of a cycle.
 NEGLIGIBLE_BACKLOG_RISK = 0.02  # Speed only: up to this ε, the short grid leaves out the backlog.
 _FRACTIONAL_UNIT = 1 / 64  # Speed only: the unit of R, in items, where it need not be whole.
@@ -93,18 +94,18 @@ def _stock_error(
 
 
 @inlined
-def _stock_needs_finer_grid(parameters: LotParameters, outcome: OutVector) -> bool:
-    """Return whether an outcome's discretisation error is too large for the stated accuracy.
+def _refinement_for_stock(parameters: LotParameters, outcome: OutVector) -> float:
+    """Return how many times finer the grid must be for R to have the stated accuracy.
 
-    The error may lie in R, or in the deficit between shocks. One finer grid always mends the
-    second.
+    The error may lie in R, and is then in proportion to the spacing. Or it lies in the deficit
+    between shocks, which one grid `REFINEMENT` times as fine always mends.
     """
     mean_stock = outcome[OUTCOME.stock] + outcome[OUTCOME.cycle_stock]
-    if outcome[OUTCOME.stock_error] > _STOCK_TOLERANCE * abs(mean_stock):
-        return True
+    error = outcome[OUTCOME.stock_error]
+    factor = error / (_STOCK_TOLERANCE * abs(mean_stock)) if error > 0 else 0.0
     on_hand = mean_stock - outcome[OUTCOME.deficit] + outcome[OUTCOME.backlog]
     unresolved = outcome[OUTCOME.unresolved_deficit] > _DEFICIT_TOLERANCE * abs(on_hand)
-    return parameters.nodes == USUAL_NODES and unresolved
+    return max(factor, REFINEMENT) if parameters.nodes == USUAL_NODES and unresolved else factor
 
 
 @nonallocating
@@ -148,7 +149,7 @@ def write_outcomes(
         outcome[OUTCOME.decay_length] = shortfalls.main.grid.decay_length
         outcome[OUTCOME.spacing] = shortfalls.main.grid.spacing
         outcome[OUTCOME.stock_error] = _stock_error(rule, target, shortfalls, below, stock, unit)
-        outcome[OUTCOME.refine_stock] = _stock_needs_finer_grid(parameters, outcome)
+        outcome[OUTCOME.refine_stock] = _refinement_for_stock(parameters, outcome)
         if with_risk:
             risk = risk_at(shortfalls, stock, True)
             outcome[OUTCOME.risk] = risk

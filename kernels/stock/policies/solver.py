@@ -13,19 +13,19 @@ from ...runtime.threads import in_parallel
 from ..shortfall.spitzer import solve_independent
 from ..walk.grid import USUAL_NODES
 from .measure import measure_stock
+from .outcomes import REFINEMENT
 from .requests import OUTCOME, REQUEST
 from .rules import STOCK_RULE
 
 INDEPENDENT_SOLVER = build_of(solve_independent)
-# Stated: the nodes of the grids on which an outcome that needs a finer one is computed again.
-FINER_NODES = (4 * USUAL_NODES, 16 * USUAL_NODES)
+_FINEST_NODES = 16 * USUAL_NODES  # Stated: no outcome is computed on a finer grid.
 _MOST_KEPT = 200_000  # Speed only: so many outcomes, about 50 MB, are kept before all are dropped.
 # Speed only: once glibc has freed so many bytes at once, it reuses the memory of smaller arrays,
 # where it would otherwise ask the system for fresh pages each time.
 _WORKSPACE = 1 << 24
 _PIECES_PER_THREAD = 2  # Speed only: more would even out the threads' work, but share less of it.
 _OF_UNSTABLE = {"backlog": np.inf, "unfilled": 1.0, "risk": 1.0}
-_OF_UNSTABLE |= dict.fromkeys(("unresolved_deficit", "refine_stock", "refine_risk"), 0.0)
+_OF_UNSTABLE |= dict.fromkeys(("unresolved_deficit", "refine_stock", "refine_risk", "unconverged"), 0.0)
 _UNSTABLE_OUTCOME = np.array([_OF_UNSTABLE.get(name, np.nan) for name in OUTCOME._fields])
 _REQUEST_AS_BYTES = np.dtype((np.void, 8 * len(REQUEST)))
 
@@ -33,6 +33,17 @@ _REQUEST_AS_BYTES = np.dtype((np.void, 8 * len(REQUEST)))
 @functools.cache
 def _let_memory_be_reused() -> None:
     np.empty(_WORKSPACE, np.uint8)  # freed at once
+
+
+def _refine(requests: Floats, factors: Floats) -> np.ndarray:
+    """Raise the requests' nodes by these factors, where above 1, and return which have changed.
+
+    A factor is rounded up to a power of two, so that the n of one lot still share their walks.
+    """
+    which = np.flatnonzero((factors > 1) & (requests[REQUEST.nodes] < _FINEST_NODES))
+    nodes = requests[REQUEST.nodes, which] * 2 ** np.ceil(np.log2(factors[which]))
+    requests[REQUEST.nodes, which] = np.minimum(nodes, _FINEST_NODES)
+    return which
 
 
 class Solver:
@@ -45,6 +56,7 @@ class Solver:
 
     def __init__(self, table: Floats, with_risk: bool, threads: int = 1) -> None:
         self.table, self.with_risk, self.threads = table, with_risk, threads
+        self.unconverged = np.zeros(table.shape[1], bool)  # in any outcome of the scenario so far
         self._forget()
         _let_memory_be_reused()
 
@@ -54,21 +66,11 @@ class Solver:
 
     def outcomes(self, requests: Floats) -> Floats:
         """Return the outcomes to the stated accuracy, from finer grids where they need those."""
-        outcomes, nodes = self.outcomes_on_one_grid(requests), requests[REQUEST.nodes].copy()
-        for finer in FINER_NODES:
-            if (
-                which := np.flatnonzero((outcomes[OUTCOME.refine_stock] > 0) & (nodes < finer))
-            ).size:
-                again = requests[:, which]
-                again[REQUEST.nodes] = nodes[which] = finer
-                outcomes[:, which] = self.outcomes_on_one_grid(again)
-        for finer in FINER_NODES:
-            if (
-                which := np.flatnonzero((outcomes[OUTCOME.refine_risk] > 0) & (nodes < finer))
-            ).size:
-                again = requests[:, which]
-                again[REQUEST.nodes] = nodes[which] = finer
-                outcomes[:, which] = self._with_finer_risk(again, outcomes[:, which])
+        outcomes, requests = self.outcomes_on_one_grid(requests), requests.copy()
+        while (which := _refine(requests, outcomes[OUTCOME.refine_stock])).size:
+            outcomes[:, which] = self.outcomes_on_one_grid(requests[:, which])
+        while (which := _refine(requests, REFINEMENT * outcomes[OUTCOME.refine_risk])).size:
+            outcomes[:, which] = self._with_finer_risk(requests[:, which], outcomes[:, which])
         return outcomes
 
     def _with_finer_risk(self, requests: Floats, outcomes: Floats) -> Floats:
@@ -114,6 +116,7 @@ class Solver:
         for build in np.flatnonzero(np.bincount(builds)).tolist():
             own, flags = builds == build, (bool(flag) or None for flag in divmod(build, 2))
             outcomes[own] = self._from_kernel(requests[own], *flags)
+        self.unconverged[scenarios[outcomes[:, OUTCOME.unconverged] > 0]] = True
         return outcomes
 
     def _from_kernel(

@@ -21,7 +21,6 @@ from ...runtime.compiler import Flags, Floats
 from ...search.axes import FEW_LOTS, LARGEST_LOT
 from ...search.selection import BOUND_TIE
 from ..policies.rules import STOCK_RULE
-from ..policies.solver import FINER_NODES
 from ..walk.grid import ROUGH_NODES, SHORT_ROUGH_NODES, USUAL_NODES
 from .boxes import (
     BOUNDED_BY,
@@ -114,7 +113,7 @@ class StockSearch:
         # Refine the grid where its error is what keeps a box open.
         refined = self._need_finer_grids(halves, grid_errors)
         doubled = 2 * halves[refined, BOX.nodes]
-        halves[refined, BOX.nodes] = doubled.clip(_SECOND_NODES, max(FINER_NODES))
+        halves[refined, BOX.nodes] = doubled.clip(_SECOND_NODES, 16*USUAL_NODES)
 
         # Branch. A box too small to split has all its policies tried instead.
         leaves = _are_leaves(halves) & ~refined
@@ -255,7 +254,7 @@ class StockSearch:
         return boxes.reshape(-1, len(BOX))
 
     def _find_incumbents(self, boxes: Floats) -> Floats:
-        """Try a first policy in scenarios that have no incumbent, and return their open boxes.
+        """Try the best guess of each scenario that has no incumbent, and return its open boxes.
 
         Where no box's middle lot is stable, the boxes are halved for another try.
         """

@@ -88,8 +88,9 @@ def _end_of(
 ) -> _End:
     """Return the lower or the `upper` `_End` of the lots from `low` to `high`.
 
-    A ratio of chords gets ahead of a line by at most Δ(y - m)/4(y - m) of the way, which is the
-    lag.
+    The bound on Φ is a ratio of two lines in the lot, so it passes from one end's value to the
+    other's at an uneven pace. It is ahead of an even pace by at most the lag: a quarter of the
+    relative change in y - m, as a share of the way.
     """
     first, last = _place_of(box_row, low.lot), _place_of(box_row, high.lot)
     run, place, opposite = (high, last, first) if upper else (low, first, last)

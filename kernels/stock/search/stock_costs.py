@@ -6,8 +6,8 @@ Where the runs are the box's end lots, G lies above their chord, less a sag that
 square of the change between them.
 
 Otherwise they are a best and a worst case. A shortfall that varies more leaves more on hand at the
-same target, so per item of the lot G is taken to lie between its values for those two. That fails
-while R stays at 0. There it holds for G + E[D] and for E[D], each on its own.
+same target, so per item of the lot G is taken to lie between its values for those two. Where R
+is 0, G may lie outside them, and G + E[D] and E[D] are bounded one by one instead.
 
 `outcomes` has the `Outcome` fields on its first axis, then the two runs, then the knots. `rule` and
 `targets` say how R is picked.
@@ -27,7 +27,9 @@ from ..walk.grid import USUAL_NODES
 from .boxes import BOUNDED_BY, BOX
 
 _WHOLE_ITEMS = 0.5  # Derived: that items are whole moves a quantile by up to so many, either way.
-_WRAPPED_SHARE = 0.003  # Derived: a share exp(-6) of ε wraps around a rough grid.
+# Derived: the mass beyond a rough grid, which its circular convolution folds back, raises a risk
+# by up to the share exp(-6).
+_WRAPPED_SHARE = 0.003
 # Empirical (test_a_rough_grids_allowances): the nodes by which any grid may overstate a promised R,
 # beside its `stock_error`; and the share by which a rough grid may overstate E[D].
 _STOCK_NODES, _ROUGH_DEFICIT = 0.04, 0.005
@@ -215,9 +217,10 @@ def _sag(outcomes: Floats, costs: StockCosts, rule: int, targets: Floats, change
 
 
 def _least_per_item(outcomes: Floats, costs: StockCosts, rule: int, lots: Floats) -> Floats:
-    """Return a lower bound on G/y between a best-case and a worst-case run.
+    """Return for each knot a lower bound on the stock's cost per item of the lot, G/y.
 
-    The worst case may be unstable, and its outcomes are then NaN.
+    It holds for all lots between a best-case and a worst-case run. The second may be unstable,
+    and its outcomes are then NaN.
     """
     least, deficits = costs.least / lots, outcomes[OUTCOME.deficit] / lots
     cycle_stock = outcomes[OUTCOME.cycle_stock] - outcomes[OUTCOME.covariance_stock]

@@ -34,15 +34,17 @@ def _with_run_in_front(walk: Walk, peak: Spectra) -> Spectra:
 
 
 @allocating
-def _inverted_peak(walk: Walk, runs: float) -> Spectra:
-    """Return the spectra of the peak over so many runs, by Stehfest's inversion in n."""
-    peak = constant_spectra(walk.weight.size, walk.grid.nodes + 1, 0.0)
+def _inverted_peak(walk: Walk, runs: float) -> tuple[Spectra, bool]:
+    """Return the peak's spectra by Stehfest's inversion in n, and whether every solve converged."""
+    peak, all_converged = constant_spectra(walk.weight.size, walk.grid.nodes + 1, 0.0), True
     for term in range(STEHFEST.size):
-        maximum = all_time_maximum(walk, survival_of_term(term, runs), 1, _STEHFEST_TOLERANCE)
+        survival = survival_of_term(term, runs)
+        maximum, converged = all_time_maximum(walk, survival, 1, _STEHFEST_TOLERANCE)
+        all_converged &= converged
         for k in range(peak.shape[0]):
             for j in range(peak.shape[1]):
                 peak[k, j] += scaled(STEHFEST[term], maximum[k, j])
-    return peak
+    return peak, all_converged
 
 
 @allocating
@@ -65,21 +67,21 @@ def solve_autocorrelated(
     states, nodes = walk.weight.size, walk.grid.nodes
     peak, done = constant_spectra(states, nodes + 1, 1.0), 0
     for i in range(runs.size):
-        spectra, deficit = (
-            constant_spectra(DEFICIT + states, nodes + 1, 0.0),
-            constant_spectra(states, nodes + 1, 1.0),
-        )
+        spectra = constant_spectra(DEFICIT + states, nodes + 1, 0.0)
+        deficit, converged = constant_spectra(states, nodes + 1, 1.0), True
         if not has_decayed(walk, runs[i]):
             tolerance = _DEFICIT_TOLERANCE * walk.untilt[nodes]
-            deficit = all_time_maximum(walk, walk.survival, int(runs[i]), tolerance)
+            deficit, converged = all_time_maximum(walk, walk.survival, int(runs[i]), tolerance)
         if outputs.deepest:
             n = min(runs[i], outputs.most_peak_runs)
             while needs_another_run(walk, done, n):
                 peak, done = _with_run_in_front(walk, peak), done + 1
-            own = peak if is_recursive(walk, n) else _inverted_peak(walk, n)
+            own, peak_converged = (peak, True) if is_recursive(walk, n) else _inverted_peak(walk, n)
+            converged &= peak_converged
             write_joined(walk, deficit, own, spectra[DEEPEST])
         if outputs.random_time:
             write_random_time_autocorrelated(walk, deficit, runs[i], spectra[RANDOM_TIME])
+        out.unconverged[i] = not converged
         copy_rows(deficit, spectra, DEFICIT)
         write_masses(walk, spectra, DEEPEST, runs[i : i + 1], out.masses[i : i + 1])
         out.mean_deficits[i] = mean_deficit(out.masses[i], walk.weight, walk.grid.spacing)

@@ -48,6 +48,7 @@ class Solution(NamedTuple):
     grid: Grid
     masses: OutStack  # by n, by the rows above, and by the nodes from 0 up
     mean_deficits: OutVector  # this walk's part of E[D], for each n
+    unconverged: OutVector  # for each n, above 0 if an iteration was given up
 
 
 class Layer(NamedTuple):

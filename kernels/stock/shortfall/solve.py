@@ -81,14 +81,17 @@ def defects_for_walk(
 
 @allocating
 def _never_behind(grid: Grid, count: int, states: int) -> Solution:
-    """Return the `Solution`, at `count` values of n, of a walk that never rises above 0."""
+    """Return the `Solution`, at `count` values of n, of a walk that never rises above 0.
+
+    It is also the blank that a solver fills in.
+    """
     masses = np.empty((count, DEFICIT + states, grid.nodes))
     for i in range(count):
         for row in range(DEFICIT + states):
             for j in range(grid.nodes):
                 masses[i, row, j] = 0.0
             masses[i, row, 0] = row >= DEFICIT
-    return Solution(grid, masses, filled(count, 0.0))
+    return Solution(grid, masses, filled(count, 0.0), filled(count, 0.0))
 
 
 @allocating
@@ -129,17 +132,18 @@ def solve_lot(
     solve_independent: SolveIndependent,
     autocorrelated: Autocorrelated,
 ) -> tuple[Solution, Solution]:
-    """Return a lot's main and calm `Solution` at the ascending `runs`, whose sum is the whole.
+    """Return two `Solution`s, main and calm, that add up to a lot's at each n in `runs`.
 
-    The calm one is empty unless the walk is split. Its `mean_deficits` are also the items by which
-    the main one's masses lie too low.
+    If rare shocks force a coarse grid, the calm one holds the part without shocks, on a fine grid.
+    Otherwise it is empty. Its `mean_deficits` correct the main one's, and are also the items by
+    which the main one's masses lie too low. `runs` must ascend.
     """
     grid = grid_for(parameters, defects, lundberg)
     calm_bins = count_calm_bins(parameters, defects, lundberg)
     has_shocks = calm_bins < defects.mass.size and not is_exact(grid)
     if has_shocks:
-        exponent, tilted_step, typical_rise = lundberg
-        finer = Lundberg(exponent, tilted_step, typical_rise / _FINER_FOR_SHOCKS)
+        exponent, tilted_step, typical_rise, behind = lundberg
+        finer = Lundberg(exponent, tilted_step, typical_rise / _FINER_FOR_SHOCKS, behind)
         grid = grid_for(parameters, defects, finer)
     if not (has_shocks and resolves_shocks(parameters, defects, calm_bins, grid)):
         steps = defects
@@ -214,6 +218,7 @@ def _combine_walks(
     for i in range(whole.mean_deficits.size):
         # A shock comes on top of a calm deficit, whose mean the coarse grid gets wrong too.
         fine.mean_deficits[i] -= coarse.mean_deficits[i]
+        fine.unconverged[i] += coarse.unconverged[i]
         caught_up = calm_caught_up = 0.0  # P(D = 0)
         for k in range(calm.weight.size):
             caught_up += defects.weight[k] * whole.masses[i, DEFICIT + k, 0]

@@ -21,7 +21,7 @@ from ...runtime.compiler import (
 from ..walk.steps import Walk
 from .markov import after_runs, geometric_sum
 
-_MOST_DIRECTIONS = 80  # Speed only: the Krylov space stops growing here. About ten are usual.
+_MOST_DIRECTIONS = 80  # Stated: the solver gives up after so many. About ten are usual.
 _QUICK = 1.0  # Speed only: a cycle whose runs' decay rates sum to more needs no preconditioner.
 
 
@@ -60,14 +60,13 @@ def _add_multiple(target: OutMatrix, factor: float, values: OutMatrix) -> None:
 def _preconditioned(walk: Walk, survival: float, values: OutMatrix, runs: int) -> Floats:
     """Return `values` times I + (B + B² + ...)/n, which is about the inverse of I - Bⁿ.
 
-    Where a cycle forgets its start quickly, the values are only copied.
+    Where a cycle forgets its start quickly, the values are returned as they are.
     """
-    out = zeros(values.shape[0], values.shape[1])
     if runs * walk.decay_rate > _QUICK:
-        _add_multiple(out, 1.0, values)
-    else:
-        _add_multiple(out, 1 - 1 / runs, values)
-        _add_multiple(out, 1 / runs, _above_zero(geometric_sum(walk, survival, to_spectra(values))))
+        return values
+    out = zeros(values.shape[0], values.shape[1])
+    _add_multiple(out, 1 - 1 / runs, values)
+    _add_multiple(out, 1 / runs, _above_zero(geometric_sum(walk, survival, to_spectra(values))))
     return out
 
 
@@ -84,43 +83,35 @@ def _tail_of_a_cycle(walk: Walk, survival: float, runs: int) -> Floats:
 
 
 @allocating
-def all_time_maximum(walk: Walk, survival: float, runs: int, tolerance: float) -> Spectra:
+def all_time_maximum(walk: Walk, survival: float, runs: int, tolerance: float) -> tuple[Spectra, bool]:
     """Return the spectra, by state, of the all-time maximum of the walk seen every so many `runs`.
 
-    The iteration stops once the residual has fallen to the share `tolerance` of its first value.
+    It also returns whether the residual fell to the share `tolerance` of its first value.
     """
     residual = _preconditioned(walk, survival, _tail_of_a_cycle(walk, survival, runs), runs)
-    tail, enough = (
-        zeros(*residual.shape),
-        tolerance**2 * _inner_product(residual, residual, walk.weight),
-    )
-    directions, images = [tail][:0], [tail][:0]
-    while (
-        len(images) < _MOST_DIRECTIONS and _inner_product(residual, residual, walk.weight) > enough
-    ):
+    tail, error = zeros(*residual.shape), _inner_product(residual, residual, walk.weight)
+    enough = tolerance**2 * error
+    earlier = [(tail, tail, error)][:0]  # each direction, its image, and the image's squared norm
+    while error > enough and len(earlier) < _MOST_DIRECTIONS:
         direction, image = zeros(*tail.shape), zeros(*tail.shape)
         _add_multiple(direction, 1.0, residual)
         _add_multiple(image, 1.0, residual)
-        _add_multiple(
-            image, -1.0, to_masses(after_runs(walk, survival, to_spectra(residual), runs))
-        )
+        moved = to_masses(after_runs(walk, survival, to_spectra(residual), runs))
+        _add_multiple(image, -1.0, moved)
         image = _preconditioned(walk, survival, image, runs)
-        for i in range(len(images)):
-            overlap = _inner_product(image, images[i], walk.weight) / _inner_product(
-                images[i], images[i], walk.weight
-            )
-            _add_multiple(image, -overlap, images[i])
-            _add_multiple(direction, -overlap, directions[i])
-        multiple = _inner_product(residual, image, walk.weight) / _inner_product(
-            image, image, walk.weight
-        )
+        for old_direction, old_image, old_norm in earlier:
+            overlap = _inner_product(image, old_image, walk.weight) / old_norm
+            _add_multiple(image, -overlap, old_image)
+            _add_multiple(direction, -overlap, old_direction)
+        norm = _inner_product(image, image, walk.weight)
+        multiple = _inner_product(residual, image, walk.weight) / norm
         _add_multiple(tail, multiple, direction)
         _add_multiple(residual, -multiple, image)
-        directions.append(direction)
-        images.append(image)
+        earlier.append((direction, image, norm))
+        error = _inner_product(residual, residual, walk.weight)
 
     for k in range(tail.shape[0]):  # from tails to masses
         for j in range(walk.grid.nodes - 1, 0, -1):
             tail[k, j] = tail[k, j - 1] / walk.untilt[1] - tail[k, j]
         tail[k, 0] = 1 - tail[k, 0]
-    return to_spectra(tail)
+    return to_spectra(tail), error <= enough

@@ -104,12 +104,10 @@ def _fewest_nodes(parameters: LotParameters, persistence: float) -> int:
 
 
 @nonallocating
-def _has_atom(defects: DefectDistribution, break_even: float) -> bool:
-    """Return whether much of the probability of falling behind lies at about the largest step."""
-    most = defects.centre[defects.mass.size - 1]
-    behind = at_top = 0.0
+def _has_atom(defects: DefectDistribution, break_even: float, behind: float) -> bool:
+    """Return whether much of the probability `behind` of falling behind lies near the top step."""
+    most, at_top = defects.centre[defects.mass.size - 1], 0.0
     for i in range(defects.mass.size):
-        behind += defects.mass[i] * (defects.centre[i] > break_even)
         at_top += defects.mass[i] * (defects.centre[i] > most - _ATOM_WIDTH * (most - break_even))
     return at_top > _ATOM_SHARE * behind
 
@@ -174,7 +172,7 @@ def grid_for(parameters: LotParameters, defects: DefectDistribution, lundberg: L
         tilt=0.5 * lundberg.exponent * spacing,
         decay_length=1 / lundberg.exponent,
         tilted_step=lundberg.tilted_step,
-        has_atom=_has_atom(defects, parameters.break_even),
+        has_atom=_has_atom(defects, parameters.break_even, lundberg.probability_behind),
         nodes_per_item=per_item,
         break_even_offset=offset,
     )

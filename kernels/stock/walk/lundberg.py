@@ -32,6 +32,7 @@ class Lundberg(NamedTuple):
     exponent: float  # γ, or 0 if no run ever falls behind
     tilted_step: float  # the mean step under the tilt exp(γx): that of the walks that get far
     typical_rise: float  # E(X - v)₊² / E(X - v)₊: the size-biased mean of a step up
+    probability_behind: float  # P(X > v)
 
 
 @with_reordered_sums
@@ -72,7 +73,7 @@ def lundberg_of(
     """
     behind, typical_rise = steps_up(defects, break_even, 0)
     if behind < _NEVER:
-        return Lundberg(0.0, 1.0, 0.0)
+        return Lundberg(0.0, 1.0, 0.0, behind)
     largest_step = defects.centre[defects.mass.size - 1] - break_even
     most = min(_LARGEST_POWER / largest_step, _LARGEST_EXPONENT)
     exponent = min(2 * (break_even - defects.run.mean) / defects.run.variance, most)
@@ -88,7 +89,7 @@ def lundberg_of(
             break
     if autocorrelated is not None and defects.persistence > 0:
         exponent = _autocorrelated_exponent(defects, break_even, exponent)
-    return Lundberg(exponent, abs(slope / (1 + total)), typical_rise)
+    return Lundberg(exponent, abs(slope / (1 + total)), typical_rise, behind)
 
 
 @allocating

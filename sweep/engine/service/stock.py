@@ -118,6 +118,12 @@ class StockRule(Rule):
         exists = np.broadcast_to((lots >= 1) & (runs >= 1), shape)
         outcomes = np.full((len(OUTCOME), *shape), np.nan)
         outcomes[:, exists] = Solver(table, with_risk).outcomes(requests[:, exists.ravel()])
+        if (outcomes[OUTCOME.unconverged] > 0).any():
+            warnings.warn(
+                "The solver for correlated runs did not converge for some policies, so their "
+                "safety_stock, risk and profit may be inaccurate. Check them with simulate.",
+                stacklevel=2,
+            )
         return outcomes
 
 
