@@ -1,11 +1,16 @@
 """Tails of the sum of n runs' defects, for many n from one Fourier transform.
 
-With φₙ the transform of the sum's distribution on N points and ω = exp(2πi/N),
+Take N points zⱼ = exp(a + 2πij/N) on a circle, and φₙⱼ = E[zⱼ^(-S)] for the sum S. Then
 
-    P(a ≤ S < b) = (1/N) Σⱼ φₙⱼ (ω^(jb) - ω^(ja)) / (ωʲ - 1),
+    (1/N) Σⱼ φₙⱼ zⱼᵇ / (zⱼ - 1) = Σₖ exp(-kaN) P(S < b + kN),  over all whole k
 
-so no inverse transform is needed, and frequencies drop out as φₙⱼ dies away. For independent runs
-φₙ is a power. Otherwise it is built up run by run, along the Markov chain of their states.
+(Abate and Whitt, 1992). The term k = 0 is wanted. N is so large that those with k < 0 vanish, and
+those with k > 0 are taken as if their probabilities were 1. The damping a makes that harmless even
+where S has a long upper tail, so N need not span that tail.
+
+No inverse transform is needed, and frequencies drop out as φₙⱼ dies away. For independent runs φₙ
+is a power. Otherwise it is built up run by run, along the Markov chain of their states, until
+the chain has forgotten its start and φₙ grows as a power too.
 """
 
 from typing import NamedTuple
@@ -22,7 +27,7 @@ from ..runtime.compiler import (
     nonallocating,
     with_fused_multiply_add,
 )
-from .spectra import constant_spectra, product, scaled, squared_modulus, to_spectra
+from .spectra import constant_spectra, inverse_of, product, scaled, squared_modulus, to_spectra
 from .vectors import filled, zeros
 
 # Speed only. Work is counted in terms of that sum. These are the overhead of one n, and the cost of
@@ -30,6 +35,10 @@ from .vectors import filled, zeros
 _WORK_PER_TAIL, _WORK_PER_POINT = 10.0, 3.0
 _STATES_PER_TERM = 6  # Speed only: so many states take as long for a run as one term does.
 _NEWTON_ROUNDS = 2  # Speed only: more would narrow the likely range a little further.
+_BLOCK = 64  # Speed only: so many frequencies go through the runs together, and stay in the cache.
+_EPSILON = float(np.finfo(float).eps)
+# Speed only. Full damping magnifies rounding unless N grows, and is given up beyond this factor.
+_MOST_STRETCH = 8.0
 
 
 class StateChain(NamedTuple):
@@ -50,6 +59,7 @@ class _Support(NamedTuple):
     width: int
     mean: float
     variance: float
+    mass: float  # all but 1
 
 
 @allocating
@@ -67,40 +77,44 @@ def _support_of(chain: StateChain, negligible: float) -> _Support:
     while above < negligible:
         last -= 1
         above += mass[last]
-    mean = square = 0.0
+    total = mean = square = 0.0
     for i in range(last - first + 1):
+        total += mass[first + i]
         mean += i * mass[first + i]
         square += i * mass[first + i] * i
-    return _Support(first, last - first, mean, max(square - mean * mean, 0.0))
+    return _Support(first, last - first, mean, max(square - mean * mean, 0.0), total)
 
 
 @nonallocating
-def _likely_range(
-    runs: float, support: _Support, persistence: float, log_odds: float
-) -> tuple[int, int]:
-    """Return the start and stop of a range that holds the sum of so many runs almost surely.
+def _reach(
+    runs: float, support: _Support, jump: float, persistence: float, log_odds: float
+) -> float:
+    """Return how far to one side of its mean the sum of so many runs may lie, almost surely.
 
-    Each tail beyond it has a probability under exp(-`log_odds`), by the better of Hoeffding's and
-    Bernstein's inequalities. For a chain, both take the factors of Jiang, Sun and Fan (2018). For
-    independent runs with rare large jumps, Bennett's is far tighter, and Newton's method nears that
-    from above.
+    One run lies at most `jump` to that side of its own mean. The sum goes further with a
+    probability under exp(-`log_odds`), by the better of Hoeffding's and Bernstein's inequalities.
+    For a chain, both take the factors of Jiang, Sun and Fan (2018). For independent runs with rare
+    large jumps, Bennett's is far tighter, and Newton's method nears that from above.
     """
     effective = runs * (1 + persistence) / (1 - persistence)
-    jump, variance = (
-        log_odds * support.width * (5 / (1 - persistence) if persistence else 1 / 3),
-        effective * support.variance,
-    )
-    reach = jump + np.sqrt(jump * jump + 2 * log_odds * variance)
-    if not persistence and 0 < variance < reach * support.width:
-        jumps = variance / support.width**2
+    variance = effective * support.variance
+    linear = log_odds * jump * (5 / (1 - persistence) if persistence else 1 / 3)
+    reach = linear + np.sqrt(linear * linear + 2 * log_odds * variance)
+    if not persistence and 0 < variance < reach * jump:
         for _ in range(_NEWTON_ROUNDS):
-            reach = support.width * (
-                (log_odds + reach / support.width) / np.log1p(reach * support.width / variance)
-                - jumps
-            )
-    reach = min(reach, support.width * np.sqrt(0.5 * log_odds * effective))
+            reach = (log_odds * jump + reach) / np.log1p(reach * jump / variance) - variance / jump
+    return min(reach, support.width * np.sqrt(0.5 * log_odds * effective))
+
+
+@inlined
+def _likely_range(
+    runs: float, support: _Support, persistence: float, log_odds: float
+) -> tuple[float, float]:
+    """Return the least and the greatest likely sum of so many runs. See `_reach`."""
+    above = _reach(runs, support, float(support.width), persistence, log_odds)
+    below = _reach(runs, support, support.mean, persistence, log_odds) if persistence else above
     centre = runs * support.mean
-    return int(max(centre - reach, 0.0)), int(min(centre + reach + 1, runs * support.width)) + 1
+    return np.floor(max(centre - below, 0.0)), np.floor(min(centre + above + 1, runs * support.width))
 
 
 class _Roots(NamedTuple):
@@ -139,32 +153,48 @@ class _Terms(NamedTuple):
 
     frequency: Floats
     of_run: Spectra  # φ
-    of_sum: Spectra  # 2φₙ / (ωʲ - 1), given the first run's state. A chain uses two more rows
+    of_sum: Spectra  # 2φₙ / (z - 1), given the first run's state. A chain uses two more rows
 
 
 @allocating
-def _live_terms(chain: StateChain, support: _Support, roots: _Roots, negligible: float) -> _Terms:
-    """Return the `_Terms` before any run is added, at the frequencies with |φ|² > `negligible`."""
+def _damped_spectra(chain: StateChain, support: _Support, points: int, damping: float) -> Spectra:
+    """Return φ of one run in each state. The damping counts from the mean, so φₙ cannot underflow."""
+    padded = zeros(chain.weight.size, points)
+    for i in range(support.width + 1):
+        factor = np.exp(damping * (support.mean - i)) / support.mass
+        for k in range(chain.weight.size):
+            padded[k, i] = chain.masses[k, support.first + i] * factor
+    return to_spectra(padded)
+
+
+@allocating
+def _live_terms(
+    chain: StateChain, spectra: Spectra, roots: _Roots, damping: float, negligible: float
+) -> _Terms:
+    """Return the `_Terms` before any run is added. `spectra` becomes their `of_run`.
+
+    A run multiplies |φₙ|² by at most r max |φ|² + (1 - r) mean |φ|², over the states, where r is the
+    persistence. Frequencies at which that is `negligible` are left out.
+    """
     states, half = chain.weight.size, roots.points // 2
-    padded, moduli = zeros(states, roots.points), filled(half + 1, 0.0)
-    for k in range(states):
-        for i in range(support.width + 1):
-            padded[k, i] = chain.masses[k, support.first + i]
-    spectra, total, live = to_spectra(padded), 0.0, 0
-    for k in range(states):
-        total += chain.weight[k] * spectra[k, 0].real
-        for j in range(half + 1):
-            moduli[j] += chain.weight[k] * squared_modulus(spectra[k, j])
-    of_sum = np.empty((states + 2, half), np.complex128)
-    for j in range(1, half + 1):
-        if moduli[j] > negligible:
-            # For j and its mirror image; the middle frequency has none.
-            root, moduli[live] = _root(roots, j), j
-            factor = complex(-1, -(1 + root.real) / root.imag) if j < half else -0.5
+    frequency, of_sum = filled(half + 1, 0.0), np.empty((states + 2, half + 1), np.complex128)
+    growth, live = np.expm1(damping), 0
+    for j in range(half + 1):
+        mean = largest = 0.0
+        for k in range(states):
+            mean += chain.weight[k] * squared_modulus(spectra[k, j])
+            largest = max(largest, squared_modulus(spectra[k, j]))
+        if mean + chain.persistence * (largest - mean) > negligible:
+            # z - 1, with every digit: for a root ω, the real part of ω - 1 is -|ω - 1|²/2.
+            chord = _root(roots, j) - 1
+            chord = complex(-0.5 * squared_modulus(chord), chord.imag)
+            mirrored = 2.0 if 0 < j < half else 1.0
+            factor = scaled(mirrored, inverse_of(scaled(1 + growth, chord) + growth))
             for k in range(states):
-                spectra[k, live], of_sum[k, live] = scaled(1 / total, spectra[k, j]), factor
-            of_sum[states, live], live = factor, live + 1
-    return _Terms(moduli[:live], spectra, of_sum)
+                spectra[k, live], of_sum[k, live] = spectra[k, j], factor
+            frequency[live], of_sum[states, live] = j, factor
+            live += 1
+    return _Terms(frequency[:live], spectra, of_sum)
 
 
 @inlined
@@ -178,76 +208,132 @@ def _power(base: complex, exponent: int) -> complex:
     return result
 
 
-class _Range(NamedTuple):
-    """The values of the sum from `above` + `fraction` up to, and without, `stop`."""
+class _Threshold(NamedTuple):
+    """A threshold between the whole numbers b and b + 1, as weights on zᵇ and zᵇ⁺¹."""
 
-    above: int
-    fraction: float
-    stop: int
+    whole: int  # b
+    on_whole: float
+    on_next: float
 
 
 @inlined
-def _contribution(term: complex, roots: _Roots, j: int, wanted: _Range) -> float:
-    """Return what the frequency j adds to N times the probability of the `wanted` range."""
-    lower = _root(roots, j * wanted.above)
-    if wanted.fraction:
-        lower += scaled(wanted.fraction, product(lower, _root(roots, j) - 1))
-    return product(term, _root(roots, j * wanted.stop) - lower).real
+def _contribution(term: complex, roots: _Roots, j: int, threshold: _Threshold) -> float:
+    """Return what the frequency j adds to the probability that the sum is below the threshold."""
+    power = _root(roots, j * threshold.whole)
+    weighted = scaled(threshold.on_whole, power)
+    if threshold.on_next:
+        weighted += scaled(threshold.on_next, product(power, _root(roots, j)))
+    return product(term, weighted).real
 
 
 @nonallocating
 def _add_independent_runs(
-    terms: _Terms, live: int, runs: int, roots: _Roots, wanted: _Range, negligible: float
+    terms: _Terms, live: int, runs: int, roots: _Roots, threshold: _Threshold, negligible: float
 ) -> tuple[float, int]:
     """Add so many independent runs to the first `live` terms, and drop the negligible ones.
 
-    Returns the sum of the terms' contributions to the `wanted` range, and how many terms stay live.
+    Returns the sum of the terms' contributions at the `threshold`, and how many terms stay live.
     """
     frequency, of_run, of_sum = terms.frequency, terms.of_run[0], terms.of_sum[0]
     total, kept = 0.0, 0
     for at in range(live):
         term = product(of_sum[at], _power(of_run[at], runs))
         if squared_modulus(term) > negligible:
-            total += _contribution(term, roots, int(frequency[at]), wanted)
+            total += _contribution(term, roots, int(frequency[at]), threshold)
             slot, kept = np.uint64(kept), kept + 1
             frequency[slot], of_run[slot], of_sum[slot] = frequency[at], of_run[at], term
     return total, kept
 
 
+@inlined
+def _mean_square(chain: StateChain, terms: _Terms, at: int) -> float:
+    """Return the squared modulus of one term, averaged over the first run's state."""
+    total = 0.0
+    for k in range(chain.weight.size):
+        total += chain.weight[k] * squared_modulus(terms.of_sum[k, at])
+    return total
+
+
 @with_fused_multiply_add
+def _advance_block(
+    chain: StateChain, terms: _Terms, first: int, stop: int, runs: int, negligible: float
+) -> int:
+    """Add so many runs of the chain to the terms from `first` to `stop`, and return a new `stop`.
+
+    The terms from there on have become negligible, and are now 0.
+    """
+    states = chain.weight.size
+    mixture, redrawn = terms.of_sum[states, first:], terms.of_sum[states + 1, first:]
+    live = stop - first
+    for _ in range(runs):
+        for at in range(live):
+            redrawn[at], mixture[at] = scaled(1 - chain.persistence, mixture[at]), 0j
+        for k in range(states):
+            of_run, of_sum = terms.of_run[k, first:], terms.of_sum[k, first:]
+            weight = chain.weight[k]
+            for at in range(np.uint64(live)):
+                value = product(of_run[at], scaled(chain.persistence, of_sum[at]) + redrawn[at])
+                of_sum[at] = value
+                mixture[at] += scaled(weight, value)
+        while live and _mean_square(chain, terms, first + live - 1) <= negligible:
+            live -= 1
+            for k in range(states + 1):
+                terms.of_sum[k, first + live] = 0j
+        if not live:
+            break
+    return first + live
+
+
+@nonallocating
 def _add_chained_runs(
     chain: StateChain,
     terms: _Terms,
     live: int,
     runs: int,
     roots: _Roots,
-    wanted: _Range,
+    threshold: _Threshold,
     negligible: float,
 ) -> tuple[float, int]:
     """Add so many runs of the chain to the first `live` terms, and drop negligible last ones.
 
-    Returns the sum of the terms' contributions to the `wanted` range, with the first run's state
+    Returns the sum of the terms' contributions at the `threshold`, with the first run's state
     drawn by weight, and how many terms stay live.
     """
-    states, total = chain.weight.size, 0.0
-    mixture, redrawn = terms.of_sum[states], terms.of_sum[states + 1]
-    for _ in range(runs):
-        for at in range(live):
-            redrawn[at], mixture[at] = scaled(1 - chain.persistence, mixture[at]), 0j
-        for k in range(states):
-            of_run, of_sum, weight = terms.of_run[k], terms.of_sum[k], chain.weight[k]
-            for at in range(np.uint64(live)):
-                value = product(of_run[at], scaled(chain.persistence, of_sum[at]) + redrawn[at])
-                of_sum[at] = value
-                mixture[at] += scaled(weight, value)
-        modulus = 0.0
-        while live and modulus <= negligible:
-            for k in range(states):
-                modulus += chain.weight[k] * squared_modulus(terms.of_sum[k, live - 1])
-            live, modulus = (live - 1, 0.0) if modulus <= negligible else (live, modulus)
+    mixture, total, kept = terms.of_sum[chain.weight.size], 0.0, 0
+    for first in range(0, live, _BLOCK):
+        stop = _advance_block(chain, terms, first, min(first + _BLOCK, live), runs, negligible)
+        for at in range(first, stop):
+            total += _contribution(mixture[at], roots, int(terms.frequency[at]), threshold)
+            kept = at + 1
+    return total, kept
+
+
+@inlined
+def _forget_states(terms: _Terms, live: int, persistence: float, negligible: float) -> None:
+    """Turn a chain's terms into those of independent runs, which grow as they did in the last run.
+
+    A run multiplies the states' terms by a matrix whose second eigenvalue is at most √r, for the
+    persistence r. Once that one's powers are negligible, only the first eigenvalue is left.
+    """
+    mixture, redrawn = terms.of_sum[-2], terms.of_sum[-1]
+    largest = squared_modulus(mixture[0]) / squared_modulus(redrawn[0])  # at frequency 0
     for at in range(live):
-        total += _contribution(mixture[at], roots, int(terms.frequency[at]), wanted)
-    return total, live
+        ratio = 0j
+        if min(squared_modulus(mixture[at]), squared_modulus(redrawn[at])) > negligible:
+            ratio = product(mixture[at], inverse_of(redrawn[at]))
+            # A term that is all but negligible has a noisy ratio, and must not grow by it.
+            ratio = scaled(np.sqrt(min(largest / squared_modulus(ratio), 1.0)), ratio)
+        terms.of_run[0, at], terms.of_sum[0, at] = scaled(1 - persistence, ratio), mixture[at]
+
+
+@nonallocating
+def _stretch_for_damping(tolerance: float, runs: float) -> float:
+    """Return how many times N must exceed the range of the sum, if exp(-aN) is the `tolerance`.
+
+    Over that range the damping magnifies rounding, which must stay under the tolerance too.
+    """
+    spare_digits = np.log(tolerance / (runs * _EPSILON))
+    return max(-np.log(tolerance) / spare_digits, 1.0) if spare_digits > 0 else np.inf
 
 
 @allocating
@@ -265,33 +351,57 @@ def tails_of_sums(
     remaining tails are NaN. Between whole thresholds it interpolates. The error is under 5 times
     the `tolerance`.
     """
-    most_runs, log_odds, states = runs[runs.size - 1], -np.log(tolerance), chain.weight.size
+    most_runs, states = runs[runs.size - 1], chain.weight.size
     support = _support_of(chain, tolerance / most_runs)
-    start, stop = _likely_range(most_runs, support, chain.persistence, log_odds)
-    roots = _roots_for(max(stop - start, support.width + 1))
-    fewest_factors = runs[0] if states == 1 else 1.0  # times that a small φ is multiplied in
-    terms = _live_terms(chain, support, roots, (tolerance / roots.points) ** (2 / fewest_factors))
+    # A chain's upper tail is long, and is damped away. That of independent runs is spanned by N.
+    stretch = _stretch_for_damping(tolerance, most_runs)
+    is_damped = states > 1 and stretch <= _MOST_STRETCH
+    decay = -np.log(tolerance) if is_damped else 1.0  # aN
+    log_odds = decay - np.log(tolerance)
+
+    # Thresholds outside the likely range are settled at once, and are NaN in `limits`.
+    limits, fewest_runs, span = filled(runs.size, np.nan), np.inf, 0.0
+    for i in range(runs.size):
+        least, greatest = _likely_range(runs[i], support, chain.persistence, log_odds)
+        limit = tails[i] - support.first * runs[i] + 1  # S is within the threshold if S < limit
+        tails[i] = 1.0 if limit <= least else 0.0
+        if least < limit < greatest + 1:
+            limits[i], fewest_runs = limit, min(fewest_runs, runs[i])
+            span = max(span, limit + 1 - least, 0.0 if is_damped else greatest + 1 - limit)
+    if span == 0:
+        return _WORK_PER_TAIL * runs.size
+
+    roots = _roots_for(max(int(span * (stretch if is_damped else 1.0)), support.width) + 1)
+    damping = decay / roots.points
+    negligible = tolerance * np.exp(-damping * span)
+    spectra = _damped_spectra(chain, support, roots.points, damping)
+    terms = _live_terms(
+        chain, spectra, roots, damping, (negligible / roots.points) ** (2 / fewest_runs)
+    )
+    # After so many runs, a chain has forgotten its start.
+    memory = int(2 * np.log(negligible) / np.log(chain.persistence)) + 1 if states > 1 else 0
     live, reached, work = terms.frequency.size, 0, _WORK_PER_POINT * roots.points * states
     for i in range(runs.size):
         if work > budget:
             tails[i] = np.nan
+        if work > budget or np.isnan(limits[i]):
             continue
-        start, stop = _likely_range(runs[i], support, chain.persistence, log_odds)
-        threshold = tails[i] - support.first * runs[i]
-        if not start - 1 < threshold < stop - 1:
-            tails[i] = 1.0 if threshold < start else 0.0
-            continue
-        above, more = int(threshold + 1), int(runs[i]) - reached
-        wanted = _Range(above, threshold + 1 - above, stop)
-        if autocorrelated is not None and states > 1:
+        whole, more = int(limits[i]), int(runs[i]) - reached
+        scale = np.exp(damping * (whole - runs[i] * support.mean)) / roots.points
+        fraction = limits[i] - whole
+        threshold = _Threshold(whole, scale * (1 - fraction), scale * fraction * np.exp(damping))
+        total = 0.0
+        if autocorrelated is not None and reached < memory:
+            chained = min(more, memory - reached)
             total, kept = _add_chained_runs(
-                chain, terms, live, more, roots, wanted, tolerance * tolerance
+                chain, terms, live, chained, roots, threshold, negligible**2
             )
-            work += more * (live + kept) / 2 * states / _STATES_PER_TERM
-        else:
-            total, kept = _add_independent_runs(
-                terms, live, more, roots, wanted, tolerance * tolerance
-            )
-        live, reached, work = kept, reached + more, work + live + _WORK_PER_TAIL
-        tails[i] = min(max((stop - above - wanted.fraction + total) / roots.points, 0.0), 1.0)
+            work += chained * (live + kept) / 2 * states / _STATES_PER_TERM
+            live, more = kept, more - chained
+            if reached + chained == memory:
+                _forget_states(terms, live, chain.persistence, negligible**2)
+        if more or reached >= memory:
+            total, live = _add_independent_runs(terms, live, more, roots, threshold, negligible**2)
+        reached, work = int(runs[i]), work + live + _WORK_PER_TAIL
+        tails[i] = min(max(1 + 1 / np.expm1(decay) - total, 0.0), 1.0)
     return work
