@@ -50,6 +50,7 @@ class Chain:
             self.weight, self.one = truth.conditions(case.yields, lot)
         else:
             self.weight, self.one = np.ones(1), truth.distribution(case.yields, lot)[None]
+        self.one = truth.reworked(self.one, case.plant.rework_share)
         v = allowance(case.plant, lot)
         self.parts, self.drop = v.denominator, v.numerator
         self.mean = self.weight @ self.one @ np.arange(lot + 1)

@@ -92,9 +92,29 @@ def test_result_files_with_every_option(pattern, version):
     name, case = pattern.format(version), eq.load_study(released.STUDY_FILES[version])
     assert eq.load_study(truth.DATA / name) == case
     with eq.open_result(truth.DATA / name) as stored:
-        best, fresh = eq.optima(stored) if "lattice" in name else stored, eq.optimize(case)
         assert stored.attrs["format_version"] == version
-        assert best["profit"].attrs["units"] == "EUR/hour"
-        for variable in best.data_vars:
-            slack = GRIDDED.get(variable, 1e-11)
-            np.testing.assert_allclose(best[variable], fresh[variable], 1e-10, slack)
+        fresh, parts = eq.optimize(case), [{}]
+        if version == 3:  # the rest was written with a substitute for the distribution after rework
+            parts = [{"rework_share": [0]}, {"service": ["normal"]}]
+        for part in parts:
+            best = eq.optima(stored.sel(part)) if "lattice" in name else stored.sel(part)
+            assert best["profit"].attrs["units"] == "EUR/hour"
+            for variable in best.data_vars:
+                slack = GRIDDED.get(variable, 1e-11)
+                np.testing.assert_allclose(best[variable], fresh.sel(part)[variable], 1e-10, slack)
+
+
+@pytest.mark.parametrize("name", ["lattice-3.nc", "lattice-3.zarr"])
+def test_a_lattice_with_the_substitute_for_rework_keeps_its_values(name):
+    with eq.open_result(truth.DATA / name) as stored:
+        with pytest.warns(UserWarning, match="earlier epqsweep") as caught:
+            best = eq.optima(stored)
+        assert len({str(x.message) for x in caught}) == 1
+        with eq.open_result(truth.DATA / "optimum-3.nc") as then:
+            for x in ("n", "lot_size", "feasible", "profit", "safety_stock", "defects_variance"):
+                np.testing.assert_allclose(best[x], then[x], 1e-10, GRIDDED.get(x, 0))
+        old = best.sel(rework_share=0.5, service="safety-stock")
+        assert old["shortage_probability"].isnull().all()
+        assert old["fill_rate"].notnull().all() == ("fill_rate" in stored)
+        with pytest.warns(UserWarning, match="not evaluated at its present labels"):
+            eq.optima(stored.sel(rework_share=[0.5]).assign_coords(rework_share=[0.4]))

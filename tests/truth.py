@@ -157,6 +157,12 @@ def distribution(yields, lot):
     return (1 - rho) * stats.binom.pmf(counts, lot, p) + rho * shock
 
 
+def reworked(masses, share):
+    """The distributions of the defects left, when each is reworked with this chance."""
+    counts = np.arange(masses.shape[-1])
+    return masses @ stats.binom.pmf(counts, counts[:, None], 1 - share) if share else masses
+
+
 def conditions(yields, lot, count=40):
     """Each condition's chance, and the distribution of a run in it. A beta's are Gauss's nodes."""
     counts = np.arange(lot + 1)
@@ -202,6 +208,7 @@ def shortages(case, most_runs, lot):
     )
     if keep:
         weights, laws = conditions(case.yields, lot)
+    laws = reworked(np.array(laws), case.plant.rework_share)
     joint, risks = weights[:, None], []
     for n in range(1, most_runs + 1):
         joint = np.array([np.convolve(row, one) for row, one in zip(joint, laws, strict=True)])

@@ -1,6 +1,7 @@
 """How scenarios reach the kernels: a table with one row per field and one column per scenario.
 
-A run's size is its length T or its lot, whichever the study gives.
+A run's size is its length T or its lot, whichever the study gives. The defect rates, ρ and the
+salvage price are those of the defects left after rework, except in a simulation's table.
 """
 
 from collections.abc import Mapping
@@ -27,7 +28,8 @@ class Fields(NamedTuple):
     shift_probability: int
     rho: int
     run_correlation: int
-    rework_share: int  # no kernel reads it: the fields above are those of the defects that are left
+    rework_share: int  # w
+    first_pass_rho: int  # ρ before rework
     tail_probability: int  # the smallest that a distribution on a grid must resolve
     items_per_size: int  # α if runs are sized by T, 1 if by lot
     price: int
@@ -37,6 +39,7 @@ class Fields(NamedTuple):
     setup_cost: int
     maintenance_cost: int
     backorder_cost: int
+    rework_cost: int  # only a simulation reads it: elsewhere it is within the salvage price
     exact_inventory: int  # 0 or 1
     max_run_time: int  # 0 for none
     service: int  # the rule's position in the list of rules; no kernel reads it
@@ -51,7 +54,7 @@ FIELDS = ROW._asdict()
 PROCESS_FIELDS = (
     *("production_rate", "demand_rate", "maintenance_time", "items_per_size", "tail_probability"),
     *("yield_model", "in_control_rate", "out_of_control_rate", "hazard", "theta"),
-    *("shift_probability", "rho", "run_correlation", "rework_share"),
+    *("shift_probability", "rho", "run_correlation", "rework_share", "first_pass_rho"),
 )
 _PROCESS_ROWS = sorted(FIELDS[name] for name in PROCESS_FIELDS)
 WHOLE = 1e-13  # Derived from rounding in αT: a lot this near a whole number, relatively, is one.
@@ -95,6 +98,8 @@ class YieldParameters(NamedTuple):
     shift_probability: float  # 1 - θ
     rho: float
     run_correlation: float  # r
+    remaining: float  # q = 1 - w, the share of the defects that rework leaves
+    first_pass_rho: float
 
 
 def table_of(fields: Mapping[str, Floats | float]) -> Floats:
@@ -168,6 +173,8 @@ def read_yields(table: Matrix, scenario: int | np.uint64) -> YieldParameters:
         shift_probability=table[ROW.shift_probability, scenario],
         rho=table[ROW.rho, scenario],
         run_correlation=table[ROW.run_correlation, scenario],
+        remaining=1 - table[ROW.rework_share, scenario],
+        first_pass_rho=table[ROW.first_pass_rho, scenario],
     )
 
 

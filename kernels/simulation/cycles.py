@@ -1,6 +1,7 @@
 """Monte Carlo of the plant itself. It shares no formula with the analytic kernels.
 
-Each kernel takes the table of one scenario.
+Each kernel takes the table of one scenario, with the defect rates and ρ of the first pass, and a
+salvage price that leaves out the cost of rework.
 """
 
 from typing import NamedTuple
@@ -48,18 +49,22 @@ def _state_handed_on(yields: YieldParameters, state: float, random: Random) -> f
 @inlined
 def _draw_run(
     yields: YieldParameters, lot: int, inherited: float, random: Random
-) -> tuple[int, float]:
-    """Return a run's random defects, and the latent state that it hands on, or NaN for none.
+) -> tuple[int, int, float]:
+    """Return a run's random defects left and reworked, and the latent state that it hands on.
 
-    `inherited` is what the run before handed on. The time taken does not grow with the lot.
+    `inherited` is what the run before handed on, or NaN for none. The time taken does not grow with
+    the lot.
     """
     state = draw_latent_state(yields, lot, random) if np.isnan(inherited) else inherited
-    return draw(yields, lot, state, random), _state_handed_on(yields, state, random)
+    left = first_pass = draw(yields, lot, state, random)
+    if yields.remaining < 1 and first_pass > 0:
+        left = random.binomial(first_pass, yields.remaining)
+    return left, first_pass - left, _state_handed_on(yields, state, random)
 
 
 @inlined
 def _earnings(plant: Plant, runs: int, lot: int, defects: int, area: float) -> float:
-    """Return one cycle's revenue less its costs, given its defects and the area under its stock."""
+    """Return one cycle's revenue less its costs but rework, given its defects and stock's area."""
     made = runs * lot
     return (
         plant.price * (made - defects)
@@ -82,10 +87,10 @@ def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: Out
     run_time = lot / plant.production_rate
     for cycle in range(out.shape[1]):
         stock = area = 0.0
-        defects, early, behind, inherited = 0, False, False, np.nan
+        defects, reworked, early, behind, inherited = 0, 0, False, False, np.nan
         for done in range(1, runs + 1):
-            run_defects, inherited = _draw_run(yields, lot, inherited, random)
-            defects += run_defects
+            run_defects, run_reworked, inherited = _draw_run(yields, lot, inherited, random)
+            defects, reworked = defects + run_defects, reworked + run_reworked
             area += run_time * (stock + 0.5 * (lot - demand * run_time))
             stock += lot - demand * run_time
             sold = demand * done * (run_time + stop)  # by the end of the next stop
@@ -98,7 +103,8 @@ def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: Out
         # As in the model, a cycle that falls short ends early and its triangle still counts.
         rundown = stock / demand
         area += 0.5 * stock * rundown
-        out[INDEPENDENT_ROW.earnings, cycle] = _earnings(plant, runs, lot, defects, area)
+        rework = table[ROW.rework_cost, 0] * reworked
+        out[INDEPENDENT_ROW.earnings, cycle] = _earnings(plant, runs, lot, defects, area) - rework
         out[INDEPENDENT_ROW.length, cycle] = runs * run_time + (runs - 1) * stop + rundown
         out[INDEPENDENT_ROW.ends_short, cycle] = np.float64(behind)
         out[INDEPENDENT_ROW.short_after_a_stop, cycle] = np.float64(early)
@@ -138,7 +144,7 @@ def simulate_consecutive(
     backorder_cost = table[ROW.backorder_cost, 0]
     for cycle in range(out.shape[1]):
         area_on_hand = area_backlog = time_out = length = 0.0
-        defects, lowest = 0, net
+        defects, reworked, lowest = 0, 0, net
         for phase in range(2 * runs + 1):
             if phase == 2 * runs:  # idle, until net stock is back at the safety stock
                 time, good = max(net - safety_stock, 0.0) / demand, 0
@@ -146,16 +152,17 @@ def simulate_consecutive(
                 time, good = stop, 0
                 area_on_hand += defects * stop if phase < 2 * runs - 1 else 0.0
             else:
-                run_defects, inherited = _draw_run(yields, lot, inherited, random)
+                run_defects, run_reworked, inherited = _draw_run(yields, lot, inherited, random)
                 time, good = run_time, lot - run_defects
                 area_on_hand += (defects + 0.5 * run_defects) * run_time
-                defects += run_defects
+                defects, reworked = defects + run_defects, reworked + run_reworked
             end = net + good - demand * time
             above, below, time_below = _areas(net, end, time)
             area_on_hand, area_backlog = area_on_hand + above, area_backlog + below
             time_out, length = time_out + time_below, length + time
             net, lowest = end, min(lowest, end)
         earnings = _earnings(plant, runs, lot, defects, area_on_hand)
+        earnings -= table[ROW.rework_cost, 0] * reworked
         caught_up = net >= safety_stock - rounding
         if caught_up:
             net = safety_stock
@@ -170,7 +177,7 @@ def simulate_consecutive(
 
 @kernel
 def draw_defects(table: Matrix, lot: int, random: Random, out: OutVector) -> None:
-    """Write the random defects of consecutive runs of one lot to `out`."""
+    """Write the random defects left after rework in consecutive runs of one lot to `out`."""
     yields, inherited = read_yields(table, 0), np.nan
     for run in range(out.size):
-        out[run], inherited = _draw_run(yields, lot, inherited, random)
+        out[run], _, inherited = _draw_run(yields, lot, inherited, random)

@@ -1,7 +1,7 @@
 """The correlated binomial in which each run draws its own defect rate from a beta distribution.
 
 That rate is the run's latent state. At ρ = 0 this is the binomial, and ρ = 1 is left to the common
-shock.
+shock. Rework multiplies the rate by q = 1 - w.
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ from .histogram import (
     BinLayout,
     Curvature,
     Histogram,
+    bulk_after_rework,
     bulk_of,
     edges_dense_near,
     empty_histogram,
@@ -22,9 +23,11 @@ from .histogram import (
     whole_range,
     write_beta_binomial,
 )
+from .reworked import write_reworked
 
 HAS_CLOSED_FORM = True
 _LEAST_RHO = 1e-200  # Derived: below it a beta's parameters near overflow, and its rate is p.
+_NEGLIGIBLE = 1e-100  # Derived: with pρ below it, the ratios in `write_reworked` near overflow.
 
 
 @inlined
@@ -53,18 +56,24 @@ def least_relative_variances(yields: YieldParameters, low: Run, lot: float) -> t
 @inlined
 def extent(yields: YieldParameters, lot: float) -> tuple[float, float]:
     """Return the fewest and the most defects that have more than a negligible probability."""
-    mean, _, reach = bulk_of(lot, yields.in_control_rate, yields.rho)
-    return whole_range(mean - reach, mean + reach, lot)
+    tail_rho = yields.remaining * yields.first_pass_rho
+    mean, _, reach = bulk_after_rework(lot, yields.in_control_rate, yields.rho, tail_rho)
+    spoiled = bulk_of(lot, yields.remaining, 0.0)  # a run whose first pass is all defective
+    return whole_range(mean - reach, min(mean + reach, spoiled.mean + spoiled.reach), lot)
 
 
 @allocating
 def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histogram:
     """Return the histogram of a lot's defects, with one row of masses."""
-    bulk, (low, high) = bulk_of(lot, yields.in_control_rate, yields.rho), extent(yields, lot)
-    histogram = empty_histogram(
-        BinLayout(low, high, bulk, bulk, np.inf, yields.rho > 0), lot, fineness
-    )
-    write_beta_binomial(histogram, lot, yields.in_control_rate, yields.rho, histogram.mass[0])
+    rate, (low, high) = yields.in_control_rate, extent(yields, lot)
+    bulk = bulk_of(lot, rate, yields.rho)
+    end = bulk_of(lot, yields.remaining, 0.0) if yields.rho > 0 else bulk
+    layout = BinLayout(low, high, bulk, end, np.inf, yields.rho > 0)
+    histogram = empty_histogram(layout, lot, fineness)
+    if yields.remaining < 1 and rate * yields.rho > _NEGLIGIBLE:
+        write_reworked(histogram, lot, yields)
+    else:
+        write_beta_binomial(histogram, lot, rate, yields.rho, histogram.mass[0])
     return histogram
 
 
@@ -85,16 +94,16 @@ def by_latent_state(
 ) -> Histogram:
     """Return the histogram with a row for each of `LATENT_STATES` defect rates.
 
-    The rates are spaced in arcsin √rate, in which sampling noise is the same everywhere. They lie
-    densest where the mean defects are `focus`.
+    The first pass's rates are spaced in arcsin √rate, in which sampling noise is the same
+    everywhere. They lie densest where the mean defects are `focus`.
     """
-    rate, concentration = yields.in_control_rate, (1 - yields.rho) / yields.rho
-    reach = (
-        bulk_of(1 / yields.rho**2, rate, yields.rho).reach * yields.rho**2
-    )  # of a lot with no noise
+    remaining, rho = yields.remaining, yields.first_pass_rho
+    rate, concentration = yields.in_control_rate / remaining, (1 - rho) / rho
+    reach = bulk_of(1 / rho**2, rate, rho).reach * rho**2  # of a lot with no noise
     first, last = np.arcsin(np.sqrt(max(rate - reach, 0))), np.arcsin(np.sqrt(min(rate + reach, 1)))
     log_priors, rates = filled(LATENT_STATES, 0.0), filled(LATENT_STATES, 0.0)
-    angles = edges_dense_near(np.arcsin(np.sqrt(min(max(focus / lot, 0), 1))), first, last)
+    focus_rate = min(max(focus / (remaining * lot), 0), 1)
+    angles = edges_dense_near(np.arcsin(np.sqrt(focus_rate)), first, last)
     for j in range(LATENT_STATES):
         low, high = np.sin(angles[j]) ** 2, np.sin(angles[j + 1]) ** 2
         rates[j] = np.sin(0.5 * (angles[j] + angles[j + 1])) ** 2
@@ -104,6 +113,7 @@ def by_latent_state(
         log_priors[j] += _log_mean_power(
             1 - high, 1 - rates[j], 1 - low, (1 - rate) * concentration
         )
+        rates[j] *= remaining
     joint = split_by_state(histogram, lot, log_priors, rates, filled(LATENT_STATES, 1.0))
     return Histogram(histogram.start, histogram.width, joint)
 

@@ -1,6 +1,7 @@
 """The correlated binomial in which, with probability ρ, a run is all good or all bad.
 
-Its latent state is one of three defect rates: 0, p or 1. Its moments are the beta-binomial's.
+Its latent state is one of three defect rates: 0, p or 1. Rework multiplies each by q = 1 - w. Its
+moments are the beta-binomial's.
 """
 
 import numpy as np
@@ -30,27 +31,31 @@ moments, curvature, least_relative_variances, draw = (
 @inlined
 def extent(yields: YieldParameters, lot: float) -> tuple[float, float]:
     """Return the fewest and the most defects that have more than a negligible probability."""
-    return (0.0, lot) if yields.rho > 0 else beta.extent(yields, lot)
+    spoiled = bulk_of(lot, yields.remaining, 0.0)
+    with_shocks = whole_range(0.0, spoiled.mean + spoiled.reach, lot)
+    return with_shocks if yields.rho > 0 else beta.extent(yields, lot)
 
 
 @allocating
 def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histogram:
-    """Return the histogram of a lot's defects: a binomial's bins, and one more at either end.
+    """Return the histogram of a lot's defects: the binomials' bins, and one more at either end.
 
-    Those two hold the runs that are all good and all bad.
+    Those two hold the runs that are all good and all bad. After rework the last is empty.
     """
-    rate = yields.in_control_rate
-    bulk = bulk_of(lot, rate, 0.0)
-    low, high = whole_range(bulk.mean - bulk.reach, bulk.mean + bulk.reach, lot)
-    usual = empty_histogram(BinLayout(low, high, bulk, bulk, np.inf, False), lot, fineness)
-    write_beta_binomial(usual, lot, rate, 0.0, usual.mass[0])
-    last = usual.start.size + 1
+    usual = highest = bulk_of(lot, yields.in_control_rate, 0.0)
+    if yields.remaining < 1 and yields.rho > 0:
+        highest = bulk_of(lot, yields.remaining, 0.0)
+    top = max(usual.mean + usual.reach, highest.mean + highest.reach)
+    low, high = whole_range(min(usual.mean - usual.reach, highest.mean - highest.reach), top, lot)
+    inner = empty_histogram(BinLayout(low, high, usual, highest, np.inf, False), lot, fineness)
+    last = inner.start.size + 1
     histogram = Histogram(filled(last + 1, 0.0), filled(last + 1, 1.0), zeros(1, last + 1))
     for i in range(1, last):
-        histogram.start[i], histogram.width[i] = usual.start[i - 1], usual.width[i - 1]
-        histogram.mass[0, i] = usual.mass[0, i - 1] * (1 - yields.rho)
-    histogram.mass[0, 0] = yields.rho * (1 - rate)
-    histogram.start[last], histogram.mass[0, last] = lot, yields.rho * rate
+        histogram.start[i], histogram.width[i] = inner.start[i - 1], inner.width[i - 1]
+    histogram.start[last] = lot
+    joint = by_latent_state(yields, lot, histogram, 0.0).mass
+    for i in range(last + 1):
+        histogram.mass[0, i] = joint[0, i] + joint[1, i] + joint[2, i]
     return histogram
 
 
@@ -58,11 +63,20 @@ def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histog
 def by_latent_state(
     yields: YieldParameters, lot: float, histogram: Histogram, focus: float
 ) -> Histogram:
-    """Return the histogram with three rows: for all good, binomial and all bad runs."""
+    """Return the histogram with three rows: for a first pass all good, binomial and all bad."""
+    rho, rate = yields.first_pass_rho, yields.in_control_rate / yields.remaining
     last = histogram.start.size - 1
     joint = zeros(3, last + 1)
+    inner = Histogram(histogram.start[1:last], histogram.width[1:last], joint)
+    joint[0, 0] = rho * (1 - rate)
+    write_beta_binomial(inner, lot, yields.in_control_rate, 0.0, joint[1][1:last])
+    if yields.remaining < 1 and yields.rho > 0:
+        write_beta_binomial(inner, lot, yields.remaining, 0.0, joint[2][1:last])
+    else:
+        joint[2, last] = 1.0
     for i in range(last + 1):
-        joint[(i > 0) + (i == last), i] = histogram.mass[0, i]
+        joint[1, i] *= 1 - rho
+        joint[2, i] *= rho * rate
     return Histogram(histogram.start, histogram.width, joint)
 
 

@@ -65,6 +65,13 @@ def bulk_of(lot: float, rate: float, rho: float) -> Bulk:
 
 
 @inlined
+def bulk_after_rework(lot: float, rate: float, rho: float, tail_rho: float) -> Bulk:
+    """Return the `Bulk` with a beta-binomial's moments, and the longer tails of `tail_rho`."""
+    mean, deviation, reach = bulk_of(lot, rate, rho)
+    return Bulk(mean, deviation, reach + _ITEMS * (lot - 1) * (tail_rho - rho) * (deviation > 0))
+
+
+@inlined
 def whole_range(low: float, high: float, lot: float) -> tuple[float, float]:
     """Return an interval widened to whole numbers, and kept within 0 and the lot."""
     return np.floor(max(low, 0.0)), np.ceil(min(high, lot))
@@ -78,7 +85,7 @@ class BinLayout(NamedTuple):
     first: Bulk
     second: Bulk
     widest: float
-    long_tailed: bool  # the first bulk is a beta's, which may also be steep at 0 and at the lot
+    long_tailed: bool  # the first bulk is a beta's, which may be steep at 0 and at the second bulk
 
 
 @inlined
@@ -95,7 +102,9 @@ def _next_edge(layout: BinLayout, lot: float, fineness: float, edge: float) -> f
     if layout.long_tailed:
         mean, deviation, _ = layout.first
         width = max(_OF_DEVIATION * deviation, _OF_TAIL * abs(edge - mean))
-        width = min(width, _OF_END * min(edge, lot - edge))
+        end = layout.second
+        near_end = max(_OF_DEVIATION * end.deviation, _OF_END * abs(end.mean - edge))
+        width = min(min(width, _OF_END * edge), min(near_end, _width_near(end, edge)))
     else:
         width = min(_width_near(layout.first, edge), _width_near(layout.second, edge))
     width = np.floor(min(width, layout.widest) * (1 / fineness))

@@ -13,6 +13,8 @@ Each function takes the model's `YieldParameters` first.
     draw(lot, state, random)            the random defects of a run in that state
     HAS_CLOSED_FORM                     whether its moments are (13), which `closed_form.py` solves
 
+The two draws are of the first pass. The other functions are of the defects left after rework.
+
 The searches rely on this: given its latent state, a run's items are independent, and a later one is
 no less likely to be defective. So m is convex in y with m(0) = 0, and y - m never falls. Nor may
 σ² or κ.

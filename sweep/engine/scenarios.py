@@ -11,7 +11,7 @@ from ..errors import InputError, quoted
 from ..kernels.model.fields import FIELDS, PROCESS_FIELDS, ROW
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.moments import fill_lots
-from ..model.grades import without_grades
+from ..model.grades import without_grades, without_seconds
 from ..model.options import numbered
 from ..model.parameters import PLANT
 from ..model.services import SERVICES
@@ -34,6 +34,7 @@ _CHECKSUM_FIELDS = (
     "run_correlation",
     "max_run_time",
     "rework_share",
+    "reworked_distribution",
 )
 # The fields that add nothing to the checksum when 0, just as when the study leaves them out.
 _ZERO_IF_ABSENT = _CHECKSUM_FIELDS[_CHECKSUM_FIELDS.index("run_correlation") :]
@@ -76,6 +77,11 @@ class Scenarios:
         self._checksum_values = dict(self.fields)
         if "distribution" in values:
             self._checksum_values["common_shock"] = 1.0 * (values["distribution"] == "common-shock")
+        if "rework_share" in values and "rho" in values:
+            # Earlier releases gave these scenarios a substitute distribution, and no such term.
+            thinned = values["rework_share"] * values["rho"] * values["defect_rate"] > 0
+            uses_it = _NEEDS_WHOLE_LOTS[rule_codes]
+            self._checksum_values["reworked_distribution"] = 1.0 * (thinned & uses_it)
         self.autocorrelated = bool(np.any(self.fields.get("run_correlation", 0)))
         # Whether some scenario takes the whole lot nearest to αT.
         self.rounds = self.by_time and bool(_NEEDS_WHOLE_LOTS[rule_codes].any())
@@ -110,6 +116,20 @@ class Scenarios:
             if np.size(values := self._checksum_values.get(name, 0.0)) > 1:
                 total = total + _checksum_term(name, self._part(values, block))
         return np.broadcast_to(total, shape_of(block, self.sizes))
+
+    def checksum_with_substitute(self, block: Block) -> Floats:
+        """Return the `checksum` of releases that approximated the distribution after rework."""
+        name = "reworked_distribution"
+        flags = self._part(self._checksum_values.get(name, 0.0), block)
+        return self.checksum(block) - _checksum_term(name, flags)
+
+    def first_pass_fields(self) -> dict[str, Floats | float]:
+        """Return the fields in which a simulation's table differs, as it draws the rework too."""
+        values = without_seconds(self.space.values())
+        return {
+            **self.study.yields._kernel_fields(values),
+            "salvage_price": values["salvage_price"],
+        }
 
     @functools.cached_property
     def _fixed_checksum(self) -> float:

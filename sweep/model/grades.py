@@ -1,7 +1,8 @@
 """Quality grades: each defect is reworked, sold as a second, or scrapped, independently.
 
-What is left after rework is the same yield model with fewer defects, and each of those fetches
-the grades' average. So the kernels know nothing of grades. docs/grades.md has the formulas.
+What is left after rework has the moments of the same yield model with fewer defects, and each of
+those fetches the grades' average. Only the distribution of a correlated binomial needs more: w, and
+the ρ of the first pass. docs/grades.md has the formulas.
 """
 
 from collections.abc import Mapping
@@ -45,25 +46,34 @@ def check_shares(values: Mapping[str, Any]) -> None:
         )
 
 
-def without_grades(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the parameters of an equivalent study that has no rework and no seconds.
+def _sales_per_defect(values: Mapping[str, Any]) -> Any:
+    """Return the mean revenue from seconds and scrap, per defect of the first pass."""
+    reworked, seconds = (values.get(name, 0.0) for name in PRICE_OF_SHARE)
+    scrap = 1 - reworked - seconds
+    return seconds * values.get("seconds_price", 0.0) + scrap * values["salvage_price"]
 
-    The equivalent study has the same good items and the same profit. Its defects are those that
-    remain after rework, and its salvage price is their average net value.
+
+def without_seconds(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the parameters with a salvage price that is the average of seconds and scrap."""
+    remaining = 1 - values.get("rework_share", 0.0)
+    return {**values, "salvage_price": _sales_per_defect(values) / remaining}
+
+
+def without_grades(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the parameters of a study with no rework and no seconds, but the same two moments.
+
+    Its defects are those that remain after rework, and its salvage price is their average net
+    value. The ρ that was given is kept as `first_pass_rho`.
     """
     if not has_grades(values):
         return dict(values)
-    reworked, seconds = (values.get(name, 0.0) for name in PRICE_OF_SHARE)
-    remaining = 1 - reworked
-    sales = (
-        seconds * values.get("seconds_price", 0.0) + (remaining - seconds) * values["salvage_price"]
-    )
-    rework_cost = reworked * values.get("rework_cost", 0.0)
-    changes = {"salvage_price": (sales - rework_cost) / remaining}
+    reworked = values.get("rework_share", 0.0)
+    remaining, rework_cost = 1 - reworked, reworked * values.get("rework_cost", 0.0)
+    changes = {"salvage_price": (_sales_per_defect(values) - rework_cost) / remaining}
     for name in values.keys() & _DEFECT_RATES:
         changes[name] = remaining * values[name]
     if "rho" in values:
-        rate = values["defect_rate"]
+        rate, changes["first_pass_rho"] = values["defect_rate"], values["rho"]
         changes["rho"] = values["rho"] * (remaining * (1 - rate) / (1 - remaining * rate))
     return {**values, **changes}
 

@@ -59,7 +59,7 @@ class YieldModel(ParameterSet):
     def _rare_event(self, scenario: Floats, lot: float) -> tuple[str, float]:
         """Return an event that a short simulation may miss, and its probability in one run.
 
-        `scenario` is one column of the kernels' table. A model with no such event gives "" and 0.
+        `scenario` is the column of a simulation's table. A model with no such event gives "" and 0.
         """
         return "", 0.0
 
@@ -171,13 +171,15 @@ class CorrelatedBinomial(YieldModel):
         return super()._options | {"distribution": self.distribution}
 
     def _kernel_fields(self, values: Mapping[str, Any]) -> dict[str, Floats | float]:
-        """Return the kernels' code for the distribution, and p, ρ and r."""
+        """Return the kernels' code for the distribution, p, r, and ρ after and before rework."""
         shock = values.get("distribution", self.distribution) == "common-shock"
-        shock = shock | (values["rho"] == 1)  # at ρ = 1 the two distributions are the same
+        first_pass_rho = values.get("first_pass_rho", values["rho"])
+        shock = shock | (first_pass_rho == 1)  # at ρ = 1 the two distributions are the same
         return {
             "yield_model": _either(shock, _SHOCK, _BETA),
             "in_control_rate": values["defect_rate"],
             "rho": values["rho"],
+            "first_pass_rho": first_pass_rho,
             "run_correlation": values.get("run_correlation", 0.0),
         }
 

@@ -8,7 +8,6 @@ from ..errors import InputError, counted, whole_number
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..kernels.simulation.cycles import draw_defects
-from ..model.grades import without_grades
 from ..model.options import holds_stock
 from ..model.study import Study
 from ..results.attributes import require
@@ -152,6 +151,8 @@ def _simulated_defects(policy: xr.Dataset, study: Study, cycles: int) -> Floats:
     drawable = yields._has_distribution and lot == round(lot) and policy["defects_variance"] > 0
     defects = np.empty((cycles if drawable else 0, int(policy["n"].item())))
     if defects.size:
-        table = table_of(yields._kernel_fields(without_grades(study.space.values())))
+        values = study.space.values()
+        reworked = values.get("rework_share", 0.0)
+        table = table_of({**yields._kernel_fields(values), "rework_share": reworked})
         draw_defects(table, int(lot), np.random.default_rng(1), defects.reshape(-1))
     return defects

@@ -1,7 +1,5 @@
 """What quality grades add to the measures of policies."""
 
-import warnings
-
 import numpy as np
 
 from ...kernels.runtime.compiler import Floats
@@ -29,20 +27,3 @@ def grade(scenarios: Scenarios, block: Block, lots: Floats, mean: Floats, out: A
             out[name] += values.get("rework_cost", 0.0) * outputs["reworked_output"]
     for name in out.keys() & outputs.keys():
         out[name][...] = outputs[name]
-
-
-def warn_of_rework(scenarios: Scenarios) -> None:
-    """Warn that the distribution of defects is approximate if rework meets a common shock.
-
-    Only rules that use the whole distribution need the warning: the two moments are exact.
-    """
-    values = scenarios.values
-    shock = values.get("distribution", "") == "common-shock"
-    if np.any(shock & (values.get("rework_share", 0) * values.get("rho", 0) > 0)):
-        warnings.warn(
-            "With rework_share, a common shock is modelled as happening less often but still "
-            "spoiling a whole run. This keeps the mean and variance of the defects right. If your "
-            "shocks happen just as often, and rework saves part of each spoiled run, a small "
-            "stock runs out more often than shown.",
-            stacklevel=2,
-        )

@@ -17,7 +17,6 @@ from ..blocks import BLOCK_SCENARIOS, Arrays, Block, Tiling, cut_into_blocks, sh
 from ..memory import require_memory
 from ..scenarios import Scenarios
 from ..service import rule_for
-from .grading import warn_of_rework
 
 MOST_SCENARIOS = 1e10  # So many optima take about an hour, and over a terabyte.
 
@@ -50,8 +49,6 @@ class Job(ABC):
                 "Sweep fewer values, or sample many parameters at once with sobol."
             )
         self.rule = rule_for(scenarios)
-        if self.rule.costly:
-            warn_of_rework(scenarios)
 
     @abstractmethod
     def fill(self, block: Block, out: Arrays) -> None:

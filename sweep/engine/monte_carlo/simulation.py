@@ -39,6 +39,7 @@ def simulate(
     Under a service rule that holds a stock, each cycle starts where the last one ended. Under the
     others, the cycles are independent and each starts with no stock. The stock is followed run by
     run whatever the study's `inventory` says, so compare with `assess` under inventory="exact".
+    With `rework_share`, each defect of a run's first pass is reworked by chance.
 
     Parameters
     ----------
@@ -116,13 +117,14 @@ def simulate(
     estimated += estimates.CONSECUTIVE if stocked.any() else ()
     names = [name + suffix for name in dict.fromkeys(estimated) for suffix in ("", "_stderr")]
     policy_names = ["n", "T", "lot_size", *job.rule.outputs]
+    fields = {**job.rule.fields, **job.scenarios.first_pass_fields()}
 
     def estimate(block: Block) -> list[float]:
         """Return the values of `names` for a block of one scenario."""
         runs, _, lot, *stock = (policy[name].isel(block).item() for name in policy_names)
         if not lot >= 1 or np.isnan([runs, *stock]).any():
             return [np.nan] * len(names)
-        table = job.rule.table(block)
+        table = job.scenarios.table(block, fields)
         arguments = table, int(runs), int(lot), cycles, used_seed
         if job.rule.rule_of(table).holds_stock:
             results = estimates.of_consecutive_cycles(*arguments, *stock)

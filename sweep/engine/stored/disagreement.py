@@ -1,7 +1,7 @@
 """What to report where a lattice no longer follows from the study that it records."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -26,6 +26,11 @@ _MOVED = (
 _INFEASIBLE = (
     "The lattice calls policies feasible that are not, as after editing or interpolating it. "
     "Optima among them are marked infeasible."
+)
+_OUTDATED = (
+    "The lattice was written by an earlier epqsweep, which only approximated the defects left "
+    "after rework. Its optima with rework show the stored values, and NaN for measures that were "
+    "not stored. Their stock and risk may be too high or too low. Run the study again."
 )
 _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-9, 1e-12  # Values that differ by less are the same.
 
@@ -61,6 +66,14 @@ def defer_to_lattice(
         values["profit"][mismatched] = np.where(moved, np.nan, stored_profit)[mismatched]
         for name in measures:
             values[name][mismatched] = np.nan
+
+
+def keep_stored(values: Arrays, stored: Mapping[str, Floats], outdated: Flags) -> None:
+    """Warn of the `outdated` optima, and replace their `values` by the `stored` ones."""
+    warnings.warn(_OUTDATED, stacklevel=2)
+    values["feasible"][outdated] = True
+    for name, numbers in stored.items():
+        values[name][outdated] = numbers[outdated]
 
 
 def same(computed: Floats, stored: Floats) -> Flags:

@@ -20,7 +20,7 @@ from ..checks.true_risk import with_measures
 from ..jobs.policy_job import PolicyJob
 from ..scenarios import Scenarios
 from ..service.rule import Choice
-from .disagreement import defer_to_lattice, same
+from .disagreement import defer_to_lattice, keep_stored, same
 from .stored_lattice import StoredLattice
 
 _FEWEST_BLOCK_CELLS = 1 << 18  # Speed only: smaller blocks spend their time in Python.
@@ -73,7 +73,8 @@ def optima(lattice: xr.Dataset, *, measures: Iterable[str] = ()) -> xr.Dataset:
     -----
     UserWarning
         If the lattice no longer follows from the study that it records, as after editing,
-        interpolating or relabelling. What is then unknown is NaN.
+        interpolating or relabelling. What is then unknown is NaN. Also if an earlier release wrote
+        it with an approximate distribution after rework: those optima keep their stored values.
 
     Examples
     --------
@@ -138,10 +139,13 @@ class ReductionJob(PolicyJob):
         """Compare the recomputed `values` with the lattice, and correct them where they differ."""
         assert choice.stored_profit is not None
         unknown = self.scenarios.take(self.unknown, block) > 0
-        moved = np.zeros(unknown.size, bool)
+        moved, outdated = np.zeros((2, unknown.size), bool)
         if CHECKSUM in self.stored.variables:  # format 1 has none
             stored = self.stored.near(self.stored.variables[CHECKSUM], block, choice)
             moved = ~(same(self.scenarios.checksum(block).ravel(), stored) | np.isnan(stored))
+            if moved.any():
+                earlier = same(self.scenarios.checksum_with_substitute(block).ravel(), stored)
+                outdated = moved & earlier & ~unknown & (choice.stored_profit > -np.inf)
         edited = (choice.stored_profit > -np.inf) & ~same(values["profit"], choice.stored_profit)
         costs = values["revenue_rate"] - values["production_cost_rate"] - values["profit"]
         edited &= ~(np.abs(values["profit"] - choice.stored_profit) < self.rule.accuracy * costs)
@@ -150,7 +154,15 @@ class ReductionJob(PolicyJob):
             stored = self.stored.near(self.stored.variables[name], block, choice)
             moved |= edited & ~same(values[str(name)], stored)
         measures = (*self.rule.outputs, *self.measures)
-        defer_to_lattice(values, choice.stored_profit, unknown, moved, edited, measures)
+        profit = np.where(outdated, -np.inf, choice.stored_profit)  # those are dealt with next
+        defer_to_lattice(values, profit, unknown, moved, edited, measures)
+        if outdated.any():
+            kept = {
+                name: np.full(outdated.size, np.nan) for name in measures if name not in MOMENTS
+            }
+            for name in self.stored.variables.keys() & kept.keys():
+                kept[str(name)] = self.stored.near(self.stored.variables[name], block, choice)
+            keep_stored(values, kept | {"profit": choice.stored_profit}, outdated)
 
     def _frame(self, lattice: xr.Dataset) -> xr.DataArray:
         """Return an array of zeros with the lattice's scenario dimensions and their labels."""
