@@ -42,16 +42,21 @@ def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histog
 
     Those two hold the runs that are all good and all bad. After rework the last is empty.
     """
-    usual = highest = bulk_of(lot, yields.in_control_rate, 0.0)
+    usual = spoiled = bulk_of(lot, yields.in_control_rate, 0.0)
     if yields.remaining < 1 and yields.rho > 0:
-        highest = bulk_of(lot, yields.remaining, 0.0)
-    top = max(usual.mean + usual.reach, highest.mean + highest.reach)
-    low, high = whole_range(min(usual.mean - usual.reach, highest.mean - highest.reach), top, lot)
-    inner = empty_histogram(BinLayout(low, high, usual, highest, np.inf, False), lot, fineness)
-    last = inner.start.size + 1
+        spoiled = bulk_of(lot, yields.remaining, 0.0)
+    low, high = whole_range(usual.mean - usual.reach, usual.mean + usual.reach, lot)
+    lower = empty_histogram(BinLayout(low, high, usual, spoiled, np.inf, False), lot, fineness)
+    # The gap between the two binomials grows with the lot, so it gets no bins.
+    low, high = whole_range(
+        max(spoiled.mean - spoiled.reach, high + 1), spoiled.mean + spoiled.reach, lot
+    )
+    upper = empty_histogram(BinLayout(low, high, usual, spoiled, np.inf, False), lot, fineness)
+    last = lower.start.size + upper.start.size + 1
     histogram = Histogram(filled(last + 1, 0.0), filled(last + 1, 1.0), zeros(1, last + 1))
-    for i in range(1, last):
-        histogram.start[i], histogram.width[i] = inner.start[i - 1], inner.width[i - 1]
+    for first, part in ((1, lower), (1 + lower.start.size, upper)):
+        for i in range(part.start.size):
+            histogram.start[first + i], histogram.width[first + i] = part.start[i], part.width[i]
     histogram.start[last] = lot
     joint = by_latent_state(yields, lot, histogram, 0.0).mass
     for i in range(last + 1):

@@ -49,6 +49,16 @@ def test_wide_bins_against_quadrature(lot, rho, share):
     assert (found < 1.005 * above(counts - moved)).all()
 
 
+def test_a_common_shock_on_a_huge_lot():
+    case, lot = HALF.replace(distribution="common-shock"), 10**10
+    counts = np.add.outer([0.075 * lot, 0.5 * lot], [-4e4, 0, 4e4]).ravel()
+    usual, spoiled = stats.binom.cdf(counts, lot, [[0.075], [0.5]])
+    right = 0.3 * 0.85 + 0.7 * usual + 0.3 * 0.15 * spoiled
+    np.testing.assert_allclose(at_most(case, lot, counts), right, 0, 2e-4)
+    spells = truth.scaled(case, 1e5).replace(rho=0.02, run_correlation=0.6)
+    assert eq.assess(spells, n=4, lot_size=8e6)["feasible"]  # item by item, but for the gap
+
+
 def test_the_stock_in_the_manual():
     found = eq.assess(HALF, n=3, lot_size=100)
     assert found["safety_stock"] == 7
