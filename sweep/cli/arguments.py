@@ -153,7 +153,7 @@ def parser() -> argparse.ArgumentParser:
 _SOURCE_HELP = {
     "study": "a study file (.toml), or a result file, whose study is then used",
     "result": "a .nc file or .zarr store from epqsweep",
-    "log": "the inspection log: a CSV, xlsx or Parquet table with its rows in time order",
+    "log": "the inspection log: a CSV, xlsx or Parquet table, with dates or else oldest first",
 }
 # The help of each --NAME-column option of fit.
 _LOG_COLUMN_HELP = {
@@ -164,6 +164,7 @@ _LOG_COLUMN_HELP = {
     "seconds": "the defective items that were sold as seconds (second grade)",
     "run": "the name of the run; rows with the same name are combined",
     "frequency": "the number of runs that had the values in this row",
+    "date": "when each run was made, which puts the runs in order",
 }
 _MEASURES_HELP = "more results to store, such as shortage_probability cycle_time holding_cost_rate"
 
@@ -192,7 +193,7 @@ def _add_fit_options(fit: _Parser) -> None:
     fit.add_argument(
         "--rows",
         metavar="FIRST:LAST",
-        help="fit only these rows, such as 32: for row 32 to the end",
+        help="fit only these rows of the file, such as 32: for row 32 to the end",
     )
     fit.add_argument(
         "--study", metavar="FILE", help="also find policies for the plant in this study file"
@@ -214,7 +215,7 @@ def _add_fit_options(fit: _Parser) -> None:
     )
     columns.add_argument(
         "--defects-as",
-        choices=("count", "percent", "fraction"),
+        choices=("count", "percent", "fraction", "ppm"),
         help="what the defects column holds",
     )
     summary = "total: the defects column includes rework and seconds; scrap: it does not"
@@ -224,6 +225,14 @@ def _add_fit_options(fit: _Parser) -> None:
         "row: each row has its own items, which are added up"
     )
     columns.add_argument("--lot-per", choices=("run", "row"), help=summary)
+    summary = (
+        "cumulative: the counts are running counters, which may be reset; separate: each row has "
+        "its own items, even if it looks like a counter or a subtotal"
+    )
+    columns.add_argument("--counts-are", choices=("cumulative", "separate"), help=summary)
+    orders = ("day-first", "month-first", "year-first")
+    summary = f"how to read a date such as 01/03/26: {', '.join(orders)}"
+    columns.add_argument("--date-order", choices=orders, metavar="ORDER", help=summary)
 
 
 def _add_policy(command: _Parser, n_help: str) -> None:

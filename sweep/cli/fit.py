@@ -78,7 +78,7 @@ def main(options: Namespace) -> None:
             failures.append(f"{where}{error}")
             continue
         document = _fit_document(group, fit) | _grade_document(runs)
-        notes = _log_warnings(fit, runs, options.by)
+        notes = _log_warnings(fit, runs, options.by, options.rows)
         if not options.json:
             print_fit(document, options.by, after_another=bool(fits))
         fits.append((group, fit))
@@ -208,16 +208,17 @@ def _grade_warnings(shares: dict[str, float], study: Study) -> list[str]:
     return notes
 
 
-def _log_warnings(fit: YieldFit, runs: Runs, by: str | None) -> list[str]:
+def _log_warnings(fit: YieldFit, runs: Runs, by: str | None, selected: str | None) -> list[str]:
     """Return the warnings about a fit, with the row or column of the log that may be the cause.
 
-    `by` is the column by which the log is already grouped, if any.
+    `by` is the column by which the log is already grouped, and `selected` the user's --rows.
     """
     if runs.rows is None or fit.step is None or runs.unused is None:
         return fit_warnings(fit, "", "")
-    row = runs.rows[fit.step]
-    remedy = f"To fit only the recent runs, add --rows {row}: (or :{row - 1} if they come first)."
-    notes = fit_warnings(fit, f"run {fit.step + 1}, in row {row}", remedy)
+    remedy = _recent_runs_advice(runs.rows, fit.step, runs.dated, selected)
+    if by and "--rows" in remedy:
+        remedy += " That cuts the other groups too."
+    notes = fit_warnings(fit, f"run {fit.step + 1}, in row {runs.rows[fit.step, 0]}", remedy)
     if fit.verdict not in ("steady", "sorted") and not by:
         columns, cells = runs.unused
         names = ((header, pd.Series(x.to_list()).iloc[cells]) for header, x in columns.items())
@@ -227,6 +228,26 @@ def _log_warnings(fit: YieldFit, runs: Runs, by: str | None) -> list[str]:
                 f"each value of that column separately, add --by {quoted(header)}."
             )
     return notes
+
+
+def _recent_runs_advice(rows: np.ndarray, step: int, dated: bool, selected: str | None) -> str:
+    """Return a sentence on how to fit only the runs from position `step` on.
+
+    `rows` has each run's top and bottom row in the file, and `selected` is the user's --rows, whose
+    other end is kept. Unless the log is `dated`, the recent runs may be at either end.
+    """
+    first, _, last = (selected or ":").strip().partition(":")
+    earlier, recent = rows[:step], rows[step:]
+    advice = "To fit only the recent runs, " + ("change to" if selected else "add")
+    if recent.min() > earlier.max():
+        other_end = "" if dated else f" (or {first}:{recent.min() - 1} if they come first)"
+        return f"{advice} --rows {recent.min()}:{last}{other_end or ' (the newer rows)'}."
+    if recent.max() < earlier.min():
+        return f"{advice} --rows {first}:{recent.max()} (the newer rows)."
+    return (
+        "The recent runs are mixed with older ones in the file. To fit only them, sort the file "
+        "by time, with each run's rows together, and fit again to see which rows to choose."
+    )
 
 
 def _policy_warnings(policies: list[dict[str, Any]], study: Study, runs: Runs) -> list[str]:

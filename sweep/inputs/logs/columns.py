@@ -13,6 +13,7 @@ _FILLERS = r"\b(no|nr|num|number|of|qty|quantity|count|total|items?|units?|parts
 _BAD = "defect(ive)?s?|reject(s|ed)?|scrap(ped)?|nonconforming|fail(s|ed|ures)?|bad|ng|nok"
 _GOOD = "good|ok|pass|passed|accepted|conforming"
 _RATE = "percent|percentage|pct|rate|fraction|share|proportion"
+PPM = r"\b(d?ppm|per million)\b"  # among the words of a header
 GRADES = {  # the grades of defects other than scrap, each with a pattern for its header
     "rework": "re(work|pair)(ed|s)?",
     "seconds": "seconds|(second|2nd|b)(grade|quality|choice)|gradeb|downgraded",
@@ -23,6 +24,7 @@ _ROLES = {  # each role of a column, with a pattern for its header without fille
     "lot": "(lot|batch|run)size|produced|made|output|processed",
     "defects": f"n?({_BAD})(found)?",
     "rate": f"({_RATE})+({_BAD})({_RATE})*|({_BAD})({_RATE})+",
+    "ppm": f"({_BAD})?(rate)?(in)?(d?ppm|permillion)({_BAD})?",
     "good": _GOOD,
     "yield": f"({_RATE})*((firstpass)?yield|{_GOOD})({_RATE})*",
     "result": "(test|inspection)?(result|outcome|verdict)|status|pass(or)?fail|oknok|okng",
@@ -55,11 +57,14 @@ class LogOptions:
     seconds_column: str | None = None
     run_column: str | None = None
     frequency_column: str | None = None
+    date_column: str | None = None
     by: str | None = None
     ignore_column: tuple[str, ...] = ()
     defects_as: str | None = None
     defects_are: str | None = None
+    counts_are: str | None = None
     lot_per: str | None = None
+    date_order: str | None = None
     rows: str | None = None
     sheet: str | None = None
     decimal: str | None = None
@@ -67,7 +72,7 @@ class LogOptions:
     @property
     def named(self) -> dict[str, str]:
         """Column names, by the option that gives them."""
-        keys = (*_MEANINGS, "run_column", "frequency_column", "by")
+        keys = (*_MEANINGS, "run_column", "frequency_column", "date_column", "by")
         return {key: getattr(self, key) for key in keys if getattr(self, key)}
 
     def recognises(self, cell: str) -> bool:
@@ -90,6 +95,8 @@ class Columns(NamedTuple):
     rework: int | None  # a count or a rate
     seconds: int | None  # a count or a rate
     unassigned: dict[str, list[int]]  # the other known headers, by role
+    date: int | None  # when each run was made, if the user has named the column
+    ignored: set[int]
 
     @property
     def used(self) -> set[int]:
@@ -114,7 +121,7 @@ def role_of(header: str) -> str | None:
     """Return the key of `_ROLES` that a header matches, such as "defects", or None."""
     if named_by_symbol(header) == "lot_size":
         return "lot"
-    words = _words(header)
+    words = header_words(header)
     core = re.sub(_FILLERS, "", re.sub(_QUANTITY_AS_SIZE, r"\1size", words)).replace(" ", "")
     if not core:
         return next(
@@ -125,11 +132,11 @@ def role_of(header: str) -> str | None:
 
 def suggests_rate(header: str) -> bool:
     """Return whether any word of a header suggests a rate, as in "batch yield"."""
-    worded = re.search(rf"\b({_RATE}|yield|fpy)\b", _words(header))
+    worded = re.search(rf"\b({_RATE}|yield|fpy)\b|{PPM}", header_words(header))
     return bool(worded) or str(role_of(header)).endswith(("rate", "yield"))
 
 
-def _words(header: str) -> str:
+def header_words(header: str) -> str:
     """Return a header as lower-case words with spaces between them, and "percent" for %."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header.replace("%", " percent ")).lower()
 
@@ -140,11 +147,10 @@ def find_columns(table: Table, options: LogOptions) -> Columns:
     Raise InputError if two columns could have one role, or if none tells the defects.
     """
     named = {key: _column_named(table, name, key) for key, name in options.named.items()}
+    date = named.pop("date_column", None)  # which may name the run too
     _check_named(table, named)
-    taken = {
-        *named.values(),
-        *(_column_named(table, x, "ignore_column") for x in options.ignore_column),
-    }
+    ignored = {_column_named(table, x, "ignore_column") for x in options.ignore_column}
+    taken = {*named.values(), *ignored}
     unassigned: dict[str, list[int]] = {role: [] for role in _ROLES}
     for column, header in enumerate(table.headers):
         if column not in taken and (role := role_of(header)):
@@ -180,13 +186,15 @@ def find_columns(table: Table, options: LogOptions) -> Columns:
     if defects is None and good is None:
         good = choose("good_column", "yield")
     if defects is None and good is None:
-        defects = choose("defects_column", "result")
+        defects = choose("defects_column", "result", "ppm")
     if defects is None and good is None:
         raise missing_column_error(table, "defects_column")
     lot = unassigned["lot"][0] if unassigned["lot"] and _is_sample(table, size) else None
     run, frequency, group = (named.get(key) for key in ("run_column", "frequency_column", "by"))
     rework, seconds = (choose(f"{grade}_column", grade, f"{grade} rate") for grade in GRADES)
-    return Columns(size, defects, good, lot, run, frequency, group, rework, seconds, unassigned)
+    return Columns(
+        size, defects, good, lot, run, frequency, group, rework, seconds, unassigned, date, ignored
+    )
 
 
 def missing_column_error(table: Table, option: str) -> InputError:

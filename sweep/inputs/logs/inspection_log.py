@@ -15,13 +15,12 @@ from ..tables.column import Column
 from ..tables.reader import read_table
 from ..tables.table import Table
 from .columns import GRADES, Columns, LogOptions, find_columns
+from .counters import increases, refuse_counters
 from .counts import Counts, counts_in, words_in
 from .runs import combine_rows_by_run, names_in, repeat_by_frequency, whole_numbers
+from .subtotals import refuse_subtotals
+from .time_order import time_order
 from .validity import first_fault
-
-# A word that may mark a subtotal, anywhere in a cell.
-_SUBTOTAL = r"(?i)\b((sub)?totals?|totale|sum|summe|ergebnis|gesamt)\b"
-_MOST_SUBTOTALS = 100  # Speed only: so many cells with such a word are checked in each column.
 
 
 class Runs(NamedTuple):
@@ -30,18 +29,19 @@ class Runs(NamedTuple):
     items: Floats  # inspected
     defects: Floats  # all that were not good at first pass: reworked, seconds and scrap
     lots: Floats  # made, as far as the log says
-    rows: np.ndarray | None  # each run's first row in the file; None if runs are in no order
+    rows: np.ndarray | None  # each run's top and bottom row in the file; None if in no order
     reworked: Floats | None = None  # among the defects; None if the log does not tell
     seconds: Floats | None = None
     # The columns that were not read, by header, and the position of each run's cell in them.
     unused: tuple[dict[str, Column], np.ndarray] | None = None
+    dated: bool = False  # whether the log shows the order in time, or it is only assumed
 
 
 def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
-    """Return the runs of each group in an inspection log, in order of appearance.
+    """Return the runs of each group in an inspection log, oldest first.
 
-    Without `options.by` there is one group, whose key is None. How the file was read is logged.
-    Raise InputError wherever the log could be read in two ways.
+    Groups are in order of appearance. Without `options.by` there is one group, whose key is None.
+    How the file was read is logged. Raise InputError wherever the log could be read in two ways.
     """
     table = _selected_rows(
         read_table(path, options.recognises, options.sheet, options.decimal), options
@@ -55,29 +55,36 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     table = table.keep(active, "Skipped {}: idle.")
     counts = counts._replace(items=counts.items[active], defects=counts.defects[active])
     _check_merged(table, columns)
-    _refuse_subtotals(table, counts.items)
+    if options.counts_are is None:
+        refuse_subtotals(table, columns, counts)
     _refuse_unclear_samples(table, columns, counts)
 
     notes = [counts.meaning, *table.notes]
-    unused = {
-        header: table.columns[column]
-        for column, header in enumerate(table.headers)
-        if column not in columns.used
-    }
-    if unused:
-        notes.append(f"Not used: {', '.join(map(quoted, list(unused)[:20]))}.")
     frame = pd.DataFrame({"items": counts.items, "defects": counts.defects, "group": ""})
     frame = frame.assign(**{grade: graded[active] for grade, graded in counts.grades.items()})
     frame["lots"] = np.fmax(
         counts.items, whole_numbers(table, columns.size if counts.per_item else columns.lot)
     )
     frame["position"] = frame.index  # of the row in the table
+    frame["top"] = frame["bottom"] = table.row_names
     if columns.group is not None:
         frame["group"] = names_in(table, columns.group, notes)
-    frame = combine_rows_by_run(table, columns, frame, counts, options.lot_per, notes)
+    order = time_order(table, columns, pd.factorize(frame["group"])[0], options.date_order)
+    frame = frame.iloc[order.positions].reset_index(drop=True)
+    notes += filter(None, [order.note])
+    lot_per = options.lot_per
+    if options.counts_are == "cumulative":
+        frame, lot_per = increases(table, columns, frame, notes), "row"
+    elif options.counts_are is None and not counts.per_item and columns.frequency is None:
+        refuse_counters(table, columns, frame)
+    frame = combine_rows_by_run(table, columns, frame, counts, lot_per, notes)
     _check_counts(table, columns, frame)
     frame = repeat_by_frequency(table, columns, frame, notes)
 
+    unused = {x: header for x, header in enumerate(table.headers) if x not in columns.used}
+    if idle := [header for x, header in unused.items() if x not in order.columns]:
+        notes.append(f"Not used: {', '.join(map(quoted, idle[:20]))}.")
+    labels = {header: table.columns[x] for x, header in unused.items()}
     line = f"Read {table.source}: {counted(len(frame), 'run')}."
     logging.getLogger("epqsweep").info("%s", " ".join([line, *notes]))
     for sample in columns.unassigned["sample"] if options.lot_column else ():
@@ -98,9 +105,9 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
             runs["items"].to_numpy(),
             runs["defects"].to_numpy(),
             runs["lots"].to_numpy(),
-            table.row_names[runs["position"]] if columns.frequency is None else None,
+            runs[["top", "bottom"]].to_numpy() if columns.frequency is None else None,
             *(runs[grade].to_numpy() if grade in runs else None for grade in GRADES),
-        )._replace(unused=(unused, runs["position"].to_numpy()))
+        )._replace(unused=(labels, runs["position"].to_numpy()), dated=bool(order.columns))
         for name, runs in frame.groupby("group", sort=False)
     }
 
@@ -137,16 +144,6 @@ def _check_merged(table: Table, columns: Columns) -> None:
             )
 
 
-def _refuse_subtotals(table: Table, items: Floats) -> None:
-    """Raise InputError for a row such as "Week 1 total" whose items add up those just above."""
-    sums = np.append(0, np.nancumsum(items))
-    for column, cells in enumerate(table.columns):
-        for row in np.flatnonzero(cells.matches(_SUBTOTAL))[:_MOST_SUBTOTALS].tolist():
-            if sums[row] - items[row] in sums[:row]:
-                problem = f"{quoted(cells[row])} adds up the rows above. Delete every such row."
-                raise table.error(row, column, problem)
-
-
 def _refuse_unclear_samples(table: Table, columns: Columns, counts: Counts) -> None:
     """Raise InputError if an unused column such as "sample" may hold the items inspected.
 
@@ -165,7 +162,7 @@ def _refuse_unclear_samples(table: Table, columns: Columns, counts: Counts) -> N
 
 
 def _check_counts(table: Table, columns: Columns, frame: pd.DataFrame) -> None:
-    """Raise InputError if a run's counts are impossible, or the last run is the sum of the rest."""
+    """Raise InputError if a run's counts are impossible."""
     items, defects = frame["items"].to_numpy(), frame["defects"].to_numpy()
     used = [
         column for column in (columns.size, columns.good, columns.defects) if column is not None
@@ -174,6 +171,3 @@ def _check_counts(table: Table, columns: Columns, frame: pd.DataFrame) -> None:
         row, in_defects, problem = fault
         column = used[-1] if in_defects else used[0]
         raise table.error(frame["position"][row], column, problem)
-    if items.size > 3 and all(counts[-1] == counts[:-1].sum() for counts in (items, defects)):
-        problem = "this is the sum of the rows above. Delete it, or move it up if it is a run."
-        raise table.error(frame["position"].iloc[-1], used[0], problem)

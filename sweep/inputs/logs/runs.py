@@ -59,12 +59,13 @@ def combine_rows_by_run(
     if columns.run is None:
         _check_one_row_per_run(table, columns, frame, counts.per_item)
         return frame
-    for row in np.flatnonzero(~(frame["defects"] >= 0) | (frame["items"] < 0))[:1].tolist():
+    for row in frame["position"][~(frame["defects"] >= 0) | (frame["items"] < 0)][:1]:
         raise table.error(
             row, columns.run, "a count in this row is missing or negative. Correct it."
         )
     frame = frame.assign(
-        run=names_in(table, columns.run, notes), good=frame["items"] - frame["defects"]
+        run=np.array(names_in(table, columns.run, notes), object)[frame["position"]],
+        good=frame["items"] - frame["defects"],
     )
     runs = frame.groupby(["group", "run"], sort=False)
     if runs.ngroups == len(frame):
@@ -81,7 +82,8 @@ def combine_rows_by_run(
     combine_defects = combine_items if columns.defects is None else "sum"
     combine_counts = {key: combine_defects for key in ("defects", *GRADES) if key in frame}
     joined = runs.agg(
-        {name: combine_items, **combine_counts, "lots": "max", "position": "min"}
+        {name: combine_items, **combine_counts, "lots": "max"}
+        | {"position": "first", "top": "min", "bottom": "max"}
     ).reset_index()
     if name == "good":
         joined["items"] = joined["good"] + joined["defects"]
@@ -126,8 +128,9 @@ def _check_one_row_per_run(
     `per_item` says that each row is a pass or a fail.
     """
     for column in columns.unassigned["run"]:
-        names = frame[["group"]].assign(run=list(map(_folded, words_in(table, column))))
-        for row in np.flatnonzero(names.duplicated() & (names["run"] != ""))[:1].tolist():
+        folded = np.array(list(map(_folded, words_in(table, column))), object)
+        names = frame[["group"]].assign(run=folded[frame["position"]])
+        for row in frame["position"][names.duplicated() & (names["run"] != "")][:1]:
             header = quoted(table.headers[column])
             other = "" if per_item else f", or --ignore-column {header} if each row is a run"
             remedy = f"Pass --run-column {header} to combine them{other}."
@@ -138,7 +141,7 @@ def _check_one_row_per_run(
             f"{table.source} seems to have a row for each item. Name the column that says which "
             "run it is from with --run-column NAME, or else the items inspected with --lot-column."
         )
-    repeating = (frame["items"].diff() == 0).mean() > _OFTEN_REPEATED
+    repeating = (frame.sort_values("position")["items"].diff() == 0).mean() > _OFTEN_REPEATED
     for column in columns.unassigned["kind"] if repeating else ():
         header = quoted(table.headers[column])
         warnings.warn(

@@ -1,6 +1,7 @@
 """A log's columns of counts and rates, each as a number of items."""
 
 import re
+import warnings
 from typing import TypeAlias
 
 import numpy as np
@@ -9,9 +10,11 @@ from ...errors import InputError, quoted
 from ...kernels.runtime.compiler import Floats
 from ..tables.number_columns import numbers_in
 from ..tables.table import Table
-from .columns import Columns, missing_column_error, role_of, suggests_rate
+from .columns import PPM, Columns, header_words, missing_column_error, role_of, suggests_rate
+from .units import check_units
 
 Tallies: TypeAlias = dict[int | None, Floats]  # by column; NaN in an empty cell
+_MOST_ROUNDING = 0.1  # Rounding that moves the sum of a column by more than this fraction is told.
 
 
 def tallies_in(
@@ -20,7 +23,7 @@ def tallies_in(
     """Return the items in each column of counts or rates, and how notes name each column.
 
     Both are keyed by the column's position. Rates are rounded to whole items. `unit` is the user's
-    --defects-as for `columns.main`: "count", "percent", "fraction" or None.
+    --defects-as for `columns.main`: "count", "percent", "fraction", "ppm" or None.
     """
     size, defects, good, main = columns.size, columns.defects, columns.good, columns.main
     rates = [column for column in columns.grades.values() if _is_rate(table, column)]
@@ -29,6 +32,7 @@ def tallies_in(
         rates += [x for x in pair if (unit and x == main) or _is_rate(table, x)]
     if size is None and (good is None or defects is None or rates):
         raise missing_column_error(table, "lot_column")
+    check_units(table, columns, rates, unit == "count")
     used = [x for x in (size, defects, good, *columns.grades.values()) if x is not None]
     # 95.125 beside the lot may be a percentage, so do not read it as 95125 to make it whole.
     numbers = numbers_in(table, used, rates, used if size is None else [size])
@@ -47,6 +51,14 @@ def tallies_in(
                 table, column, values, unit if main in rates else None, main
             )
             values = np.rint(fractions * items)
+            exact, rounded = np.nansum(fractions * items), np.nansum(values)
+            if abs(rounded - exact) > max(_MOST_ROUNDING * exact, 1):
+                warnings.warn(
+                    f"{names[column]} comes to {exact:,.1f} items in all, but to {rounded:,.0f} "
+                    f"once each row is rounded. Check that it is a share of {names[size]}, or "
+                    "give counts instead.",
+                    stacklevel=2,
+                )
             names[column] += f" ({kind}, rounded to whole items)"
         for row in np.flatnonzero((values < 0) | (values > np.floor(values)))[:1]:
             problem = (
@@ -84,6 +96,8 @@ def _refuse_count_or_percent(table: Table, column: int, values: Floats, items: F
     says_percent = (
         re.search("%|percent|pct", header, re.I) or table.columns[column].percents().any()
     )
+    if re.search(PPM, header_words(header)):
+        return
     if says_percent or role == "rate" or (role == "yield" and not (values > items / 2).any()):
         return
     if not (values > np.fmin(np.floor(values), items)).any() and (items[items > 0] != 100).any():
@@ -96,13 +110,15 @@ def _refuse_count_or_percent(table: Table, column: int, values: Floats, items: F
 def _fractions(
     table: Table, column: int, values: Floats, unit: str | None, main: int
 ) -> tuple[Floats, str]:
-    """Return a column of rates as fractions, and "a fraction" or "a percentage" for its kind.
+    """Return a column of rates as fractions, and its kind in words, such as "a percentage".
 
     `unit` is the kind that the user gave, if any, and `main` the column that --defects-as is about.
     Raise InputError if the kind is unclear, or a rate is not between 0 and 100%.
     """
     header, cells = table.headers[column], table.columns[column]
     without_sign = ~cells.percents() & (values > 0)
+    if unit is None and re.search(PPM, header_words(header)):
+        unit = "ppm"
     if unit is None and re.search("fraction|proportion", header, re.I):
         unit = "fraction"
     if unit is None and without_sign.any() and not (values[without_sign] > 1).any():
@@ -112,8 +128,9 @@ def _fractions(
             f"{table.source}: {first:g} under {quoted(header)} could be {first:g}% or "
             f"{100 * first:g}%. {fix if column == main else 'Write the sign % in its cells.'}"
         )
-    fractions = values if unit == "fraction" else np.where(without_sign, values / 100, values)
-    kind = "a fraction" if unit == "fraction" else "a percentage"
+    kinds = {"fraction": (1, "a fraction"), "ppm": (1e6, "parts per million")}
+    whole, kind = kinds.get(str(unit), (100, "a percentage"))
+    fractions = np.where(without_sign, values / whole, values)
     for row in np.flatnonzero((fractions < 0) | (fractions > 1))[:1]:
         problem = f"{quoted(str(cells[row]))}, read as {kind}, is not between 0 and 100%."
         fix = ", or pass --defects-as count if the column counts items" if column == main else ""

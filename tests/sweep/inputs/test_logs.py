@@ -195,7 +195,7 @@ def test_what_a_workbook_hides_merges_and_formats(read, tmp_path):
         ("lot_size,scrap rate/50,0.4", {}, "could be 0.4% or 40%"),
         ("batch,lot_size,defects/A,50,1/A,50,2", {}, "'A' has several rows.*--run-column"),
         ("batch,lot_size,defects/A,50,1/A,50,2", {"run_column": "batch"}, "--lot-per"),
-        ("batch,lot_size,defects/A,50,-1/A,60,2", {"run_column": "batch"}, "negative"),
+        ("batch,lot_size,defects/A,50,-1/A,60,2", {"run_column": "batch"}, "-1 is not"),
         ("lot_size,defects,Freq/10,0,40", {}, "--frequency-column 'Freq'"),
         ("serial,result/1,PASS/2,FAIL", {}, "row for each item"),
         ("run,result/1,PASS/1,later", {"run_column": "run"}, "neither pass nor fail"),
