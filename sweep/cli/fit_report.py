@@ -13,6 +13,7 @@ from .screen import cell, column, print_table
 
 _SIGNIFICANCE = 0.05  # A p-value below this is reported as evidence that defects are correlated.
 _SMALLEST_P_VALUE = 1e-10  # A smaller p-value is printed as "below this".
+_FEW_RUNS = 5  # With fewer runs, the interval of rho spans a factor of 25 or more.
 # By header, the measures of a policy's worst case within the confidence region.
 _WORST = {"worst risk": "worst_shortage_probability", "worst fill": "worst_fill_rate"}
 
@@ -38,6 +39,11 @@ def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
     print()
     for name in fit["unidentified"]:
         print(f"This log cannot determine {name}: nearly any value fits. Do not rely on it.")
+    if fit["runs"] < _FEW_RUNS and "rho" in estimates:
+        print(
+            f"rho measures how much runs differ, and {counted(fit['runs'], 'run')} cannot show "
+            "that well. Log more runs."
+        )
     drift, serial = fit["drift_p_value"], fit["serial_p_value"]
     if drift is None:
         print("Changes over time are not tested: that needs at least five runs, in time order.")
@@ -56,6 +62,8 @@ def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
     if (p_value := fit["rho_p_value"]) is not None:
         significant = p_value < _SIGNIFICANCE
         verdict = "defects are correlated" if significant else "no evidence of correlation"
+        if not significant and "rho" in fit["unidentified"]:
+            verdict = "but this log could not show correlation"
         if significant and fit["verdict"] in ("step", "sorted"):
             verdict = "but the change in the defect rate may be the only cause"
         print(f"Test of rho = 0: {_p_text(p_value)}, {verdict}.")
@@ -79,15 +87,22 @@ def print_policies(fit: dict[str, Any], study: Study) -> None:
     for header, name in _WORST.items():
         if name in frame:
             cells[header] = column(name, frame[name])
-    print_table(cells | {"": [_remark(row, target_name) for row in fit["policies"]]}, left=1)
+    remarks = [_remark(row, target_name, frame["profit"][0] > 0) for row in fit["policies"]]
+    print_table(cells | {"": remarks}, left=1)
 
 
 def _p_text(value: float) -> str:
     return f"p = {value:.2g}" if value > _SMALLEST_P_VALUE else f"p < {_SMALLEST_P_VALUE:g}"
 
 
-def _remark(policy: dict[str, Any], target_name: str) -> str:
-    """Return the remark beside a policy. `target_name` is the service rule's parameter."""
+def _remark(policy: dict[str, Any], target_name: str, can_earn: bool) -> str:
+    """Return the remark beside a policy.
+
+    `target_name` is the service rule's parameter. `can_earn` says that the optimum at the estimates
+    makes a profit.
+    """
+    if policy["policy"].startswith("robust") and can_earn and not policy["profit"] > 0:
+        return "no safe policy earns a profit: the estimates are too uncertain. Log more runs"
     if math.isnan(policy["n"]):
         return "no policy is feasible: too few good items at the allowed lot sizes"
     if math.isnan(policy["profit"]):

@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, one_of, quoted
@@ -20,7 +22,7 @@ from ..progress import with_progress
 from .fit_warnings import fit_warnings
 from .likelihood import BetaBinomial, Interrupted, moments_of
 from .long_run_variance import Z_95, long_run_variance_of
-from .profile import Profile, Values
+from .profile import Profile, Values, bartlett_excess
 from .region import outline
 from .result import YieldFit
 from .steadiness import FEWEST_RUNS, Steadiness, is_alarming, steadiness_of
@@ -42,14 +44,16 @@ def fit_yield(
     """Fit a yield model to inspection counts, by maximum likelihood.
 
     Give the runs in the order of time. With five runs or more, they are tested for a change in the
-    defect rate and for autocorrelation.
+    defect rate and for autocorrelation. The correlated binomial's intervals allow for a short log:
+    a few runs say little about ρ, and one run says nothing.
 
     Parameters
     ----------
     lot_size : int or array_like
         The items inspected in each run, y, or one number for all runs.
     defects : array_like
-        The defective items found in each run: whole numbers from 0 to the run's `lot_size`.
+        The defective items found in each run: whole numbers from 0 to the run's `lot_size`. If
+        both are Series or DataArrays, they must have the same index in the same order.
     model : str, default "correlated-binomial"
         "binomial", "correlated-binomial" (fitted as a beta-binomial) or "interrupted-geometric".
         The last needs counts of whole runs. The others also accept a sample from each run.
@@ -72,7 +76,8 @@ def fit_yield(
     Raises
     ------
     InputError
-        If a count is invalid, every item is defective, or an argument does not suit the model.
+        If a count is invalid, the indexes of the counts differ, every item is defective, or an
+        argument does not suit the model.
 
     Warns
     -----
@@ -87,7 +92,7 @@ def fit_yield(
     >>> round(fit.yields.defect_rate, 2), round(fit.yields.rho, 2), fit.verdict
     (0.16, 0.03, 'steady')
     >>> [round(end, 2) for end in fit.intervals["defect_rate"]]
-    [0.12, 0.22]
+    [0.11, 0.23]
     """
     rates = in_control_defect_rate, out_of_control_defect_rate
     fit = fit_with_region(lot_size, defects, model, rates, run_correlation=run_correlation)[0]
@@ -135,6 +140,7 @@ def fit_with_region(
     estimates = {name: best[name] for name in profile.free}
     p_value = None
     if "rho" in estimates:
+        profile.excess = bartlett_excess(lots.size)
         # On the boundary the statistic is 0 half the time, and χ² with one degree otherwise.
         gain = max(profile.peak - BetaBinomial(lots, counts)(pooled), 0)
         p_value = 0.5 * math.erfc(math.sqrt(gain)) if estimates["rho"] else 1.0
@@ -214,6 +220,7 @@ def _checked_counts(lot_size: ArrayLike, defects: ArrayLike) -> tuple[Floats, Fl
             f"lot_size has shape {lots.shape} and defects {counts.shape}. Give one count of "
             "defects for each run, and one lot size for each or for all."
         )
+    _check_same_runs(lot_size, defects)
     lots = np.broadcast_to(lots, counts.shape).copy()
     if fault := first_fault(lots, counts):
         row, which, problem = fault
@@ -221,6 +228,28 @@ def _checked_counts(lot_size: ArrayLike, defects: ArrayLike) -> tuple[Floats, Fl
     if (counts == lots).all():
         raise InputError("Every item is defective. Check that defects does not count good items.")
     return lots, counts
+
+
+def _check_same_runs(lot_size: object, defects: object) -> None:
+    """Raise InputError if both counts have an index, and the two indexes differ.
+
+    They are not aligned, since either order could be the order of time.
+    """
+    indexes = [
+        x.index if isinstance(x, pd.Series) else x.get_index(x.dims[0])
+        for x in (lot_size, defects)
+        if isinstance(x, pd.Series) or (isinstance(x, xr.DataArray) and x.ndim and x.indexes)
+    ]
+    if len(indexes) < 2 or indexes[0].equals(indexes[1]):
+        return
+    labels = enumerate(zip(*(map(str, index) for index in indexes), strict=True))
+    if differing := next(((row, a, b) for row, (a, b) in labels if a != b), None):
+        row, first, second = differing
+        raise InputError(
+            f"lot_size and defects have different indexes: position {row} is {quoted(first)} in "
+            f"lot_size and {quoted(second)} in defects. Put both in the order of time, for example "
+            "with .sort_index(). To pair them by position, pass their .to_numpy()."
+        )
 
 
 def _fixed_rates(model: str, *rates: float | None) -> Values:

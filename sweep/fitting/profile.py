@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import optimize
-from scipy.special import chdtri
+from scipy.special import chdtri, digamma
 
 from ..model.parameters import RATES
 from ..progress import with_progress
@@ -34,6 +34,15 @@ def angle_of(value: float) -> float:
     return math.asin(math.sqrt(value))
 
 
+def bartlett_excess(runs: int) -> float:
+    """Return how far the mean likelihood-ratio statistic exceeds that of χ², in a log of `runs`.
+
+    This is Bartlett's correction for estimating the variance between runs along with their mean.
+    It is exact for normal defect rates, about 11/(6 runs) in a long log, and infinite for one run.
+    """
+    return runs * (math.log(runs / 2) - digamma((runs - 1) / 2)) - 2 if runs > 1 else math.inf
+
+
 class Profile:
     """Maximises a log-likelihood when built, and then gives profile-likelihood intervals.
 
@@ -43,10 +52,11 @@ class Profile:
     is the rounding error of the log-likelihood: a smaller gain is not pursued.
 
     `best` is the estimate and `peak` its log-likelihood. The caller sets `inflation` for
-    autocorrelated runs, which tell as much as 1/`inflation` as many independent ones.
+    autocorrelated runs, which tell as much as 1/`inflation` as many independent ones. It sets
+    `excess` to `bartlett_excess` if a parameter measures the variance between runs.
     """
 
-    inflation = 1.0
+    inflation, excess = 1.0, 0.0
 
     def __init__(
         self,
@@ -91,7 +101,7 @@ class Profile:
 
     def cutoff(self, parameters: int) -> float:
         """Return the drop in log-likelihood at the edge of a 95% region of so many parameters."""
-        return self.inflation * chdtri(parameters, 0.05) / 2
+        return self.inflation * (1 + self.excess / parameters) * chdtri(parameters, 0.05) / 2
 
     def interval(self, name: str) -> tuple[float, float]:
         """Return the 95% profile-likelihood interval of the parameter `name`."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import optimize
+from scipy.special import chdtri
 
 from ..kernels.runtime.compiler import Floats
 from ..progress import with_progress
@@ -27,7 +28,7 @@ def outline(profile: Profile, long_run: LongRunVariance | None) -> list[Values]:
     if long_run is None:
         return _outline_slice(profile, profile.cutoff(count), _RAYS[count])
     drop, rays = profile.cutoff(count + 1), _RAYS[count] // len(_LATITUDES)
-    standard_errors = np.sqrt(2 * drop / profile.inflation)
+    standard_errors = np.sqrt(chdtri(count + 1, 0.05))
     points = [profile.best | {"run_correlation": long_run.correlation(standard_errors)}]
     for latitude in _LATITUDES:
         correlation = {"run_correlation": long_run.correlation(standard_errors * np.sin(latitude))}

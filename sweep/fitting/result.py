@@ -21,8 +21,9 @@ class YieldFit:
     estimates : dict of str to float
         The estimate of each parameter that was not fixed.
     intervals : dict of str to (float, float)
-        The 95% confidence interval of each estimate, by profile likelihood. That of
-        run_correlation comes from the long-run variance.
+        The 95% confidence interval of each estimate, by profile likelihood. The correlated
+        binomial's have Bartlett's correction for a short log. That of run_correlation comes from
+        the long-run variance.
     unidentified : tuple of str
         The parameters that the data do not determine: their interval is wider than 0.75.
     log_likelihood : float

@@ -47,7 +47,9 @@ def test_estimates_and_intervals_against_scipys_beta_binomial(p, rho, most):
             bounds=(p / 2, 1.5 * p),
             options={"xatol": 1e-9},
         )
-        assert 2 * (fit.log_likelihood + profile.fun) == pytest.approx(3.8415, abs=0.005)
+        assert 2 * (fit.log_likelihood + profile.fun) == pytest.approx(
+            3.8415 * (1 + 11 / 6 / 500), abs=0.005
+        )
 
 
 def test_intervals_cover_about_95_percent():
