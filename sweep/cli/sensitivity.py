@@ -22,7 +22,7 @@ from ..plot.page import save_figure
 from ..results.attributes import labels_of, units_of
 from ..sensitivity.robust import CRITERIA, robust_policy
 from ..sensitivity.sobol import check_sampling, sobol
-from ..sensitivity.tornado import check_change, ranking, tornado
+from ..sensitivity.tornado import COMPLEMENTED, check_change, ranking, tornado
 from ..storage.result_files import save
 from ..storage.tables import as_frame, write_table
 from .optima_table import first_rows, policy_cells, stockout_warnings
@@ -143,7 +143,7 @@ def _print_tornado(result: xr.Dataset) -> None:
     )
     print(f"{printable(verdict)}. With each parameter moved by {100 * change:g}%:\n")
     names = result["parameter"].values.tolist()
-    cells = {"parameter": ["1 - theta" if name == "theta" else name for name in names]}
+    cells = {"parameter": [f"1 - {name}" if name in COMPLEMENTED else name for name in names]}
     shown = [
         name for name in ("profit", "n", "lot_size", "safety_stock") if name in result.data_vars
     ]
@@ -155,6 +155,12 @@ def _print_tornado(result: xr.Dataset) -> None:
             cells[f"{direction}\nprofit"][row] = move["status"].values[row]
     cells["elasticity"] = [cell(x, "z.3f") for x in result["elasticity"].values.tolist()]
     print_table(cells, left=1)
+    for name in (name for name in COMPLEMENTED if name in names):
+        down, up = result["value"].sel(parameter=name).values
+        print(
+            f"\n1 - {name} moves, so down is {name} = {down:.10g} and up is {up:.10g}.\n"
+            f"Its elasticity is for 1 - {name}: above 0, a higher {name} earns less."
+        )
 
 
 def _print_sobol(result: xr.Dataset) -> None:

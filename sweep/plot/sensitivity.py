@@ -71,6 +71,8 @@ def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:
     result = result.isel(parameter=slice(None, None, -1))
     base = np.nan_to_num(result["base_profit"].item())
     rows = np.arange(result.sizes["parameter"])
+    names = result["parameter"].values.tolist()
+    labels = [in_words("shift_probability" if name == "theta" else name) for name in names]
 
     for direction, colour, sign, offset in (
         ("down", COLOURS[1], "−", _BAR_HEIGHT / 2),
@@ -87,10 +89,16 @@ def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:
             "+" * int(change > 0) + readable(change, 3) if status == "ok" else status
             for change, status in zip(changes, move["status"].values, strict=True)
         ]
+        if "target_fill_rate" in names:
+            row = names.index("target_fill_rate")
+            target = move["value"].values[row]
+            texts[row] += f" at f = {readable(target, 10)}"
+            # A file of an earlier version moved f itself, and not 1 - f.
+            if (target > result["target_fill_rate"]) == (direction == "down"):
+                labels[row] = "Share of demand not met from stock, 1 − f"
         ax.bar_label(bars, texts, padding=3, fontsize=0.75 * rcParams["font.size"])
     ax.axvline(0, color="black", linewidth=0.8)
-    names = ["shift_probability" if x == "theta" else x for x in result["parameter"].values]
-    ax.set_yticks(rows, [in_words(name) for name in names])
+    ax.set_yticks(rows, labels)
     ax.use_sticky_edges = False
     ax.margins(x=0.3, y=0.02)  # room for the values
     title = f"What moves the optimal profit of {readable(base)}"

@@ -8,6 +8,7 @@ import xarray as xr
 from ..api import optimize
 from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError, quoted
+from ..model.grades import PRICE_OF_SHARE
 from ..model.options import takes_whole_lots
 from ..model.parameters import PARAMETERS, RATES
 from ..model.space import labelled
@@ -18,13 +19,17 @@ from .whole_lots import with_rate_free
 
 # The variables of each move's optimum that a tornado reports.
 _REPORTED = ("profit", "n", "lot_size", "feasible", "on_boundary")
+# The parameters that lie near 1, and so move through 1 minus their value.
+COMPLEMENTED = ("theta", "target_fill_rate")
+_ROUNDING = 1e-12  # Shares may add up to this much over 1, as in a study.
 
 
 def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
     """Move each parameter down and up by a fraction, one at a time, and optimise again.
 
-    theta moves through 1 - theta, so "up" is a larger chance of a shift. A parameter of 0 does not
-    move.
+    theta moves through 1 - theta, so "up" is a larger chance of a shift. target_fill_rate moves
+    through 1 - f, so "up" is a lower target: 0.99 goes "down" to 0.991 and "up" to 0.989. A
+    parameter of 0 does not move.
 
     Parameters
     ----------
@@ -41,12 +46,13 @@ def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
         - `value`: the parameter's value after the move.
         - `profit`, `n`, `lot_size`, `feasible`, `on_boundary` and, if the rule has one,
           `safety_stock`: the optimum after the move, as from `optimize`.
-        - `status`: "ok", or else "out of range" or "infeasible", with an optimum of NaN.
+        - `status`: "ok", or else "out of range" or "infeasible", with an optimum of NaN. A move
+          is also out of range if the shares of rework and seconds would add up to over 1.
 
         `elasticity`, on (parameter, *swept), is the arc elasticity of profit between the two
-        moves: about the percent change in profit for 1% more of the parameter. `base_profit`, on
-        the swept dimensions, is the optimal profit with no move. The study's parameters are
-        recorded too.
+        moves: about the percent change in profit for 1% more of the parameter, or of 1 - theta or
+        1 - f. `base_profit`, on the swept dimensions, is the optimal profit with no move. The
+        study's parameters are recorded too.
 
     Raises
     ------
@@ -110,6 +116,8 @@ def _tornado(study: Study, change: float) -> xr.Dataset:
         name: described(name, dimensions, values, study.units) for name, values in results.items()
     }
     variables["elasticity"] = described("elasticity", ["parameter", *swept], elasticity)
+    if complements := [f"1 - {name}" for name in COMPLEMENTED if name in names]:
+        variables["elasticity"].attrs["comment"] = f"Uses {' and '.join(complements)}"
     variables["base_profit"] = described("base_profit", swept, base["profit"].values, study.units)
     labels = {"parameter": names, "direction": ["down", "up"]}
     result = (
@@ -143,11 +151,12 @@ def _moves(
     factors = np.reshape([1 - change, 1 + change], (2, *(1,) * like.ndim))
     value, valid = np.empty(shape), np.empty(shape, bool)
     for index, (name, values) in enumerate(base_values.items()):
-        value[index] = 1 - (1 - values) * factors if name == "theta" else values * factors
+        value[index] = 1 - (1 - values) * factors if name in COMPLEMENTED else values * factors
         valid[index] = PARAMETERS[name].admits(value[index])
+        moved = base_values | {name: value[index]}
+        valid[index] &= sum(moved.get(share, 0) for share in PRICE_OF_SHARE) <= 1 + _ROUNDING
         if name in RATES:
-            before, after = (value[index] if rate == name else base_values[rate] for rate in RATES)
-            valid[index] &= before <= after
+            valid[index] &= moved[RATES[0]] <= moved[RATES[1]]
         moves[name][index] = np.where(valid[index], value[index], values)
     return moves, value, valid
 
