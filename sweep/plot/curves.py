@@ -13,7 +13,7 @@ from matplotlib.transforms import Bbox, TransformedBbox
 from ..errors import InputError
 from ..model.parameters import POLICY
 from .dimensions import Name, comparable_along, flagged, optima_over, split_along, values_of
-from .numbers import readable, whole_ticks
+from .numbers import whole_ticks
 from .scales import bulk_range, keep_in_range, lay_out_axis, spans_decades
 from .style import (
     COLOURS,
@@ -24,6 +24,7 @@ from .style import (
     in_words,
     legend_below,
     tidy_axes,
+    value_texts,
 )
 
 LineProperties = dict[str, Any]  # matplotlib's properties of a line
@@ -146,6 +147,11 @@ def draw_curves(
     limits = bulk_range(values[values >= min(low, 0 if hue else -high)], keep_outliers=True)
     x_layout, *_ = [lay_out_axis(best, x, ax.xaxis) for ax in axes]
     best = best.assign(_across=(best[x].dims, x_layout.positions))
+    legend_title, curve_labels = None, ["_"]  # matplotlib hides a label that starts with "_"
+    if hue:
+        name, texts = value_texts(best[hue])
+        legend_title = in_words(name, best)
+        curve_labels = [f" {text}" if text.startswith("_") else text for text in texts]
     for ax, panel in zip(axes, split_along(best, col), strict=True):
         if variable != "profit" and spans_decades(values):
             ax.set_yscale("log")
@@ -159,12 +165,12 @@ def draw_curves(
         legend_keys: dict[str, Artist] = {}
         for index, part in enumerate(parts):
             style = _curve_style(index, len(parts), bool(hue) and best[hue].dtype.kind == "f")
-            style["label"] = _legend_label(part[hue].item()) if hue else "_"
+            style["label"] = curve_labels[index]
             if new_keys := _draw_curve(ax, part, variable, limits, style, flag_offset):
                 legend_keys |= new_keys
                 flag_offset += min(_FLAG_STEP, _MOST_FLAG_OFFSET / len(parts))
         ax.grid(color=GREY, linewidth=0.5)
-        legend_below(ax, list(legend_keys.values()), in_words(hue, best) if hue else None)
+        legend_below(ax, list(legend_keys.values()), legend_title)
     sweep = next((name for name in best["profit"].dims if name not in (hue, col)), x)
     label = x_layout.label if x == sweep else f"{x_layout.label}, as {escaped(sweep)} varies"
     for ax in axes:  # only now do shared axes know all their data
@@ -236,10 +242,3 @@ def _curve_style(index: int, count: int, ordered: bool) -> LineProperties:
     )
     fill = "full" if count == 1 else "none"  # open markers show through each other
     return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)], "ms": 5, "fillstyle": fill}
-
-
-def _legend_label(value: object) -> str:
-    """Return the legend's text for one value of the hue."""
-    # matplotlib hides a label that starts with an underscore.
-    text = readable(value, 12) if isinstance(value, float) else escaped(value)
-    return f" {text}" if text.startswith("_") else text

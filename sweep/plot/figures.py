@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..errors import InputError, one_of
+from ..errors import InputError, one_of, quoted
 from ..fitting.result import YieldFit
 from ..model.parameters import OPTIONS, POLICY
 from ..results.attributes import content_of, require
@@ -23,7 +23,7 @@ from .page import check_size, finished, new_figure
 from .policy_surface import draw_surfaces, one_grid
 from .sensitivity import draw_tornado, one_tornado, sobol
 from .stock import stock_path
-from .style import SIZE, escaped, policy_phrase, setting_text, title_with_selection
+from .style import SIZE, escaped, policy_phrase, setting_text, title_with_selection, value_texts
 
 # For each kind of figure, which of the arguments hue, x, variables and levels it accepts.
 _ARGUMENTS_OF_KIND: dict[str, tuple[str, ...]] = {
@@ -60,7 +60,7 @@ def figure(
     ----------
     result : xarray.Dataset
         A result of `evaluate`, `optimize`, `assess`, `robust_policy`, `tornado` or `sobol`. A
-        result of `sobol` gets a panel for each output, and uses only `title` and `size`.
+        result of `sobol` gets a panel for each output, and takes only `title` and `size`.
     kind : str, optional
         "curves", "map", "profit-map", "n-map", "surface", "stock" or "tornado". By default, the
         swept dimensions other than `hue` and `col` decide. With no sweep, a lattice gives a surface
@@ -109,7 +109,14 @@ def figure(
     check_size(size)
     levels = check_levels(levels)
     names = [variables] if isinstance(variables, str) else variables
-    if content == "sobol" and not (hue or col or names or x or levels):
+    if content == "sobol":
+        unused = {"kind": kind, "hue": hue, "col": col, "variables": names, "x": x}
+        for option, value in (unused | {"levels": levels}).items():
+            if value:
+                raise InputError(
+                    f"{option} = {quoted(value)} does not apply to a result of sobol, which has "
+                    f"only one figure. Leave {option} out."
+                )
         return finished(_figure_of_sobol(result), size, title)
     require(result, ["profit"], "a lattice, an optimum or an assessment")
     for option, name, most in (("hue", hue, MOST_CURVES), ("col", col, _MOST_PANELS)):
@@ -175,9 +182,10 @@ def _default_kind_and_hue(result: xr.Dataset, hue: Name, col: Name, x: Name) -> 
 
 def _title_panels(panels: Sequence[Axes], result: xr.Dataset, col: str) -> None:
     """Title each panel with its value of `col` and, for a tornado, its base profit."""
-    for ax, part in zip(panels, split_along(result, col), strict=False):
+    name, texts = value_texts(result[col])
+    for ax, part, text in zip(panels, split_along(result, col), texts, strict=False):
         base = f", from {readable(part['base_profit'].item())}" if "base_profit" in part else ""
-        ax.set_title(setting_text(col, part[col].item()) + base)
+        ax.set_title(setting_text(name, text) + base)
 
 
 def _figure_of_curves(

@@ -28,6 +28,17 @@ def readable(value: float, digits: int = 5) -> str:
     return (text.rstrip("0").rstrip(".") if decimals else text).replace("-", "−")
 
 
+def readable_apart(values: list[float]) -> list[str]:
+    """Return numbers as text, with the fewest digits from five up that keep them apart.
+
+    They are also kept apart from 1, since a theta of 0.999999 is not 1.
+    """
+    distinct = {*values, 1.0}
+    enough = (d for d in range(5, 12) if len({readable(x, d) for x in distinct}) == len(distinct))
+    digits = next(enough, 12)
+    return [readable(value, digits) for value in values]
+
+
 def whole_ticks() -> ticker.MaxNLocator:
     """Return a locator that puts ticks at round whole numbers only."""
     return ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)

@@ -5,6 +5,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,6 +15,7 @@ from matplotlib.text import Text
 from ..errors import InputError, quoted
 from ..storage.files import replacing
 from .portable import PortableFigure
+from .scales import fit_names, name_spacing
 from .style import SIZE, escaped
 
 SUFFIXES = (".png", ".svg", ".pdf")  # The file formats that a figure can be saved in.
@@ -23,6 +25,8 @@ _LETTER_WIDTH = 0.53 / 72  # The average width of a letter in inches, for each p
 # never below this fraction of its size.
 _SHRINK_EXPONENT, _SMALLEST_TEXT_SCALE = 0.3, 0.65
 _LABEL_OVERHANG = 1.1  # A title or axis label is wrapped at this multiple of its panel's extent.
+_MOST_GROWTH = 3  # A figure grows by at most this factor for its names. Beyond that, they shrink.
+_UNBROKEN_EQUALS = "\xa0=\xa0"  # No-break spaces keep a name on one line with its value.
 _SHORTEST_LINE = 12  # Text is never wrapped at fewer letters than this.
 
 
@@ -50,7 +54,7 @@ def finished(figure: Figure, size: tuple[float, float] | None, title: str | None
     """Return the figure resized, with its text scaled and wrapped, and one legend for all panels.
 
     The figure is changed in place. `size` is in inches. A `size` or `title` of None keeps the
-    present one.
+    present one, except that the figure grows if the names on an axis need room.
     """
     default_area = figure.get_size_inches().prod()
     if size:
@@ -76,9 +80,20 @@ def finished(figure: Figure, size: tuple[float, float] | None, title: str | None
     for text in figure.texts:
         _wrap(text, figure.get_figwidth())
     figure.draw_without_rendering()
+    if not size:
+        _grow_for_names(figure)
     for ax in figure.axes:
+        fit_names(ax.xaxis)
+        fit_names(ax.yaxis)
         width, height = ax.get_position().size * figure.get_size_inches()
-        for text, inches in ((ax.title, width), (ax.xaxis.label, width), (ax.yaxis.label, height)):
+        centre = ax.get_position().intervalx.mean()
+        # A title may overhang its panel, but not the figure.
+        room = 2 * min(centre, 1 - centre) * figure.get_figwidth() / _LABEL_OVERHANG
+        for text, inches in (
+            (ax.title, min(width, room)),
+            (ax.xaxis.label, width),
+            (ax.yaxis.label, height),
+        ):
             _wrap(text, _LABEL_OVERHANG * inches)
     return figure
 
@@ -92,6 +107,15 @@ def save_figure(figure: Figure, path: Path, dpi: float) -> None:
         )
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=dpi)
+
+
+def _grow_for_names(figure: Figure) -> None:
+    """Enlarge a figure that has been laid out, so that each name on its axes has room."""
+    spacings = [[name_spacing(ax.xaxis), name_spacing(ax.yaxis)] for ax in figure.axes]
+    growth = np.clip(_font_points("ytick.labelsize") / np.min(spacings, axis=0), 1, _MOST_GROWTH)
+    if growth.max() > 1:
+        figure.set_size_inches(figure.get_size_inches() * growth)
+        figure.draw_without_rendering()
 
 
 def _font_points(rc_key: Any) -> float:
@@ -132,4 +156,6 @@ def _wrap(text: Text, inches: float) -> None:
     """Break a text into lines that are at most about `inches` wide."""
     letters = max(int(inches / (_LETTER_WIDTH * float(text.get_fontsize()))), _SHORTEST_LINE)
     if "^{" not in text.get_text():  # a line must not end inside a power of ten
-        text.set_text(textwrap.fill(text.get_text(), letters, break_long_words=False))
+        joined = text.get_text().replace(" = ", _UNBROKEN_EQUALS)
+        lines = textwrap.fill(joined, letters, break_long_words=False)
+        text.set_text(lines.replace(_UNBROKEN_EQUALS, " = "))

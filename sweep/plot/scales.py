@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from matplotlib.axis import Axis
+from matplotlib.ticker import FixedLocator
 
 from ..model.parameters import PARAMETERS
-from .style import axis_label, escaped
+from .style import axis_label, value_texts
 
 _FENCE = 2  # An outlier lies more than so many interquartile ranges outside the quartiles.
-_MOST_NAMES = 12  # The most ticks on an axis of names.
+_MOST_NAMES = 100  # The most ticks on an axis of names. With more names, its label says so.
+_MOST_ROW_NUMBERS = 12  # The most ticks on an axis of rows that have only numbers.
 _MOST_UPRIGHT_LETTERS = 40  # Names on an x axis are rotated if together they have more letters.
 _THETA_NEAR_ONE = 0.9  # A sweep of theta that starts here or higher is drawn as 1 - theta.
 # A log scale needs the largest value to exceed the smallest by a ratio: one for a swept parameter,
@@ -36,17 +38,19 @@ def lay_out_axis(result: xr.Dataset, name: str, axis: Axis) -> AxisLayout:
     """
     labels = result[name]
     if labels.dtype.kind != "f" and name != "n":
-        positions, names = np.arange(labels.size), labels.values
-        if np.array_equal(names, positions):  # numbered rows of a table are named by its columns
-            names = _row_names(labels)
-        ticked = slice(None, None, math.ceil(labels.size / _MOST_NAMES))
-        axis.set_ticks(positions[ticked], [escaped(label) for label in names[ticked]])
+        positions, (title, names) = np.arange(labels.size), value_texts(labels)
+        numbered = names == [str(position) for position in positions]
+        step = math.ceil(labels.size / (_MOST_ROW_NUMBERS if numbered else _MOST_NAMES))
+        ticked = slice(None, None, step)
+        axis.set_ticks(positions[ticked], names[ticked])
         if (
             axis is axis.axes.xaxis
-            and sum(len(str(label)) for label in names[ticked]) > _MOST_UPRIGHT_LETTERS
+            and sum(len(label) for label in names[ticked]) > _MOST_UPRIGHT_LETTERS
         ):
             axis.set_tick_params(labelrotation=90)
-        return AxisLayout(positions, axis_label(name, result), False, "")
+        fit_names(axis)
+        omission = f" (1 name in {step} is shown)" if step > 1 and not numbered else ""
+        return AxisLayout(positions, axis_label(title, result) + omission, False, "")
 
     positions, near_one = labels.values, False
     if name == "theta" and (positions.min() >= _THETA_NEAR_ONE or _is_logarithmic(1 - positions)):
@@ -62,24 +66,19 @@ def lay_out_axis(result: xr.Dataset, name: str, axis: Axis) -> AxisLayout:
     return AxisLayout(positions, axis_label(name, result), True, name)
 
 
-def _row_names(rows: xr.DataArray) -> np.ndarray:
-    """Return a name for each row of a table of scenarios, or its number if no column is text.
+def name_spacing(axis: Axis) -> float:
+    """Return the points of length that each name has along an axis, or inf if it has no names."""
+    if not isinstance(locator := axis.get_major_locator(), FixedLocator):
+        return math.inf
+    pixels = axis.axes.bbox.width if axis is axis.axes.xaxis else axis.axes.bbox.height
+    return 72 * pixels / axis.axes.figure.dpi / max(len(locator()), 1)
 
-    A name is the first text column, with up to two more columns if they are needed to tell the rows
-    apart.
-    """
-    columns = [
-        column for name, column in rows.coords.items() if column.ndim == 1 and name != rows.name
-    ]
-    columns.sort(key=lambda column: column.dtype.kind not in "OU")
-    if not columns or columns[0].dtype.kind not in "OU":
-        return rows.values
-    for count in (1, 2, 3):
-        parts = zip(*(column.values for column in columns[:count]), strict=True)
-        names = [", ".join(map(str, row)) for row in parts]
-        if len(set(names)) == len(names):
-            break
-    return np.array(names, object)
+
+def fit_names(axis: Axis) -> None:
+    """Shrink the names on an axis, if they would otherwise overlap."""
+    spacing, labels = name_spacing(axis), axis.get_ticklabels()
+    if labels and spacing < float(labels[0].get_fontsize()):
+        axis.set_tick_params(labelsize=spacing)
 
 
 def _is_logarithmic(values: np.ndarray) -> bool:

@@ -27,6 +27,9 @@ from .style import (
 
 _MOST_RUNS = 100_000  # The most runs in a cycle that can be drawn.
 _MOST_CYCLES = 1000  # The most simulated cycles that a user may ask for.
+# A stop gets an outline of so many points, so that it shows however short it is. It gets none if a
+# run is under this fraction of the cycle, since the outlines would merge.
+_STOP_OUTLINE, _LEAST_RUN_WIDTH = 0.8, 0.004
 
 
 def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -> Axes:
@@ -129,7 +132,8 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
             transform=full_height,
             color=GREY,
             zorder=0,
-            linewidth=0,
+            linewidth=_STOP_OUTLINE if run_time > _LEAST_RUN_WIDTH * mean_time[-1] else 0,
+            snap=False,  # snapping to pixels would drop some narrow stops and keep others
             label="maintenance",
         )
     legend_below(ax)

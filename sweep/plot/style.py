@@ -12,13 +12,14 @@ from ..model.parameters import OPTIONS, PARAMETERS, SCENARIO
 from ..model.units import named
 from ..results.attributes import content_of, units_of
 from ..results.descriptions import DESCRIPTIONS
-from .numbers import readable, use_readable_ticks
+from .numbers import readable_apart, use_readable_ticks
 from .portable import PortableFigure
 
 # Okabe and Ito's colour-blind-safe set
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 GREY = "#d4d4d4"  # for grid lines, backgrounds and cells with no value
 SIZE = (7.2, 4.6)  # The default width and height of a figure, in inches.
+_MOST_TITLE_LABELS = 2  # The most columns of a table of scenarios that name a row in a title.
 _LEGEND_DROP = 0.05  # A legend starts so many inches below its Axes, for each point of font size.
 _LEGEND_WIDTH = 700  # The letters that fit in a row of a legend, times the font size in points.
 _LEGEND_KEY_LETTERS = 6  # The width of a legend entry's symbol and padding, in letters.
@@ -70,12 +71,41 @@ def unit_of(unit: str, result: xr.Dataset | None) -> str:
     return escaped(named(unit, {} if result is None else units_of(result)))
 
 
-def setting_text(name: str, value: object) -> str:
-    """Return a name and its value as text, as in "ρ = 0.3", "exact service" or "plant = A"."""
-    if name in OPTIONS and value in OPTIONS[name]:
-        return f"{value} {name}"
-    symbol = PARAMETERS[name].symbols[0] if name in PARAMETERS else escaped(name)
-    return f"{symbol} = {readable(value, 12) if isinstance(value, float) else escaped(value)}"
+def value_texts(labels: xr.DataArray) -> tuple[str, list[str]]:
+    """Return the name of what a coordinate's values are, and each value as text ready to draw.
+
+    The numbered rows of a table are named by its first column of text, with up to two more columns
+    if they are needed to tell the rows apart.
+    """
+    columns = [x for name, x in labels.coords.items() if x.ndim == 1 and name != labels.name]
+    columns.sort(key=lambda column: not _is_text(column))
+    numbered = labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(labels.size))
+    if not (numbered and columns and _is_text(columns[0])):
+        return str(labels.name), _texts(labels)
+    for count in (1, 2, 3):
+        names = [", ".join(row) for row in zip(*map(_texts, columns[:count]), strict=True)]
+        if len(set(names)) == len(names):
+            return ", ".join(str(column.name) for column in columns[:count]), names
+    return str(labels.name), _texts(labels)
+
+
+def _is_text(labels: xr.DataArray) -> bool:
+    return labels.dtype.kind in "OU"
+
+
+def _texts(labels: xr.DataArray) -> list[str]:
+    """Return each value as text that is ready to draw."""
+    values = labels.values.ravel()
+    if labels.dtype.kind == "M":
+        values = np.datetime_as_string(values, "auto")
+    return readable_apart(values.tolist()) if labels.dtype.kind == "f" else [*map(escaped, values)]
+
+
+def setting_text(name: str, text: str) -> str:
+    """Return a name with its value's text, as in "ρ = 0.3", "exact service" or "plant = A"."""
+    if name in OPTIONS and text in OPTIONS[name]:
+        return f"{text} {name}"
+    return f"{PARAMETERS[name].symbols[0] if name in PARAMETERS else escaped(name)} = {text}"
 
 
 def policy_phrase(result: xr.Dataset) -> str:
@@ -85,12 +115,18 @@ def policy_phrase(result: xr.Dataset) -> str:
 
 
 def title_with_selection(title: str, result: xr.Dataset) -> str:
-    """Return `title`, followed by the parameters and options selected from the result."""
-    selected = [
-        name for name in (*SCENARIO, *OPTIONS) if name in result.coords and not result[name].ndim
-    ]
-    where = ", ".join(setting_text(name, result[name].item()) for name in selected)
-    return f"{title} at {where}" if where else title
+    """Return `title`, followed by the labels, parameters and options selected from the result.
+
+    The labels are the user's own, such as a product's name. Those of text are preferred.
+    """
+    selected = {str(name): x for name, x in result.coords.items() if not x.ndim}
+    labels = [name for name in selected if name not in (*DESCRIPTIONS, *OPTIONS)]
+    labels = [name for name in labels if _is_text(selected[name])] or labels
+    settings = [name for name in (*SCENARIO, *OPTIONS) if name in selected]
+    for word, names in (("for", labels[:_MOST_TITLE_LABELS]), ("at", settings)):
+        if texts := [setting_text(name, *_texts(selected[name])) for name in names]:
+            title += f" {word} {', '.join(texts)}"
+    return title
 
 
 def tidy_axes(ax: Axes, x_label: str, y_label: str, title: str = "") -> Axes:
