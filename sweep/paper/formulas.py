@@ -10,6 +10,7 @@ import xarray as xr
 from ..api import assess
 from ..errors import InputError
 from ..model.axes import Given, as_value
+from ..model.parameters import RATES
 from ..model.space import labelled
 from ..model.study import Study
 from ..model.yields import InterruptedGeometric, YieldModel
@@ -22,7 +23,7 @@ def state_moments(yields: InterruptedGeometric, lot_size: Given) -> xr.Dataset:
     Parameters
     ----------
     yields : InterruptedGeometric
-        The yield model, without `run_correlation`.
+        The yield model.
     lot_size : float, sequence of float or xarray.DataArray
         y, the items made in a run, at least 1. A sequence becomes the dimension `lot_size`.
 
@@ -102,7 +103,7 @@ def porteus_means(yields: InterruptedGeometric, lot_size: Given) -> xr.Dataset:
     Parameters
     ----------
     yields : InterruptedGeometric
-        The yield model, without `run_correlation`.
+        The yield model.
     lot_size : float, sequence of float or xarray.DataArray
         y, the items made in a run, at least 1. A sequence becomes the dimension `lot_size`.
 
@@ -172,8 +173,8 @@ def _rates_shift_and_lots(
             "Pass an InterruptedGeometric."
         )
     arrays = {name: labelled(name, value) for name, value in yields.parameters.items()}
-    theta_or_shift, p1, p2 = arrays.values()
-    shift = 1 - theta_or_shift if "theta" in arrays else theta_or_shift
+    p1, p2 = (arrays[name] for name in RATES)
+    shift = 1 - arrays["theta"] if "theta" in arrays else arrays["shift_probability"]
     return p1, p2, shift, _lots(lot_size)
 
 

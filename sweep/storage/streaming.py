@@ -176,10 +176,14 @@ class Stream:
     def check_disk(self) -> None:
         """Raise InputError unless the disk has room for the result."""
         if self.disk_bytes > self.free_bytes:
+            remedy = "Free some space, or sweep fewer values."
+            if isinstance(self.job, LatticeJob):
+                is_double = self.job.outputs["profit"].dtype == "float64"
+                smaller = "store float32, " if is_double else ""
+                remedy = f"Free some space, {smaller}or keep only the optima with optimize."
             raise InputError(
                 f"{self.output.name} ({self.job.extent()}) needs {in_bytes(self.disk_bytes)} of "
-                f"disk, and {in_bytes(self.free_bytes)} is free. Free some space, store "
-                "float32, or keep only the optima with optimize."
+                f"disk, and {in_bytes(self.free_bytes)} is free. {remedy}"
             )
 
     def run(self) -> None:
