@@ -8,13 +8,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from .engine.checks.losses import warn_of_losses
 from .engine.checks.true_risk import with_measures
 from .engine.jobs.assessment import AssessmentJob
 from .engine.jobs.lattice import LatticeJob
 from .engine.jobs.optimizer import OptimumJob
-from .errors import InputError
+from .errors import InputError, called_by_user
 from .model.axes import Given
-from .model.study import Study
+from .model.study import Study, require_study
 from .storage.files import PathLike
 from .storage.lazy import as_lazy
 
@@ -58,6 +59,11 @@ def evaluate(study: Study, *, measures: Iterable[str] = (), lazy: bool = False) 
     InputError
         If the study lacks an axis, a measure is unknown, or the lattice is too large.
 
+    Warns
+    -----
+    UserWarning
+        If no service rule of the study uses its `backorder_cost` or `target_fill_rate`.
+
     Examples
     --------
     >>> import epqsweep as eq
@@ -69,6 +75,7 @@ def evaluate(study: Study, *, measures: Iterable[str] = (), lazy: bool = False) 
     >>> round(lattice["profit"].sel(n=6, lot_size=79).item(), 2)
     41.17
     """
+    require_study(study)
     job = LatticeJob(study, measures)
     return as_lazy(job) if lazy else job.collect()
 
@@ -151,6 +158,12 @@ def optimize(
     InputError
         If the table or a measure is invalid, or a `CustomYield` study lists no `T` or `lot_size`.
 
+    Warns
+    -----
+    UserWarning
+        If no service rule of the study uses its `backorder_cost` or `target_fill_rate`.
+        Unless `lazy`, also if an optimum loses money while `holding_cost` is above `unit_cost`.
+
     Examples
     --------
     >>> import epqsweep as eq
@@ -163,8 +176,14 @@ def optimize(
         from .inputs.scenarios.scenario_table import with_scenarios  # Arrow takes a while to load
 
         study, columns = with_scenarios(study, scenarios)
+    require_study(study)
     job = with_measures(OptimumJob(study, columns), measures)
-    return as_lazy(job) if lazy else job.collect()
+    if lazy:
+        return as_lazy(job)
+    best = job.collect()
+    if called_by_user():
+        warn_of_losses(best)
+    return best
 
 
 def assess(
@@ -223,6 +242,11 @@ def assess(
         If a part of the policy is missing, invalid or given twice, or if `safety_stock` is given
         under a rule that holds no stock.
 
+    Warns
+    -----
+    UserWarning
+        If no service rule of the study uses its `backorder_cost` or `target_fill_rate`.
+
     Examples
     --------
     >>> import epqsweep as eq
@@ -234,7 +258,9 @@ def assess(
     41.17
     """
     policy = {"n": n, "lot_size": lot_size, "T": T, "safety_stock": safety_stock}
-    return with_measures(assessment_job(study, policy, scenarios), measures).collect()
+    job = assessment_job(study, policy, scenarios)
+    require_study(job.study)  # a table may have changed the service rule
+    return with_measures(job, measures).collect()
 
 
 def assessment_job(study: Study, policy: dict[str, Given | None], scenarios: Any) -> AssessmentJob:

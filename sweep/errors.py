@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import inspect
 import numbers
 import secrets
 from collections.abc import Collection
@@ -28,6 +29,14 @@ class InputError(ValueError):
 
 class OutputInUse(PermissionError):
     """A finished result could not be moved to its path. The message says where the result is."""
+
+
+def called_by_user(depth: int = 1) -> bool:
+    """Return whether the function `depth` calls above this one was called from outside epqsweep."""
+    frame = inspect.currentframe()
+    for _ in range(depth + 1):
+        frame = frame and frame.f_back
+    return not (frame and frame.f_globals.get("__name__", "").startswith("epqsweep."))
 
 
 def printable(text: str) -> str:

@@ -10,10 +10,13 @@ import xarray as xr
 from ..api import assessment_job
 from ..engine.checks.comparison import compare_with_optimum
 from ..engine.checks.infeasibility import falls_short, why_broken
+from ..engine.checks.losses import warn_of_losses
 from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError
 from ..inputs.studies.study_file import load_study
+from ..model.options import choices_in
 from ..model.parameters import POLICY
+from ..model.study import warn_of_unused
 from ..results.attributes import units_of
 from ..storage.result_files import save
 from ..storage.tables import SUFFIXES, as_frame, check_fits_workbook, write_table
@@ -42,7 +45,8 @@ _ROUNDING_ERROR = 1e-9  # A back-order cost below this fraction of the other cos
 
 def main(options: Namespace) -> None:
     """Print today's policy beside the optimum of each scenario, and export both if asked."""
-    study = one_scenario(load_study(options.study), options.select)
+    given = load_study(options.study)
+    study = one_scenario(given, options.select)
     output = output_file(options.output, (*SUFFIXES, ".nc"), options.study, options.scenarios)
     policy = {name: getattr(options, name) for name in (*POLICY, "safety_stock")}
     table = None
@@ -56,6 +60,9 @@ def main(options: Namespace) -> None:
             "with --scenarios."
         )
     job = assessment_job(study, policy, table)
+    # A rule that --select left out still belongs to the study, unless a table gives the rules.
+    same_rules = choices_in(job.study.service) == choices_in(study.service)
+    warn_of_unused(given if same_rules else job.study)
     search = OptimumJob(job.study)
     check_fits_workbook(output, job.scenarios.count, job.labels.coords.variables)
     if job.rule.holds_stock and _lacks_safety_stock(job.policy):
@@ -173,3 +180,4 @@ def _warn(result: xr.Dataset, best: xr.Dataset) -> None:
     optima_warnings = OptimaWarnings()
     optima_warnings.add(best)
     optima_warnings.warn()
+    warn_of_losses(best)

@@ -4,6 +4,7 @@ import contextlib
 from argparse import Namespace
 from pathlib import Path
 
+from ..engine.checks.losses import Losses
 from ..engine.checks.true_risk import prepare_true_risks
 from ..engine.jobs.grid import choose_grid
 from ..engine.jobs.lattice import LatticeJob
@@ -11,7 +12,7 @@ from ..engine.jobs.optimizer import OptimumJob
 from ..engine.stored.reduction import ReductionJob
 from ..errors import counted, in_bytes
 from ..inputs.studies.study_file import load_study
-from ..model.study import Study
+from ..model.study import Study, warn_of_unused
 from ..storage.result_files import open_result
 from ..storage.streaming import Stream
 from ..storage.tables import SUFFIXES, check_fits_workbook
@@ -24,6 +25,7 @@ from .screen import print_json, say
 def main(options: Namespace) -> None:
     """Write a study's lattice to a file and print its optima, or only estimate its size."""
     given = load_study(options.study)
+    warn_of_unused(given)
     name = options.output or str(Path(options.study).with_suffix(".nc"))
     output_file(name, (".nc", ".zarr"), options.study)
     export = output_file(options.csv, SUFFIXES, options.study)
@@ -41,9 +43,12 @@ def main(options: Namespace) -> None:
     stream.run()
     say(f"Wrote {name}: {job.extent()}.")
     optima_warnings = OptimaWarnings(chosen=study.axes.keys() - given.axes.keys())
+    losses = Losses()
     with open_result(name) if job.rule.costly else contextlib.nullcontext() as lattice:
         optima = OptimumJob(study) if lattice is None else ReductionJob(lattice)
-        report(optima.pieces(), job.scenarios.count, summary, options.json, export, optima_warnings)
+        pieces = map(losses.add, optima.pieces())
+        report(pieces, job.scenarios.count, summary, options.json, export, optima_warnings)
+    losses.warn()
 
 
 def _with_grid(study: Study) -> Study:

@@ -10,13 +10,14 @@ import xarray as xr
 
 from ..api import assess, optimize
 from ..engine.checks.infeasibility import falls_short, why_short
+from ..engine.checks.losses import warn_of_losses
 from ..engine.monte_carlo.estimates import CONSECUTIVE, INDEPENDENT
 from ..engine.monte_carlo.simulation import simulate
 from ..errors import InputError
 from ..inputs.studies.study_file import load_study
 from ..model.options import holds_stock
 from ..model.parameters import OPTIONS
-from ..model.study import Study
+from ..model.study import Study, warn_of_unused
 from ..storage.tables import as_frame
 from .optima_warnings import scenario_at, scenario_prefix, why_no_policy
 from .screen import cell, print_json, print_table, say
@@ -42,7 +43,9 @@ _FORMATS = {"profit": ".3f", "backlog": ".4g"}  # All other estimates are printe
 
 def main(options: Namespace) -> None:
     """Simulate the given policy or the optimum, and print its estimates beside computed values."""
-    study = one_scenario(load_study(options.study), options.select)
+    given = load_study(options.study)
+    warn_of_unused(given)
+    study = one_scenario(given, options.select)
     policy = _policy_to_simulate(study, options) | {"safety_stock": options.safety_stock}
     result = simulate(study, **policy, cycles=options.cycles, seed=options.seed)
     titles = [*map(str, result.coords), "n", "T", "lot_size"]
@@ -113,6 +116,7 @@ def _policy_to_simulate(study: Study, options: Namespace) -> dict[str, Any]:
     given = {name: getattr(options, name) for name in ("n", "lot_size", "T")}
     if all(value is None for value in given.values()):
         best: xr.Dataset = optimize(study)
+        warn_of_losses(best)
         return {"n": best["n"], "lot_size": best["lot_size"]}
     if options.n is None or (options.lot_size is None) == (options.T is None):
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError, nearest, quoted
 from .services import SERVICES
+from .usual_names import advice_on, probably_meant
 
 LARGEST = 1e30  # The largest size of a parameter, so that a product of a few cannot overflow.
 
@@ -159,19 +160,24 @@ def check_keys(
     """
     keys = list(given)
     for key in keys:
-        if key in known:
-            continue
-        meant = named_by_symbol(key)
-        if meant in known:
-            hint = f"It is the paper's symbol for {meant}: write {meant}."
-        elif key not in PARAMETERS and (guess := nearest(key, known)):
-            hint = f"Did you mean {guess}?"
-        else:
-            hint = f"Use: {', '.join(known)}."
-        raise InputError(f"{where} has no key {quoted(key)}. {hint}")
+        if key not in known:
+            raise InputError(f"{where} has no key {quoted(key)}. {_hint(str(key), known)}")
     if missing := [name for name in required if name not in keys]:
         example = PARAMETERS[missing[0]]
         raise InputError(
             f"{where} is missing {', '.join(missing)}. "
             f"Add, for example, {example.name} = {example.example:g} ({example.meaning})."
         )
+
+
+def _hint(key: str, known: Collection[str]) -> str:
+    """Return the sentences that say what to write in place of an unknown key."""
+    if (meant := named_by_symbol(key)) in known:
+        return f"It is the paper's symbol for {meant}: write {meant}."
+    if advice := advice_on(key):
+        return advice
+    # The plant's names are too much alike for the nearest to be a safe guess.
+    guess = probably_meant(key, known) if "setup_cost" in known else nearest(key, known)
+    if guess and key not in PARAMETERS:
+        return f"Did you mean {guess}?"
+    return f"Use: {', '.join(known)}."

@@ -2,9 +2,11 @@
 
 from __future__ import annotations  # keeps the aliases short in help()
 
+from ..errors import InputError, quoted
 from .axes import Given, Value
 from .frozen import ParameterSet, explains_keys
 from .grades import check_prices
+from .holding import holding_percentage_problem
 from .parameters import OPTIONAL, PLANT, REQUIRED
 
 
@@ -12,7 +14,7 @@ class Plant(ParameterSet):
     """A production plant: its rates, prices and costs, and the service that it promises.
 
     The plant works in cycles. A cycle has one set-up and n runs, with a maintenance stop between
-    runs. Then the plant waits while demand uses up the stock.
+    runs. Then the plant waits while demand uses up the stock. A set-up takes no time.
 
     Use ONE unit of time and one of money throughout; nothing is converted. If the rates are per
     hour, `maintenance_time` is in hours and `holding_cost` is per item and hour.
@@ -49,10 +51,10 @@ class Plant(ParameterSet):
         "distribution-free" and "safety-stock".
     backorder_cost : float or array_like, optional
         b, the cost of owing a customer one item for one unit of time [money/item/time]. Above 0.
-        Needed by the service rule "backorder".
+        Needed by the service rule "backorder", and used by no other.
     target_fill_rate : float or array_like, optional
         f, the fraction of demand that must be met from stock. From 0.5 to 0.999999. Needed by the
-        service rule "fill-rate".
+        service rule "fill-rate", and used by no other.
     max_run_time : float or array_like, optional
         T_max, the longest run allowed, under any rule [time]. Above 0. By default, no limit.
     rework_share : float or array_like, optional
@@ -127,6 +129,9 @@ class Plant(ParameterSet):
     ) -> None:
         """Check and store the parameters."""
         given = locals()
+        text = holding_cost if isinstance(holding_cost, str) else ""
+        if problem := holding_percentage_problem(text, unit_cost):
+            raise InputError(f"holding_cost = {quoted(text)} {problem}")
         names = [name for name in PLANT | OPTIONAL if name in REQUIRED or given[name] is not None]
         self._set({name: given[name] for name in names})
         check_prices(self.parameters)

@@ -43,3 +43,5 @@ SERVICES = {
     ),
     "fill-rate": Service(_FILL_RATE, needs_distribution=True, holds_stock=True),
 }
+# For each parameter that only one rule uses, that rule.
+ONLY_USED_BY = {"backorder_cost": "backorder", "target_fill_rate": "fill-rate"}

@@ -2,10 +2,11 @@
 
 from __future__ import annotations  # keeps the aliases short in help()
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
-from ..errors import InputError, quoted
+from ..errors import InputError, called_by_user, quoted
 from ..kernels.runtime.compiler import Floats
 from .axes import Given, Value, as_axis
 from .frozen import Frozen, explains_keys
@@ -14,7 +15,7 @@ from .measures import GRADE_RESULTS, LIMIT_RESULTS, RESERVED
 from .options import GivenOption, Option, as_option, choices_in
 from .parameters import OPTIONAL, PARAMETERS, PLANT, POLICY, YIELD, check_keys
 from .plant import Plant
-from .services import SERVICES
+from .services import ONLY_USED_BY, SERVICES
 from .space import Space
 from .units import as_units
 from .yields import YieldModel
@@ -216,9 +217,27 @@ def _check_needs(service: str, plant: Plant, yields: YieldModel) -> None:
 
 
 def require_study(study: object) -> None:
-    """Raise InputError unless the argument is a Study."""
+    """Raise InputError unless the argument is a Study, and warn of a user's unused parameters.
+
+    The study is the user's own if the function that makes this check was called from outside the
+    package. The package's own studies may be under other rules, and draw no warning.
+    """
     if not isinstance(study, Study):
         raise InputError(
             f"study = {quoted(study)} is not a Study. Build one with Study(plant, yields), "
             "or read one with load_study(path)."
         )
+    if called_by_user(depth=2):
+        warn_of_unused(study, stacklevel=4)
+
+
+def warn_of_unused(study: Study, stacklevel: int = 2) -> None:
+    """Warn of each parameter that the study gives, and that none of its service rules uses."""
+    for name, rule in ONLY_USED_BY.items():
+        if name in study.parameters and rule not in (rules := choices_in(study.service)):
+            listed = " or ".join(f'"{choice}"' for choice in rules)
+            warnings.warn(
+                f'{name} has no effect under service = {listed}. Only service = "{rule}" uses '
+                f"it. Choose that rule, or remove {name}.",
+                stacklevel=stacklevel,
+            )

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...errors import InputError, counted, quoted
 from ...kernels.runtime.compiler import Floats
+from ...model.holding import holding_percentage_problem
 from ...model.parameters import (
     OPTIONS,
     PARAMETERS,
@@ -20,6 +21,7 @@ from ...model.study import Study, require_study
 from ...results.attributes import labels_of
 from ...storage.files import PathLike
 from ..tables.number_columns import numbers_in
+from ..tables.numbers import readings
 from ..tables.reader import read_table
 from ..tables.table import Table, column_of
 from .copied_columns import as_labels, copied_labels
@@ -29,6 +31,7 @@ from .parameter_columns import (
     option_in,
     parameter_columns,
     parameter_in,
+    warn_of_symbols,
 )
 from .policy_columns import policy_columns, policy_in
 
@@ -70,9 +73,11 @@ def with_scenarios(
     table.refuse_totals()
     options = option_columns(study, table)
     policy = policy_columns(table) if with_policy else {}
-    names = parameter_columns(study, table, options | policy)
+    names = parameter_columns(study, table, options | policy, with_policy)
+    _refuse_yearly_holding_cost(study, table, names)
     shares = [column for column, name in names.items() if PARAMETERS[name].unit == "1"]
     numbers = numbers_in(table, names | policy, shares, names=names | policy)
+    warn_of_symbols(table, names, numbers)
     unset = [*map(np.isnan, numbers.values()), *(table.columns[x].blanks() for x in options)]
     policy_values = {
         name: policy_in(table, column, name, numbers.pop(column)) for column, name in policy.items()
@@ -109,6 +114,19 @@ def with_scenarios(
     if isinstance(source, pd.DataFrame) and source.index.nlevels == 1:
         columns[ROW] = xr.Variable(ROW, as_labels(column_of(source.index.to_series()))[0])
     return study, columns
+
+
+def _refuse_yearly_holding_cost(study: Study, table: Table, names: dict[int, str]) -> None:
+    """Raise InputError for a holding cost in percent, and convert it at its row's unit cost."""
+    columns = {name: column for column, name in names.items()}
+    if (column := columns.get("holding_cost")) is None:
+        return
+    for row in np.flatnonzero(table.columns[column].percents())[:1].tolist():
+        text, time_unit = str(table.columns[column][row]), study.units.get("time", "")
+        own_cost = table.columns[columns["unit_cost"]][row] if "unit_cost" in columns else None
+        unit_cost = readings(str(own_cost)).only or study.plant.unit_cost
+        if problem := holding_percentage_problem(text, unit_cost, time_unit):
+            raise table.error(row, column, f"{quoted(text)} {problem}")
 
 
 def _reading_summary(table: Table, names: dict[int, str], numbers: dict[int, Floats]) -> str:

@@ -1,6 +1,11 @@
 """The commented studies that `epqsweep init` writes."""
 
+import textwrap
+
 from ...model.parameters import OPTIONAL, OPTIONAL_YIELD, PLANT, YIELD, Parameter
+from ...model.usual_names import NO_SETUP_TIME
+
+_SETUP_COMMENT = textwrap.fill(NO_SETUP_TIME, 100, initial_indent="# ", subsequent_indent="# ")
 
 
 def starter_study() -> str:
@@ -9,6 +14,8 @@ def starter_study() -> str:
     return f"""\
 # An epqsweep study. The values are the base case of Nasr, Salameh and Moussawi-Haidar (2017).
 # Use one unit of time and one of money throughout.
+#
+{_SETUP_COMMENT}
 #
 # Any number can be swept, and several sweeps give every combination:
 #   a list     [0.1, 0.2, 0.4]
@@ -55,10 +62,12 @@ def plant_starter() -> str:
 #
 # If holding stock costs 20% of its value a year, holding_cost is 0.2 x unit_cost / the time units
 # in a year. For a unit_cost of 2, in hours: 0.2 x 2 / 8760 = 0.0000457.
+#
+{_SETUP_COMMENT}
 
 [plant]
 {plant}
-# Optional:
+# Optional. backorder_cost and target_fill_rate each need their own service, under [options].
 {optional}
 
 [yield]

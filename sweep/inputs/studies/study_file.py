@@ -27,8 +27,10 @@ from ...storage.files import PathLike, as_path
 from ...storage.result_files import is_result_file, open_result
 from ..tables.numbers import both_readings, percentage_problem, readings
 from ..text import decode, read_bytes
+from .slips import check_slips
 
 LARGEST_FILE = 10_000_000  # bytes
+_TABLE_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1\x15")  # xlsx or ods, xls, Parquet
 _SECTIONS = ("plant", "yield", "policy", "options", "units", "sensitivity")
 
 _SECTION_OF_KEY = {
@@ -64,6 +66,7 @@ def load_study(path: PathLike) -> Study:
     -----
     UserWarning
         If the file's encoding had to be guessed, and the names of its units depend on the guess.
+        If a comma in a list may belong to a number, as in ``[800, 1,200]``.
 
     Notes
     -----
@@ -128,9 +131,19 @@ def read_study(path: PathLike, yields: YieldModel | None = None) -> tuple[Study,
         with open_result(file) as result:
             study = study_of(result)
         return study.replace(yields=yields or study.yields), {}
-    text, guessed = decode(read_bytes(file, LARGEST_FILE), file)
+    content = read_bytes(file, LARGEST_FILE)
+    if content.startswith(_TABLE_SIGNATURES) or (
+        file.suffix.lower() in (".csv", ".tsv") and b"=" not in content
+    ):
+        raise InputError(
+            f"{file} is a workbook or a table, not a study. A study is a TOML text file, which "
+            "`epqsweep init --plant` writes. Give the study first and the table after it: "
+            f"epqsweep optimize study.toml --scenarios {file}"
+        )
+    text, guessed = decode(content, file)
     text = text.replace("\xa0", " ")  # TOML refuses non-breaking spaces
     try:
+        check_slips(text, file)
         sections = _sections(text, needs_yield=yields is None)
         plant = Plant(**_values(section("[plant]", sections["plant"], PLANT | OPTIONAL)))
         policy = _values(section("[policy]", sections.get("policy", {}), POLICY))
@@ -225,24 +238,14 @@ def _syntax_message(text: str, error: Exception) -> str:
     code = line.partition("#")[0]
     if "overwrite" in str(error) or "twice" in str(error):
         fix = "Give each key and section once."
-    elif fraction := _holding_cost_in_percent(code):
-        fix = f"This {percentage_problem('holding_cost', fraction)}"
-    elif re.search(r"=\s*-?\d+,\d|%", code):
-        fix = "Write numbers plainly, with a decimal point: 0.15 or 1200."
+    elif re.search(r"=\s*-?\d+,\d|\d,0\d|%", code):
+        fix = "Write numbers plainly, with a decimal point and no thousands comma: 0.15 or 1200."
     elif re.search(r"""=\s*[^\s\d"'\[{.+-]""", code):
         fix = 'Put words in straight double quotes, like "normal".'
     else:
         fix = "A study file is TOML; `epqsweep init` writes an example."
     excerpt = f": {quoted(line)}" if line else ""
     return f"{error}{excerpt}. {fix}"
-
-
-def _holding_cost_in_percent(code: str) -> float | None:
-    """Return 0.22 for a line such as `holding_cost = 22%`, and None for any other line."""
-    key, _, value = code.partition("=")
-    if plain(key) != "holding_cost" or "%" not in value:
-        return None
-    return readings(value.partition("%")[0] + "%").only
 
 
 def _values(entries: Mapping[str, Any]) -> dict[str, Any]:

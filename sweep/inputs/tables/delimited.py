@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from pyarrow import csv as arrow_csv
 from ...errors import InputError
 from .column import Column
 from .header import Recognise, Row, columns_under, header_of, table_under, width_of
-from .table import MOST_ROWS, Table, check_height, check_width
+from .table import MOST_COLUMNS, MOST_ROWS, Table, check_height, check_width
 
 _SAMPLE_CHARACTERS = 100_000  # So many characters decide the separator and the header.
 _SAMPLE_ROWS = 200  # Of the rows in that sample, so many are examined.
@@ -35,7 +36,8 @@ def read_delimited(text: str, source: str, recognise: Recognise) -> Table:
         return spaced
 
     header_row = header_of(rows, recognise)[1]
-    check_width(source, width)
+    if width > MOST_COLUMNS:
+        _check_header_width(text, separator, source, header_row)
     columns = _regular_columns(text, separator, rows[: header_row + 1]) if known_names else None
     if columns is None:
         rows = _all_rows(text, separator, source)
@@ -55,11 +57,17 @@ def _separator_score(rows: list[Row], recognise: Recognise) -> tuple[int, int, b
     return known_names, width, all(width_of(row) <= width for row in rows[header_row:])
 
 
-def _rows(text: str, separator: str, source: str) -> list[Row]:
-    """Return a text's rows of cells, as the csv module splits them."""
+def _check_header_width(text: str, separator: str, source: str, header_row: int) -> None:
+    """Raise InputError if the header is too wide, counting its cells beyond the sample too."""
+    check_width(source, width_of(_rows(text, separator, source, header_row + 1)[-1]))
+
+
+def _rows(text: str, separator: str, source: str, most: int | None = None) -> list[Row]:
+    """Return a text's rows of cells, or the first `most`, as the csv module splits them."""
     rows: list[Row] = []
     try:
-        for row in csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True):
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        for row in itertools.islice(reader, most):
             rows.append(row)
     except csv.Error as error:
         raise InputError(
@@ -140,6 +148,8 @@ def _read_space_separated(
         rows = _rows(_with_tabs(text[:_SAMPLE_CHARACTERS], gap), "\t", source)[:_SAMPLE_ROWS]
         recognised, header_row = header_of(rows, recognise)
         width, *row_widths = [len(row) for row in rows[header_row:] if row] or [0]
+        if width > MOST_COLUMNS and recognised:
+            _check_header_width(_with_tabs(text, gap), "\t", source, header_row)
         if (
             recognised >= known_names
             and width > 1

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from ...model.holding import yearly_conversion
 from ...model.parameters import PARAMETERS, SAFETY_STOCK
 
 _CURRENCY_SIGN = re.compile(r"^([+-]?)[$€£]\s*|\s*[$€£]$")
@@ -18,7 +19,6 @@ _UNITS_IN_WORDS = {
     "money/item": "money per item",
     "money/item/time": "money per item and unit of time",
 }
-_HOURS_PER_YEAR = 8760
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -87,11 +87,7 @@ def percentage_problem(name: str | None, fraction: float) -> str:
         unit = PARAMETERS.get(name, SAFETY_STOCK).unit
         wanted = f"{name} must be {_UNITS_IN_WORDS.get(unit, f'in {unit}')}"
     if name == "holding_cost":
-        fix = (
-            f"If holding an item for a year costs {percent} of its unit_cost, write the result of "
-            f"{fraction:g} x unit_cost / the time units in a year. For a unit_cost of 2, in hours: "
-            f"{fraction:g} x 2 / {_HOURS_PER_YEAR} = {fraction * 2 / _HOURS_PER_YEAR:.3g}."
-        )
+        fix = yearly_conversion(fraction)
     else:
         fix = f"For {percent} of some amount, write the result of {fraction:g} x that amount."
     return f"is a percentage, but {wanted}. {fix}"
