@@ -91,7 +91,7 @@ def _is_misspelt(words: str, name: str) -> bool:
     """
     typed, right = words.split(), name.split("_")
     if len(typed) == 1 < len(right):  # the words were run together
-        return words == "".join(right)
+        return sorted(words) == sorted("".join(right))  # perhaps with letters swapped
     return len(typed) == len(right) and all(
         a[:1] == b[:1] and SequenceMatcher(None, a, b).ratio() >= _LEAST_SIMILARITY
         for a, b in zip(typed, right, strict=True)

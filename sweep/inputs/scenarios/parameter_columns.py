@@ -161,7 +161,7 @@ def _why_copied(
     if guess is None or guess in given:
         return None
     if guess in _POLICY_PARTS and not with_policy:
-        return f". If it is {guess}, use assess: optimize chooses the policy itself."
+        return f", as optimize chooses the policy itself. If it is {guess}, assess can read it."
     if guess in SCENARIO and _bare(header).lower() in _OTHER_MEANINGS:
         return ". If it is a parameter, give it that parameter's full name."
     unit = PARAMETERS.get(guess, SAFETY_STOCK).unit

@@ -38,7 +38,7 @@ def _split_number(name: str, items: str) -> str | None:
     Where other commas have a space after them, those without one are suspect. In a list with no
     spaces, such as [100,200,400], only a fall to the suspect value or a lone 1,200 gives it away.
     """
-    if '"' in items or "'" in items:
+    if re.search(r"""["']|,0\d""", items):  # texts, or a list that the parser refuses
         return None
     parts = re.split(r",\s+", items.strip().rstrip(","))
     if len(parts) > 1:
