@@ -15,8 +15,10 @@ from .counts import words_in
 
 _CUMULATIVE = r"\b(cum|cumul\w*|accum\w*|kum\w*|running|[ymw]td|to date|so far)\b"  # in a header
 _CHANCE = 1e-4  # Counts are counters if separate runs would rise so with less than this chance.
+_CHANCE_IF_EVEN = 0.05  # the same chance for counts that rise from zero in even steps
 _MOST_RESETS = 0.35  # of the rows; a daily reset with three readings a day is just within it
 _MOST_CORRECTIONS = 0.05  # the fraction of rows in which a counter of defects may be put back
+_LEAST_STEP = 6  # Sorted lots have even gaps too, where nearly every size occurs.
 _EVEN = 0.35  # Steps are even if most are within this fraction of their median.
 # A first reading over so many times the largest step holds items from before the log began.
 _LARGEST_FIRST = 1.5
@@ -24,12 +26,15 @@ _FEWEST_READINGS = 4  # for each machine, on average, if a column is to name the
 _MOST_COLUMNS = 20  # Speed only: so many unused columns are tried as the names of machines.
 
 
-def refuse_counters(table: Table, columns: Columns, frame: pd.DataFrame) -> None:
-    """Raise InputError if the counts in `frame`, which is in time order, seem to be counters."""
+def refuse_counters(table: Table, columns: Columns, frame: pd.DataFrame, dated: bool) -> None:
+    """Raise InputError if the counts in `frame`, which is in time order, seem to be counters.
+
+    `dated` says that dates gave that order, so that it cannot come from sorting by size.
+    """
     counted = [x for x in (columns.size, columns.good, columns.defects) if x is not None]
     headers = [table.headers[column] for column in counted]
     named = any(re.search(_CUMULATIVE, header_words(header)) for header in headers)
-    if named or _counter_names(table, columns, frame) is not None:
+    if named or _counter_names(table, columns, frame, dated) is not None:
         raise InputError(
             f"{table.source}: {' and '.join(map(quoted, headers))} seem to be running counters, "
             "in which each row includes the rows before it. If so, pass --counts-are cumulative "
@@ -45,7 +50,7 @@ def increases(
     A fall in the items is a reset. What was done is appended to `notes`. Raise InputError if
     another count falls while the items rise.
     """
-    header, names = _counter_names(table, columns, frame) or ("", frame["group"].to_numpy())
+    header, names = _counter_names(table, columns, frame, True) or ("", frame["group"].to_numpy())
     keys = [key for key in ("items", "defects", *GRADES) if key in frame]
     for position in frame["position"][frame[keys].isna().any(axis=1)][:1]:
         raise table.error(position, columns.main, "a count in this row is missing. Delete the row.")
@@ -80,7 +85,7 @@ def increases(
 
 
 def _counter_names(
-    table: Table, columns: Columns, frame: pd.DataFrame
+    table: Table, columns: Columns, frame: pd.DataFrame, dated: bool
 ) -> tuple[str, np.ndarray] | None:
     """Return which counter each row reads, or None if the counts do not rise like counters.
 
@@ -98,15 +103,16 @@ def _counter_names(
                 continue
             names = groups * distinct.size + codes[frame["position"]]
         order = np.argsort(names, kind="stable")
-        if _rise_like_counters(items[order], defects[order], np.diff(names[order]) == 0):
+        if _rise_like_counters(items[order], defects[order], np.diff(names[order]) == 0, dated):
             return "" if column is None else table.headers[column], names
     return None
 
 
-def _rise_like_counters(items: Floats, defects: Floats, same: np.ndarray) -> bool:
+def _rise_like_counters(items: Floats, defects: Floats, same: np.ndarray, dated: bool) -> bool:
     """Return whether counts rise too steadily for separate runs, even ones sorted by size.
 
-    `same` says whether each row after the first reads the same counter as the row before.
+    `same` says whether each row after the first reads the same counter as the row before, and
+    `dated` that the order is known to be that of time.
     """
     made, found = np.diff(items)[same], np.diff(defects)[same]
     rises, resets = made > 0, made < 0
@@ -123,15 +129,17 @@ def _rise_like_counters(items: Floats, defects: Floats, same: np.ndarray) -> boo
     even = np.mean(abs(made[rises] - step) <= _EVEN * step)
     from_zero = np.nanmin(items) <= _LARGEST_FIRST * step
     faults = np.where(resets, found > 0, (found < 0) | (found > made))
-    if faults.mean() > _MOST_CORRECTIONS:  # the items alone may still be a counter
-        steady = even >= 0.9 and step > 5 and 10 * (made == 0).sum() <= moves
+    if faults.sum() > _MOST_CORRECTIONS * moves:  # the items alone may still be a counter
+        steady = even >= 0.9 and step >= _LEAST_STEP and 10 * (made == 0).sum() <= moves
         return bool(steady and by_order < 2 * math.log(_CHANCE) and (from_zero or not resets.any()))
     # The log-probability that the defects of separate runs, as Poisson counts, would never fall.
     rate, pairs = np.nansum(defects) / np.nansum(items), (items[1:] + items[:-1])[same]
     kept = rises & ~faults
     by_defects = log_ndtr((rate * made[kept] + 0.5) / np.sqrt(rate * pairs[kept] + 1e-9)).sum()
-    if even >= 0.75 and from_zero:
-        return bool(by_order + by_defects < math.log(_CHANCE) / 2)
-    # Sorting by size or by defects lets both rise, but cannot keep the increases in proportion.
+    if from_zero and even >= 0.75 and step >= _LEAST_STEP:
+        return bool(by_order + by_defects < math.log(_CHANCE_IF_EVEN))
+    if dated or (resets & ~faults).sum() > 1:  # so the log is not simply sorted
+        return bool(by_order + by_defects < math.log(_CHANCE))
+    # Sorting by size or by defects lets both rise, but seldom keeps the increases in proportion.
     growth = found[kept].sum() / made[kept].sum() if kept.any() else 0
     return bool(rate / 3 < growth < 3 * rate and by_defects < math.log(_CHANCE))

@@ -76,7 +76,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     if options.counts_are == "cumulative":
         frame, lot_per = increases(table, columns, frame, notes), "row"
     elif options.counts_are is None and not counts.per_item and columns.frequency is None:
-        refuse_counters(table, columns, frame)
+        refuse_counters(table, columns, frame, bool(order.columns))
     frame = combine_rows_by_run(table, columns, frame, counts, lot_per, notes)
     _check_counts(table, columns, frame)
     frame = repeat_by_frequency(table, columns, frame, notes)

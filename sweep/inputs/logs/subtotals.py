@@ -7,6 +7,7 @@ from ...kernels.runtime.compiler import Flags, Floats
 from ..tables.table import Table, describe_rows
 from .columns import Columns
 from .counts import Counts
+from .validity import LARGEST_LOT
 
 # A word that may mark a subtotal, anywhere in a cell.
 _TOTAL = r"(?i)\b((sub)?totals?|totale|sum|summe|ergebnis|gesamt)\b"
@@ -14,6 +15,7 @@ _ALL = r"(?i)^\W*(all|alle|both|combined|todos|tous)\b"  # as in "All" or "(all 
 # Sums that nothing marks are subtotals if they and their rows make up this fraction of the log,
 # and runs would match so well with less than this probability.
 _LEAST_COVERAGE, _CHANCE = 0.6, 1e-4
+_CHANCE_IF_MARKED = 0.02  # the same probability for sums with a word or an empty cell
 
 
 def refuse_subtotals(table: Table, columns: Columns, counts: Counts) -> None:
@@ -49,13 +51,24 @@ def refuse_subtotals(table: Table, columns: Columns, counts: Counts) -> None:
                 continue
             # Sorting may have moved the sums, and a run's rows may each repeat its items.
             half = [2 * x[marked].sum() == x.sum() > 0 for x in (defects, items)]
-            if half[0] and (half[1] or (marked is worded and columns.run is not None)):
+            if half[0] and marked is worded and columns.run is not None:
                 refuse(marked, column, problem)
-            if 2 * (marked & sums).sum() > marked.sum():
-                refuse(marked & sums, column, problem)
+            matched = marked if all(half) else marked & sums
+            if 2 * matched.sum() > marked.sum() and (
+                _log_chance(items, defects, matched) < np.log(_CHANCE_IF_MARKED)
+                or (
+                    1 < matched.sum() == marked.sum() and items[marked].min() > items[~marked].max()
+                )
+            ):
+                refuse(matched, column, problem)
     for summed in () if counts.per_item else lengths:
-        if _beyond_chance(items, defects, summed):
-            refuse(summed > 0, columns.main, problem)
+        rows = summed > 0
+        covered = min((summed + rows).sum(), items.size)
+        if covered >= _LEAST_COVERAGE * items.size:
+            # The more rows lie outside the sums, the more places a chance match could have had.
+            places = rows.sum() * np.log1p((items.size - covered) / rows.sum())
+            if places + _log_chance(items, defects, rows) < np.log(_CHANCE):
+                refuse(rows, columns.main, problem)
     if not counts.per_item and items.size > 3 and lengths[0][-1] == items.size - 1:
         refuse(lengths[0] == items.size - 1, columns.main, "this is the sum of the rows above.")
 
@@ -68,18 +81,15 @@ def _rows_summed(items: Floats, defects: Floats) -> tuple[np.ndarray, Flags]:
     return lengths, defects_before[first] == defects_before - defects
 
 
-def _beyond_chance(items: Floats, defects: Floats, summed: np.ndarray) -> bool:
-    """Return whether the rows that add up `summed` others are too many and exact to be runs."""
-    sums = summed > 0
-    if (summed[sums] + 1).sum() < _LEAST_COVERAGE * items.size:
-        return False
-    # A count with variance v hits a given value with a probability of at most about 1/√(1 + 2πv).
-    # Defects vary at least as a Poisson count does. Lots are counted in their common pack size.
-    lots = items[~sums].astype(np.int64)
+def _log_chance(items: Floats, defects: Floats, sums: Flags) -> float:
+    """Return the rough log-probability that runs would match the rows `sums` by chance.
+
+    A count with variance v hits a given value with a probability of at most about 1/√(1 + 2πv).
+    Defects vary at least as a Poisson count does. Lots are counted in their common pack size.
+    """
+    lots = items[~sums].clip(0, LARGEST_LOT).astype(np.int64)
     lot_variance = np.var(lots / max(np.gcd.reduce(lots), 1))
-    surprise = np.log1p(2 * np.pi * defects[sums]) + np.log1p(2 * np.pi * lot_variance)
-    if items[sums].min() > lots.max():  # no run is as large as a sum, which chance seldom gives
-        surprise += 2 * np.log(summed[sums] + 1)
-    # Any of the rows could have been the sums, which makes a match easier.
-    choices = sums.sum() * np.log(items.size / sums.sum())
-    return bool(choices - surprise.sum() / 2 < np.log(_CHANCE))
+    chances = -(np.log1p(2 * np.pi * defects[sums]) + np.log1p(2 * np.pi * lot_variance)) / 2
+    if items[sums].min() > lots.max() > 0:  # Sums tower over every run, which runs seldom do.
+        chances -= np.log(items[sums] / lots.max()) * (defects[sums] > 0)
+    return float(chances.sum())

@@ -1,6 +1,7 @@
 """Puts the rows of a log in the order of time, by its dates and its times of day or shifts."""
 
 import re
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ _OTHER_TIME = (
 # The place in the day of each named shift.
 _SHIFTS = {"early": 1, "morning": 1, "am": 1, "day": 2, "afternoon": 3, "pm": 3, "late": 4}
 _SHIFTS |= {"evening": 4, "swing": 4, "night": 5, "früh": 1, "spät": 4, "nacht": 5}
+_COARSER = 4  # A column of dates gives way to one with so many times its distinct values.
 _SAMPLED_CELLS = 200  # Speed only: about so many cells tell whether a column holds dates.
 # A reading is dropped if it spreads the log over so much more time than another. Swapping days and
 # months stays within this, and swapping days and years seldom does.
@@ -63,7 +65,10 @@ def time_order(
     }
     dated = [x for x in free if _holds_dates(table, x)] if columns.date is None else [columns.date]
     clock = next((x for x in free if re.search(_TIME, free[x]) and _holds_times(table, x)), None)
-    shift = next((x for x in free if re.search(_SHIFT, free[x])), None)
+    shift = next((x for x in free if re.search(_SHIFT, free[x]) and x not in dated), None)
+    if len(dated) > 1:  # A coarse column, such as the month, can be in order when days are not.
+        distinct = {x: len(set(words_in(table, x))) for x in dated}
+        dated = [x for x in dated if _COARSER * distinct[x] > max(distinct.values())]
     orders = [
         x for date in dated if (x := _order_by(table, date, clock, shift, groups, date_order))
     ]
@@ -84,10 +89,16 @@ def time_order(
         )
     if orders:
         return orders[0]
-    for column in [x for x in free if "date" in free[x].split() and x not in dated][:1]:
-        header = quoted(table.headers[column])
-        note = f"The rows are taken to be oldest first, as {header} has no dates like 2026-03-01."
-        return as_filed._replace(note=note)
+    for column in [x for x in free if re.search(r"\bdat(e|um)\b", free[x]) and x not in dated][:1]:
+        cell = next((x for x in _sample(table, column).to_pylist() if re.search(r"\d", x)), None)
+        if cell and not _holds_dates(table, column):
+            header = quoted(table.headers[column])
+            warnings.warn(
+                f"{quoted(cell)} under {header} cannot be read as a date, so the rows are taken to "
+                f"be oldest first. If they are, pass --ignore-column {header}. If not, sort them, "
+                "or write the dates like 2026-03-01 14:30.",
+                stacklevel=2,
+            )
     return as_filed
 
 
@@ -147,9 +158,9 @@ def _order_by(
 
     keep = f"To keep the order of the file, pass --ignore-column {header}."
     differ = [x for x in others if (orders[x] != orders[name]).any()]
-    if order.changed or differ or unread.all():
+    if order.changed or differ or date_order or 2 * (unread & ~blank).sum() > (~unread).sum():
         for row in np.flatnonzero(unread & ~blank)[:1].tolist():
-            kind = "a date" if clear.sum() == (~unread).sum() else f"a {name} date like the others"
+            kind = "a date" if not date_order and (clear | unread).all() else f"a {name} date"
             problem = f"{quoted(texts[row].as_py())} is not {kind}. Write it like 2026-03-01."
             raise table.error(row, column, f"{problem} {keep}")
         # A spreadsheet in another country's settings converts 1/3/2026 wrongly, and leaves 13/3.
