@@ -20,10 +20,12 @@ import numpy as np
 from ..runtime.compiler import (
     Autocorrelated,
     Floats,
+    OutMatrix,
     OutVector,
     Spectra,
     allocating,
     inlined,
+    inlined_with_fused_multiply_add,
     nonallocating,
     with_fused_multiply_add,
 )
@@ -35,7 +37,9 @@ from .vectors import filled, zeros
 _WORK_PER_TAIL, _WORK_PER_POINT = 10.0, 3.0
 _STATES_PER_TERM = 6  # Speed only: so many states take as long for a run as one term does.
 _NEWTON_ROUNDS = 2  # Speed only: more would narrow the likely range a little further.
-_BLOCK = 64  # Speed only: so many frequencies go through the runs together, and stay in the cache.
+_BLOCK = 256  # Speed only: so many frequencies go through the runs together, and stay in the cache.
+_NOW, _BEFORE = 0, 1  # the rows of `_Terms.mixture`
+Index = int | np.uint64  # An unsigned one spares the test for a negative index.
 _EPSILON = float(np.finfo(float).eps)
 # Speed only. Full damping magnifies rounding unless N grows, and is given up beyond this factor.
 _MOST_STRETCH = 8.0
@@ -149,11 +153,25 @@ def _root(roots: _Roots, power: int) -> complex:
 
 
 class _Terms(NamedTuple):
-    """The terms of the sum over frequencies. Those that still matter lie first in each row."""
+    """The terms of the sum over frequencies. Those that still matter lie first in each row.
+
+    Real and imaginary parts lie in alternate rows, where loops over them vectorise.
+    """
 
     frequency: Floats
-    of_run: Spectra  # φ
-    of_sum: Spectra  # 2φₙ / (z - 1), given the first run's state. A chain uses two more rows
+    of_run: Floats  # φ, given the run's state
+    of_sum: Floats  # 2φₙ / (z - 1), given the first run's state
+    mixture: Floats  # the mean of that over the states, now and one run before
+
+
+@inlined_with_fused_multiply_add
+def _read(parts: OutMatrix, row: int, at: Index) -> complex:
+    return complex(parts[2 * row, at], parts[2 * row + 1, at])
+
+
+@inlined_with_fused_multiply_add
+def _write(value: complex, parts: OutMatrix, row: int, at: Index) -> None:
+    parts[2 * row, at], parts[2 * row + 1, at] = value.real, value.imag
 
 
 @allocating
@@ -171,13 +189,14 @@ def _damped_spectra(chain: StateChain, support: _Support, points: int, damping: 
 def _live_terms(
     chain: StateChain, spectra: Spectra, roots: _Roots, damping: float, negligible: float
 ) -> _Terms:
-    """Return the `_Terms` before any run is added. `spectra` becomes their `of_run`.
+    """Return the `_Terms` before any run is added.
 
     A run multiplies |φₙ|² by at most r max |φ|² + (1 - r) mean |φ|², over the states, where r is the
     persistence. Frequencies at which that is `negligible` are left out.
     """
     states, half = chain.weight.size, roots.points // 2
-    frequency, of_sum = filled(half + 1, 0.0), np.empty((states + 2, half + 1), np.complex128)
+    frequency, mixture = filled(half + 1, 0.0), np.empty((4, half + 1))
+    of_run, of_sum = np.empty((2 * states, half + 1)), np.empty((2 * states, half + 1))
     growth, live = np.expm1(damping), 0
     for j in range(half + 1):
         mean = largest = 0.0
@@ -191,10 +210,11 @@ def _live_terms(
             mirrored = 2.0 if 0 < j < half else 1.0
             factor = scaled(mirrored, inverse_of(scaled(1 + growth, chord) + growth))
             for k in range(states):
-                spectra[k, live], of_sum[k, live] = spectra[k, j], factor
-            frequency[live], of_sum[states, live] = j, factor
-            live += 1
-    return _Terms(frequency[:live], spectra, of_sum)
+                _write(spectra[k, j], of_run, k, live)
+                _write(factor, of_sum, k, live)
+            _write(factor, mixture, _NOW, live)
+            frequency[live], live = j, live + 1
+    return _Terms(frequency[:live], of_run, of_sum, mixture)
 
 
 @inlined
@@ -234,14 +254,17 @@ def _add_independent_runs(
 
     Returns the sum of the terms' contributions at the `threshold`, and how many terms stay live.
     """
-    frequency, of_run, of_sum = terms.frequency, terms.of_run[0], terms.of_sum[0]
+    frequency, of_run, of_sum, _ = terms
     total, kept = 0.0, 0
-    for at in range(live):
-        term = product(of_sum[at], _power(of_run[at], runs))
+    for at in range(np.uint64(live)):
+        factor = _read(of_run, 0, at)
+        term = product(_read(of_sum, 0, at), _power(factor, runs))
         if squared_modulus(term) > negligible:
             total += _contribution(term, roots, int(frequency[at]), threshold)
             slot, kept = np.uint64(kept), kept + 1
-            frequency[slot], of_run[slot], of_sum[slot] = frequency[at], of_run[at], term
+            frequency[slot] = frequency[at]
+            _write(factor, of_run, 0, slot)
+            _write(term, of_sum, 0, slot)
     return total, kept
 
 
@@ -250,7 +273,7 @@ def _mean_square(chain: StateChain, terms: _Terms, at: int) -> float:
     """Return the squared modulus of one term, averaged over the first run's state."""
     total = 0.0
     for k in range(chain.weight.size):
-        total += chain.weight[k] * squared_modulus(terms.of_sum[k, at])
+        total += chain.weight[k] * squared_modulus(_read(terms.of_sum, k, at))
     return total
 
 
@@ -262,26 +285,27 @@ def _advance_block(
 
     The terms from there on have become negligible, and are now 0.
     """
-    states = chain.weight.size
-    mixture, redrawn = terms.of_sum[states, first:], terms.of_sum[states + 1, first:]
-    live = stop - first
+    _, of_run, of_sum, mixture = terms
+    stays, leaves = chain.persistence, 1 - chain.persistence
     for _ in range(runs):
-        for at in range(live):
-            redrawn[at], mixture[at] = scaled(1 - chain.persistence, mixture[at]), 0j
-        for k in range(states):
-            of_run, of_sum = terms.of_run[k, first:], terms.of_sum[k, first:]
+        for at in range(np.uint64(first), np.uint64(stop)):
+            _write(_read(mixture, _NOW, at), mixture, _BEFORE, at)
+            _write(0j, mixture, _NOW, at)
+        for k in range(chain.weight.size):
             weight = chain.weight[k]
-            for at in range(np.uint64(live)):
-                value = product(of_run[at], scaled(chain.persistence, of_sum[at]) + redrawn[at])
-                of_sum[at] = value
-                mixture[at] += scaled(weight, value)
-        while live and _mean_square(chain, terms, first + live - 1) <= negligible:
-            live -= 1
-            for k in range(states + 1):
-                terms.of_sum[k, first + live] = 0j
-        if not live:
+            for at in range(np.uint64(first), np.uint64(stop)):
+                rest = scaled(stays, _read(of_sum, k, at)) + scaled(leaves, _read(mixture, _BEFORE, at))
+                term = product(_read(of_run, k, at), rest)
+                _write(term, of_sum, k, at)
+                _write(_read(mixture, _NOW, at) + scaled(weight, term), mixture, _NOW, at)
+        while stop > first and _mean_square(chain, terms, stop - 1) <= negligible:
+            stop -= 1
+            _write(0j, mixture, _NOW, stop)
+            for k in range(chain.weight.size):
+                _write(0j, of_sum, k, stop)
+        if stop == first:
             break
-    return first + live
+    return stop
 
 
 @nonallocating
@@ -299,31 +323,33 @@ def _add_chained_runs(
     Returns the sum of the terms' contributions at the `threshold`, with the first run's state
     drawn by weight, and how many terms stay live.
     """
-    mixture, total, kept = terms.of_sum[chain.weight.size], 0.0, 0
+    total, kept = 0.0, 0
     for first in range(0, live, _BLOCK):
         stop = _advance_block(chain, terms, first, min(first + _BLOCK, live), runs, negligible)
         for at in range(first, stop):
-            total += _contribution(mixture[at], roots, int(terms.frequency[at]), threshold)
+            term = _read(terms.mixture, _NOW, at)
+            total += _contribution(term, roots, int(terms.frequency[at]), threshold)
             kept = at + 1
     return total, kept
 
 
 @inlined
-def _forget_states(terms: _Terms, live: int, persistence: float, negligible: float) -> None:
+def _forget_states(terms: _Terms, live: int, negligible: float) -> None:
     """Turn a chain's terms into those of independent runs, which grow as they did in the last run.
 
     A run multiplies the states' terms by a matrix whose second eigenvalue is at most √r, for the
     persistence r. Once that one's powers are negligible, only the first eigenvalue is left.
     """
-    mixture, redrawn = terms.of_sum[-2], terms.of_sum[-1]
-    largest = squared_modulus(mixture[0]) / squared_modulus(redrawn[0])  # at frequency 0
+    mixture = terms.mixture
+    largest = _read(mixture, _NOW, 0).real / _read(mixture, _BEFORE, 0).real  # at frequency 0
     for at in range(live):
-        ratio = 0j
-        if min(squared_modulus(mixture[at]), squared_modulus(redrawn[at])) > negligible:
-            ratio = product(mixture[at], inverse_of(redrawn[at]))
+        now, before, ratio = _read(mixture, _NOW, at), _read(mixture, _BEFORE, at), 0j
+        if min(squared_modulus(now), squared_modulus(before)) > negligible:
+            ratio = product(now, inverse_of(before))
             # A term that is all but negligible has a noisy ratio, and must not grow by it.
-            ratio = scaled(np.sqrt(min(largest / squared_modulus(ratio), 1.0)), ratio)
-        terms.of_run[0, at], terms.of_sum[0, at] = scaled(1 - persistence, ratio), mixture[at]
+            ratio = scaled(min(largest / np.sqrt(squared_modulus(ratio)), 1.0), ratio)
+        _write(ratio, terms.of_run, 0, at)
+        _write(now, terms.of_sum, 0, at)
 
 
 @nonallocating
@@ -399,7 +425,7 @@ def tails_of_sums(
             work += chained * (live + kept) / 2 * states / _STATES_PER_TERM
             live, more = kept, more - chained
             if reached + chained == memory:
-                _forget_states(terms, live, chain.persistence, negligible**2)
+                _forget_states(terms, live, negligible**2)
         if more or reached >= memory:
             total, live = _add_independent_runs(terms, live, more, roots, threshold, negligible**2)
         reached, work = int(runs[i]), work + live + _WORK_PER_TAIL

@@ -4,8 +4,8 @@ The search starts with a box for each doubling of the lot. `StockSearch._round` 
 refines and branches, until no box is left.
 
 A box of small lots and few runs is searched to the end. Another may hold too many nearly equal
-policies for that. Once its lots are close, it has a gap tolerance: it is dropped if it cannot beat
-the incumbent by a small share of the cost. A local search then improves that incumbent.
+policies for that, and has a gap tolerance: it is dropped if it cannot beat the incumbent
+by a small share of the cost. A local search then improves that incumbent.
 
 All scenarios advance together. Boxes and knots lie on fixed ladders, so scenarios that differ only
 in prices and costs request the same walks, and share them.
@@ -40,21 +40,19 @@ from .local_search import climb
 from .moment_bounds import bound_by_moments
 from .stock_costs import least_stock_costs
 
-# Stated, as are the next two groups: a box has a gap tolerance if its lots lie within this ratio,
-# and it has over so many items in a lot, or over so many runs, or autocorrelated runs.
+# Stated: a box has a gap tolerance if its runs are autocorrelated, or if its lots lie within this
+# ratio and it has over so many items in a lot or over so many runs.
 _CLOSE_LOTS, _MANY_ITEMS, _MANY_RUNS = 1.04, 500, 200
-# The gap tolerance as a share of the holding and back-order cost, without and with autocorrelation.
+# Stated: that tolerance over the holding and back-order cost, without and with autocorrelation.
 _GAP_TOLERANCE, _AUTOCORRELATED_GAP_TOLERANCE = 0.004, 0.008
-_MOST_BOXES = 3000  # After so many boxes, a scenario's search stops and is flagged.
-# Speed only, as are the rest: a box with a tolerance and lots within this ratio leaves a rough
-# grid.
+_MOST_BOXES = 3000  # Stated: after so many boxes, a scenario's search stops and is flagged.
+# Speed only: a box with a tolerance and lots within this ratio moves from a rough grid to a finer.
 _VERY_CLOSE_LOTS = 1.004
-_WIDEST_RUNS = 3  # A box with a tolerance whose n span more than this ratio is split in n too.
-_SLIGHT_CHANGE = (
-    0.1  # With less change between two end lots, a lot between needs no bound of its own.
-)
-_MOSTLY = 1.3  # A gap that is under so many times the discretisation error is mostly that error.
-_SECOND_NODES = USUAL_NODES // 2  # The grid after a rough one. Each later one is twice as fine.
+_WIDEST_RUNS = 3  # Speed only: a box with a tolerance whose n span a larger ratio is split in n.
+# Speed only: with less change between two end lots, a lot between needs no bound of its own.
+_SLIGHT_CHANGE = 0.1
+_MOSTLY = 1.3  # Speed only: a gap under so many times the discretisation error is mostly that.
+_SECOND_NODES = USUAL_NODES // 2  # Speed only: the grid after the first. Later ones double.
 USUAL_ROUNDS = 30  # of the search and the local search together, for a progress bar
 SEARCH_KERNELS = bound_by_moments, bound_by_knots, keep_the_better
 
@@ -89,8 +87,9 @@ class StockSearch:
         )
 
     def unproven(self) -> Flags:
-        """Return for each scenario whether a box given up at a limit might hold a better policy."""
-        return self.skipped_bound > self._profit_with_tolerance()
+        """Return for each scenario whether a limit, of the search or a solver, leaves it in doubt."""
+        gave_up = self.skipped_bound > self._profit_with_tolerance()
+        return gave_up | self.incumbents.solver.unconverged[self.incumbents.same_process]
 
     def _round(self, boxes: Floats) -> Floats:
         """Take every box through one round, and return the smaller boxes that are still open."""
@@ -112,8 +111,11 @@ class StockSearch:
 
         # Refine the grid where its error is what keeps a box open.
         refined = self._need_finer_grids(halves, grid_errors)
-        doubled = 2 * halves[refined, BOX.nodes]
-        halves[refined, BOX.nodes] = doubled.clip(_SECOND_NODES, 16*USUAL_NODES)
+        halves[refined, BOX.nodes] = np.maximum(2 * halves[refined, BOX.nodes], _SECOND_NODES)
+        # With autocorrelation, a grid finer than the policies' own costs too much. What it would
+        # decide is left to the local search.
+        kept = (halves[:, BOX.nodes] <= USUAL_NODES) | ~self.autocorrelated[scenarios_of(halves)]
+        halves, refined = halves[kept], refined[kept]
 
         # Branch. A box too small to split has all its policies tried instead.
         leaves = _are_leaves(halves) & ~refined
@@ -181,14 +183,19 @@ class StockSearch:
         return boxes[:, BOX.bound] >= self._thresholds(boxes)
 
     def _mark_tolerance(self, boxes: Floats) -> Floats:
-        """Return the boxes with `has_tolerance` written, and note their scenarios' use of it."""
+        """Return the boxes with `has_tolerance` set where they hold too many like policies to try.
+
+        That is so for autocorrelated runs, and for close lots with many items or runs. It also sets
+        `used_tolerance` for their scenarios, whose incumbents then get the local search.
+        """
         scenarios = scenarios_of(boxes)
         many = boxes[:, BOX.first_runs] > _MANY_RUNS
-        if not 0 < self.incumbents.lots.size <= FEW_LOTS:
-            many |= self.autocorrelated[scenarios] | (boxes[:, BOX.first_lot] > _MANY_ITEMS)
+        has_many_lots = not 0 < self.incumbents.lots.size <= FEW_LOTS
+        many |= has_many_lots & (boxes[:, BOX.first_lot] > _MANY_ITEMS)
         if many.any():
             many[many] = self._lot_ratios(boxes[many]) <= _CLOSE_LOTS
-            self.used_tolerance[scenarios[many]] = True
+        many |= has_many_lots & self.autocorrelated[scenarios]
+        self.used_tolerance[scenarios[many]] = True
         boxes[:, BOX.has_tolerance] = many
         return boxes
 
@@ -232,7 +239,8 @@ class StockSearch:
         error_is_large = 2 * error > (self.tolerance * self.incumbents.cost)[scenarios]
         several_lots = boxes[:, BOX.first_lot] < boxes[:, BOX.last_lot]  # one is cheaper to try
         if_rough = mostly_error | (self._lot_ratios(boxes) <= _VERY_CLOSE_LOTS)
-        if_fine = mostly_error & error_is_large & several_lots
+        close_lots = self._lot_ratios(boxes) <= _CLOSE_LOTS
+        if_fine = mostly_error & error_is_large & several_lots & close_lots
         return has_tolerance & np.where(boxes[:, BOX.nodes] < USUAL_NODES, if_rough, if_fine)
 
     # Starting, and trying policies
@@ -254,9 +262,11 @@ class StockSearch:
         return boxes.reshape(-1, len(BOX))
 
     def _find_incumbents(self, boxes: Floats) -> Floats:
-        """Try the best guess of each scenario that has no incumbent, and return its open boxes.
+        """Return the boxes to go on with, of scenarios that have no feasible policy yet.
 
-        Where no box's middle lot is stable, the boxes are halved for another try.
+        Each such scenario tries the middle lot of its most promising box. If that keeps up with
+        demand it is the first incumbent, and prunes the boxes. If not, they are halved, so that the
+        next round tries other lots.
         """
         if not boxes.size:
             return boxes

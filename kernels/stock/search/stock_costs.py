@@ -36,8 +36,8 @@ _STOCK_NODES, _ROUGH_DEFICIT = 0.04, 0.005
 # Empirical (test_no_policy_in_a_box_beats_its_bound): the share of all stock costs by which a rough
 # grid, and any other, may overstate the cost under back orders.
 _ROUGH_COST, _USUAL_COST = 0.01, 2e-4
-# Empirical (test_the_allowances_for_spells): with autocorrelation, any grid may overstate a cost by
-# so many nodes, and by this share of all stock costs.
+# Empirical (test_the_allowances_for_spells, and ..._need_a_share_of_all_costs): with
+# autocorrelation, any grid may overstate a cost by so many nodes, and by this share of all stock costs.
 _AUTOCORRELATED_NODES, _AUTOCORRELATED_SHARE = 0.2, 0.002
 # Empirical (test_calm_spells_between_rare_shocks): on a grid of so many nodes, smearing at most
 # doubles the cost under back orders. The excess falls with the square of the nodes.

@@ -21,6 +21,9 @@ from ...yields.defects import DefectDistribution
 _NEVER = 1e-14  # A stated limit: a run that falls behind with less probability never does.
 _LARGEST_EXPONENT = 4.0  # Speed only: a larger γ is lowered to this, which only widens the grid.
 _LARGEST_POWER = 50.0  # Derived: so is one that, times the largest step, would overflow the sums.
+# Derived: a wide last bin of mass m reaches further than its centre, at which γ is solved for.
+# Lowering γ to this many times -log m, over that reach, keeps its tilted mass under m^(3/8).
+_MOST_OVER_REACH = 1.25
 # Speed only: the iterations for γ stop at this relative change, or after so many rounds.
 _NEAR_ENOUGH, _MOST_ROUNDS = 0.03, 50
 _VANISHING = 1e-9  # Derived from rounding: a smaller E exp(γ(X - v)) has no usable logarithm.
@@ -74,8 +77,11 @@ def lundberg_of(
     behind, typical_rise = steps_up(defects, break_even, 0)
     if behind < _NEVER:
         return Lundberg(0.0, 1.0, 0.0, behind)
-    largest_step = defects.centre[defects.mass.size - 1] - break_even
+    last = defects.mass.size - 1
+    largest_step = defects.centre[last] - break_even
+    reach = largest_step + 0.5 * defects.width[last]
     most = min(_LARGEST_POWER / largest_step, _LARGEST_EXPONENT)
+    most = min(most, -_MOST_OVER_REACH * np.log(defects.mass[last]) / reach)
     exponent = min(2 * (break_even - defects.run.mean) / defects.run.variance, most)
     for _ in range(_MOST_ROUNDS):
         total, slope = _generating_function(defects.mass, defects.centre, break_even, exponent)
@@ -105,7 +111,12 @@ def _autocorrelated_exponent(
     for _ in range(_MOST_ROUNDS):
         exponent, total = 0.5 * (low + high), 0.0
         for i in range(grown.size):
-            grown[i] = np.expm1(exponent * (defects.centre[i] - break_even))
+            # The mean of exp(γ step) - 1 over a bin. Spells magnify a wide bin's upper part.
+            log_mean = exponent * (defects.centre[i] - break_even)
+            spread = exponent * defects.width[i]
+            if spread > 1:
+                log_mean += 0.5 * spread + np.log(-np.expm1(-spread) / spread)
+            grown[i] = np.expm1(log_mean)
         for k in range(defects.weight.size):
             excess = 0.0  # mₖ - 1
             for i in range(grown.size):
