@@ -14,7 +14,6 @@ from ..model.parameters import OPTIONAL_NAMES
 from ..results.descriptions import TRUE_RISKS
 from ..results.recorded_study import RecordedStudy
 from ..storage.tables import as_frame
-from .optima_warnings import with_run_limit
 from .screen import column, label, print_table, with_unit
 
 _MOST_ROWS = 60  # A table with more rows than this is cut short.
@@ -54,7 +53,7 @@ def first_rows(pieces: Iterable[xr.Dataset], count: int) -> tuple[pd.DataFrame, 
         piece.isel(block) for piece in pieces for block in cut_into_blocks(sizes_of(piece), count)
     )
     for part in parts:
-        frame = as_frame(with_run_limit(part))
+        frame = as_frame(part)
         risks = risks_of(part, TRUE_RISKS)
         risks["shortage_risk"] = part.variables.get("shortage_risk", xr.Variable((), np.nan))
         label_count, sizes = len(part.coords), sizes_of(part)

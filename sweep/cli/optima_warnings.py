@@ -11,7 +11,6 @@ from .screen import label, say
 
 _MOST_EXPLAINED = 3  # The most infeasible scenarios whose reason is looked for.
 _MOST_NAMING_COLUMNS = 3  # The most columns of a scenario table that are quoted to name a scenario.
-_ROUNDING = 1e-12  # The relative error of a lot that is a rate times a time.
 
 
 class OptimaWarnings:
@@ -35,7 +34,6 @@ class OptimaWarnings:
 
     def add(self, piece: xr.Dataset) -> None:
         """Add the optima of one piece of a result to the counts."""
-        piece = with_run_limit(piece)
         # The flags are compared with 1, since masking a stored optimum makes them floats.
         infeasible = piece["feasible"] != 1
         endless = np.isinf(piece["n"])
@@ -110,43 +108,19 @@ def why_no_policy(optimum: xr.Dataset) -> str:
     return why_infeasible(record.study)
 
 
-def with_run_limit(piece: xr.Dataset) -> xr.Dataset:
-    """Return the optima, with `limit_binds` for `on_boundary` where the grid ends at max_run_time.
-
-    A wider grid cannot help there. A policy that is also on another edge keeps `on_boundary`.
-    """
-    if not {"limit_binds", "on_boundary"} <= piece.data_vars.keys():
-        return piece
-    flagged = (piece["on_boundary"] == 1) & np.isfinite(piece["n"])
-    limited = flagged & _is_longest_run(piece)
-    if not limited.any():
-        return piece
-    limited &= np.any(list(_grid_edges(piece, past_limit=True).values()), axis=0)
-    on_other_edge = np.any(list(_grid_edges(piece).values()), axis=0)
-    return piece.assign(
-        on_boundary=(piece["on_boundary"] == 1) & (~limited | on_other_edge),
-        limit_binds=(piece["limit_binds"] == 1) | limited,
-    )
-
-
-def _is_longest_run(piece: xr.Dataset) -> np.ndarray:
-    """Return which policies have the largest whole lot that max_run_time allows."""
-    longest = piece.get("max_run_time", np.inf) * piece["production_rate"]
-    return (piece["lot_size"] >= np.floor(longest * (1 + _ROUNDING))).values
-
-
-def _grid_edges(piece: xr.Dataset, past_limit: bool = False) -> dict[str, np.ndarray]:
+def _grid_edges(piece: xr.Dataset) -> dict[str, np.ndarray]:
     """Return, for each axis of the grid, which policies lie at one of its ends.
 
-    n = 1 and a lot of 1 do not count, since no policy lies beyond them. Nor does the longest run
-    that max_run_time allows, unless `past_limit` is set.
+    n = 1 and a lot of 1 do not count, since no policy lies beyond them. Nor does the largest lot
+    where max_run_time limits the run.
     """
     edges, lots = {}, piece["lot_size"].values
+    unlimited = np.asarray(piece.get("limit_binds", False)) != 1
     for name, axis in recorded_axes(piece).items():
         values = piece[name].values
         # T may have been rounded to a whole lot, by up to the time that half an item takes.
         rounding = 0.5 * values / lots if name == "T" else 0
         lowest = (values - rounding <= np.min(axis)) & ((values if name == "n" else lots) > 1)
-        can_grow = past_limit or name == "n" or ~_is_longest_run(piece)
+        can_grow = name == "n" or unlimited
         edges[name] = lowest | ((values + rounding >= np.max(axis)) & can_grow)
     return edges

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...kernels.lattice.measures import MEASURES, describe_policies
 from ...kernels.model.economics import ENDLESS
-from ...kernels.model.fields import ROW, largest_lots
+from ...kernels.model.fields import ROW, WHOLE, largest_lots
 from ...kernels.runtime.compiler import Flags, Floats
 from ...model.grades import has_grades
 from ...model.measures import GRADE_RESULTS, MOMENTS
@@ -107,7 +107,7 @@ class PolicyJob(Job):
         values |= {name: np.empty(runs.size) for name in out.keys() & GRADE_RESULTS}
         grade(self.scenarios, block, lots, moments.mean, values)
         if "limit_binds" in out:
-            values["limit_binds"] = self._limit_binds(table)
+            values["limit_binds"] = self._limit_binds(table) | self._ends_at_limit(table, lots)
         self.review(block, table, choice, values)
         for name, array in out.items():
             array[...] = values[name].reshape(array.shape)
@@ -131,8 +131,17 @@ class PolicyJob(Job):
             edge |= (runs == axis.max()) | ((runs == axis.min()) & (runs > 1))
         if (axis := self.study.size_axis) is not None:
             least, most = self.scenarios.lots(table, np.array([[axis.min(), axis.max()]])).T
-            edge |= (lots == most) | ((lots == least) & (lots > 1))
+            edge |= (lots == most) & ~self._ends_at_limit(table, lots)
+            edge |= (lots == least) & (lots > 1)
         return edge
+
+    def _ends_at_limit(self, table: Floats, lots: Floats) -> Flags:
+        """Flag the `lots` that are the grid's largest, where max_run_time allows none larger."""
+        if (axis := self.study.size_axis) is None:
+            return np.zeros(lots.shape, bool)
+        most = self.scenarios.lots(table, np.array([[axis.max()]]))[:, 0]
+        next_lots = np.where(lots % 1 == 0, lots + 1, lots * (1 + 2 * WHOLE))
+        return (lots == most) & (next_lots > largest_lots(table))
 
 
 def _two_moment_measures(table: Floats, runs: Floats, lots: Floats, moments: Moments) -> Arrays:
