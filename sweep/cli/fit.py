@@ -20,7 +20,7 @@ from ..inputs.logs.inspection_log import Runs, read_log
 from ..inputs.studies.study_file import read_study, yield_section
 from ..model.grades import PRICE_OF_SHARE
 from ..model.parameters import RATES
-from ..model.study import Study
+from ..model.study import Study, warn_of_unused
 from ..model.yields import Binomial
 from ..progress import with_progress
 from ..storage.files import destination
@@ -110,6 +110,7 @@ def main(options: Namespace) -> None:
 def _read_single_plant(path: str) -> Study:
     """Return the study in a file, with a placeholder yield model. Raise InputError for a sweep."""
     study = read_study(path, yields=Binomial(0))[0]
+    warn_of_unused(study)
     if swept := list(study.space.sizes):
         raise InputError(
             f"{path} gives several values of {swept[0]}, but fit needs a single plant. Give "

@@ -11,11 +11,12 @@ import numpy as np
 import xarray as xr
 
 from ..api import evaluate
+from ..engine.checks.losses import warn_of_losses
 from ..engine.jobs.grid import choose_grid
 from ..errors import InputError, one_of, printable
 from ..inputs.studies.study_file import read_study, section, unquoted
 from ..model.parameters import OPTIONS, SCENARIO
-from ..model.study import Study
+from ..model.study import Study, warn_of_unused
 from ..model.units import named
 from ..plot import figure
 from ..plot.page import save_figure
@@ -45,6 +46,7 @@ _LEFT_OUT = ["cycle_quantity", "cycle_time"]  # The columns that the robust poli
 def main(options: Namespace) -> None:
     """Run the analyses that the study asks for, and save and print each as it finishes."""
     study, given = read_study(options.study)
+    warn_of_unused(study)
     swept = one_scenario(study, options.select)
     settings = _settings(given, swept)
     single = one_scenario(swept, [], middle=True)
@@ -65,6 +67,8 @@ def main(options: Namespace) -> None:
         if not options.json:
             printers[name](result)
             sys.stdout.flush()
+        if name == "tornado":
+            warn_of_losses(result, "base_profit")
         if not warned and "on_boundary" in result and result["on_boundary"].any():
             warned = True
             # One warning covers the later analyses too, so silence that of `sobol`.

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..api import optimize
+from ..engine.checks.losses import warn_of_losses
 from ..engine.checks.true_risk import true_risks
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for
@@ -40,6 +41,7 @@ def advise(study: Study, fit: YieldFit, points: list[Values], lots: Floats) -> l
     )
     name = next(key for key in ("rho", "shift_probability", "defect_rate") if key in fit.intervals)
     best = optimize(study)
+    warn_of_losses(best)
     policies = {"optimal": best, f"robust over {name}": robust_in_region(region, best)}
     if any(is_extrapolated(policy["lot_size"].item(), lots) for policy in policies.values()):
         within = optimize(study.replace(lot_size=_lots_in_logged_range(lots)))

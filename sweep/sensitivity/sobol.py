@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..engine.checks.losses import warn_of_losses
 from ..engine.jobs.optimizer import OptimumJob
 from ..engine.memory import require_memory
-from ..errors import InputError, checked_seed, one_of, quoted, whole_number
+from ..errors import InputError, called_by_user, checked_seed, one_of, quoted, whole_number
 from ..kernels.runtime.compiler import Floats
 from ..model.axes import as_numbers, check_range
 from ..model.parameters import check_keys
@@ -109,6 +110,8 @@ def sobol(
     _refuse_unusable_samples(
         design, np.isinf(best["n"].values), "are best with endless cycles (n = inf)"
     )
+    if called_by_user():
+        warn_of_losses(best)
     if share_on_edge := best["on_boundary"].values.mean():
         warnings.warn(
             f"In {100 * share_on_edge:.3g}% of the samples the optimum is on the edge of the "

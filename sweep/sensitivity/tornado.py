@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ..api import optimize
+from ..engine.checks.losses import warn_of_losses
 from ..engine.jobs.optimizer import OptimumJob
-from ..errors import InputError, quoted
+from ..errors import InputError, called_by_user, quoted
 from ..model.grades import PRICE_OF_SHARE
 from ..model.options import takes_whole_lots
 from ..model.parameters import PARAMETERS, RATES
@@ -71,13 +72,15 @@ def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
     check_change(change)
     needs_whole_lots = takes_whole_lots(study.service)
     result = _tornado(with_rate_free(study), change)
-    if study.T is None or needs_whole_lots.all() or not needs_whole_lots.any():
-        return result
-    over_time = _tornado(study, change)  # as the rules that take any lot would have it alone
-    for name, values in over_time.items():
-        if set(needs_whole_lots.dims) <= set(values.dims):
-            over_time[name] = values.where(~needs_whole_lots.variable, result[name])
-    return over_time
+    if study.T is not None and needs_whole_lots.any() and not needs_whole_lots.all():
+        over_time = _tornado(study, change)  # as the rules that take any lot would have it alone
+        for name, values in over_time.items():
+            if set(needs_whole_lots.dims) <= set(values.dims):
+                over_time[name] = values.where(~needs_whole_lots.variable, result[name])
+        result = over_time
+    if called_by_user():
+        warn_of_losses(result, "base_profit")
+    return result
 
 
 def _tornado(study: Study, change: float) -> xr.Dataset:

@@ -13,7 +13,7 @@ from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError, OutputInUse, in_bytes
 from ..kernels.runtime.machine import cores
 from ..kernels.runtime.threads import in_parallel
-from ..model.study import Study
+from ..model.study import Study, require_study
 from ..progress import bars, with_progress
 from . import cluster
 from .checkpoint import Checkpoint, unfinished_progress
@@ -78,6 +78,7 @@ def write_lattice(
     ...     dict(lattice["profit"].sizes)
     {'n': 2, 'lot_size': 3}
     """
+    require_study(study)
     with bars(progress):
         Stream(LatticeJob(study, measures, dtype), path, compress, scheduler).run()
 
@@ -130,6 +131,7 @@ def write_optima(
     ...     round(best["profit"].sel(rho=0.3).item(), 2)
     41.17
     """
+    require_study(study)
     with bars(progress):
         Stream(with_measures(OptimumJob(study), measures), path, compress, scheduler).run()
 

@@ -24,8 +24,8 @@ class Losses:
         losing = (profit < 0) & (holding > making) & (making > 0)
         if losing.any() and not self.losing:
             first = dict(zip(losing.dims, np.argwhere(losing.values)[0], strict=True))
-            costs = (float(x.isel(first, missing_dims="ignore")) for x in (holding, making))
-            self.reason = _reason(*costs, time_unit=units_of(optima).get("time", ""))
+            hold, make = (float(x.isel(first, missing_dims="ignore")) for x in (holding, making))
+            self.reason = _reason(hold, make, units_of(optima).get("time", ""))
         self.count += losing.size
         self.losing += int(losing.sum())
         return optima
@@ -39,10 +39,13 @@ class Losses:
             )
 
 
-def warn_of_losses(optima: xr.Dataset) -> None:
-    """Warn if any of the optima loses money while holding_cost is above unit_cost."""
+def warn_of_losses(optima: xr.Dataset, profit: str = "profit") -> None:
+    """Warn if any of the optima loses money while holding_cost is above unit_cost.
+
+    `profit` names the variable that holds their profit.
+    """
     losses = Losses()
-    losses.add(optima)
+    losses.add(optima.assign(profit=optima[profit]))
     losses.warn(stacklevel=4)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError
+from ...errors import InputError, called_by_user
 from ...kernels.runtime.compiler import Floats
 from ...kernels.search.selection import POLICY_ROW, no_policies, update_optima
 from ...model.labels import relabelled
@@ -16,6 +16,7 @@ from ...results.attributes import WHOLE_RESULT, content_of, require
 from ...results.policy_axes import with_policy_axes
 from ...results.recorded_study import RecordedStudy
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, block_size
+from ..checks.losses import warn_of_losses
 from ..checks.true_risk import with_measures
 from ..jobs.policy_job import PolicyJob
 from ..scenarios import Scenarios
@@ -73,7 +74,8 @@ def optima(lattice: xr.Dataset, *, measures: Iterable[str] = ()) -> xr.Dataset:
     -----
     UserWarning
         If the lattice no longer follows from the study that it records, as after editing,
-        interpolating or relabelling. What is then unknown is NaN.
+        interpolating or relabelling. What is then unknown is NaN. Also if an optimum loses money
+        while holding_cost is above unit_cost.
 
     Examples
     --------
@@ -84,7 +86,10 @@ def optima(lattice: xr.Dataset, *, measures: Iterable[str] = ()) -> xr.Dataset:
     (1.0, 283.0, 48.58)
     """
     job = ReductionJob(lattice)
-    return with_measures(job, measures).collect().transpose(*job.order)
+    best = with_measures(job, measures).collect().transpose(*job.order)
+    if called_by_user():
+        warn_of_losses(best)
+    return best
 
 
 class ReductionJob(PolicyJob):

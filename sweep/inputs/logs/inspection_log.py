@@ -100,14 +100,18 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
             f"flaws, pass --defects-column {header}.",
             stacklevel=2,
         )
+    rework, seconds = GRADES
     return {
         name or None: Runs(
             runs["items"].to_numpy(),
             runs["defects"].to_numpy(),
             runs["lots"].to_numpy(),
             runs[["top", "bottom"]].to_numpy() if columns.frequency is None else None,
-            *(runs[grade].to_numpy() if grade in runs else None for grade in GRADES),
-        )._replace(unused=(labels, runs["position"].to_numpy()), dated=bool(order.columns))
+            reworked=runs[rework].to_numpy() if rework in runs else None,
+            seconds=runs[seconds].to_numpy() if seconds in runs else None,
+            unused=(labels, runs["position"].to_numpy()),
+            dated=bool(order.columns),
+        )
         for name, runs in frame.groupby("group", sort=False)
     }
 
