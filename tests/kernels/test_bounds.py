@@ -121,8 +121,8 @@ def test_the_bound_on_lots_whose_stock_costs_a_line(box, n, rise):
     plain = truth.measures(case, n, lots).profit
     cost = rise * (plain[-1] - plain[0]) * (lots - low) / (high - low)
     allowed = np.array([allowance(case.plant, int(lot)) for lot in lots], float)
-    settled = truth.moments(case.yields, lots)[0] < allowed - 1e-9 * lots
-    assume(settled.any())
+    stable = truth.moments(case.yields, lots)[0] < allowed - 1e-9 * lots
+    assume(stable.any())
 
     part = box_of((low, high), (n, n))
     part[0, [BOX.best_case_lot, BOX.worst_case_lot]] = low, high
@@ -131,7 +131,7 @@ def test_the_bound_on_lots_whose_stock_costs_a_line(box, n, rise):
     zero, one, threshold = np.zeros(1), np.ones(1), np.array([-np.inf])
     knot = knot_matrix(np.array([n - 1.0]), StockCosts(least, none, none, zero, zero))
     bound_by_knots(truth.table(case), empty, empty, zero, one, threshold, knot, zero, one, part)
-    best = (plain - cost)[settled].max()
+    best = (plain - cost)[stable].max()
     assume(part[0, BOX.bound] < np.inf)
     assert part[0, BOX.bound] >= best - 1e-9 * (1 + abs(best))
 

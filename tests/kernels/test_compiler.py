@@ -124,6 +124,7 @@ def test_a_changed_callee_is_recompiled_and_the_install_is_never_written(tmp_pat
         "binding.get_host_cpu_name = lambda: 'another'",
         "real = metadata.version; metadata.version = lambda x: real(x) + 'b' * (x == 'rocket-fft')",
     ],
+    ids=["another target processor", "another host processor", "another version of rocket-fft"],
 )
 def test_another_processor_or_library_has_another_cache(change):
     script = f"""

@@ -64,7 +64,7 @@ def stocks_for(case, n, lot):
 
 
 @given(plants(st.sampled_from([1000, 2500])), st.sampled_from([1, 2, 5, 12]))
-@example(pure_shocks(0.0013, 41), 12)  # the deficit's law has wide gaps
+@example(pure_shocks(0.0013, 41), 12)  # the deficit's distribution has wide gaps
 @example(pure_shocks(0.042, 122), 1)  # the risk has a step at one of the stocks
 @settings(max_examples=30)
 def test_rare_shocks_against_an_exact_grid(plant, n):
@@ -159,6 +159,11 @@ LARGE = (696_600, 683_000, 0.0084, 12, 2.4, 7.3, 0.069, 1100, 330, 0.085)
         (SMALL, 0.01, 1e-4, (2, 56_537, -1), 1.425),
         (LARGE, 0.0038, 8.9e-6, (2, 808_123, -1), 1.516),
         (SMALL, 0.01, 1e-6, (1, 116_963, -106), 2.4305),
+    ],
+    ids=[
+        "one item of planned backlog",
+        "the same for a large lot",
+        "a rarer shock and a deeper backlog",
     ],
 )
 def test_against_a_simulation_that_forces_the_shock(plant, rate, rho, policy, known):

@@ -94,7 +94,18 @@ def test_the_textbook_epq_is_the_limit(inventory, scale):
         truth.study(eq.Binomial(0), demand_rate=40, maintenance_time=1e-5),
         truth.study(eq.Binomial(1e-4), demand_rate=40),
     ],
-    ids=range(10),
+    ids=[
+        "demand exceeds production",
+        "good output equals demand",
+        "defects use up the surplus",
+        "no surplus and no stop",
+        "a binomial with no surplus and no stop",
+        "the machine shifts too soon",
+        "too few runs on the axis",
+        "less than one item",
+        "perfect output equals demand but for a stop",
+        "production equals demand but for rare defects",
+    ],
 )
 def test_nothing_feasible_is_proven(case, service):
     best = eq.optimize(case.replace(service=service))

@@ -29,6 +29,16 @@ def assert_agrees(case, n, lot):
         (eq.InterruptedGeometric(shift_probability=0.003), 5, 56),
         (eq.InterruptedGeometric(theta=0.99, **GENERAL), 4, 60),
     ],
+    ids=[
+        "binomial",
+        "a binomial near a balance",
+        "beta-binomial",
+        "rho nearly 1",
+        "rho of 1",
+        "common shock",
+        "interrupted geometric",
+        "a shift between two defect rates",
+    ],
 )
 def test_agrees_with_the_exact_forms(yields, n, lot):
     assert_agrees(truth.study(yields), n, lot)

@@ -20,7 +20,15 @@ def stocked(yields=None, **changes):
     return case.replace(**{"service": "safety-stock"} | changes)
 
 
-@pytest.mark.parametrize("row", ROWS, ids=range(len(ROWS)))
+def name_of(row):
+    """Return a test id that says which yield model and policy a row of check values has."""
+    model = row.distribution if pd.notna(row.distribution) else "beta-binomial"
+    if pd.notna(row.shift_probability):
+        model = "interrupted geometric"
+    return f"{model} r={row.run_correlation} n={row.n} lot={row.lot_size}"
+
+
+@pytest.mark.parametrize("row", ROWS, ids=name_of)
 def test_the_check_values(row):
     case, policy = truth.study(truth.yields_in(row)), {"n": row.n, "lot_size": row.lot_size}
     best = eq.optimize(case)
@@ -67,7 +75,7 @@ def test_the_two_moment_optimum_against_brute_force(case, scale):
 
 
 @given(truth.studies(truth.IN_SPELLS, ["exact"]), st.integers(5, 70))
-@example(  # slices alone make this risk 3.6% too low
+@example(  # without its margin, discretising the states makes this risk 3.6% too low
     truth.study(
         eq.CorrelatedBinomial(0.02, 0.1, run_correlation=0.8), service="exact", shortage_risk=0.001
     ),
@@ -118,10 +126,16 @@ def test_spells_against_the_joint_chain(case, service, n, lot):
 @pytest.mark.parametrize(
     ("yields", "n", "lot"),
     [
-        (eq.CorrelatedBinomial(0.15, 0.3, run_correlation=0.2), 40, 22),  # past the mixing time
+        (eq.CorrelatedBinomial(0.15, 0.3, run_correlation=0.2), 40, 22),
         (eq.CorrelatedBinomial(0.05, 0.02, "common-shock", run_correlation=0.95), 3, 27),
         (eq.InterruptedGeometric(shift_probability=0.003, run_correlation=0.95), 1, 17),
-        (eq.CorrelatedBinomial(0.37, 1e-3, "common-shock", run_correlation=0.6), 2, 1012),  # split
+        (eq.CorrelatedBinomial(0.37, 1e-3, "common-shock", run_correlation=0.6), 2, 1012),
+    ],
+    ids=[
+        "a cycle past the mixing time",
+        "long spells of shocks",
+        "long spells of shifts",
+        "a walk split into shocks and calm runs",
     ],
 )
 def test_long_cycles_long_spells_and_rare_shocks(yields, n, lot, service):
@@ -155,8 +169,10 @@ def test_rare_spells_of_shocks_add_their_own_backlog():
 @pytest.mark.parametrize(
     ("shift", "rates", "correlation", "lot", "demand"),
     [(1.3e-5, (0.042, 0.36), 0.8, 11, 35.745), (3.5e-6, (0.109, 0.88), 0.5, 18, 32.98)],
+    ids=["two defects fall behind", "four defects fall behind"],
 )
 def test_single_items_matter_between_rare_shifts(shift, rates, correlation, lot, demand):
+    """The risk has the stated accuracy of 2%. The simulation's standard error is under 0.4%."""
     yields = eq.InterruptedGeometric(
         shift_probability=shift, in_control_defect_rate=rates[0],
         out_of_control_defect_rate=rates[1], run_correlation=correlation,
@@ -164,8 +180,8 @@ def test_single_items_matter_between_rare_shifts(shift, rates, correlation, lot,
     case = stocked(yields, demand_rate=demand, maintenance_time=0)
     policy = {"n": 1, "lot_size": lot, "safety_stock": 0}
     found, drawn = eq.assess(case, **policy), eq.simulate(case, **policy, cycles=10**6, seed=1)
-    risk = drawn["shortage_probability"]
-    assert 0.98 * risk < found["shortage_probability"] < 1.3 * risk
+    risk = drawn["shortage_probability"].item()
+    assert found["shortage_probability"].item() == pytest.approx(risk, rel=0.02)
     assert 1 - found["fill_rate"] == pytest.approx(1 - drawn["fill_rate"].item(), rel=0.03)
 
 
@@ -177,6 +193,7 @@ def test_single_items_matter_between_rare_shifts(shift, rates, correlation, lot,
         (eq.CorrelatedBinomial(0.1, 0.1, run_correlation=0.95), 3, 50, 1000),
         (eq.InterruptedGeometric(shift_probability=0.005, run_correlation=0.8), 12, 25, 10**4),
     ],
+    ids=["ten million items", "long spells", "interrupted geometric"],
 )
 def test_large_lots_against_the_simulator(yields, n, lot, scale, service):
     case = truth.scaled(stocked(yields, service=service, shortage_risk=0.05), scale)
@@ -199,7 +216,7 @@ def test_standard_errors_allow_for_spells():
 
 
 @pytest.mark.parametrize("service", RULES)
-def test_none_is_as_released_beside_any_other(service):
+def test_independent_runs_keep_their_results_in_a_sweep_of_run_correlation(service):
     plain, grid = stocked(service=service), {"n": [3, 9], "lot_size": [37, 80]}
     swept = plain.replace(run_correlation=[0, 0.25])
     best, lattice = eq.optimize(swept), eq.evaluate(swept.replace(**grid))

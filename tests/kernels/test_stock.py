@@ -22,7 +22,11 @@ def numbers(result):
     return {name: value.item() for name, value in result.data_vars.items()}
 
 
-@pytest.mark.parametrize("row", list(ROWS.itertuples()), ids=ROWS.index)
+@pytest.mark.parametrize(
+    "row",
+    list(ROWS.itertuples()),
+    ids=lambda row: f"table {row.table} case {row.case} {row.service}",
+)
 def test_the_independent_brute_force(row):
     case = truth.paper_case(row.table, row.case)
     case = case.replace(inventory="exact", backorder_cost=1, service=row.service)
@@ -88,7 +92,16 @@ def test_small_random_plants(case, rate, backorder_cost, n, lot):
         (eq.Binomial(0.375), 2, 902),
         (eq.InterruptedGeometric(shift_probability=2e-4), 3, 812),
         (truth.PAPER_YIELDS[2].replace(shift_probability=0.002), 2, 752),
-        (eq.CorrelatedBinomial(0.15, 0.3), 90, 27),  # past the runs that are stepped through
+        (eq.CorrelatedBinomial(0.15, 0.3), 90, 27),
+    ],
+    ids=[
+        "beta-binomial",
+        "runs that fail whole",
+        "common shock",
+        "a binomial near a balance",
+        "a rare shift",
+        "a shift between two defect rates",
+        "too many runs for the peak's recursion",
     ],
 )
 def test_lots_in_wide_bins_and_long_cycles(yields, n, lot, service):
@@ -141,7 +154,7 @@ def test_long_walks_are_smooth():
 
 @given(truth.studies(), st.integers(1, 70), st.sampled_from([1, 1000, 10**6]), st.integers(5, 99))
 @settings(max_examples=40)
-def test_laws(case, n, scale, lot):
+def test_the_stock_rises_with_a_stricter_risk_or_a_costlier_backlog(case, n, scale, lot):
     case = truth.scaled(case, scale).replace(inventory="exact")
     policy = {"n": n, "lot_size": lot * scale}
     risks = [0.4, 0.1, 0.01, 1e-4, 1e-7]
@@ -161,7 +174,7 @@ def test_laws(case, n, scale, lot):
 
 
 @pytest.mark.parametrize("service", ["safety-stock", "backorder"])
-def test_a_deficit_that_never_settles(service):
+def test_an_unstable_deficit_is_infeasible(service):
     found = eq.assess(stocked(service=service, backorder_cost=1), n=3, lot_size=19)
     assert np.isnan([found[name] for name in ("profit", "safety_stock", "holding_cost_rate")]).all()
     assert (found["feasible"], found["shortage_probability"], found["fill_rate"]) == (False, 1, 0)

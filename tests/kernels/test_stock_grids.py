@@ -16,7 +16,7 @@ from epqsweep.kernels.stock.policies.rules import STOCK_RULE
 from epqsweep.kernels.stock.search.boxes import BOUNDED_BY, BOX
 from epqsweep.kernels.stock.search.stock_costs import cost_in_items, least_stock_costs
 from epqsweep.kernels.stock.shortfall.spitzer import SolveIndependent
-from epqsweep.kernels.stock.walk.grid import SHORT_ROUGH_NODES
+from epqsweep.kernels.stock.walk.grid import SHORT_ROUGH_NODES, USUAL_NODES
 
 RUNS = np.array([1.0, 2, 3, 5, 8, 13, 24])
 SHOCK = "common-shock"
@@ -38,6 +38,7 @@ def with_surplus(yields, lot, surplus):
         (eq.CorrelatedBinomial(0.0076, 0.92, SHOCK), 3, 43, 22.0331617),
         (eq.CorrelatedBinomial(0.0638, 0.977, SHOCK), 2, 107, 49.2073183),
     ],
+    ids=["rare shocks", "frequent shocks"],
 )
 def test_the_finest_grid_of_whole_items_still_spans_the_walk(yields, n, lot, allowed):
     """v is no simple fraction. The plain chain takes the simple ones on either side of it."""
@@ -66,7 +67,7 @@ def test_the_finest_grid_of_whole_items_still_spans_the_walk(yields, n, lot, all
         eq.CorrelatedBinomial(0.0146, 0.47),
         eq.CorrelatedBinomial(0.02, 0.5, SHOCK),
     ],
-    ids=["often", "seldom", "shocks"],
+    ids=["often behind demand", "seldom behind demand", "common shock"],
 )
 def test_near_a_balance_any_walk_is_a_brownian_motion(yields, surplus, correlation):
     yields = yields.replace(run_correlation=correlation)
@@ -132,17 +133,20 @@ def lots_with_a_stock(draw):
     return case, scale * draw(st.integers(20, 300))
 
 
-def excess_of_rough_costs(case, lot, rule, size=SHORT_ROUGH_NODES):
-    """Over the real ones at each n, as a share of all that is held."""
-    asking, ones = solver.Solver(truth.table(case), False), np.ones(RUNS.size)
-    columns, levels = np.zeros(RUNS.size, int), case.plant.shortage_risk * ones
-    boxes = np.zeros((RUNS.size, len(BOX)))
+def excess_of_rough_costs(case, lot, rule, size=SHORT_ROUGH_NODES, runs=RUNS):
+    """Return by how much the lower bound on the stock's cost exceeds that cost, at each n.
+
+    It is a share of all stock costs. The bound is computed on a grid of `size` nodes.
+    """
+    asking, ones = solver.Solver(truth.table(case), False), np.ones(runs.size)
+    columns, levels = np.zeros(runs.size, int), case.plant.shortage_risk * ones
+    boxes = np.zeros((runs.size, len(BOX)))
     boxes[:, [BOX.best_case_lot, BOX.worst_case_lot]] = lot
     boxes[:, BOX.bounded_by], boxes[:, BOX.nodes] = BOUNDED_BY.own_lot, size
-    costs = least_stock_costs(asking, columns, boxes, RUNS, rule, levels)
+    costs = least_stock_costs(asking, columns, boxes, runs, rule, levels)
     stock = costs.stock[0].clip(0)
     least = costs.least[0] + (1 - levels) * (np.ceil(stock) - stock)
-    real = asking.outcomes(make_requests(columns, float(lot), RUNS, rule, levels))
+    real = asking.outcomes(make_requests(columns, float(lot), runs, rule, levels))
     cost = cost_in_items(real, rule, levels)
     return (least - cost) / (cost + real[OUTCOME.cycle_stock])
 
@@ -169,7 +173,16 @@ def test_a_rough_stock_is_never_too_high(drawn, rule):
         (eq.CorrelatedBinomial(0.1, 0.98, SHOCK), 16, 60, 0.05, 9900, STOCK_RULE.fill_rate),
         (eq.CorrelatedBinomial(0.1, 0.996), 24, 0.2, 0.2, 44, STOCK_RULE.fill_rate),
     ],
-    ids=["flat", "early", "a step", "lumpy", "wide cells", "an edge", "a node", "the deficit"],
+    ids=[
+        "mass that wraps around the grid",
+        "smearing where some runs fail whole",
+        "smearing where nearly all bad runs fail whole",
+        "a small lot with nearly all mass at its ends",
+        "a large lot in wide bins",
+        "whole items and smearing together",
+        "a part of a node in the stock",
+        "an overstated mean deficit",
+    ],
 )
 def test_a_rough_grids_allowances(yields, demand, stop, risk, lot, rule):
     case = stocked(yields, demand_rate=demand, maintenance_time=stop, shortage_risk=risk)
@@ -179,12 +192,20 @@ def test_a_rough_grids_allowances(yields, demand, stop, risk, lot, rule):
 @pytest.mark.parametrize(
     ("rate", "rho", "demand", "risk", "lot"),
     [(0.0052, 0.11, 34.5, 1e-4, 2_685_000), (0.041, 0.41, 34.6, 0.2, 2521)],
-    ids=["longer spells", "a node"],
+    ids=["fewer states have longer spells", "a part of a node in the stock"],
 )
 def test_the_allowances_for_spells(rate, rho, demand, risk, lot):
     yields = eq.CorrelatedBinomial(rate, rho, run_correlation=0.9)
     case = stocked(yields, demand_rate=demand, maintenance_time=0, shortage_risk=risk)
     assert excess_of_rough_costs(case, lot, STOCK_RULE.fill_rate).max() < 0
+
+
+def test_the_allowances_for_spells_need_a_share_of_all_costs():
+    """Without `_AUTOCORRELATED_SHARE`, this bound under back orders is 0.13% too high."""
+    yields = eq.CorrelatedBinomial(0.0033, 0.012, run_correlation=0.8)
+    case = stocked(yields, demand_rate=39.8, maintenance_time=0, shortage_risk=0.45)
+    runs = np.array([3.0])
+    assert excess_of_rough_costs(case, 450_000, STOCK_RULE.newsvendor, USUAL_NODES, runs) < 0
 
 
 def seldom_shifting(chance, usual, shifted, correlation):
@@ -258,7 +279,7 @@ def test_an_outcome_does_not_depend_on_the_threads():
 
 @pytest.mark.parametrize("error", [MemoryError, IndexError])
 def test_a_failure_in_the_solver_reaches_the_caller_as_it_is(monkeypatch, error):
-    def fail(walk, runs, wishes, out):
+    def fail(walk, runs, required_outputs, out):
         raise error("inside the solver")
 
     failing = numba.njit(SolveIndependent.__metadata__[0].signature)(fail)

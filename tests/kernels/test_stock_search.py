@@ -88,9 +88,15 @@ def test_a_plant_that_never_falls_behind_needs_no_stock():
         stocked(rho=1),
         truth.scaled(stocked(defect_rate=0.39, rho=1), 10**6),
     ],
-    ids=range(5),
+    ids=[
+        "near a balance with demand",
+        "a binomial nearer still",
+        "no stop between runs",
+        "runs that fail whole",
+        "huge runs that fail whole near a balance",
+    ],
 )
-def test_hard_plants_are_proven(case, service):
+def test_the_search_of_a_hard_plant_finds_a_policy_and_reaches_no_limit(case, service):
     best = eq.optimize(case.replace(service=service))
     assert best["feasible"]
     assert not best["on_boundary"]
@@ -103,7 +109,11 @@ def test_a_cycle_that_never_ends(service, stock):
 
 
 @pytest.mark.parametrize("service", RULES)
-@pytest.mark.parametrize("changes", [{"demand_rate": 34}, {"lot_size": [0.5, 19]}])
+@pytest.mark.parametrize(
+    "changes",
+    [{"demand_rate": 34}, {"lot_size": [0.5, 19]}],
+    ids=["good output equals demand", "no lot outlasts a stop"],
+)
 def test_nothing_feasible_is_proven(service, changes):
     best = eq.optimize(stocked(service=service, **changes))
     assert not best["feasible"]
@@ -121,13 +131,21 @@ def test_a_rare_and_costly_backlog_on_small_lots():
 
 
 def test_the_best_lot_may_be_the_first_that_needs_no_stock():
-    """Beside it, a few hundredths of a node are more than the tolerance."""
+    """Just below that lot R rises so steeply that a small grid error exceeds the gap tolerance."""
     case = stocked(
         eq.CorrelatedBinomial(0.0049, 0.91, "common-shock"), production_rate=4e6,
         demand_rate=3.78e6, maintenance_time=0.25, holding_cost=1.46, setup_cost=743_885,
         maintenance_cost=0, target_fill_rate=0.8, service="fill-rate",
     )  # fmt: skip
-    assert not eq.optimize(case)["on_boundary"]
+    best = eq.optimize(case)
+    assert (best["safety_stock"], best["on_boundary"]) == (0, False)
+    smaller, larger = (
+        eq.assess(case, n=best["n"].item(), lot_size=round(factor * best["lot_size"].item()))
+        for factor in (0.995, 1.005)
+    )
+    assert smaller["safety_stock"] > 0
+    assert larger["safety_stock"] == 0
+    assert best["profit"] > max(smaller["profit"], larger["profit"])
 
 
 def test_the_best_cycle_may_be_the_first_that_needs_no_stock():
@@ -162,8 +180,8 @@ def test_a_rare_shock_does_not_hide_the_best_lot_with_no_stock():
     assert best["profit"] > lattice["profit"].max() - 0.002 * best["holding_cost_rate"]
 
 
-def test_a_grid_that_understates_the_stock_is_soon_left(monkeypatch):
-    """Profit is almost flat in n and the lot, so narrowing alone would open hundreds of boxes."""
+def test_an_almost_flat_profit_is_searched_to_the_end_within_300_boxes(monkeypatch):
+    """A rough grid understates this stock, so branching without refining would take more boxes."""
     case = stocked(
         eq.CorrelatedBinomial(0.0129, 0.6, run_correlation=0.5), production_rate=40_000,
         demand_rate=38_600, maintenance_time=0.03, holding_cost=1.24, setup_cost=1500,
