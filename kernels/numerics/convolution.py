@@ -118,7 +118,9 @@ def _likely_range(
     above = _reach(runs, support, float(support.width), persistence, log_odds)
     below = _reach(runs, support, support.mean, persistence, log_odds) if persistence else above
     centre = runs * support.mean
-    return np.floor(max(centre - below, 0.0)), np.floor(min(centre + above + 1, runs * support.width))
+    return np.floor(max(centre - below, 0.0)), np.floor(
+        min(centre + above + 1, runs * support.width)
+    )
 
 
 class _Roots(NamedTuple):
@@ -176,7 +178,7 @@ def _write(value: complex, parts: OutMatrix, row: int, at: Index) -> None:
 
 @allocating
 def _damped_spectra(chain: StateChain, support: _Support, points: int, damping: float) -> Spectra:
-    """Return φ of one run in each state. The damping counts from the mean, so φₙ cannot underflow."""
+    """Return φ of one run in each state. Damping counts from the mean, lest φₙ underflow."""
     padded = zeros(chain.weight.size, points)
     for i in range(support.width + 1):
         factor = np.exp(damping * (support.mean - i)) / support.mass
@@ -191,8 +193,8 @@ def _live_terms(
 ) -> _Terms:
     """Return the `_Terms` before any run is added.
 
-    A run multiplies |φₙ|² by at most r max |φ|² + (1 - r) mean |φ|², over the states, where r is the
-    persistence. Frequencies at which that is `negligible` are left out.
+    A run multiplies |φₙ|² by at most r max |φ|² + (1 - r) mean |φ|², over the states, where r is
+    the persistence. Frequencies at which that is `negligible` are left out.
     """
     states, half = chain.weight.size, roots.points // 2
     frequency, mixture = filled(half + 1, 0.0), np.empty((4, half + 1))
@@ -294,7 +296,9 @@ def _advance_block(
         for k in range(chain.weight.size):
             weight = chain.weight[k]
             for at in range(np.uint64(first), np.uint64(stop)):
-                rest = scaled(stays, _read(of_sum, k, at)) + scaled(leaves, _read(mixture, _BEFORE, at))
+                rest = scaled(stays, _read(of_sum, k, at)) + scaled(
+                    leaves, _read(mixture, _BEFORE, at)
+                )
                 term = product(_read(of_run, k, at), rest)
                 _write(term, of_sum, k, at)
                 _write(_read(mixture, _NOW, at) + scaled(weight, term), mixture, _NOW, at)

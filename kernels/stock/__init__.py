@@ -18,7 +18,7 @@ The symbols are those of docs/model.md.
     Φ, G    the profit with no stock, and what the stock costs beyond that, in items held
     h, b    the costs of holding an item and of owing one, per unit time
 
-A shock is a rare run that falls far behind demand, and the other runs are calm. A spell is a stretch
-of runs in one latent state. A promise is a limit on the risk or the fill rate, as opposed to a cost
-of back orders. Smearing is what linear binning onto a grid does to a point mass.
+A shock is a rare run that falls far behind demand, and the other runs are calm. A spell is a
+stretch of runs in one latent state. A promise is a limit on the risk or the fill rate, as opposed
+to a cost of back orders. Smearing is what linear binning onto a grid does to a point mass.
 """

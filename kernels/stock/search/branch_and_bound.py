@@ -87,7 +87,7 @@ class StockSearch:
         )
 
     def unproven(self) -> Flags:
-        """Return for each scenario whether a limit, of the search or a solver, leaves it in doubt."""
+        """Return for each scenario whether a limit of the search or solver leaves it in doubt."""
         gave_up = self.skipped_bound > self._profit_with_tolerance()
         return gave_up | self.incumbents.solver.unconverged[self.incumbents.same_process]
 
@@ -112,10 +112,6 @@ class StockSearch:
         # Refine the grid where its error is what keeps a box open.
         refined = self._need_finer_grids(halves, grid_errors)
         halves[refined, BOX.nodes] = np.maximum(2 * halves[refined, BOX.nodes], _SECOND_NODES)
-        # With autocorrelation, a grid finer than the policies' own costs too much. What it would
-        # decide is left to the local search.
-        kept = (halves[:, BOX.nodes] <= USUAL_NODES) | ~self.autocorrelated[scenarios_of(halves)]
-        halves, refined = halves[kept], refined[kept]
 
         # Branch. A box too small to split has all its policies tried instead.
         leaves = _are_leaves(halves) & ~refined

@@ -83,7 +83,9 @@ def _tail_of_a_cycle(walk: Walk, survival: float, runs: int) -> Floats:
 
 
 @allocating
-def all_time_maximum(walk: Walk, survival: float, runs: int, tolerance: float) -> tuple[Spectra, bool]:
+def all_time_maximum(
+    walk: Walk, survival: float, runs: int, tolerance: float
+) -> tuple[Spectra, bool]:
     """Return the spectra, by state, of the all-time maximum of the walk seen every so many `runs`.
 
     It also returns whether the residual fell to the share `tolerance` of its first value.
