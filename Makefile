@@ -12,7 +12,7 @@ demo: $(VENV)/with-core
 	cd build/demo && $(BIN)/epqsweep init && $(BIN)/epqsweep run study.toml -o result.nc
 
 test: $(VENV)/with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/with-test $(VENV)/with-lint
 	$(BIN)/ruff check .
@@ -31,7 +31,7 @@ floors: | $(BIN)/python
 	done; done
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/floors
 	$(BIN)/uv pip install --quiet --python build/floors --resolution lowest-direct ".[test]"
-	build/floors/bin/pytest -n 2
+	build/floors/bin/pytest -n 2 --dist worksteal
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks > build/performance.md

@@ -1,6 +1,6 @@
 """The rules with a stock, by plain iteration of the deficit's chain on an exact grid.
 
-The chain is joint with the runs' condition. Backlog follows the stock path through time, and so
+The chain is joint with the runs' latent state. Backlog follows the stock path through time, and so
 does not lean on the product's argument about levels.
 """
 
@@ -37,7 +37,7 @@ def excesses(mass, origin, step):
 
 
 class Chain:
-    """Laws have a row for each condition of the next run. `top` is the most deficit, in items.
+    """Distributions have a row for each state of the next run. `top` is the most deficit.
 
     It grows until a millionth of the deficits lie near it or beyond. A tail rarer than that is
     cut off, however long it is and however much it adds to the mean.
@@ -45,16 +45,16 @@ class Chain:
 
     def __init__(self, case, n, lot, top=None):
         self.case, self.n, self.lot = case, n, lot
-        self.keep = case.yields.run_correlation or 0
-        if self.keep:
-            self.weight, self.one = truth.conditions(case.yields, lot)
+        self.persistence = case.yields.run_correlation or 0
+        if self.persistence:
+            self.weight, self.one = truth.latent_states(case.yields, lot)
         else:
             self.weight, self.one = np.ones(1), truth.distribution(case.yields, lot)[None]
         self.one = truth.reworked(self.one, case.plant.rework_share)
         v = allowance(case.plant, lot)
         self.parts, self.drop = v.denominator, v.numerator
         self.mean = self.weight @ self.one @ np.arange(lot + 1)
-        top = top or 2 * lot / (1 - self.keep)
+        top = top or 2 * lot / (1 - self.persistence)
         while True:
             self.size = int(top * self.parts) + 2
             self.below = n * self.drop
@@ -75,7 +75,7 @@ class Chain:
 
     def _after_a_run(self, spectra):
         spectra = spectra * self.run
-        return self.keep * spectra + (1 - self.keep) * self.weight[:, None] * spectra.sum(axis=0)
+        return self.persistence * spectra + (1 - self.persistence) * self.weight[:, None] * spectra.sum(axis=0)
 
     def _from_the_bottom(self, spectra):
         return np.roll(fft.irfft(spectra, self.points), self.below, axis=-1)
@@ -104,12 +104,12 @@ class Chain:
 
     def _follow_a_cycle(self):
         spectra, self.starts, self.ends = fft.rfft(self.deficit, self.points), 0, 0
-        peak = np.ones((self.weight.size, 1))  # given the condition of the first run
+        peak = np.ones((self.weight.size, 1))  # given the state of the first run
         for _ in range(self.n):
             self.starts = self.starts + spectra
             spectra = self._after_a_run(spectra)
             self.ends = self.ends + spectra.sum(axis=0)
-            later = self.keep * peak + (1 - self.keep) * (self.weight @ peak)
+            later = self.persistence * peak + (1 - self.persistence) * (self.weight @ peak)
             moved = fft.irfft(later * self.run, self.points)
             moved[:, self.points - self.drop :] = moved[:, :1] = 0
             moved[:, 0] = 1 - moved.sum(axis=1)

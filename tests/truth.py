@@ -163,14 +163,14 @@ def reworked(masses, share):
     return masses @ stats.binom.pmf(counts, counts[:, None], 1 - share) if share else masses
 
 
-def conditions(yields, lot, count=40):
-    """Each condition's chance, and the distribution of a run in it. A beta's are Gauss's nodes."""
+def latent_states(yields, lot, count=40):
+    """Each state's probability, and the distribution of a run in it. A beta's are Gauss's nodes."""
     counts = np.arange(lot + 1)
     if isinstance(yields, eq.InterruptedGeometric):
         before, after = yields.in_control_defect_rate, yields.out_of_control_defect_rate
         early, late = (stats.binom.pmf(counts, counts[:, None], rate) for rate in (before, after))
-        laws = [np.convolve(early[good], late[lot - good])[: lot + 1] for good in counts]
-        return yields.theta**counts * np.where(counts < lot, 1 - yields.theta, 1), np.array(laws)
+        distributions = [np.convolve(early[good], late[lot - good])[: lot + 1] for good in counts]
+        return yields.theta**counts * np.where(counts < lot, 1 - yields.theta, 1), np.array(distributions)
     p, rho = yields.defect_rate, yields.rho
     if yields.distribution == "common-shock" or rho in (0, 1) or p == 0:
         rates, weights = np.array([0, p, 1]), np.array([rho * (1 - p), 1 - rho, rho * p])
@@ -201,20 +201,20 @@ def shortages(case, most_runs, lot):
         Fraction(str(getattr(case.plant, name)))
         for name in ("production_rate", "demand_rate", "maintenance_time")
     )
-    weights, laws, keep = (
+    weights, distributions, persistence = (
         np.ones(1),
         [distribution(case.yields, lot)],
         case.yields.run_correlation or 0,
     )
-    if keep:
-        weights, laws = conditions(case.yields, lot)
-    laws = reworked(np.array(laws), case.plant.rework_share)
+    if persistence:
+        weights, distributions = latent_states(case.yields, lot)
+    distributions = reworked(np.array(distributions), case.plant.rework_share)
     joint, risks = weights[:, None], []
     for n in range(1, most_runs + 1):
-        joint = np.array([np.convolve(row, one) for row, one in zip(joint, laws, strict=True)])
+        joint = np.array([np.convolve(row, one) for row, one in zip(joint, distributions, strict=True)])
         allowed = math.floor(n * (lot / alpha * (alpha - beta) - t * beta))
         risks.append(joint[:, max(allowed + 1, 0) :].sum())
-        joint = keep * joint + (1 - keep) * weights[:, None] * joint.sum(axis=0)
+        joint = persistence * joint + (1 - persistence) * weights[:, None] * joint.sum(axis=0)
     return np.array(risks)
 
 

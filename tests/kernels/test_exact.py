@@ -76,13 +76,13 @@ def test_large_correlated_lots_against_a_full_transform(distribution, rho, n):
 
 
 @numba.njit
-def least_risks(table, low, high, smooth, runs, out, linked):
-    plant, law = read_plant(table, 0), read_yields(table, 0)
-    first, last = moments(law, low), moments(law, high) if high < np.inf else UNBOUNDED
+def least_risks(table, low, high, smooth, runs, out, autocorrelated):
+    plant, yields = read_plant(table, 0), read_yields(table, 0)
+    first, last = moments(yields, low), moments(yields, high) if high < np.inf else UNBOUNDED
     if smooth:
-        smooth_least_risks(plant, law, first, last, runs, out, linked)
+        smooth_least_risks(plant, yields, first, last, runs, out, autocorrelated)
     else:
-        proven_least_risks(plant, law, first, last, runs, out, linked)
+        proven_least_risks(plant, yields, first, last, runs, out, autocorrelated)
 
 
 def assert_under_every_risk(case, low, high, smooth):
@@ -148,7 +148,7 @@ def test_uneven_axes_in_time():
     xr.testing.assert_identical(eq.optimize(case), eq.optima(eq.evaluate(case)))
 
 
-def test_a_skewed_law_can_be_feasible_without_a_surplus():
+def test_a_skewed_distribution_can_be_feasible_without_a_surplus():
     case = truth.study(defect_rate=0.005, rho=1, demand_rate=39.9, maintenance_time=0)
     assert not eq.optimize(case)["feasible"]
     best = eq.optimize(case.replace(service="exact"))

@@ -242,7 +242,7 @@ def test_shared_work_changes_no_result(service):
             np.testing.assert_array_equal(lattice[name].sel(one), alone[name])
 
 
-def test_costs_share_the_laws(monkeypatch):
+def test_costs_share_the_distributions(monkeypatch):
     asked, real = [], solver.measure_stock
     monkeypatch.setattr(solver, "measure_stock", lambda *x: (asked.append(len(x[1])), real(*x)))
     case = PLANT.replace(service="safety-stock", rho=[0.1, 0.3], setup_cost=range(90, 110))

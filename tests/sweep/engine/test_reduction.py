@@ -29,7 +29,7 @@ def lattice():
         lambda x: x.chunk(rho=3),
         lambda x: x.stack(case=["price", "rho"]),
     ],
-    ids=range(12),
+    ids=['whole', 'one rho', 'one n', 'one T', 'one cell', 'unsorted subsets', 'transposed', 'masked', 'feasible edited', 'pointwise', 'chunked', 'stacked'],
 )
 def test_any_slice(lattice, narrow):
     part = narrow(lattice)
