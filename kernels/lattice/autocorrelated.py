@@ -34,9 +34,15 @@ def fill_profit_autocorrelated(
     profit: OutVector,
     feasible: OutFlags,
 ) -> None:
-    """Write Φ, and whether the two-moment rule holds, for every scenario, n and lot of a block.
+    """Write Φ to `profit` and a mask to `feasible`, for every scenario, n and lot of a block.
 
-    Φ and the threshold on n are both linear in g, so each lot's coefficients are worked out once.
+    Runs are autocorrelated. A policy is feasible if it passes the two-moment service rule (normal
+    or Cantelli) and max_run_time. Φ is written either way.
+
+    `mean` and `variance` are those of a run's defects, by scenario (a row) and lot. `lots` has such
+    rows too, or one for all. Outputs are flat: scenario s, n = `runs[i]` and lot j go to index
+    (s·`runs.size` + i)·`stride` + j. `latent_variance`, laid out like `mean`, is the part of the
+    variance that can persist between runs.
     """
     room = min(_TILE, lots.shape[1]) + PADDING
     curves, costs, thresholds = np.empty((3, room)), np.empty(room), np.empty((2, room))
@@ -79,9 +85,16 @@ def fill_measure_autocorrelated(
     measure: int,
     out: OutVector,
 ) -> None:
-    """Write one of the two measures that depend on g for every scenario, n and lot of a block.
+    """Write the shortage probability or the holding cost to `out`, for each scenario, n and lot.
 
-    `measure` is the position in `MEASURES` of the shortage probability or of the holding cost.
+    `measure` is the position in `MEASURES` of one of these two, which alone depend on the
+    autocorrelation of runs. The probability is that a cycle ends short, by the scenario's rule
+    (normal or Cantelli). The cost is per unit time.
+
+    `mean` and `variance` are those of a run's defects, by scenario (a row) and lot. `lots` has such
+    rows too, or one for all. Outputs are flat: scenario s, n = `runs[i]` and lot j go to index
+    (s·`runs.size` + i)·`stride` + j. `latent_variance`, laid out like `mean`, is the part of the
+    variance that can persist between runs.
     """
     factors = np.empty(runs.size)
     for scenario in range(mean.shape[0]):

@@ -26,10 +26,11 @@ _TILE = 8192  # Speed only: lots whose curves stay in cache while all n are writ
 def _write_curves(
     curves: Matrix, width: int, runs: Vector, corner: int, stride: int, out: OutVector
 ) -> None:
-    """Write the values of the first `width` curves at each n to `out`, a row of lots for each n.
+    """Write the values of the first `width` curves at each n to the flat array `out`.
 
-    `curves` has a `Curve` in each column, and the rows of `out` start at index `corner`. Four rows
-    are written at a time, so that a curve is loaded once for four stores.
+    Column j of `curves` holds the coefficients of constant + inverse/n + linear·n. Its value at n =
+    `runs[i]` goes to index `corner` + i·`stride` + j. Four n are written at a time, so that a curve
+    is loaded once for four stores.
     """
     in_fours = runs.size - runs.size % 4
     for i in range(0, in_fours, 4):
@@ -57,7 +58,15 @@ def fill_profit(
     profit: OutVector,
     feasible: OutFlags,
 ) -> None:
-    """Write Φ, and whether the two-moment rule holds, for every scenario, n and lot of a block."""
+    """Write Φ to `profit` and a mask to `feasible`, for every scenario, n and lot of a block.
+
+    Runs are independent. A policy is feasible if it passes the two-moment service rule (normal or
+    Cantelli) and max_run_time. Φ is written either way.
+
+    `mean` and `variance` are those of a run's defects, by scenario (a row) and lot. `lots` has such
+    rows too, or one for all. Outputs are flat: scenario s, n = `runs[i]` and lot j go to index
+    (s·`runs.size` + i)·`stride` + j.
+    """
     # Thresholds in 32 bits compare and pack into bytes twice as fast as doubles.
     tile_width = min(_TILE, lots.shape[1])
     curves, fewest = np.empty((3, tile_width + PADDING)), np.empty(tile_width, np.int32)
@@ -91,9 +100,14 @@ def fill_measure(
     measure: int,
     out: OutVector,
 ) -> None:
-    """Write one measure for every scenario, n and lot of a block.
+    """Write one measure to `out` for every scenario, n and lot of a block, for independent runs.
 
-    `measure` is a position in `MEASURES`, other than that of the shortage probability.
+    `measure` is a position in `MEASURES`: that of the cycle time, of a revenue or cost per unit
+    time, or of the equivalent defect rate or ρ, but not of the shortage probability.
+
+    `mean` and `variance` are those of a run's defects, by scenario (a row) and lot. `lots` has such
+    rows too, or one for all. Outputs are flat: scenario s, n = `runs[i]` and lot j go to index
+    (s·`runs.size` + i)·`stride` + j.
     """
     curves = np.empty((3, min(_TILE, lots.shape[1]) + PADDING))
     for scenario in range(mean.shape[0]):
@@ -118,7 +132,15 @@ def fill_risk(
     stride: int,
     out: OutVector,
 ) -> None:
-    """Write the two-moment rule's shortage probability for every scenario, n and lot of a block."""
+    """Write to `out` the probability that a cycle ends short, for every scenario, n and lot.
+
+    Runs are independent. The rule is the normal approximation or Cantelli's bound, as the scenario
+    says.
+
+    `mean` and `variance` are those of a run's defects, by scenario (a row) and lot. `lots` has such
+    rows too, or one for all. Outputs are flat: scenario s, n = `runs[i]` and lot j go to index
+    (s·`runs.size` + i)·`stride` + j.
+    """
     scaled_surpluses = np.empty(min(_TILE, lots.shape[1]))
     for scenario in range(mean.shape[0]):
         plant = read_plant(table, scenario)

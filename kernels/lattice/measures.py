@@ -32,9 +32,9 @@ PROFIT_ROW = len(MEASURES)  # of `describe_policies`
 
 @inlined
 def equivalent_rho(run: Run) -> float:
-    """Return the ρ of the correlated binomial with this run's moments: (23).
+    """Return the correlation ρ of items that gives a binomial this run's mean and variance: (23).
 
-    It is NaN for a lot of at most one item, and if no item is random.
+    It is NaN for a lot of at most one item, and if the mean defects are 0 or the whole lot.
     """
     independent = run.mean * (1 - run.mean / run.lot)
     defined = run.lot > 1 and independent > 0
@@ -43,7 +43,12 @@ def equivalent_rho(run: Run) -> float:
 
 @inlined
 def curve_of(measure: int, plant: Plant, run: Run, factor: float) -> Curve:
-    """Return a measure as a curve in n. `measure` is its position in `MEASURES`, other than 0."""
+    """Return one measure of a lot as a curve in n: constant + inverse/n + linear·n.
+
+    `measure` is a position in `MEASURES`: that of the cycle time, of a revenue or cost per unit
+    time, or of the equivalent defect rate or ρ, but not of the shortage probability. Only the
+    holding cost uses `factor`, the covariance factor g, which is 0 for independent runs.
+    """
     if measure == MEASURE.cycle_time:
         return economics.cycle_time(plant, run)
     if measure == MEASURE.revenue_rate:
@@ -68,10 +73,12 @@ def describe_policies(
     out: OutMatrix,
     feasible: OutFlags,
 ) -> None:
-    """Write the `MEASURES` and then Φ to the rows of `out`, for one policy in each scenario.
+    """Write the `MEASURES` and then Φ to the rows of `out`, with a column for each scenario.
 
-    It also writes whether each is `feasible` by two moments. `latent_variance` is empty where runs
-    are independent.
+    Each vector has an entry per scenario: its policy's n and lot, and the moments of a run's
+    defects. `latent_variance`, the part of the variance that can persist between runs, is empty if
+    all runs are independent. The mask `feasible` is set to whether each policy passes the
+    two-moment service rule and max_run_time.
     """
     factors = filled(runs.size, 0.0)
     for scenario in range(latent_variance.size):

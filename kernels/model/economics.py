@@ -47,10 +47,10 @@ def times(curve: Curve, multiplier: float) -> Curve:
 
 @inlined
 def surplus_of(plant: Plant, lot: float, defects: float) -> float:
-    """Return d: the items that a run leaves after its defects and the demand of the run and a stop.
+    """Return the items left of a lot after its defects and the demand during the run and one stop.
 
-    With `defects` = 0 this is v, the most defects with which a run keeps up with demand. A value
-    within rounding of 0 is returned as 0.
+    This surplus d may be negative. With `defects` = 0 it is v, the most defects with which a run
+    keeps up with demand. A value within rounding of 0 is returned as 0.
     """
     surplus = lot * plant.buildup_fraction - plant.maintenance_time * plant.demand_rate - defects
     return 0.0 if abs(surplus) <= plant.rounding * lot else surplus
@@ -58,10 +58,11 @@ def surplus_of(plant: Plant, lot: float, defects: float) -> float:
 
 @inlined
 def area_while_producing(plant: Plant, lot: float) -> Curve:
-    """Return I₁/n: the area under the stock until the last run ends, per run, as a curve in n.
+    """Return the area under the stock until a cycle's last run ends, divided by n, as a curve in n.
 
-    This is the true area if the plant has `exact_inventory`. Otherwise it is (6), which overlooks
-    the demand served in earlier stops.
+    This is I₁/n, in items × time, with defective items counted as stock. It is the true area if the
+    plant has `exact_inventory`. Otherwise it is the paper's (6), which overlooks the demand served
+    in earlier maintenance stops.
     """
     run_time, stop = lot * plant.time_per_item, plant.maintenance_time
     rise = lot * plant.buildup_fraction  # of the stock during a run
@@ -79,9 +80,10 @@ def area_while_producing(plant: Plant, lot: float) -> Curve:
 
 @inlined
 def area_after_producing(plant: Plant, surplus: float, variance: float) -> Curve:
-    """Return E[I₂]/n: the area under the stock after the last run, per run, from (3) and (7).
+    """Return the expected area under the stock after a cycle's last run, over n, as a curve in n.
 
-    `surplus` is d, and `variance` is Var S / n.
+    This is E[I₂]/n of (3) and (7), in items × time. `surplus` is a run's mean good output less the
+    demand during it and one stop. `variance` is that of the cycle's total defects, divided by n.
     """
     stop, half_sale_time = plant.maintenance_time, 0.5 * plant.time_per_sale
     return Curve(
@@ -134,7 +136,11 @@ def holding_cost_rate(plant: Plant, run: Run, factor: float) -> Curve:
 
 @inlined
 def covariance_cost(plant: Plant, run: Run) -> float:
-    """Return hκ/(2(y - m)): the holding cost per unit time that each unit of g adds."""
+    """Return the holding cost per unit time that each unit of the covariance factor g adds.
+
+    It is hκ/(2(y - m)), for the cost h of holding an item and the mean m and latent variance κ of a
+    run's defects. The variance of a cycle's defects is n(σ² + κg).
+    """
     return (
         0.5
         * plant.holding_cost

@@ -132,7 +132,10 @@ def first_with_same_process(table: Floats) -> NDArray[np.intp]:
 
 @inlined
 def read_plant(table: Matrix, scenario: int) -> Plant:
-    """Return the `Plant` in one column of the table."""
+    """Return the `Plant` in column `scenario` of the table: its rates, costs and service rule.
+
+    Its `largest_lot` is the lot at max_run_time plus a margin for rounding, or infinity if none.
+    """
     production, demand = table[ROW.production_rate, scenario], table[ROW.demand_rate, scenario]
     longest = table[ROW.max_run_time, scenario]
     largest_lot = production * longest * (1 + WHOLE) if longest > 0 else np.inf
@@ -163,7 +166,7 @@ def read_plant(table: Matrix, scenario: int) -> Plant:
 
 @inlined
 def read_yields(table: Matrix, scenario: int | np.uint64) -> YieldParameters:
-    """Return the `YieldParameters` in one column of the table."""
+    """Return the yield model and its parameters, from column `scenario` of the table."""
     return YieldParameters(
         model=int(table[ROW.yield_model, scenario]),
         in_control_rate=table[ROW.in_control_rate, scenario],

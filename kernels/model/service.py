@@ -18,9 +18,11 @@ _STRICT = 1 + 1e-13  # Derived from rounding: it keeps an exact tie in (5) infea
 
 @inlined
 def critical_runs(plant: Plant, surplus: float, variance: float) -> float:
-    """Return z²σ²/d², which a feasible n must exceed, since (5) asks that n d > z σ √n.
+    """Return z²·`variance`/`surplus`², the real number that n must exceed to pass the rule (5).
 
-    It is infinite if the `surplus` d allows no n at all.
+    z is the plant's safety factor, and `surplus` a run's mean good output beyond demand. The result
+    is raised by a rounding margin, so that a tie fails. For a surplus of 0 or less it is infinite,
+    except that it is 0 if surplus and variance are both 0.
     """
     ratio = plant.safety_factor**2 * _STRICT * variance / (surplus * surplus)
     certain = 0.0 if (surplus == 0) & (variance == 0) else np.inf
@@ -44,7 +46,11 @@ class RunsThreshold(NamedTuple):
 
 @inlined
 def runs_threshold(plant: Plant, run: Run) -> RunsThreshold:
-    """Return the `RunsThreshold` of a lot. Its base is infinite if no n is feasible."""
+    """Return the line base + slope·g that n must exceed for a lot to pass the two-moment rule.
+
+    g is the covariance factor, which is 0 for independent runs. The base is infinite and the slope
+    0 if no n is feasible, as for a lot beyond max_run_time.
+    """
     surplus = surplus_of(plant, run.lot, run.mean)
     base = np.inf if run.lot > plant.largest_lot else critical_runs(plant, surplus, run.variance)
     return RunsThreshold(
@@ -60,9 +66,9 @@ def runs_needed(threshold: RunsThreshold, factor: float) -> float:
 
 @inlined
 def fewest_feasible_runs(threshold: RunsThreshold, autocorrelation: Autocorrelation) -> float:
-    """Return the least n that exceeds the threshold at its own g(n), or infinity.
+    """Return the least whole n above base + slope·g(n) of the `threshold`, or infinity if none is.
 
-    Since g is concave in n, every larger n is feasible too.
+    The covariance factor g(n) is concave in n, so every larger n is feasible too.
     """
     tried, needed = 1.0, runs_needed(threshold, 0.0)
     while autocorrelation.correlation > 0 and tried < needed < np.inf:

@@ -82,7 +82,11 @@ def compile_in_background(builds: Iterable[Build], meanwhile: Iterable[Build]) -
 
 
 def main() -> None:
-    """Compile the builds that the arguments name. This is all that the second process does."""
+    """Compile into the cache the builds that `sys.argv` names, and then end the process.
+
+    Each argument is module-function, followed by -0 or -1 for each `CompileFlag`. This is all that
+    the background process does, and it exits early if its parent ends.
+    """
     background.end_with_parent()
     for argument in sys.argv[1:]:
         module, name, *flags = argument.split("-")
@@ -99,10 +103,12 @@ def machine_code(build: Build) -> Any:
 
 @functools.cache
 def _machine_code(build: Build) -> Any:
-    """Return the compiled function of a build, after any second process has finished with it.
+    """Return the compiled function of a build, from the cache on disk or by compiling it.
 
-    A damaged cache is deleted and filled again. If that fails too, the build is compiled without
-    one.
+    If a second process is compiling it, this first compiles the builds set aside for the meantime,
+    and then waits. A damaged cache is deleted and filled again. If that fails too, the build is
+    compiled without one. With Numba's JIT disabled, the Python function is returned, with NumPy's
+    floating-point warnings off.
     """
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(build.function)

@@ -23,7 +23,10 @@ def cores() -> int:
 
 
 def free_memory() -> int:
-    """Return the bytes that this process can still allocate without swapping or being killed."""
+    """Return the bytes that this process can still allocate without swapping or being killed.
+
+    That is the least of the system's available memory and the room under each cgroup's limit.
+    """
     import psutil
 
     free = psutil.virtual_memory().available

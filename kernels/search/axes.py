@@ -45,9 +45,10 @@ def last_runs_position(axes: Axes) -> float:
 
 @inlined
 def first_position_of(axis: Vector, value: float) -> float:
-    """Return the first position on an axis that holds this value or more.
+    """Return the first index, as a float, at which a sorted axis holds `value` or more.
 
-    That is one past the end if there is none.
+    That is the axis's length if there is none. An empty axis stands for 1, 2, 3 and so on, with 1
+    at index 0.
     """
     if not axis.size:
         return max(np.ceil(value) - 1, 0.0)
@@ -69,7 +70,12 @@ def first_position_of(axis: Vector, value: float) -> float:
 
 @allocating
 def axes_for(plant: Plant, runs: Vector, sizes: Vector) -> Axes:
-    """Return a scenario's `Axes`, with the lots limited by its max_run_time."""
+    """Return a scenario's `Axes`: the two arrays unchanged, and the position of its largest lot.
+
+    That `last_lot` indexes the last size within max_run_time, or is -1 if none fits. Empty `sizes`
+    stand for the whole numbers from 1 to `LARGEST_LOT`. `is_bounded` is False only if that limit
+    alone ends the axis.
+    """
     last_lot = sizes.size - 1.0 if sizes.size else LARGEST_LOT - 1
     if lot_of(plant.items_per_size, value_on(sizes, last_lot)) <= plant.largest_lot:
         return Axes(runs, sizes, last_lot, sizes.size > 0)
@@ -80,9 +86,10 @@ def axes_for(plant: Plant, runs: Vector, sizes: Vector) -> Axes:
 
 @inlined
 def first_lot_position(plant: Plant, axes: Axes) -> float:
-    """Return the position of the first lot from 1 up that keeps up with demand if all is good.
+    """Return the index on the axis of sizes of the first lot that keeps up with demand if all good.
 
-    No rule allows a smaller lot. The position is past `axes.last_lot` if there is no such lot.
+    That lot is at least one item, and covers the demand during its run and one stop. No rule allows
+    a smaller lot. The index is past `axes.last_lot` if there is no such lot.
     """
     stop_demand = plant.maintenance_time * plant.demand_rate
     if plant.buildup_fraction < 0 or (plant.buildup_fraction == 0 and stop_demand > 0):

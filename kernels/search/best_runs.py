@@ -37,7 +37,11 @@ def feasible_profit(lot_profit: LotProfit, runs: float, factor: float) -> float:
 def _first_guess(
     lot_profit: LotProfit, autocorrelation: Autocorrelation, limits: tuple[float, float]
 ) -> float:
-    """Return a lower bound on the best n, found by taking the growth of g at its limit."""
+    """Return a whole lower bound on a lot's most profitable feasible n, within the `limits` on n.
+
+    It takes the cost of covariance that one more run adds at its largest, and feasibility as for
+    independent runs.
+    """
     curve = lot_profit.curve
     eased = Curve(
         0.0,
@@ -52,7 +56,12 @@ def _first_guess(
 def _next_guess(
     lot_profit: LotProfit, autocorrelation: Autocorrelation, runs: float, most: float
 ) -> float:
-    """Return a larger lower bound on the best n than `runs`, or `runs` if that is the best."""
+    """Return the next lower bound on a lot's best feasible n, given the lower bound `runs`.
+
+    That is `runs` + 1 if one more run pays and otherwise `runs`, raised to the n that the service
+    rule needs at the covariance factor of `runs`, and capped at `most`. Getting `runs` back means
+    that the climb is over.
+    """
     curve, growth = lot_profit.curve, covariance_factor_growth(autocorrelation, runs)
     pays = -curve.inverse > lot_profit.covariance_cost * growth - curve.linear * runs * (runs + 1)
     return min(
@@ -67,7 +76,10 @@ def _next_guess(
 def best_runs_of(
     lot_profit: LotProfit, autocorrelation: Autocorrelation, limits: tuple[float, float]
 ) -> float:
-    """Return the feasible whole n within the limits that earns most, or else the upper limit."""
+    """Return the feasible whole n at which a lot earns most, where runs may be autocorrelated.
+
+    `limits` has the least and the largest n allowed. The largest is returned if none is feasible.
+    """
     last, runs = 0.0, _first_guess(lot_profit, autocorrelation, limits)
     while autocorrelation.correlation > 0 and runs > last:
         last, runs = runs, _next_guess(lot_profit, autocorrelation, runs, limits[1])
@@ -92,9 +104,11 @@ def _stored(work: OutMatrix, j: int) -> LotProfit:
 def write_peaks(
     work: OutMatrix, count: int, autocorrelation: Autocorrelation, limits: tuple[float, float]
 ) -> None:
-    """Write to the `RESULT_ROW` the highest feasible profit of each of the first `count` columns.
+    """Write to `work[RESULT_ROW]` the highest feasible profit of each of the first `count` columns.
 
-    The columns climb to their best n in step, so that the loops vectorise.
+    Each column holds a `LotProfit` from `store_lot_profit`. Its maximum is over whole n within the
+    `limits` (least, largest), and is -∞ if none is feasible. The columns climb to their best n in
+    step, so that the loops vectorise.
     """
     for j in range(count):
         work[RESULT_ROW, j] = _first_guess(_stored(work, j), autocorrelation, limits)

@@ -47,7 +47,11 @@ def least_surplus(plant: Plant, low: Run, high: Run) -> float:
 def least_runs_threshold(
     plant: Plant, yields: YieldParameters, low: Run, high: Run
 ) -> RunsThreshold:
-    """Return a lower bound on the `RunsThreshold` of every lot from `low` to `high`."""
+    """Return a lower bound on the n that the two-moment rule needs, for lots from `low` to `high`.
+
+    It is a line base + slope·g in the covariance factor g, which a feasible n must exceed. An
+    infinite base means that none of these lots is feasible. `high` may be `UNBOUNDED`.
+    """
     fraction = most_surplus_fraction(plant, low, high)
     only_approached = (high.lot == np.inf) & (plant.maintenance_time > 0)
     never = (fraction == 0) & ((low.variance > 0) | only_approached)
@@ -62,12 +66,14 @@ def least_runs_threshold(
 def bound_by_ends(
     plant: Plant, low: Run, high: Run, factor: float, demand_slack: float, holding_fraction: float
 ) -> Curve:
-    """Return a curve in n above the profit of every feasible policy from lot `low` to `high`.
+    """Return a curve in n that bounds Φ from above, for feasible lots from `low` to `high`.
 
-    Each part of Φ is taken at its better end. Expected good output may fall short of demand by the
-    fraction `demand_slack` and still be feasible: that is ε under exact service, by Markov's
-    inequality, and 0 under the other rules. Only the `holding_fraction` of the holding cost is
-    counted.
+    Each part of Φ is taken at its better end. `high` may be `UNBOUNDED`. `factor` is the covariance
+    factor g, and the bound holds for each n whose g is at least that.
+
+    Expected good output may fall short of demand by the fraction `demand_slack` and still be
+    feasible: that is ε under exact service, by Markov's inequality, and 0 under the other rules.
+    Only the `holding_fraction` of the holding cost is counted.
     """
     holding_cost = holding_fraction * plant.holding_cost
     most_shortfall = demand_slack * (1 - plant.buildup_fraction)
@@ -105,11 +111,14 @@ def bound_by_ends(
 def bound_by_chord(
     plant: Plant, curvature: Curvature, end: Run, low: Run, high: Run, factor: float
 ) -> Curve:
-    """Return the profit curve at one `end` of an interval, raised by the most that Φ bulges.
+    """Return Φ as a curve in n at one `end` of an interval of lots, raised to bound those within.
 
     `end` is `low` or `high`. At each n, no lot between them earns more than the higher of the two
-    ends' curves. The rise falls with the square of the interval's width. Every lot must keep up
-    with demand when all of it is good.
+    ends' curves. The rise is the most that Φ can bulge above its chord, and is of the order of the
+    interval's width squared. The result is +∞ if the raised curve grows linearly in n.
+
+    `curvature` bounds the derivatives of the defects' moments in the lot, and `factor` is the
+    covariance factor g. Every lot must keep up with demand when all of it is good.
     """
     sag = SAG * (high.lot - low.lot) ** 2
     slope = max(

@@ -73,9 +73,12 @@ def runs_up_to(runs: Vector, box: Box, most: float) -> Box:
 
 @nonallocating
 def runs_reaching(curve: Curve, threshold: float, runs: Vector, box: Box) -> Box:
-    """Return the box without the n at which `curve`, a bound on its profit, is under `threshold`.
+    """Return the box with its n narrowed to those where `curve` may reach the profit `threshold`.
 
-    The box's bound is lowered to the curve's maximum. `runs` is the axis of n.
+    `curve` is an upper bound on the box's profit, as a function of n. No n that reaches the
+    threshold is cut, but some that do not may stay, and the range may end up empty. The box's bound
+    is capped at the curve's maximum over the old range. A box's ranges are positions on the axes,
+    and `runs` is the axis of n.
     """
     fewest, most = value_on(runs, box.first_runs), value_on(runs, box.last_runs)
     peak = curve_maximum(curve, fewest, most)

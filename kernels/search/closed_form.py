@@ -48,7 +48,12 @@ class _PowersOfLot(NamedTuple):
 
 @inlined
 def _powers_of_lot(plant: Plant, yields: YieldParameters) -> _PowersOfLot:
-    """Return (11) and (5) for a binomial model as `_PowersOfLot`."""
+    """Return the coefficients of a binomial model's profit (11) and service rule (5) in the lot y.
+
+    Φ = constant - inverse/y - linear·y, with each coefficient a curve in n. A policy is feasible if
+    n(net_yield·y - drop)² > sampling·y + correlated·y², with a positive bracket. These are for
+    independent runs, and `_PowersOfLot` says what autocorrelation adds.
+    """
     rate, stop, half_sale_time = (
         yields.in_control_rate,
         plant.maintenance_time,
@@ -89,8 +94,9 @@ def _best_between(
 ) -> tuple[float, float]:
     """Return an upper bound on feasible Φ for n from `fewest` to `most`, and the lot that gives it.
 
-    Lots are real numbers from `smallest` to `largest`, and `factor` is g. For one n the bound is
-    the true maximum. It is -∞ if nothing is feasible.
+    Lots are real numbers from `smallest` to `largest`, and `factor` is the covariance factor g at
+    `fewest`. For one n the bound is the true maximum plus a margin for rounding. If nothing is
+    feasible it is -∞, and the lot means nothing.
     """
     reciprocal, correlated = 1 / most, powers.correlated * (1 + factor)
     constant = powers.constant.constant + powers.constant.linear * fewest
@@ -124,7 +130,12 @@ def _try_nearest_lots(
     ideal: float,
     best: Policy,
 ) -> Policy:
-    """Return the best of `best` and the two lots on the axis around the `ideal` lot, at one n."""
+    """Return the best of `best` and the policies at n = `runs` of the two lots around `ideal`.
+
+    `ideal` is a real number of items, and the two are its neighbours on the axis of sizes. A lot
+    counts only if it is at least one item and passes the two-moment rule. `factor` is the
+    covariance factor g at that n.
+    """
     above = first_position_of(axes.sizes, ideal * (1 + _ERROR) / plant.items_per_size)
     for position in (max(above - 1, 0.0), min(above, axes.last_lot)):
         run = moments(yields, lot_on(plant, axes, position))
@@ -144,10 +155,11 @@ def _runs_in_lane(axes: Axes, first: float, lane: int) -> float:
 
 @inlined
 def _range_in_lane(axes: Axes, first: float, later: float, lane: int) -> tuple[float, float]:
-    """Return the fewest and the most n that a lane covers.
+    """Return the least and the largest n (values, not positions) that one vector lane bounds.
 
-    A single lane has the n at `lane` positions after `first`. Another has a range of multiples of
-    the n `later`.
+    Each of the first `_SINGLE_LANES` lanes has one n, at position `first` + `lane` on the axis, or
+    NaN past its end. Each other lane spans the n = `later` times two consecutive
+    `_LATER_MULTIPLES`, the last of which is infinite.
     """
     runs = _runs_in_lane(axes, first, lane)
     return (
@@ -166,9 +178,12 @@ def _solve(
     work: OutVector,
     best: Policy,
 ) -> tuple[Policy, bool]:
-    """Return one scenario's best policy, and whether it is proved to be the optimum.
+    """Return the best policy found for one binomial scenario, and whether it is proved optimal.
 
-    `work` is scratch space for the lanes' bounds, lots and covariance factors, in that order.
+    It starts from the incumbent `best`, and finds each n's best lot by formula under the two-moment
+    rule. It gives up unproved after `_MOST_ROUNDS` batches of n, at a lot too large to round
+    reliably, or if it finds no feasible policy and cannot rule one out. `work` is scratch space for
+    the lanes' bounds, lots and covariance factors, in that order.
     """
     if axes.last_lot < 0:
         return best, True
@@ -217,9 +232,14 @@ def _solve(
 def solve_binomials(
     table: Matrix, runs: Vector, sizes: Vector, found: OutMatrix, unproven: OutFlags
 ) -> None:
-    """Write each scenario's best `Policy` to a column of `found`, for a binomial yield model.
+    """Write each scenario's best policy to a column of `found`, for a binomial yield model.
 
-    `runs` and `sizes` are the axes. Where it sets `unproven`, `search_lots` must take over.
+    The service rule is a two-moment one. The rows are the profit per unit time, n and the size, or
+    -∞, NaN and NaN if no feasible policy was found. The mask `unproven` is set True where the
+    result may not be the optimum, and `search_lots` must take over.
+
+    `runs` and `sizes` are the sorted axes of n and of the run's size (its length T or its lot). An
+    empty axis stands for all whole numbers from 1.
     """
     work = np.empty(3 * _LANES)
     for scenario in range(table.shape[1]):

@@ -77,9 +77,11 @@ def _run_in_lane(lanes: _Lanes, j: int) -> Run:
 
 @inlined
 def _place_lots(plant: Plant, axes: Axes, lanes: _Lanes, start: float, stride: float) -> None:
-    """Write the positions `start`, `start` + `stride` and so on to the lanes, and their lots.
+    """Write evenly spaced positions on the axis of sizes to `lanes.position`, and their lots.
 
-    It takes three loops, since looking up an axis would keep the other two from vectorising.
+    Lane j gets position `start` + j·`stride`, capped at `axes.last_lot`, and `lanes.lot[j]` its lot
+    in items. The arrays' spare last entry is left alone. It takes three loops, since looking up an
+    axis would keep the other two from vectorising.
     """
     count = lanes.lot.size - 1
     for j in range(count):
@@ -121,9 +123,11 @@ def _try_lot(
     axes: Axes,
     best: Policy,
 ) -> Policy:
-    """Return the best of `best` and one lot's policies at the two n on the axis around its ideal n.
+    """Return the best of `best` and one lot's feasible policies at the two n around its ideal n.
 
-    The lot must have a feasible n. `size` is the lot, or T, as the policy records it.
+    The ideal is the most profitable feasible whole n, and the two are its neighbours on the axis of
+    n. The lot must have a feasible n. `size` is the lot, or the run's length T, as the policy
+    records it. `autocorrelation` is None for independent runs.
     """
     lot_profit, (first, last) = _lot_profit_of(plant, run), _runs_limits(axes)
     if autocorrelation is None:
@@ -149,7 +153,11 @@ def _try_lot(
 def _scan(
     plant: Plant, autocorrelation: Autocorrelation | None, axes: Axes, lanes: _Lanes, best: Policy
 ) -> Policy:
-    """Return the best of `best` and the policies of every lot in the lanes."""
+    """Return the best of `best` and the feasible policies of the lots in `lanes`.
+
+    The lanes must hold their lots' positions, items and moments. Their `peak` and `lot_profits` are
+    overwritten as scratch space. `autocorrelation` is None for independent runs.
+    """
     limits = _runs_limits(axes)
     if autocorrelation is None:
         for j in range(_LANES):
@@ -181,10 +189,12 @@ def _chord_autocorrelated(
     low: Run,
     high: Run,
 ) -> tuple[Curve, float]:
-    """Return a curve and a cost per unit of g, such that curve - cost·g bounds `bound_by_chord`.
+    """Return a curve in n and a cost, such that curve - cost·g bounds `bound_by_chord` at any g.
 
-    That bound is convex in g, so it lies under the line through its values at the two ends of g's
-    range.
+    That function gives the profit at one `end` of the lots from `low` to `high`, raised to bound
+    those between. It is convex in the covariance factor g, so it lies under the line through its
+    values at g = 0 and at g's limit for n → ∞. The cost is per unit time and unit of g, and is
+    never negative.
     """
     uncorrelated = bound_by_chord(plant, model_curvature, end, low, high, 0.0)
     loss = (
@@ -208,7 +218,12 @@ def _bound_parts(
     axes: Axes,
     lanes: _Lanes,
 ) -> None:
-    """Write to each lane's `peak` an upper bound on the profit from its lot to the next lane's."""
+    """Write to `lanes.peak[j]` an upper bound on feasible Φ for the lots from lane j's to j + 1's.
+
+    The bound is over all n in the axis's range, and is -∞ where none can be feasible. The lanes
+    must hold their lots and moments. `autocorrelation` is None for independent runs, and otherwise
+    `lanes.lot_profits` is overwritten too.
+    """
     limits, model_curvature, work = _runs_limits(axes), curvature(yields), lanes.lot_profits
     for j in range(_LANES):
         low, high = _run_in_lane(lanes, j), _run_in_lane(lanes, j + 1)
@@ -250,11 +265,12 @@ def _search_from(
     stride: float,
     best: Policy,
 ) -> tuple[Policy, Run]:
-    """Search `_PARTS` intervals of `stride` lots each from position `start`, depth first.
+    """Return the best policy in a range of lots, or `best`, and the `Run` of the range's last lot.
 
-    Returns the best policy, `best` included, and the run at the last interval's end. The interval
-    with the highest bound is always taken first. For each depth, `stack` holds the bounds of its
-    intervals, then its start and its stride.
+    The range is the positions from `start` to `start` + `_PARTS`·`stride` on the axis of sizes,
+    capped at `axes.last_lot`. Branch and bound cuts it into `_PARTS` intervals, and goes depth
+    first into that with the highest bound. `lanes` and `stack` are scratch space. For each depth,
+    `stack` holds the bounds of its intervals, then its start and its stride.
     """
     depth, per_depth, end = 0, _LANES + 2, UNBOUNDED
     while True:
@@ -293,9 +309,11 @@ def _search(
     lanes: _Lanes,
     stack: OutVector,
 ) -> tuple[Policy, bool]:
-    """Return one scenario's best policy, and whether all larger lots were ruled out.
+    """Return one scenario's best policy by two moments, and whether all larger lots were ruled out.
 
-    It searches ever wider ranges of lots, until a bound on all the rest is under the best profit.
+    It searches ever wider ranges of lots, until a bound on all the rest is under the best profit or
+    the axis ends. The flag is False only if a lot past `LARGEST_LOT` might do better. The policy is
+    `NO_POLICY` if none is feasible. `lanes` and `stack` are scratch space.
     """
     best, start = NO_POLICY, first_lot_position(plant, axes)
     proven = start > axes.last_lot and (axes.is_bounded or plant.buildup_fraction <= 0)
@@ -327,10 +345,14 @@ def search_lots(
     unproven: OutFlags,
     autocorrelated: Autocorrelated,
 ) -> None:
-    """Write each scenario's best `Policy` under a two-moment rule to a column of `found`.
+    """Write each scenario's best policy under a two-moment rule to a column of `found`.
 
-    `runs` and `sizes` are the axes. `unproven` marks the scenarios in which a lot past
-    `LARGEST_LOT` might do better.
+    The rows are the profit per unit time, n and the size, or -∞, NaN and NaN if no feasible policy
+    was found. The mask `unproven` is set True where a lot past `LARGEST_LOT` might do better.
+
+    `runs` and `sizes` are the sorted axes of n and of the run's size (its length T or its lot). An
+    empty axis stands for all whole numbers from 1. `autocorrelated` is True if any scenario has a
+    run_correlation, and otherwise None.
     """
     lanes, stack = _new_lanes(), np.empty(_MOST_DEPTH * (_LANES + 2))
     for scenario in range(table.shape[1]):
@@ -356,9 +378,14 @@ def scan_tabulated_lots(
     variance: Matrix,
     found: OutMatrix,
 ) -> None:
-    """Write each scenario's best `Policy` to a column of `found`, by trying every lot.
+    """Write each scenario's best policy under a two-moment rule to `found`, by trying every lot.
 
-    This serves a yield model of which only the tabulated `mean` and `variance` are known.
+    `found` has a column for each scenario. The rows are the profit per unit time, n and the size,
+    or -∞, NaN and NaN if no feasible policy was found.
+
+    Runs are independent, and only the `mean` and `variance` of their defects are known, with a row
+    for each scenario and a column for each of the `sizes`. `lots` has such rows too, or one for
+    all. `runs` is the axis of n, or empty for all whole n.
     """
     lanes = _new_lanes()
     for scenario in range(table.shape[1]):

@@ -81,7 +81,11 @@ def to_beat(profit: float, axes: Axes) -> float:
 
 @inlined
 def better(new: Policy, old: Policy) -> Policy:
-    """Return the more profitable policy. Ties go to the smaller n, then the smaller lot."""
+    """Return the more profitable of two policies, or `old` if they are alike.
+
+    Between different n, profits within rounding are tied and the smaller n wins. At the same n only
+    equal profits are tied, and the smaller size wins.
+    """
     if new.runs == old.runs:
         wins = new.profit > old.profit or (new.profit == old.profit and new.size < old.size)
     elif abs(new.profit - old.profit) <= tie_width(old.profit):
@@ -93,9 +97,9 @@ def better(new: Policy, old: Policy) -> Policy:
 
 @inlined_without_nan
 def argmax_and_max(values: Vector, first: int, count: int) -> tuple[int, float]:
-    """Return the offset from `first` of the highest among `count` values, and that value.
+    """Return the offset from `first` of the highest of `values[first : first + count]`, and it.
 
-    `count` must be even.
+    Ties go to the smallest offset. `count` must be even, and no value may be NaN.
     """
     top, even, odd = count - 1, -np.inf, -np.inf
     for j in range(0, count, 2):  # two chains of comparisons take half as long as one
@@ -111,9 +115,11 @@ def argmax_and_max(values: Vector, first: int, count: int) -> tuple[int, float]:
 def update_optima(
     profit: Matrix, feasible: FlagMatrix, runs: Vector, sizes: Vector, best: OutMatrix
 ) -> None:
-    """Replace each scenario's `Policy` in `best` by the best feasible one of a block, if better.
+    """Replace in place each scenario's policy in `best` by a block's best feasible one, if better.
 
-    `profit` and `feasible` have a row for each (scenario, n), and a column for each size.
+    `best` has a column for each scenario, and the rows profit, n and size. `profit` and the mask
+    `feasible` have a column for each size, and row s·`runs.size` + i for scenario s and n =
+    `runs[i]`. Ties go to the smaller n, then the smaller size.
     """
     for scenario in range(best.shape[1]):
         leader = read_policy(best, scenario)

@@ -50,10 +50,11 @@ def _state_handed_on(yields: YieldParameters, state: float, random: Random) -> f
 def _draw_run(
     yields: YieldParameters, lot: int, inherited: float, random: Random
 ) -> tuple[int, int, float]:
-    """Return a run's random defects left and reworked, and the latent state that it hands on.
+    """Draw one run, and return its defects left, its defects reworked and the state it hands on.
 
-    `inherited` is what the run before handed on, or NaN for none. The time taken does not grow with
-    the lot.
+    The latent state, such as a defect rate, is `inherited` from the run before, or drawn anew if
+    that is NaN. It is handed on with probability r, and otherwise NaN is returned for it. The time
+    taken does not grow with the lot.
     """
     state = draw_latent_state(yields, lot, random) if np.isnan(inherited) else inherited
     left = first_pass = draw(yields, lot, state, random)
@@ -64,7 +65,11 @@ def _draw_run(
 
 @inlined
 def _earnings(plant: Plant, runs: int, lot: int, defects: int, area: float) -> float:
-    """Return one cycle's revenue less its costs but rework, given its defects and stock's area."""
+    """Return one cycle's revenue less its costs of items, set-up, maintenance and holding.
+
+    This is an amount of money, not a rate, and leaves out rework and back orders. `defects` is the
+    cycle's total, sold for salvage. `area` is that under its stock, in items × time.
+    """
     made = runs * lot
     return (
         plant.price * (made - defects)
@@ -78,9 +83,12 @@ def _earnings(plant: Plant, runs: int, lot: int, defects: int, area: float) -> f
 
 @kernel
 def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: OutMatrix) -> None:
-    """Simulate independent cycles, and write the `IndependentRows` of each to a column of `out`.
+    """Simulate independent cycles of `runs` runs, and write each to a column of `out`.
 
-    The table has one scenario. Each cycle starts with no stock, and draws its first state anew.
+    The rows are the `IndependentRows`: the cycle's earnings in money, its length in time, and flags
+    of 0 or 1 for whether good output lags demand after the last run's stop, and after any earlier
+    stop. The table has one scenario. Each cycle starts with no stock, and draws its first latent
+    state anew.
     """
     plant, yields = read_plant(table, 0), read_yields(table, 0)
     demand, stop = plant.demand_rate, plant.maintenance_time
@@ -112,7 +120,10 @@ def simulate_cycles(table: Matrix, runs: int, lot: int, random: Random, out: Out
 
 @inlined
 def _areas(start: float, end: float, time: float) -> tuple[float, float, float]:
-    """Return the areas above and below 0, and the time below 0, of a straight line of net stock."""
+    """Return the areas above and below 0, and the time below 0, of a straight line of net stock.
+
+    The line goes from `start` to `end` items in `time`. Neither area is negative.
+    """
     low, high = min(start, end), max(start, end)
     if low >= 0:
         return 0.5 * (low + high) * time, 0.0, 0.0
@@ -133,7 +144,12 @@ def simulate_consecutive(
     random: Random,
     out: OutMatrix,
 ) -> tuple[float, float]:
-    """Simulate cycles that each start where the last ended, and write their `ConsecutiveRows`.
+    """Simulate cycles that each start where the last ended, and write each to a column of `out`.
+
+    The rows are the `ConsecutiveRows`: earnings in money after all costs, whether net stock fell
+    below 0, the time with no backlog, the backlog's area in items × time, the length, and whether
+    the cycle hands on neither a deficit nor its latent state. After its runs, a cycle idles until
+    net stock has fallen to `safety_stock`. The table has one scenario.
 
     It starts from the `net` stock and the `inherited` latent state, or NaN for none. It returns
     those two as they are after the last cycle, for the next call.

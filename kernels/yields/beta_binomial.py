@@ -64,7 +64,11 @@ def extent(yields: YieldParameters, lot: float) -> tuple[float, float]:
 
 @allocating
 def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histogram:
-    """Return the histogram of a lot's defects, with one row of masses."""
+    """Return the histogram of a run's beta-binomial defects after rework, with one row of masses.
+
+    The masses are probabilities that sum to 1. A larger `fineness` gives narrower bins. Up to a lot
+    of `SMALL_LOT` times it, each bin is one number.
+    """
     rate, (low, high) = yields.in_control_rate, extent(yields, lot)
     bulk = bulk_of(lot, rate, yields.rho)
     end = bulk_of(lot, yields.remaining, 0.0) if yields.rho > 0 else bulk
@@ -79,9 +83,10 @@ def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histog
 
 @inlined
 def _log_mean_power(low: float, middle: float, high: float, power: float) -> float:
-    """Return the log of the mean of x^(power - 1) from `low` to `high`.
+    """Return the log of the mean of x^(power - 1) over x from `low` to `high`.
 
-    It is exact where that function has a pole at 0, and otherwise taken at `middle`.
+    It is exact for a `power` under 1, where that function has a pole at 0. Otherwise the value at
+    `middle` stands for the mean.
     """
     if power >= 1:
         return (power - 1) * np.log(middle)
@@ -92,10 +97,11 @@ def _log_mean_power(low: float, middle: float, high: float, power: float) -> flo
 def by_latent_state(
     yields: YieldParameters, lot: float, histogram: Histogram, focus: float
 ) -> Histogram:
-    """Return the histogram with a row for each of `LATENT_STATES` defect rates.
+    """Return a histogram with the same bins, and the joint probability of each defect rate and bin.
 
-    The first pass's rates are spaced in arcsin √rate, in which sampling noise is the same
-    everywhere. They lie densest where the mean defects are `focus`.
+    It has a row for each of `LATENT_STATES` ascending rates, and the rows add up to the argument's
+    one row. The rates before rework are spaced in arcsin √rate, in which sampling noise is the same
+    everywhere. They lie densest where a run's mean defects after rework are `focus`.
     """
     remaining, rho = yields.remaining, yields.first_pass_rho
     rate, concentration = yields.in_control_rate / remaining, (1 - rho) / rho

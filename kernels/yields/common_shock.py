@@ -38,9 +38,12 @@ def extent(yields: YieldParameters, lot: float) -> tuple[float, float]:
 
 @allocating
 def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histogram:
-    """Return the histogram of a lot's defects: the binomials' bins, and one more at either end.
+    """Return the histogram of a run's defects under the common shock, with one row of masses.
 
-    Those two hold the runs that are all good and all bad. After rework the last is empty.
+    The first bin holds the runs that a shock makes all good, and the last those that it makes all
+    bad. Between them lie the bins of the binomial. With rework the last bin is empty, since the
+    all-bad runs then form a second binomial. A larger `fineness` gives narrower bins. Up to a lot
+    of `SMALL_LOT` times it, each bin is one number.
     """
     usual = spoiled = bulk_of(lot, yields.in_control_rate, 0.0)
     if yields.remaining < 1 and yields.rho > 0:
@@ -68,7 +71,12 @@ def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histog
 def by_latent_state(
     yields: YieldParameters, lot: float, histogram: Histogram, focus: float
 ) -> Histogram:
-    """Return the histogram with three rows: for a first pass all good, binomial and all bad."""
+    """Return a histogram with the same bins, and the joint probability of each state and bin.
+
+    Its three rows are for a run that, before rework, is all good, binomial and all bad. The bins
+    count the defects left after rework, and must be those of `distribution`. The argument's masses
+    and `focus` are not used.
+    """
     rho, rate = yields.first_pass_rho, yields.in_control_rate / yields.remaining
     last = histogram.start.size - 1
     joint = zeros(3, last + 1)

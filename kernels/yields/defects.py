@@ -31,9 +31,11 @@ class DefectDistribution(NamedTuple):
 def moments_given_state(
     defects: DefectDistribution, state: int, bins: int
 ) -> tuple[float, float, float]:
-    """Return the probability of the first so many bins in one state, and their mean and variance.
+    """Return the probability that a run's defects lie in the lowest `bins` bins, and their moments.
 
-    The mean and variance are conditional on the state and on those bins.
+    The result is (probability, mean, variance), all given the latent `state`. The mean and variance
+    are also conditional on those bins. If the probability is 0, they are the run's overall mean and
+    0.
     """
     probability = mean = square = 0.0
     for i in range(bins):
@@ -57,10 +59,11 @@ def total_width(defects: DefectDistribution) -> float:
 
 @allocating
 def distribution_from(histogram: Histogram, run: Run) -> DefectDistribution:
-    """Return a histogram as a `DefectDistribution` with the mean and variance of `run`.
+    """Return a histogram as a `DefectDistribution`, normalised and without its negligible bins.
 
-    Each row of masses becomes a state, and the persistence is 0. Bins of negligible mass are
-    dropped.
+    Each row of masses becomes a latent state, which no run hands on (a `persistence` of 0). If any
+    bin is wider than one number, all are shifted and stretched to have the mean and variance of
+    `run`. The histogram is not changed.
     """
     states, count = histogram.mass.shape
     mass, weight, kept = filled(count, 0.0), filled(states, 0.0), 0
@@ -90,9 +93,10 @@ def distribution_from(histogram: Histogram, run: Run) -> DefectDistribution:
 
 @nonallocating
 def _match_moments(defects: DefectDistribution) -> None:
-    """Shift and stretch the bins in place, so that their mean and variance are those of the run.
+    """Shift and stretch the bins' centres and widths in place, to the moments of `defects.run`.
 
-    Wide bins miss the moments by a little, which matters where output only just meets demand.
+    Wide bins miss the mean and variance by a little, which matters where output only just meets
+    demand. Nothing changes if every bin is one number, nor do the masses ever change.
     """
     run, centre, width, mass = defects.run, defects.centre, defects.width, defects.mass
     bias = second_moment = 0.0
@@ -108,7 +112,10 @@ def _match_moments(defects: DefectDistribution) -> None:
 
 @kernel
 def cumulative_probabilities(table: Matrix, lot: float, counts: Vector, out: OutVector) -> None:
-    """Write P(X ≤ count) for each count to `out`, at one lot of the table's one scenario."""
+    """Write P(X ≤ `counts[j]`) to `out[j]`, for the defects X that rework leaves in a run of `lot`.
+
+    The table has one scenario. Above a lot of `SMALL_LOT`, the result is interpolated within bins.
+    """
     yields = read_yields(table, 0)
     defects = distribution_from(distribution(yields, lot, 1.0), moments(yields, lot))
     for j in range(counts.size):

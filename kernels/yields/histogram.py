@@ -96,7 +96,12 @@ def _width_near(bulk: Bulk, edge: float) -> float:
 
 @inlined
 def _next_edge(layout: BinLayout, lot: float, fineness: float, edge: float) -> float:
-    """Return where the next bin starts, after the one that starts at `edge`."""
+    """Return the number of defects at which the next bin starts, after the bin starting at `edge`.
+
+    That is `edge` + 1 up to a lot of `SMALL_LOT` times the `fineness`. For larger lots the bin has
+    the width that the layout allows there, divided by the `fineness` and rounded down to at least
+    1. The result is then at most `layout.high` + 1.
+    """
     if lot <= SMALL_LOT * fineness:
         return edge + 1
     if layout.long_tailed:
@@ -113,7 +118,11 @@ def _next_edge(layout: BinLayout, lot: float, fineness: float, edge: float) -> f
 
 @allocating
 def empty_histogram(layout: BinLayout, lot: float, fineness: float) -> Histogram:
-    """Return the bins of a layout, with one row of masses that are all 0."""
+    """Return adjoining bins from `layout.low` to `layout.high`, with one row of zero masses.
+
+    A larger `fineness` gives narrower bins. Up to a lot of `SMALL_LOT` times it, each bin is one
+    number.
+    """
     count, edge = 0, layout.low
     while edge <= layout.high:
         count, edge = count + 1, _next_edge(layout, lot, fineness, edge)
@@ -134,9 +143,11 @@ def centre_of(histogram: Histogram, i: int) -> float:
 def _mass_ratio(
     lot: float, defect_weight: float, good_weight: float, rho: float, start: float, stop: float
 ) -> float:
-    """Return P(X = stop) / P(X = start) for a beta-binomial X.
+    """Return P(X = stop) / P(X = start), for beta-binomial defects X in `lot` items.
 
-    `defect_weight` is p(1 - ρ), and `good_weight` is (1 - p)(1 - ρ).
+    For the defect rate p and the items' correlation ρ, `defect_weight` is p(1 - ρ) and
+    `good_weight` is (1 - p)(1 - ρ). The ratio is exact if `stop` is `start` + 1, and approximate
+    for a longer step.
     """
     distance, middle = stop - start, 0.5 * (start + stop - 1)
     if distance == 1:
@@ -158,9 +169,11 @@ def _mass_ratio(
 def write_beta_binomial(
     histogram: Histogram, lot: float, rate: float, rho: float, mass: OutVector
 ) -> None:
-    """Write a beta-binomial's probability of each bin to `mass`, which must hold zeros.
+    """Write a beta-binomial's probability of each bin to `mass`, scaled to sum to 1 over the bins.
 
-    It is the binomial at ρ = 0. The masses are built up by their ratios, outward from the mean.
+    It has `lot` items with the defect `rate` and the correlation `rho`, and is the binomial at ρ =
+    0. `mass` must hold zeros, and only the bins of `histogram` are read. The masses are built up by
+    their ratios, outward from the mean, and are approximate in wide bins.
     """
     if rate == 0 or rate == 1:
         mass[0 if rate == 0 else mass.size - 1] = 1.0
@@ -186,9 +199,10 @@ def write_beta_binomial(
 
 @allocating
 def edges_dense_near(focus: float, first: float, last: float) -> Floats:
-    """Return the edges of `LATENT_STATES` intervals that cover the range from `first` to `last`.
+    """Return `LATENT_STATES` + 1 ascending edges of intervals that cover `first` to `last`.
 
-    The intervals are narrowest at the `focus`, and widen away from it as sinh does.
+    The intervals are narrowest at the `focus`, or the end nearest to it, and widen away from it as
+    sinh does.
     """
     focus, scale = min(max(focus, first), last), _FOCUS_WIDTH * (last - first)
     low, high = np.arcsinh((first - focus) / scale), np.arcsinh((last - focus) / scale)

@@ -42,7 +42,10 @@ _LEAST_ITEMS, _LEAST_DISPERSION = 0.01, 1e-6
 
 @inlined
 def control_moments(yields: YieldParameters, lot: float) -> tuple[float, float, float]:
-    """Return E[G], y - E[G] and Var G, for the number G of items made in control."""
+    """Return E[G], y - E[G] and Var G, where G counts the items of a lot y made in control.
+
+    Before each item, the run shifts out of control for good with probability 1 - θ.
+    """
     odds = yields.theta / yields.shift_probability
     capped_lot = min(lot, _SURE_SHIFT / yields.hazard)
     x = capped_lot * yields.hazard
@@ -69,7 +72,10 @@ def control_moments(yields: YieldParameters, lot: float) -> tuple[float, float, 
 
 @inlined
 def moments(yields: YieldParameters, lot: float) -> Run:
-    """Return a lot's `Run` by (20) and (21), found by conditioning on G."""
+    """Return a `Run`: the lot, and its defects' mean, variance and latent variance.
+
+    These are (20) and (21). The last is Var E[X | G], where G counts the items made in control.
+    """
     early_rate, late_rate = yields.in_control_rate, yields.out_of_control_rate
     in_control, out_of_control, control_variance = control_moments(yields, lot)
     sampling = (
@@ -86,7 +92,11 @@ def moments(yields: YieldParameters, lot: float) -> Run:
 
 @inlined
 def curvature(yields: YieldParameters) -> Curvature:
-    """Return bounds on the derivatives of the moments in the lot."""
+    """Return bounds, valid at any lot, on the derivatives in the lot of the moments of the defects.
+
+    They are the least and the most slope of the mean, and then upper bounds on the second
+    derivatives of the mean, the variance and the latent variance.
+    """
     early_rate, late_rate = yields.in_control_rate, yields.out_of_control_rate
     rate_gap = late_rate - early_rate
     return Curvature(
@@ -120,8 +130,9 @@ def extent(yields: YieldParameters, lot: float) -> tuple[float, float]:
 
 @allocating
 def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histogram:
-    """Return the histogram of a lot's defects, with one row of masses.
+    """Return the histogram of a run's interrupted geometric defects: one row of probabilities.
 
+    A larger `fineness` gives narrower bins. θ is the probability of staying in control at an item.
     With a and b the generating functions of one item before and after the shift, the run's is
 
         (θa)^y + (1-θ) b Q,    Q = (b^y - (θa)^y) / (b - θa).
@@ -161,7 +172,12 @@ def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histog
 
 @allocating
 def _item_by_item(yields: YieldParameters, histogram: Histogram, lot: int) -> Histogram:
-    """Return a small lot's exact histogram, with a row for each count of items out of control."""
+    """Return a small lot's exact joint distribution of its items out of control and its defects.
+
+    It is a new histogram with `lot` + 1 rows. Entry (j, i) is the probability that the last j items
+    are made out of control and that the run has the defects of bin i. The bins are those of
+    `histogram`, and must be consecutive single numbers.
+    """
     early, late, first = zeros(lot + 1, lot + 2), zeros(lot + 1, lot + 2), int(histogram.start[0])
     for triangle, rate in ((early, yields.in_control_rate), (late, yields.out_of_control_rate)):
         triangle[0, 0] = 1.0  # a row for each number of items: Pascal's triangle
@@ -187,10 +203,12 @@ def _item_by_item(yields: YieldParameters, histogram: Histogram, lot: int) -> Hi
 def by_latent_state(
     yields: YieldParameters, lot: float, histogram: Histogram, focus: float
 ) -> Histogram:
-    """Return the histogram with a row for the runs that never shift, then for ever earlier shifts.
+    """Return a histogram with the same bins, and the joint probability of each shift time and bin.
 
-    The shifts lie densest where the mean defects are `focus`. The argument's masses are
-    overwritten.
+    Row 0 is for the runs that never shift out of control, and later rows for ever earlier shifts. A
+    lot of up to `_ITEM_BY_ITEM` gets an exact row for each item. A larger one gets at most
+    `LATENT_STATES` rows of shifts, densest where the mean defects are `focus`. Row 0 is then also
+    subtracted in place from the argument's one row of masses.
     """
     if lot <= _ITEM_BY_ITEM:
         return _item_by_item(yields, histogram, int(lot))

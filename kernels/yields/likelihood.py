@@ -24,10 +24,11 @@ def _log_binomial(log_choices: float, lot: float, count: float, rate: float) -> 
 
 @nonallocating
 def _weighted_tail(lot: float, count: float, rate: float, root: float) -> tuple[float, bool]:
-    """Return a weighted tail of the binomial B at x = `count`, and whether it is the upper tail.
+    """Return a weighted tail of a binomial, divided by B(x), and whether it is the upper tail.
 
-    The upper is Σ B(k) t^(k - x - 1) over k > x, with t the `root`. The lower is minus that sum
-    over k ≤ x. Either is returned as a multiple of B(x).
+    B(k) is the probability of k defects in `lot` items at this `rate`, x is `count` and t is
+    `root`. The upper tail is Σ B(k) t^(k - x - 1) over k > x, and is chosen if its terms fall from
+    the start. The lower is minus that sum over k ≤ x.
     """
     odds = rate / (1 - rate) if rate < 1 else np.inf
     upward = abs(root * odds) * (lot - count) <= count + 1
@@ -53,7 +54,12 @@ def _log_quotient(
     early_rate: float,
     late_rate: float,
 ) -> float:
-    """Return the log of the coefficient of z^count in Q, given log C(lot, count)."""
+    """Return the log of the coefficient of z^count in Q = (b^y - (θa)^y) / (b - θa).
+
+    Here y is `lot` and θ is 1 - `shift_probability`. a and b are one item's generating functions 1
+    - p + pz, at p = `early_rate` and `late_rate`. `log_choices` is log C(lot, count). The result is
+    -∞ if the coefficient does not come out positive.
+    """
     slope = late_rate - early_rate + shift_probability * early_rate
     gap = shift_probability / slope  # 1 - t
     late, late_upward = _weighted_tail(lot, count, late_rate, 1 - gap)
@@ -93,9 +99,11 @@ def log_probabilities(
     log_choices: Vector,
     out: OutVector,
 ) -> None:
-    """Write log P(X = defects) of each run to `out`, given each log C(lot, defects).
+    """Write to `out[i]` the log probability of exactly `defects[i]` defects in a run of `lots[i]`.
 
-    `early_rate` and `late_rate` are p₁ and p₂. θ and 1 - p₁ must exceed 0.
+    The model is the interrupted geometric: before each item, with `shift_probability`, the defect
+    rate shifts for good from `early_rate` to `late_rate`. `log_choices[i]` is log C(lot, defects).
+    `shift_probability` and `early_rate` must be under 1.
     """
     for i in range(lots.size):
         lot, count = lots[i], defects[i]

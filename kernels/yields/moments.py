@@ -17,7 +17,11 @@ _TILE = 128  # Speed only: so many scenarios, or lots, are worked out at a time.
 
 @functools.cache
 def _along_lots(moments: Callable[[YieldParameters, float], Run]) -> Any:
-    """Return a compiled loop that writes one model's moments for many lots of one scenario."""
+    """Return a compiled loop that writes one model's moments for many lots of one scenario.
+
+    The loop takes (yields, lots, count, out). For each j under `count`, it writes the mean,
+    variance and latent variance of the defects of `lots[j]` to column j of `out`.
+    """
 
     def along_lots(yields: YieldParameters, lots: Vector, count: int, out: OutMatrix) -> None:
         for j in range(count):
@@ -28,9 +32,11 @@ def _along_lots(moments: Callable[[YieldParameters, float], Run]) -> Any:
 
 @functools.cache
 def _along_scenarios(moments: Callable[[YieldParameters, float], Run]) -> Any:
-    """Return a compiled loop that writes one model's moments for scenarios from `first` on.
+    """Return a compiled loop that writes one model's moments for many scenarios, each at one lot.
 
-    Each scenario has its own lot. The loop's `yields` only serves `by_model` to choose it.
+    The loop takes (yields, table, first, lots, count, out). For each i under `count`, it writes the
+    mean, variance and latent variance of the defects of scenario `first` + i at `lots[i]` to column
+    i of `out`. Its `yields` only serves `by_model` to choose it.
     """
 
     def along_scenarios(
@@ -68,9 +74,11 @@ def _store(values: OutMatrix, row: int, lots: OutVector, count: int, out: OutVec
 def fill_moments(
     table: Matrix, lots: Matrix, mean: OutMatrix, variance: OutMatrix, latent_variance: OutMatrix
 ) -> None:
-    """Write m, σ² and κ for each scenario (a row) and lot, with NaN for lots under one item.
+    """Write the moments of a run's defects to three matrices, by scenario (a row) and lot.
 
-    `lots` has one row, or one a scenario. `latent_variance` has no rows if κ is not wanted.
+    They are the `mean`, the `variance` and the `latent_variance`, Var E[X | latent state], which
+    has no rows if it is not wanted. Lots under one item get NaN. `lots` has one row for all
+    scenarios, or one for each.
     """
     work, own_lots = np.empty((3, _TILE)), np.empty(_TILE)
     outs, scenario = (mean, variance, latent_variance), 0

@@ -33,9 +33,10 @@ def _implicit_step(b: float, gain: float, loss: float, slope: float, offset: flo
 
 @nonallocating
 def write_reworked(histogram: Histogram, lot: float, yields: YieldParameters) -> None:
-    """Write the probability of each bin to the histogram's one row, which must hold zeros.
+    """Write to `histogram.mass[0]` each bin's probability, for a beta-binomial after rework.
 
-    The bins must adjoin, and the mass above the last must be negligible.
+    That row must hold zeros, and sums to 1 afterwards. The bins must adjoin, and the mass above the
+    last must be negligible. Bins wider than one number get approximate masses.
     """
     q, rho, mass = yields.remaining, yields.first_pass_rho, histogram.mass[0]
     w, rate = 1 - q, yields.in_control_rate / q

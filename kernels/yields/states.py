@@ -42,7 +42,11 @@ def is_autocorrelated(yields: YieldParameters, run: Run) -> bool:
 
 @with_reordered_sums
 def _sums_of(histogram: Histogram, row: int, break_even: float) -> tuple[float, float, float]:
-    """Return a latent state's probability, and that times E[X] and times E(X - v)₊² in it."""
+    """Return P(state), P(state)·E[X | state] and P(state)·E[max(X - v, 0)² | state].
+
+    The latent state is one `row` of the histogram, and v is `break_even`. X is taken at the centre
+    of its bin.
+    """
     probability = mean = behind = 0.0
     for i in range(histogram.start.size):
         mass, centre = histogram.mass[row, i], centre_of(histogram, i)
@@ -53,11 +57,13 @@ def _sums_of(histogram: Histogram, row: int, break_even: float) -> tuple[float, 
 
 @allocating
 def _merged(histogram: Histogram, options: StateOptions, deviation: float) -> Histogram:
-    """Return the histogram with neighbouring rows added up, until at most `most_states` are left.
+    """Return a new histogram with adjacent rows added up, to at most `options.most_states` rows.
 
-    Ward's method always joins the two rows that lose the least variance of the mean defects. A
-    row's importance is its probability plus its share of the falling behind, with the tail raised.
-    `deviation` is that of the mean defects over all latent states.
+    A row is a latent state, and the bins stay the same. Ward's method always joins the two rows
+    that lose the least weighted variance of the mean defects. A row's weight is its probability
+    plus its share of E[max(X - v, 0)²], in which rare rows count more if the `tail_probability` is
+    small. `deviation` is the standard deviation of the mean defects over all latent states. It
+    scales the boundaries near v that merging avoids, with `fine_near_break_even`.
     """
     rows, total, behind = histogram.mass.shape[0], 0.0, 0.0
     probability, mean, importance = filled(rows, 0.0), filled(rows, 0.0), filled(rows, 0.0)
@@ -111,9 +117,12 @@ def defect_distribution(
     options: StateOptions,
     autocorrelated: Autocorrelated,
 ) -> DefectDistribution:
-    """Return the distribution of a run's defects: by state, or with one if runs are independent.
+    """Return the binned distribution of a run's defects after rework, overall and by latent state.
 
-    A larger `fineness` gives narrower bins, and infinity gives one for each number of defects.
+    It has one state if `autocorrelated` is None or the correlation of runs is negligible. Otherwise
+    it has up to `options.most_states`, and the probability that a run keeps the state of the one
+    before. A larger `fineness` gives narrower bins, and infinity gives one for each number of
+    defects.
     """
     run, histogram = moments(yields, lot), distribution(yields, lot, fineness)
     if autocorrelated is not None and is_autocorrelated(yields, run):
@@ -125,9 +134,11 @@ def defect_distribution(
 
 @allocating
 def _with_persistence(yields: YieldParameters, defects: DefectDistribution) -> DefectDistribution:
-    """Return the distribution with the persistence that gives the true long-run variance.
+    """Return `defects` with a new `persistence`: the probability that a run keeps the last state.
 
-    That variance is σ² + 2κr/(1 - r).
+    It is chosen so that the discretised states give the true variance per run of a long cycle's
+    defects, σ² + 2κr/(1 - r), where σ² is a run's variance and κ its latent part. It is 0 if there
+    is only one state. The arrays are shared with the argument.
     """
     run, centre, width, mass, mass_given_state, weight, _ = defects
     between_states = 0.0  # the part of κ that discretising has left
