@@ -46,9 +46,11 @@ def proven_least_risks(
     least: OutVector,
     autocorrelated: Autocorrelated,
 ) -> float:
-    """Write to `least`, for each n, a lower bound on the risk of every lot from `low` to `high`.
+    """Write to `least` a lower bound on P(S > nv) for every lot from `low` to `high`, at each n.
 
-    Returns the work done. `runs` must ascend. A bound that was too costly is NaN.
+    S is a cycle's defects, so that is the risk of ending short. `runs` has the n, must ascend, and
+    is only read. A bound may be negative, and is NaN if it was too costly. Returns the work done,
+    in terms added by the convolution.
     """
     risk, shortened = plant.shortage_risk, 1 - low.lot / high.lot
     nodes_per_deviation = min(max(2 / shortened, _COARSE), _LESS_COARSE)
@@ -89,10 +91,12 @@ def smooth_least_risks(
     least: OutVector,
     autocorrelated: Autocorrelated,
 ) -> float:
-    """Write to `least`, for each n, a lower bound on the risk of large lots that are nearly equal.
+    """Write to `least` a lower bound on the risk of every lot from `low` to `high`, at each n.
 
-    Returns the work done. The risk is assumed to be smooth from `low` to `high`. A coarse grid
-    predicts what `write_risks` would give at both ends, and a dip between them is allowed for.
+    The risk is the probability that a cycle ends short, and is assumed to be smooth across these
+    large and nearly equal lots. The bound is the lesser of what a coarse grid predicts for
+    `write_risks` at both ends, less a dip between them, or NaN if it was too costly. `runs` has the
+    ascending n, and is only read. Returns the work done, in terms added.
     """
     width, risks, work = high.lot - low.lot, filled(runs.size, 0.0), 0.0
     bulge = SAG * width**2 * curvature(yields).mean  # of d, over its chord

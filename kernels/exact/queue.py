@@ -40,7 +40,10 @@ def push(queue: OutMatrix, box: Box) -> None:
 
 @nonallocating
 def pop(queue: OutMatrix) -> Box:
-    """Remove the box with the highest bound from a queue, and return it."""
+    """Remove the box with the highest profit bound from a non-empty queue, and return it.
+
+    The last box moves into its row, and the count in `queue[0, 0]` falls by 1.
+    """
     top = last = waiting(queue)
     for row in range(1, last):
         if _box_in(queue, row).bound > _box_in(queue, top).bound:

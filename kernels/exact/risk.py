@@ -65,7 +65,11 @@ _FINE_AUTOCORRELATED = Resolution(256.0, 2.0, 24, 1e-6, np.inf)
 
 @inlined
 def full_resolution(plant: Plant, yields: YieldParameters, run: Run) -> Resolution:
-    """Return the `Resolution` at which this run's risk has the stated accuracy."""
+    """Return the `Resolution` at which this run's risk of ending short has the stated accuracy.
+
+    It is one fixed setting for independent runs. Autocorrelated runs get a coarser one with several
+    states, whose tolerance is at most the share `_OF_RISK` of ε. Neither limits the work.
+    """
     if is_autocorrelated(yields, run):
         nodes_per_deviation, fineness, states, tolerance, budget = _FINE_AUTOCORRELATED
         return Resolution(
@@ -80,7 +84,12 @@ def full_resolution(plant: Plant, yields: YieldParameters, run: Run) -> Resoluti
 
 @nonallocating
 def least_spacing(yields: YieldParameters, run: Run, nodes_per_deviation: float) -> float:
-    """Return the items between two nodes at this resolution: 1 if the lot needs no binning."""
+    """Return the items between two nodes of a grid for one run's defects: 1 means no binning.
+
+    It is their standard deviation, or their range over `_MOST_DEVIATIONS` if that is more, divided
+    by `nodes_per_deviation`. It is 1 instead where that is at most `_LEAST_SPACING`, and for a lot
+    of up to `_ALWAYS_EXACT` items at the full resolution of independent runs.
+    """
     if nodes_per_deviation == _FINE.nodes_per_deviation and run.lot <= _ALWAYS_EXACT:
         return 1.0
     low, high = extent(yields, run.lot)
@@ -106,10 +115,12 @@ def _range_of(defects: DefectDistribution) -> tuple[float, float]:
 def binning_for(
     yields: YieldParameters, defects: DefectDistribution, nodes_per_deviation: float
 ) -> Binning:
-    """Return the coarsest `Binning` that adds no more variance than `least_spacing` might.
+    """Return a `Binning`: the items between nodes, and the most variance that it adds, in nodes².
 
-    Where most runs have about the fewest defects, and so lie on the first node, that is far
-    coarser.
+    The spacing starts at `least_spacing`. For independent runs and a spacing above 1, it is doubled
+    while that adds no more variance in items² than the first spacing might, and leaves enough nodes
+    across the defects' range. That gains much where most runs have about the fewest defects, and so
+    lie on the first node.
     """
     least = spacing = least_spacing(yields, defects.run, nodes_per_deviation)
     (low, high), variance = _range_of(defects), 0.25
@@ -129,10 +140,10 @@ def binning_for(
 
 @inlined
 def binning_error(binning: Binning, runs: float, probability: float) -> float:
-    """Return the items by which binning may move the sum of so many runs in one direction.
+    """Return the items by which binning may move the sum of so many runs' defects one way.
 
     It moves the sum further with at most this `probability`, by Hoeffding's or Bernstein's
-    inequality.
+    inequality. The result is 0 for a spacing of 1, which is no binning.
     """
     log_odds, (spacing, variance) = -np.log(probability), binning
     bernstein = log_odds / 3 + np.sqrt(log_odds * (log_odds / 9 + 2 * runs * variance))
@@ -168,8 +179,8 @@ def risk_margin(defects: DefectDistribution, binning: Binning, runs: float) -> f
 def probability_behind(plant: Plant, defects: DefectDistribution, binning: Binning) -> float:
     """Return an upper bound on P(X > v), the probability that one run falls behind demand.
 
-    A short cycle needs such a run, so n times this caps the risk on a coarse grid. Without binning
-    no cap is needed, and it is 1.
+    A short cycle needs such a run, so n times this caps the risk on a coarse grid. If the `binning`
+    has a spacing of 1, no cap is needed, and the result is just 1.
     """
     if binning.spacing == 1:
         return 1.0
@@ -187,7 +198,11 @@ def defects_at_resolution(
     resolution: Resolution,
     autocorrelated: Autocorrelated,
 ) -> DefectDistribution:
-    """Return the distribution of a run's defects, with the bins and states of this resolution."""
+    """Return the distribution of one run's defects, as a histogram for each latent state.
+
+    It has at most `resolution.states` states. Its bins have the resolution's fineness if the lot
+    needs binning, and otherwise each holds one whole number of defects.
+    """
     options = StateOptions(
         resolution.states, surplus_of(plant, run.lot, 0.0), plant.shortage_risk, True
     )
@@ -201,7 +216,12 @@ def defects_at_resolution(
 
 @allocating
 def chain_on_grid(defects: DefectDistribution, spacing: float) -> tuple[StateChain, float]:
-    """Return the `StateChain` on nodes `spacing` items apart, and the defects at its node 0."""
+    """Return a run's defects as a `StateChain` on a grid, and the defects that node 0 stands for.
+
+    The chain has a row of probabilities for each latent state, on nodes `spacing` items apart, and
+    the states' weights and persistence. With a spacing of 1, node 0 is the fewest defects.
+    Otherwise the defects are binned linearly, and node 0 lies one spacing below their range.
+    """
     centre, width, (low, high) = defects.centre, defects.width, _range_of(defects)
     half = int(0.5 * (high - low) / spacing) + MARGIN + 1
     masses, origin = zeros(defects.weight.size, 2 * half), low if spacing == 1 else low - spacing
@@ -229,9 +249,11 @@ def tails_on_grid(
     tails: OutVector,
     autocorrelated: Autocorrelated,
 ) -> float:
-    """Replace each count in `tails` by the probability that so many `runs` have more defects.
+    """Overwrite each threshold `tails[i]` with the chance that `runs[i]` runs have more defects.
 
-    Returns the work done. The nodes are `spacing` items apart.
+    The thresholds are in items, for the runs' total, which is convolved on nodes `spacing` items
+    apart. `runs` must ascend, and is only read. Returns the work done, in terms added. Once that
+    passes the resolution's budget, the remaining results are NaN.
     """
     chain, origin = chain_on_grid(defects, spacing)
     for i in range(runs.size):  # a node stands for the half step on either side of it
@@ -252,9 +274,11 @@ def write_risks(
     budget: float,
     autocorrelated: Autocorrelated,
 ) -> float:
-    """Write P(S > nv), or a close upper bound on it, to `risks` for one lot and ascending `runs`.
+    """Write to `risks` the probability that a cycle of one lot ends short, for each n in `runs`.
 
-    Returns the work done. Once that passes `budget`, the remaining risks are NaN.
+    That is P(S > nv) for the cycle's defects S, or a close upper bound on it where defects are
+    binned or states merged. `runs` must ascend, and is only read. Returns the work done, in terms
+    added. Once that passes `budget`, the remaining risks are NaN.
     """
     nodes_per_deviation, fineness, states, tolerance, _ = full_resolution(plant, yields, run)
     resolution = Resolution(nodes_per_deviation, fineness, states, tolerance, budget)
@@ -271,10 +295,11 @@ def write_risks(
 
 @nonallocating
 def most_feasible_runs(plant: Plant, yields: YieldParameters, low: Run, high: Run) -> float:
-    """Return an upper bound on the feasible n of every lot from `low` to `high`.
+    """Return an n above which no lot from `low` to `high` ends short with a probability under ε.
 
-    It is finite only if no such lot has a surplus, since many runs are then nearly sure to end
-    short.
+    It is infinite if any such lot may have mean defects under v, or if the defects of `low` do not
+    vary. Otherwise many runs are too likely to end short, and the bound comes from Cantelli's
+    inequality or, for independent runs, from Berry-Esseen if that is less.
     """
     surplus, risk = most_surplus_fraction(plant, low, high), plant.shortage_risk
     if surplus > 0 or low.variance == 0:

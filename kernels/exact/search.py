@@ -113,7 +113,8 @@ def _listed_runs(axes: Axes, box: Box) -> Floats:
 def _profit_bounds(search: _Search, low: Run, high: Run, runs: float) -> tuple[Curve, Curve]:
     """Return two curves in n, the higher of which bounds the profit of lots from `low` to `high`.
 
-    They hold for feasible policies with at least so many `runs`.
+    They hold for feasible policies with n ≥ `runs`. For lots within the ratio `_CHORD_RATIO` there
+    is one for each end lot. For a wider range, both are the same curve.
     """
     plant, yields, _, _ = search
     factor = covariance_factor(autocorrelation_of(yields.run_correlation), runs)
@@ -127,10 +128,11 @@ def _profit_bounds(search: _Search, low: Run, high: Run, runs: float) -> tuple[C
 
 @nonallocating
 def _are_alike(search: _Search, low: Run, high: Run, ratio: float) -> bool:
-    """Return whether the lots from `low` to `high` are too large and close to tell apart.
+    """Return whether the lots from `low` to `high` are close enough to be judged together.
 
-    That is so if they lie within this `ratio` of each other, and are autocorrelated or need
-    binning, unless the study lists few lots.
+    That is so if the larger is at most `ratio` times the smaller, and the smaller has
+    autocorrelated runs or is so large that its defects are binned. It is never so if the study
+    lists its sizes and has at most `FEW_LOTS`.
     """
     plant, yields, axes, _ = search
     if high.lot > ratio * low.lot or 0 < axes.sizes.size <= FEW_LOTS:
@@ -141,11 +143,12 @@ def _are_alike(search: _Search, low: Run, high: Run, ratio: float) -> bool:
 
 @nonallocating
 def _to_beat(search: _Search, low: Run) -> float:
-    """Return the profit that a box's bound must exceed for the box to be searched.
+    """Return the profit that a box's upper bound must exceed for the box to be searched.
 
-    That is a hair under the incumbent's, to keep ties. If the box's smallest lot `low` has
-    autocorrelated runs, and the study does not list few lots, it is the incumbent's plus the gap
-    tolerance.
+    That is the incumbent's profit less rounding, to keep ties, or -∞ with no incumbent. If `low`,
+    the run at the box's smallest lot, is autocorrelated, it is instead the incumbent's profit plus
+    the share `_GAP_TOLERANCE` (0.5%) of its holding cost for independent runs. A study that lists
+    at most `FEW_LOTS` sizes never gets that tolerance.
     """
     plant, yields, axes, state = search
     if (
@@ -163,10 +166,11 @@ def _to_beat(search: _Search, low: Run) -> float:
 
 @nonallocating
 def _narrowed(search: _Search, box: Box) -> Box:
-    """Return the box with a new bound, and only the n that could still give a better policy.
+    """Return the box with a new profit bound, and only the n that could give a better policy.
 
-    It drops those that earn too little, that cannot be feasible, and that Cantelli's bound clears
-    at every lot: the first incumbent has beaten those.
+    Its lots stay. Its range of n loses those that earn too little, that cannot be feasible, and
+    that Cantelli's bound proves feasible at every lot: the first incumbent, the distribution-free
+    optimum, has beaten those. If no n is left, `first_runs` exceeds `last_runs`.
     """
     plant, yields, axes, _ = search
     low, high = _ends(search, box)
@@ -197,10 +201,11 @@ def _narrowed(search: _Search, box: Box) -> Box:
 
 @allocating
 def _try_lot(search: _Search, box: Box, autocorrelated: Autocorrelated) -> None:
-    """Make the best feasible policy of a box of one lot the incumbent, if it earns more.
+    """Make the best feasible policy of a box of one lot the incumbent, if it is better.
 
-    The small n go first: they are cheap, and may rule out the rest. If the work runs out, or n
-    passes `MOST_RUNS`, the box's bound goes into `skipped_bound`.
+    It updates the incumbent and the work done in `search.state`. The small n go first: they are
+    cheap, and may rule out the rest. If the work runs out, or n passes `MOST_RUNS`, the state's
+    `skipped_bound` is raised to the box's profit bound, to record what went untried.
     """
     plant, yields, axes, state = search
     run, autocorrelation = (
@@ -235,7 +240,12 @@ def _try_lot(search: _Search, box: Box, autocorrelated: Autocorrelated) -> None:
 
 @allocating
 def _without_risky_runs(search: _Search, box: Box, autocorrelated: Autocorrelated) -> Box:
-    """Return the box without those first and last n that are infeasible at all of its lots."""
+    """Return the box with the n that are infeasible at all its lots trimmed from both ends.
+
+    An n is infeasible if a lower bound on its risk of ending short is at least ε. No n above
+    `MOST_RUNS` is tested. What is left then goes through `_narrowed`, and `first_runs` exceeds
+    `last_runs` if nothing is. The work done is added to `search.state`.
+    """
     plant, yields, axes, state = search
     runs = _listed_runs(axes, runs_up_to(axes.runs, box, float(MOST_RUNS)))
     if not runs.size:
@@ -266,6 +276,8 @@ def _without_risky_runs(search: _Search, box: Box, autocorrelated: Autocorrelate
 def _worth_listing(search: _Search, box: Box, width: float) -> bool:
     """Return whether to bound the risk at each n of a box, rather than halve its lots first.
 
+    That is so if its largest n is at most a limit, a few times the incumbent's n or
+    `_LISTED_AT_FIRST` with no incumbent, or if its lots are close enough to make up for more.
     `width` is the box's largest lot over its smallest, less 1.
     """
     usual = _LISTED_EACH * search.state[_STATE.runs] + _LISTED_MORE
@@ -276,7 +288,13 @@ def _worth_listing(search: _Search, box: Box, width: float) -> bool:
 
 @allocating
 def _examine(search: _Search, box: Box, queue: OutMatrix, autocorrelated: Autocorrelated) -> None:
-    """Narrow a box, and then drop it, try its one lot, or add its two halves to the queue."""
+    """Narrow a box's n, and then drop it, try one lot of it, or push two parts of it to `queue`.
+
+    It is dropped if no n is left. If it has one lot, or lots too alike to tell apart, its middle
+    lot is tried and may become the incumbent in `search.state`. Otherwise its lot positions are cut
+    at the middle, or at about twice the first if that is less. A box past the search's limits on
+    the lot or on n is given up instead, and raises the state's `skipped_bound`.
+    """
     _, yields, axes, state = search
     box = _narrowed(search, box)
     if box.first_runs > box.last_runs:
@@ -312,9 +330,11 @@ def _examine(search: _Search, box: Box, queue: OutMatrix, autocorrelated: Autoco
 def _begin(
     search: _Search, best: Policy, hint: float, queue: OutMatrix, autocorrelated: Autocorrelated
 ) -> None:
-    """Start a scenario's search from the incumbent `best`.
+    """Reset `search.state` to the incumbent `best`, and `queue` to the one box of all policies.
 
-    It tries the size `hint`, unless that is NaN, and queues the box of all policies.
+    It also tries the first size on the axis that is at least `hint`, a run time or lot as the study
+    gives it, unless that is NaN. That may improve the incumbent. The queue stays empty if no lot
+    can keep up with demand.
     """
     plant, _, axes, state = search
     state[_STATE.profit], state[_STATE.runs], state[_STATE.skipped_bound] = (
@@ -348,9 +368,13 @@ def continue_search(
     state: OutVector,
     autocorrelated: Autocorrelated,
 ) -> None:
-    """Search on from `state` and `queue`, until the end or for one more portion of work.
+    """Resume the exact-service search, until all scenarios are done or one uses a portion of work.
 
-    The other arguments are those of `search_exact`.
+    `state` and `queue` are updated in place, so that the next call goes on from there. As a
+    scenario ends, its column of `found` gets the best profit, n and size, and its `unproven` is set
+    if a box given up at a limit might earn more. A scenario whose defects do not vary is left as it
+    is. `runs` and `sizes` are the axes, and `hints` has a size to try first for each scenario, or
+    NaN.
     """
     for scenario in range(int(state[_STATE.scenario]), table.shape[1]):
         plant, yields = read_plant(table, scenario), read_yields(table, scenario)
@@ -388,11 +412,13 @@ def search_exact(
     unproven: Flags,
     autocorrelated: Autocorrelated,
 ) -> Iterator[None]:
-    """Replace the distribution-free optima in `found` by those under exact service.
+    """Overwrite the distribution-free optima in `found` with those under exact service.
 
-    It yields after each portion of work, so that the caller can show progress or stop. `hints` has
-    a size to try first for each scenario, or NaN. `unproven` is set where the search stopped at a
-    limit.
+    `found` has rows of profit, n and size, and a column for each scenario of `table`. Under exact
+    service, the true probability that a cycle ends short is under ε. `runs` and `sizes` are the
+    axes, and `hints` has a size to try first for each scenario, or NaN. The mask `unproven` is set
+    where a box given up at a limit might earn more. It yields None after each portion of work, so
+    that the caller can show progress or stop.
     """
     queue, state = np.empty((_MOST_BOXES + 3, COLUMNS)), np.zeros(len(_STATE))
     while state[_STATE.scenario] < table.shape[1]:

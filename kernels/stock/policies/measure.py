@@ -46,9 +46,10 @@ def is_stable(plant: Plant, run: Run) -> bool:
 
 @inlined
 def _cycle_stock(parameters: LotParameters, run: Run, runs: float, factor: float) -> float:
-    """Return the time average of the good items that a cycle holds above its start.
+    """Return the time average of the good items that a cycle of n = `runs` holds above its start.
 
-    `factor` is the covariance factor g.
+    `factor` is the covariance factor g = 2 Σ (1 - k/n) rᵏ over 0 < k < n, or 0 for independent
+    runs.
     """
     size_bias = variance_per_run(run, factor) / (run.lot - run.mean)
     rise = parameters.run_break_even - run.mean + size_bias
@@ -60,10 +61,11 @@ def _cycle_stock(parameters: LotParameters, run: Run, runs: float, factor: float
 def _deficit_covariance(
     defects: DefectDistribution, spacing: float, masses: OutMatrix, runs: float
 ) -> float:
-    """Return Cov(D, G)/E[G], for the good items G of the cycle that inherits the deficit D.
+    """Return Cov(D, G)/E[G] in items, where G is the good output of the cycle that inherits D.
 
-    A deficit comes with a bad state, which may persist into that cycle. `masses` are those of one
-    n.
+    A deficit comes with a bad state, which may persist into that cycle of n = `runs`. `masses` is
+    only read. Its rows from `DEFICIT` on hold D given each state of the last run, on nodes
+    `spacing` items apart.
     """
     run, persistence = defects.run, defects.persistence
     extra_output = np.empty(defects.weight.size)  # of each state, times its weight
@@ -84,7 +86,11 @@ def _write_means(
     deficit: float,
     out: OutMatrix,
 ) -> float:
-    """Write the outcomes that do not depend on R to every row of `out`, and return E[Z]."""
+    """Write four outcomes that do not depend on R to every row of `out`, and return E[Z] in items.
+
+    They are the given mean `deficit`, `cycle_stock`, `covariance_stock` and `spell_excess`, at n =
+    `runs`. E[Z] is the deficit less the cycle's stock.
+    """
     factor = covariance_factor(autocorrelation_of(yields.run_correlation), runs)
     cycle_stock = _cycle_stock(parameters, defects.run, runs, factor)
     covariance_stock = cycle_stock - _cycle_stock(parameters, defects.run, runs, 0.0)
@@ -109,7 +115,12 @@ def _measure_lot(
     may_plan_backlog: CompileFlag,
     autocorrelated: Autocorrelated,
 ) -> None:
-    """Write the outcomes of sorted requests that share one walk. `runs` lists their n."""
+    """Write a row of `Outcome` fields to `out` for each row of `requests`, all about one lot.
+
+    The requests agree in the `WALK_FIELDS`, so one solve serves them all, and they ascend in n.
+    `runs` lists their distinct n, and is only read. The risk is written only `with_risk`.
+    `may_plan_backlog` must be True if any R may be negative, and may otherwise be None.
+    """
     defects, lundberg = defects_for_walk(yields, parameters, autocorrelated)
     outputs = outputs_for(parameters, requests, with_risk, may_plan_backlog is not None)
     main, calm = solve_lot(
@@ -154,7 +165,11 @@ def _measure_lot(
 
 @inlined
 def _parameters_of(plant: Plant, request: Vector) -> LotParameters:
-    """Return the `LotParameters` of one request."""
+    """Return the `LotParameters` of one row of `Request` fields.
+
+    They are its lot, defect shift and grid options, with the plant's tail probability and the
+    defects at which a run of that lot just keeps up with demand, with and without its stop.
+    """
     lot = request[REQUEST.lot]
     return LotParameters(
         lot=lot,
@@ -170,9 +185,11 @@ def _parameters_of(plant: Plant, request: Vector) -> LotParameters:
 
 @nonallocating
 def _next_batch(requests: Matrix, first: int, runs: OutVector) -> tuple[int, int]:
-    """Return where the requests that share the walk of row `first` stop, and how many n they have.
+    """Return the row after the batch of requests from row `first`, and its count of distinct n.
 
-    It writes those n to `runs`, and stops early once that is full.
+    A batch is a stretch of the sorted `requests` that agree in the `WALK_FIELDS`, such as scenario,
+    lot and grid. Its distinct n are written to the start of `runs`, and it ends early if one more
+    would not fit.
     """
     count = 0
     for request in range(first, len(requests)):
@@ -199,8 +216,9 @@ def measure_stock(
 ) -> None:
     """Write a row of `Outcome` fields to `out` for each row of the sorted `requests`.
 
-    The row of an unstable policy is left as it is, and so is the risk unless `with_risk`.
-    `may_plan_backlog` must be True if any R may be negative.
+    An outcome is a policy's R, deficit, backlog and risk, with estimates of the grid's error. The
+    row of a policy that cannot keep up with demand is left as it is, and so is the risk unless
+    `with_risk`. `may_plan_backlog` must be True if any R may be negative.
     """
     first, all_runs = 0, np.empty(_MOST_AT_ONCE)
     while first < len(requests):

@@ -47,7 +47,12 @@ def _needs_backlog(parameters: LotParameters, rule: float) -> bool:
 def outputs_for(
     parameters: LotParameters, requests: Matrix, with_risk: bool, may_plan_backlog: bool
 ) -> RequiredOutputs:
-    """Return the distributions that a lot's requests need between them."""
+    """Return the `RequiredOutputs`: which of L, Z and D must be solved for one lot's requests.
+
+    L is needed `with_risk` or under a rule on the risk, Z if any request needs the backlog, and D
+    if Z is and `may_plan_backlog`, which means that R may be negative. On the short rough grid, L
+    counts only the first `_SHORT_GRID_PEAK` runs of a cycle.
+    """
     deepest, random_time = with_risk, False
     for request in range(len(requests)):
         rule = requests[request, REQUEST.rule]
@@ -61,7 +66,10 @@ def outputs_for(
 def plans_a_backlog(
     parameters: LotParameters, shortfalls: Shortfalls, below: BelowZero, requests: Matrix
 ) -> bool:
-    """Return whether any request may end with a negative R, and so needs the tail of Z below 0."""
+    """Return whether any request may end with a negative R, and so needs the tail of Z below 0.
+
+    That is so if its given R is negative, or if under the newsvendor rule R = 0 is already enough.
+    """
     for request in range(len(requests)):
         rule, target = int(requests[request, REQUEST.rule]), requests[request, REQUEST.target]
         if rule == STOCK_RULE.given and requests[request, REQUEST.given_stock] < 0:
@@ -76,7 +84,11 @@ def plans_a_backlog(
 def _stock_error(
     rule: int, target: float, shortfalls: Shortfalls, below: BelowZero, stock: float, unit: float
 ) -> float:
-    """Return the items by which discretisation error may have raised a rule's `stock`."""
+    """Return the items by which discretisation error may have raised `stock`, the R of a `rule`.
+
+    It is 0 for the newsvendor rule, for a given R, and for a fill rate in whole items. `target` is
+    the rule's ceiling on the chance of a shortage, and R is a multiple of `unit` items.
+    """
     grid, deepest, random_time = layer_at(shortfalls, stock)
     in_first_nodes = stock < _FIRST_NODES * grid.spacing
     if rule == STOCK_RULE.risk_lower_bound and stock > 0:
@@ -97,8 +109,9 @@ def _stock_error(
 def _refinement_for_stock(parameters: LotParameters, outcome: OutVector) -> float:
     """Return how many times finer the grid must be for R to have the stated accuracy.
 
-    The error may lie in R, and is then in proportion to the spacing. Or it lies in the deficit
-    between shocks, which one grid `REFINEMENT` times as fine always mends.
+    At most 1 means that it is fine enough. The factor is the `outcome`'s error of R over the error
+    allowed. On the usual grid it is at least `REFINEMENT` if too much of the deficit between rare
+    bad runs is unresolved. `outcome` is only read.
     """
     mean_stock = outcome[OUTCOME.stock] + outcome[OUTCOME.cycle_stock]
     error = outcome[OUTCOME.stock_error]
@@ -112,7 +125,11 @@ def _refinement_for_stock(parameters: LotParameters, outcome: OutVector) -> floa
 def _risk_needs_finer_grid(
     parameters: LotParameters, shortfalls: Shortfalls, stock: float, risk: float
 ) -> bool:
-    """Return whether smeared jumps may have moved the `risk` at a stock beyond its accuracy."""
+    """Return whether the `risk` P(L > R) at R = `stock` must be computed again on a finer grid.
+
+    That is so if binning has spread point masses of L near R by enough to spoil the stated
+    accuracy, or if the grid is the usual one and may hide such masses. It is False for R < 0.
+    """
     if stock < 0:
         return False
     hidden = may_hide_jumps(shortfalls.main.grid) or may_hide_jumps(shortfalls.calm.grid)
@@ -130,9 +147,13 @@ def write_outcomes(
     with_risk: bool,
     out: OutMatrix,
 ) -> None:
-    """Write R, its shortage and its error for each request about one policy (n, lot).
+    """Write R, its shortage and its error to a row of `out` for each request about one (n, lot).
 
-    `out` must hold the deficit and the cycle's stock already. The risk is written only `with_risk`.
+    R is given or picked by the request's rule. The shortage is the share of time with no stock and
+    the mean backlog in items, both left at 0 for a rough lower bound at a small ε. The grid's
+    spacing and decay length, and the factor by which R needs a finer grid, are written too. The
+    risk and its own need of a finer grid are written only `with_risk`. `out` must hold the deficit
+    and the cycle's stock already.
     """
     unit = _unit_of(parameters)
     for request in range(len(requests)):

@@ -73,7 +73,9 @@ def make_requests(
 ) -> Floats:
     """Return a matrix with a row for each `Request` field, and a column for each request.
 
-    The arguments are those fields. They broadcast, and are flattened in C order.
+    The arguments are those fields. The first five broadcast to one shape, which the others must
+    fit, and are flattened in C order. `lot` and `runs` are values, not positions, and `target` is
+    the rule's ceiling on the chance of a shortage.
     """
     requests = np.empty((len(REQUEST), *np.broadcast(scenario, lot, runs, rule, target).shape))
     requests[REQUEST.scenario] = scenario

@@ -39,7 +39,11 @@ def _smear_at(grid: Grid, stock: float) -> int:
 
 @nonallocating
 def _atom_below(layer: Layer, stock: float) -> float:
-    """Return the mass of L within the smear below a stock, beyond what a smooth tail has there."""
+    """Return the probability of L just below `stock`, beyond what a smooth tail has there.
+
+    "Just below" is as far as linear binning may have moved a point mass, so this excess may really
+    lie above the stock. It is for one `layer`, is never negative, and is 0 on an exact grid.
+    """
     grid, deepest, _ = layer
     if is_exact(grid):
         return 0.0
@@ -55,7 +59,11 @@ def _atom_below(layer: Layer, stock: float) -> float:
 
 @nonallocating
 def _mass_above(layer: Layer, stock: float) -> float:
-    """Return one layer's part of P(L > R), with no allowance for smeared atoms."""
+    """Return one layer's part of the probability P(L > R), at R = `stock` ≥ 0 items.
+
+    It makes no allowance for point masses that binning has spread. Where whole items lie on nodes,
+    R is rounded down, and the mass at R counts too if v was rounded up to its node.
+    """
     grid, deepest, _ = layer
     if not grid.nodes_per_item:
         return tail_at(deepest, stock)[0]
@@ -78,7 +86,11 @@ def _risk_in(layer: Layer, stock: float, with_atoms: bool) -> float:
 
 @nonallocating
 def risk_at(shortfalls: Shortfalls, stock: float, with_atoms: bool) -> float:
-    """Return P(L > R) at a stock R. `with_atoms`, smeared atoms just below R count as above it."""
+    """Return P(L > R), the probability that a cycle runs out, at R = `stock` items; 1 if R < 0.
+
+    If `with_atoms`, point masses that binning may have moved to just below R count as above it, so
+    that the risk errs high.
+    """
     if stock < 0:
         return 1.0
     risk = _risk_in(shortfalls.main, stock, with_atoms)
@@ -89,7 +101,11 @@ def risk_at(shortfalls: Shortfalls, stock: float, with_atoms: bool) -> float:
 
 @nonallocating
 def risk_error(shortfalls: Shortfalls, stock: float) -> float:
-    """Return the most by which smeared atoms near a stock may have changed its risk."""
+    """Return the most by which binning may have changed P(L > R) at R = `stock`, as a probability.
+
+    That is the mass beyond a smooth tail just below R or just above it, whichever is more, summed
+    over both layers.
+    """
     total = 0.0
     for layer in (shortfalls.main, shortfalls.calm):
         further = stock + _smear_at(layer.grid, stock) * layer.grid.spacing
@@ -112,10 +128,11 @@ def _mass_about(tail: Tail, point: float, width: float) -> float:
 
 @nonallocating
 def quantile_error(grid: Grid, tail: Tail, stock: float) -> float:
-    """Return the most nodes by which smearing may have raised a quantile that was read as `stock`.
+    """Return the most nodes by which linear binning may have raised `stock`, a quantile of `tail`.
 
-    Smearing leaves an exponential tail as it is. So the error grows with the roughness: the total
-    variation of the masses about such a tail, as a share of the mass at the quantile.
+    `stock` is in items. The result need not be whole, and is 0 for a stock under two nodes or two
+    items. Binning leaves an exponential tail as it is. So the error grows with the roughness: the
+    total variation of the masses about such a tail, as a share of the mass at the quantile.
     """
     width = max(grid.spacing, 1.0)  # that items are whole is allowed for elsewhere
     if stock < 2 * width:

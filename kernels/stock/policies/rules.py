@@ -43,7 +43,11 @@ def _shortage_above_zero(shortfalls: Shortfalls, stock: float) -> tuple[float, f
 
 @nonallocating
 def shortage_at(shortfalls: Shortfalls, below: BelowZero, stock: float) -> tuple[float, float]:
-    """Return the share of time with no stock, P(Z > R), and the backlog, E(Z - R)₊, for any R."""
+    """Return the share of time with no stock, P(Z > R), and the mean backlog E(Z - R)₊ in items.
+
+    R is `stock`, and may be negative. Only then is `below` read, which holds E[Z] and the tail of
+    -Z.
+    """
     unfilled, backlog = _shortage_above_zero(shortfalls, max(stock, 0.0))
     if stock >= 0:
         return unfilled, backlog
@@ -58,7 +62,13 @@ def shortage_at(shortfalls: Shortfalls, below: BelowZero, stock: float) -> tuple
 def is_enough(
     rule: int, target: float, shortfalls: Shortfalls, below: BelowZero, stock: float, unit: float
 ) -> bool:
-    """Return whether a stock meets the rule's target. R rises in multiples of `unit` items."""
+    """Return whether R = `stock` items brings the rule's measure of shortage down to `target`.
+
+    `target` is a ceiling. Under `fill_rate` it is 1 less the fill rate, and P(Z > R) must be at
+    most that. Under `newsvendor`, `unit` more items must save at most `target` of mean backlog
+    each. Under the two rules on the risk, P(L > R) must be strictly under it, and only `risk`
+    counts point masses that binning may have moved to just below R.
+    """
     if rule == STOCK_RULE.fill_rate:
         return shortage_at(shortfalls, below, stock)[0] <= target
     if rule == STOCK_RULE.newsvendor:
@@ -73,9 +83,11 @@ def is_enough(
 def least_stock(
     rule: int, target: float, shortfalls: Shortfalls, below: BelowZero, unit: float
 ) -> float:
-    """Return the least multiple of `unit` items that meets the rule's target, by bisection.
+    """Return the least R, in items and a multiple of `unit`, at which `is_enough` holds.
 
-    Only the newsvendor's may be negative.
+    `target` is the rule's ceiling on the chance of a shortage. Only the newsvendor's R may be
+    negative. It is found by bisection, and is capped at the top of the main grid, rounded up to a
+    multiple of `unit`.
     """
     low, high = -1.0, 0.0  # in units: too little, and enough
     if not is_enough(rule, target, shortfalls, below, 0.0, unit):

@@ -38,9 +38,11 @@ def _let_memory_be_reused() -> None:
 
 
 def _refine(requests: Floats, factors: Floats) -> np.ndarray:
-    """Raise the requests' nodes by these factors, where above 1, and return which have changed.
+    """Multiply the requests' `nodes` in place, and return the indices of the columns changed.
 
-    A factor is rounded up to a power of two, so that the n of one lot still share their walks.
+    `requests` has a column for each request, and `factors` an entry. A request changes only if its
+    factor is above 1 and its nodes are under `_FINEST_NODES`, at which they are capped. A factor is
+    first rounded up to a power of two, so that the n of one lot still share their walks.
     """
     which = np.flatnonzero((factors > 1) & (requests[REQUEST.nodes] < _FINEST_NODES))
     nodes = requests[REQUEST.nodes, which] * 2 ** np.ceil(np.log2(factors[which]))
@@ -67,7 +69,11 @@ class Solver:
         self._known = np.empty((0, len(OUTCOME)))
 
     def outcomes(self, requests: Floats) -> Floats:
-        """Return the outcomes to the stated accuracy, from finer grids where they need those."""
+        """Return a column of `Outcome` fields for each column of `requests`, refining as needed.
+
+        A request is solved again on finer grids until R, and then the risk, has the stated accuracy
+        or the grid has `_FINEST_NODES`. `requests` is not changed.
+        """
         outcomes, requests = self.outcomes_on_one_grid(requests), requests.copy()
         while (which := _refine(requests, outcomes[OUTCOME.refine_stock])).size:
             outcomes[:, which] = self.outcomes_on_one_grid(requests[:, which])
@@ -76,9 +82,10 @@ class Solver:
         return outcomes
 
     def _with_finer_risk(self, requests: Floats, outcomes: Floats) -> Floats:
-        """Return the outcomes with their risk computed again on the requests' finer grid.
+        """Overwrite `risk` and `refine_risk` in `outcomes` from the requests' grids, and return it.
 
-        R stays as it is, and a risk that R was chosen to keep small never rises.
+        R stays as it is, and a risk that R was chosen to keep small never rises. `requests` is
+        changed in place too, to ask about that given R. Both have a column for each request.
         """
         promised = requests[REQUEST.rule] == STOCK_RULE.risk
         most = np.where(promised, outcomes[OUTCOME.risk], 1.0)
@@ -90,7 +97,11 @@ class Solver:
         return outcomes
 
     def outcomes_on_one_grid(self, requests: Floats) -> Floats:
-        """Return the outcomes on the grids that the requests name, however large their error."""
+        """Return a column of `Outcome` fields for each column of `requests`, with no refinement.
+
+        Each is solved on the grid that it names, however large the error. Outcomes are cached, so
+        only new requests are computed. The cache is emptied first if it holds over `_MOST_KEPT`.
+        """
         if len(self._rows) > _MOST_KEPT:
             self._forget()
         firsts, which = distinct(requests[::-1])  # this also sorts them, as the kernel needs
@@ -105,10 +116,11 @@ class Solver:
         return self._known.take(rows[which], axis=0).T
 
     def _computed(self, requests: Floats) -> Floats:
-        """Return a row of outcomes for each row of sorted requests.
+        """Return a row of `Outcome` fields for each row of sorted requests, bypassing the cache.
 
-        Each request goes to the build of the kernel that it would get alone, since the builds may
-        differ in their last digits.
+        It also sets `unconverged` for the scenarios in which an iteration was given up. Each
+        request goes to the build of the kernel that it would get alone, since the builds may differ
+        in their last digits.
         """
         newsvendor = requests[:, REQUEST.rule] == STOCK_RULE.newsvendor
         may_plan_backlog = newsvendor | (requests[:, REQUEST.given_stock] < 0)
@@ -124,7 +136,12 @@ class Solver:
     def _from_kernel(
         self, requests: Floats, may_plan_backlog: CompileFlag, autocorrelated: Autocorrelated
     ) -> Floats:
-        """Return a row of outcomes for each row of sorted requests, from one kernel build."""
+        """Return a row of `Outcome` fields for each row of sorted requests, from one kernel build.
+
+        The two flags, each True or None, choose the build: whether R may be negative, and whether
+        runs are autocorrelated. Only the latter uses threads. A policy that cannot keep up with
+        demand gets an infinite backlog, a risk and an unfilled share of 1, and NaN for R.
+        """
         outcomes = np.full((len(requests), len(OUTCOME)), _UNSTABLE_OUTCOME)
         independent = machine_code(INDEPENDENT_SOLVER)
 

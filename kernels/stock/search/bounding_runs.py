@@ -32,7 +32,10 @@ def may_be_stable(plant: Plant, yields: YieldParameters, low: Run, high: Run) ->
 def ends_of_piece(
     plant: Plant, yields: YieldParameters, axes: Axes, box: Box, piece: int, pieces: int
 ) -> tuple[Run, Run]:
-    """Return the runs at the first and last lot of one of so many equal `pieces` of a box."""
+    """Return the `Run` at the first lot and at the last lot of one piece of a box.
+
+    The box's lot positions are cut into `pieces` nearly equal ranges, and `piece` counts from 0.
+    """
     each = (box.last_lot - box.first_lot + 1) / pieces
     first = box.first_lot + np.rint(piece * each)
     last = box.first_lot + np.rint((piece + 1) * each) - 1
@@ -53,7 +56,7 @@ def _surplus_fraction(plant: Plant, run: Run) -> float:
 
 @inlined
 def _defect_shift(plant: Plant, run: Run, surplus_fraction: float) -> float:
-    """Return the defects to take off a run so that it has this surplus per item.
+    """Return the defects to take off a run so that its (v - mean defects)/y is `surplus_fraction`.
 
     A shift within rounding is 0, so that boxes with a common end request the same walk.
     """
@@ -71,9 +74,15 @@ def _relative_change(first: float, second: float) -> float:
 def write_bounding_runs(
     plant: Plant, yields: YieldParameters, axes: Axes, box: Box, smallest: float, row: OutVector
 ) -> bool:
-    """Write a box's bounding runs to its `row`, and return whether any of its lots may be stable.
+    """Write a box's two bounding runs to its `row`, and return whether any lot may keep up.
 
-    `smallest` is the position of the smallest lot that any box may have.
+    They are the best-case and worst-case run, between whose stock costs lies that of every lot in
+    the box. The row gets their lots in items, the defects taken off each, their `BoundedBy` code,
+    and the relative change between them if they are plain end lots. To keep up is to meet demand on
+    average.
+
+    A box of several lots is widened by one position below, to share that lot with the box before,
+    unless it starts at `smallest`, the position of the smallest lot that any box may have.
     """
     pieces = 1  # where m is linear in the lot, one piece gives the largest d/y exactly
     if curvature(yields).mean > 0:

@@ -92,7 +92,11 @@ def middle_lots(boxes: Floats) -> Floats:
 
 
 def split_by_lots(boxes: Floats) -> tuple[np.ndarray, Floats]:
-    """Return the index of each part's box, and the parts: two halves, or single lots if few."""
+    """Split boxes by lot, and return each part's row index in `boxes`, and the parts as new rows.
+
+    A box of up to `FEW_LOTS_IN_A_BOX` lots gives a part for each lot, and any other two halves. A
+    part keeps all other columns of its box.
+    """
     lots = boxes[:, BOX.last_lot] - boxes[:, BOX.first_lot] + 1
     counts = np.where(lots <= FEW_LOTS_IN_A_BOX, lots, 2)
     owners, ranks = expand_ranges(np.zeros_like(counts), counts - 1)
@@ -103,7 +107,10 @@ def split_by_lots(boxes: Floats) -> tuple[np.ndarray, Floats]:
 
 
 def split_by_runs(boxes: Floats) -> tuple[Floats, Floats]:
-    """Return the lower and upper parts of boxes, cut at the geometric mean of their n."""
+    """Return two new matrices, with the lower and with the upper n of each box.
+
+    The cut is at the geometric mean of the first and last position of n, counted from 1.
+    """
     lower, upper = boxes.copy(), boxes.copy()
     middles = np.sqrt((boxes[:, BOX.first_runs] + 1) * (boxes[:, BOX.last_runs] + 1))
     upper[:, BOX.first_runs] = np.floor(middles)
@@ -112,10 +119,12 @@ def split_by_runs(boxes: Floats) -> tuple[Floats, Floats]:
 
 
 def knots_of(boxes: Floats, last_position: float) -> tuple[np.ndarray, Floats]:
-    """Return the index of each knot's box, and the knots: ascending positions of n that span it.
+    """Return the positions of n at which to bound each box, its knots, as two flat arrays.
 
-    A box with few n has them all. The others take theirs from a fixed geometric ladder, so that
-    different boxes ask for the same n. No knot lies past `last_position`.
+    The first has each knot's row index in `boxes`, and the second its position on the axis of n,
+    ascending within a box. A box with up to `_KNOTS` n has them all. The others take theirs from a
+    fixed geometric ladder, so that different boxes ask for the same n, and their outer knots may
+    lie outside the box. No knot lies past `last_position`.
     """
     first, last, few = boxes[:, BOX.first_runs], boxes[:, BOX.last_runs], has_few_runs(boxes)
     low, high = np.log2(first + 1), np.log2(last + 1)

@@ -65,6 +65,12 @@ class StockSearch:
     """
 
     def __init__(self, incumbents: Incumbents, unavoidable: Floats) -> None:
+        """Set up a search that will improve `incumbents` in place. `rounds` runs it.
+
+        `unavoidable` has for each scenario the fraction of Φ's holding cost that no R can save.
+        Each scenario gets its gap tolerance, a share of the incumbent's holding and back-order cost
+        that is larger for autocorrelated runs, and starts with no box examined or given up.
+        """
         self.incumbents, self.unavoidable, self.table = incumbents, unavoidable, incumbents.table
         scenarios = self.table.shape[1]
         self.autocorrelated = self.table[ROW.run_correlation] > 0
@@ -76,7 +82,11 @@ class StockSearch:
         self.used_tolerance = np.zeros(scenarios, bool)
 
     def rounds(self) -> Iterator[None]:
-        """Run the whole search, and yield after each round."""
+        """Improve the incumbents in place by the whole search, and yield None after each round.
+
+        Branch and bound goes on until no box is left. A local search follows for the scenarios that
+        have an incumbent and either used the gap tolerance or gave up a box at a limit.
+        """
         boxes = self._first_boxes()
         while boxes.size:
             boxes = self._round(boxes)
@@ -92,7 +102,12 @@ class StockSearch:
         return gave_up | self.incumbents.solver.unconverged[self.incumbents.same_process]
 
     def _round(self, boxes: Floats) -> Floats:
-        """Take every box through one round, and return the smaller boxes that are still open."""
+        """Take every box through one round of branch and bound, and return the boxes still open.
+
+        It bounds and prunes them, improves the incumbents by trying likely policies, and splits the
+        rest by lot and, where needed, by n. Boxes are the rows of both matrices. Those of a
+        scenario with no incumbent are only used to look for one.
+        """
         # Bound, cheaply, and prune.
         boxes = self.bound_by_moments(self._within_limit(boxes))
         has_incumbent = self.incumbents.profit[scenarios_of(boxes)] > -np.inf
@@ -128,9 +143,12 @@ class StockSearch:
         return boxes[boxes[:, BOX.bound] > -np.inf]
 
     def bound_by_stock_costs(self, boxes: Floats) -> tuple[Floats, Floats]:
-        """Return the boxes split by lots and closely bounded, and each part's grid error in items.
+        """Return the boxes split by lot, with closer profit bounds, and each part's grid error.
 
-        One solve of a box's bounding runs, at its knots, serves all its parts.
+        Each part is a row, narrowed to the n that may keep it open, or with the bound -∞ if there
+        are none. Its grid error is the most items that a finer grid might add to the lower bound on
+        its stock's cost. All parts of a box share one solve of its best-case and worst-case run at
+        a few n.
         """
         incumbents, scenarios = self.incumbents, scenarios_of(boxes)
         # Scenarios that differ only in prices and costs have most of their boxes in common.
@@ -166,7 +184,7 @@ class StockSearch:
         return self.incumbents.profit - BOUND_TIE * np.abs(self.incumbents.profit)
 
     def _profit_with_tolerance(self) -> Floats:
-        """Return each incumbent's profit plus the gap tolerance."""
+        """Return each incumbent's profit plus a small share of its holding and back-order cost."""
         return self.incumbents.profit + self.tolerance * self.incumbents.cost
 
     def _thresholds(self, boxes: Floats) -> Floats:
@@ -179,10 +197,13 @@ class StockSearch:
         return boxes[:, BOX.bound] >= self._thresholds(boxes)
 
     def _mark_tolerance(self, boxes: Floats) -> Floats:
-        """Return the boxes with `has_tolerance` set where they hold too many like policies to try.
+        """Overwrite the column `has_tolerance` of `boxes` in place, and return the same matrix.
 
-        That is so for autocorrelated runs, and for close lots with many items or runs. It also sets
-        `used_tolerance` for their scenarios, whose incumbents then get the local search.
+        A box with a 1 there holds too many like policies to try, and is dropped once it can beat
+        the incumbent only by a small share of its cost. That is so if its lots lie within the ratio
+        `_CLOSE_LOTS` and its positions start above `_MANY_RUNS` for n or `_MANY_ITEMS` for the lot,
+        or if its runs are autocorrelated. On an axis of up to `FEW_LOTS` lots, only the case of
+        many runs counts. It also sets `used_tolerance` for those boxes' scenarios.
         """
         scenarios = scenarios_of(boxes)
         many = boxes[:, BOX.first_runs] > _MANY_RUNS
@@ -216,9 +237,13 @@ class StockSearch:
     # Refining
 
     def _need_finer_grids(self, boxes: Floats, grid_errors: Floats) -> Flags:
-        """Flag the boxes with a tolerance whose optimality gap is mostly discretisation error.
+        """Return a mask of the boxes to bound again on a finer grid.
 
-        `grid_errors` are the items that a finer grid might add to each box's stock cost.
+        Only boxes with `has_tolerance` qualify. One on a rough grid is marked if its lots are
+        nearly equal, or if its bound's excess over the pruning threshold is mostly discretisation
+        error. On a finer grid it needs that excess, an error over half the tolerance, and several
+        close lots. `grid_errors` are the items that a finer grid might add to each box's stock
+        cost.
         """
         has_tolerance = boxes[:, BOX.has_tolerance] > 0
         if not has_tolerance.any():
@@ -242,9 +267,12 @@ class StockSearch:
     # Starting, and trying policies
 
     def _first_boxes(self) -> Floats:
-        """Return a box for each scenario and each doubling of the lot, with all n.
+        """Return the starting boxes, a row each, scenario by scenario.
 
-        Without an axis of lots, the last box lies past `LARGEST_LOT` and stands for all the rest.
+        A scenario's box k spans the positions 2ᵏ - 1 to 2ᵏ⁺¹ - 2 on the axis of lots, so each has
+        twice as many positions as the one before. Each has all n, an infinite bound and a rough
+        grid. The last box may overrun the axis. Without an axis of lots, it starts at
+        `LARGEST_LOT`.
         """
         doublings = int(self.incumbents.lots.size or LARGEST_LOT).bit_length()
         boxes = np.zeros((self.table.shape[1], doublings, len(BOX)))
@@ -258,11 +286,13 @@ class StockSearch:
         return boxes.reshape(-1, len(BOX))
 
     def _find_incumbents(self, boxes: Floats) -> Floats:
-        """Return the boxes to go on with, of scenarios that have no feasible policy yet.
+        """Look for a first incumbent in `boxes`, and return the boxes for the next round.
 
-        Each such scenario tries the middle lot of its most promising box. If that keeps up with
-        demand it is the first incumbent, and prunes the boxes. If not, they are halved, so that the
-        next round tries other lots.
+        Their scenarios have no feasible policy yet. Each tries the middle lot of its most promising
+        box. If that is feasible it becomes the incumbent, and the boxes whose bound reaches its
+        profit are returned whole. If not, boxes of several lots are returned split, and those of
+        one lot are dropped. A box with no last lot is never split, and is given up once it is its
+        scenario's only box.
         """
         if not boxes.size:
             return boxes
@@ -275,7 +305,12 @@ class StockSearch:
         return np.concatenate([self._give_up(boxes[kept], nothing_else_left[kept]), halves])
 
     def _try_guesses(self, boxes: Floats) -> Flags:
-        """Try each scenario's best guess, if that beats its incumbent. Return which improved."""
+        """Try each scenario's likeliest policy, and return a mask of the scenarios that improved.
+
+        That policy is the middle lot and guessed n of its box with the highest guessed profit. It
+        is tried only if the guess beats the incumbent, which it replaces if it really is better.
+        The mask has an entry for every scenario of the table.
+        """
         scenarios, guesses = scenarios_of(boxes), boxes[:, BOX.guessed_profit]
         highest = self.incumbents.profit.copy()
         np.maximum.at(highest, scenarios, guesses)
@@ -295,7 +330,11 @@ class StockSearch:
 
 
 def _are_leaves(boxes: Floats) -> Flags:
-    """Flag the boxes of one lot and few n, whose policies cost less than a closer bound."""
+    """Return a mask of the boxes whose policies are cheaper to try than to bound more closely.
+
+    They have one lot and few n. Their bound came from that lot itself or, if they have no gap
+    tolerance, from two end lots that differ only slightly.
+    """
     own_lot = boxes[:, BOX.bounded_by] == BOUNDED_BY.own_lot
     by_end_lots = boxes[:, BOX.bounded_by] == BOUNDED_BY.end_lots
     nearly_own = by_end_lots & (boxes[:, BOX.change] < _SLIGHT_CHANGE)

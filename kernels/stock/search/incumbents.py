@@ -45,10 +45,14 @@ def keep_the_better(
     stock_costs: Vector,
     best: OutMatrix,
 ) -> None:
-    """Make each tried policy its scenario's incumbent in `best`, if it is allowed and earns more.
+    """Overwrite a scenario's column of `best` with each tried policy that is allowed and better.
 
-    `runs` and `lots` are the axes, and `last_runs` is the last position on the first. The next four
-    arguments have an entry for each policy. The stock's cost is per unit time, or NaN if unstable.
+    `best` has the `_Rows`. `runs` and `lots` are the axes, and `last_runs` is the last position on
+    the first. The next four arguments have an entry for each policy, whose profit is Φ less its
+    `stock_costs`, in money per unit time. Ties go to the smaller n, then the smaller lot.
+
+    A policy is skipped if that cost is NaN, which means unstable, if its lot is over the plant's
+    limit, or if Φ rises with n for ever and its n is not the last.
     """
     for i in range(scenarios.size):
         scenario, position, cost = int(scenarios[i]), runs_positions[i], stock_costs[i]
@@ -77,6 +81,14 @@ class Incumbents:
     def __init__(
         self, solver: Solver, runs: Floats, lots: Floats, rule: int, targets: Floats
     ) -> None:
+        """Start with no incumbent in any scenario: a profit of -∞, NaN positions and costs of 0.
+
+        `runs` and `lots` are sorted axes of n and of lots in items, and an empty one stands for all
+        from 1 up. `rule` is the `StockRules` code that picks R, and `targets` has each scenario's
+        ceiling on the chance of a shortage under it. `profit`, `runs_position`, `lot_position`,
+        `cost` and `stock_cost` are views, with an entry for each scenario, that `try_policies`
+        updates.
+        """
         self.solver, self.table, self.rule, self.targets = solver, solver.table, rule, targets
         self.runs, self.lots = runs, lots
         self.last_runs = runs.size - 1.0 if runs.size else ENDLESS - 1  # a position
@@ -92,7 +104,11 @@ class Incumbents:
     def try_policies(
         self, scenarios: np.ndarray, runs_positions: Floats, lot_positions: Floats
     ) -> Flags:
-        """Evaluate some policies, keep the better ones, and return which scenarios improved."""
+        """Make the better of some policies incumbents, and return a mask of whose profit rose.
+
+        The arguments have an entry for each policy: its scenario, and its positions on the axes of
+        n and of lots. The mask has an entry for every scenario of the table.
+        """
         before = self.profit.copy()
         if scenarios.size:
             runs, lots = values_on(self.runs, runs_positions), values_on(self.lots, lot_positions)
@@ -106,7 +122,10 @@ class Incumbents:
         return self.profit > before
 
     def policies(self) -> Floats:
-        """Return the incumbents' profit, n and lot as a matrix with the `PolicyRows`."""
+        """Return a new matrix with rows of profit, n and lot, and each incumbent in a column.
+
+        n and the lot are values, not positions. A scenario with no incumbent has -∞, NaN and NaN.
+        """
         policies, found = no_policies(self.profit.size), self.profit > -np.inf
         policies[POLICY_ROW.profit] = self.profit
         policies[POLICY_ROW.runs, found] = values_on(self.runs, self.runs_position[found])

@@ -46,7 +46,12 @@ _POSITION, _LEAST, _STOCK, _LIKELY, _CYCLE_STOCK = 0, (1, 2), (3, 4), (5, 6), 7
 
 
 def knot_matrix(positions: Floats, costs: StockCosts) -> Floats:
-    """Return a row for each knot, from its position on the axis of n and its stock's costs."""
+    """Return a matrix with a row for each knot, an n at which the stock's cost was solved.
+
+    Its eight columns are the position on the axis of n; `least`, `stock` and `likely` of `costs`,
+    each for the best-case and then the worst-case run; and `cycle_stock`. All but the first are in
+    items.
+    """
     knots = np.empty((positions.size, _CYCLE_STOCK + 1))
     knots[:, _POSITION], knots[:, _CYCLE_STOCK] = positions, costs.cycle_stock
     for (best, worst), pair in (
@@ -86,11 +91,14 @@ def _interpolated(knots: Matrix, i: int, columns: tuple[int, int], place: float)
 def _end_of(
     plant: Plant, yields: YieldParameters, box_row: Vector, low: Run, high: Run, upper: bool
 ) -> _End:
-    """Return the lower or the `upper` `_End` of the lots from `low` to `high`.
+    """Return the `_End` at lot `high` if `upper`, and else at `low`, for the lots between them.
+
+    It holds a curve in n that bounds Φ from that end, and the places of this end and the other, on
+    a scale from 0 at the box's best-case run to 1 at its worst-case run.
 
     The bound on Φ is a ratio of two lines in the lot, so it passes from one end's value to the
-    other's at an uneven pace. It is ahead of an even pace by at most the lag: a quarter of the
-    relative change in y - m, as a share of the way.
+    other's at an uneven pace. `lagging_place` is this end's place less the most that it can be
+    ahead: a quarter of the relative change in a run's mean good items, as a share of the way.
     """
     first, last = _place_of(box_row, low.lot), _place_of(box_row, high.lot)
     run, place, opposite = (high, last, first) if upper else (low, first, last)
@@ -104,9 +112,11 @@ def _end_of(
 def _cost_between_knots(
     runs: Vector, knots: Matrix, i: int, end: _End, earlier: float, later: float
 ) -> Curve:
-    """Return a line in n that lies under G from knot i - 1 to knot i, at one end of the lots.
+    """Return a line in n under the stock's cost G, in items, from row i - 1 to row i of `knots`.
 
-    `earlier` and `later` are the lower bounds on G at those two knots, and `runs` is the axis of n.
+    Those rows are two n at which G was solved, `earlier` and `later` are its lower bounds there at
+    one `end` of the lots, and `runs` is the axis of n. The line is their chord, lowered by how far
+    G may sag. If R reaches 0 in between, it is flat, at the lesser of the two less that sag.
     """
     before, n = value_on(runs, knots[i - 1, _POSITION]), value_on(runs, knots[i, _POSITION])
     slope, distance = (later - earlier) / (n - before), n / before - 1
@@ -142,9 +152,12 @@ def _widened_by_end(
     target: float,
     threshold: float,
 ) -> Box:
-    """Return `found` widened to every n of the `box` at which one end's bound reaches `threshold`.
+    """Return `found` widened to the n of `box` at which one end's profit bound reaches `threshold`.
 
-    `target` is the probability at which the rule stops adding stock.
+    Its bound is raised to the highest of those, and its lots stay. The profit bound is `end.profit`
+    less the holding cost of a lower bound on the stock's cost. `knots` has that in a row for each
+    of a few n, and the n between two rows are taken in all together or not at all. `runs` is the
+    axis of n, and `target` is the rule's ceiling on the chance of a shortage.
     """
     later = 0.0
     for i in range(len(knots)):
@@ -184,9 +197,11 @@ def _bounded(
     target: float,
     threshold: float,
 ) -> Box:
-    """Return a box with its new bound, and only the n whose profit may reach the threshold.
+    """Return the `Box` of `box_row`, narrowed to the n whose profit may reach `threshold`.
 
-    If there are none, its bound is -∞.
+    Its lots stay, and its profit bound can only fall. If no n is left, the bound is -∞ and the
+    range of n is empty. `knots` has lower bounds on the stock's cost, in a row for each of a few n.
+    `target` is the rule's ceiling on the chance of a shortage.
     """
     box = box_in(box_row)
     found = Box(-np.inf, box.first_lot, box.last_lot, np.inf, -np.inf)
@@ -211,7 +226,13 @@ def _write_guess(
     knots: Matrix,
     unavoidable: float,
 ) -> None:
-    """Write to a box's row the knot that seems best at its middle lot, and its likely profit."""
+    """Raise `guessed_profit` in `box_row` to the best estimated profit at the box's middle lot.
+
+    The candidates are the n in the rows of `knots`, and the winner's position goes to
+    `guessed_runs`. Nothing changes if none beats the present guess, or if the lot cannot keep up
+    with demand. An estimate is capped at the profit with only the `unavoidable` fraction of Φ's
+    holding cost.
+    """
     run = run_at(plant, yields, axes, middle_lot_position(box_in(box_row)))
     curve, most = profit_without_stock(plant, run), profit_bound(plant, run, run, unavoidable)
     for i in range(len(knots) if is_stable(plant, run) else 0):
@@ -237,10 +258,16 @@ def bound_by_knots(
     knot_stops: Vector,
     boxes: OutMatrix,
 ) -> None:
-    """Bound each box in place, narrow it to the n that may reach its threshold, and guess its best.
+    """Tighten each row of `boxes` in place: its upper bound on the profit, and its range of n.
 
-    Box k has the rows of `knots` from `first_knots[k]` up to `knot_stops[k]`. `runs` and `sizes`
-    are the axes. `targets` and `unavoidable` have an entry for each scenario.
+    Box k is narrowed to the n whose profit may reach `thresholds[k]`, and gets the bound -∞ if
+    there are none. If it stays open, its guess of the best n and profit at its middle lot is
+    updated too. Its lots stay.
+
+    A knot is an n at which the stock's cost was solved. Box k has the rows
+    `first_knots[k]:knot_stops[k]` of `knots`, a `knot_matrix`. `runs` and `sizes` are the axes of n
+    and of lots. For each scenario, `targets` has the rule's ceiling on the chance of a shortage,
+    and `unavoidable` the fraction of Φ's holding cost that no R can save.
     """
     for k in range(len(boxes)):
         row, own = boxes[k], knots[int(first_knots[k]) : int(knot_stops[k])]

@@ -12,10 +12,12 @@ _MOST_ROUNDS = 100  # Speed only: the search usually ends after about ten.
 
 
 def climb(incumbents: Incumbents, scenarios: np.ndarray) -> Iterator[None]:
-    """Improve the incumbents of some scenarios, and yield after each round.
+    """Improve in place the incumbents at the indices `scenarios`, and yield None after each round.
 
     A round tries a smaller and a larger lot, and a smaller and a larger n. If none earns more, the
-    steps are halved. Lots lie on multiples of a power of two, so that scenarios share their walks.
+    steps are halved. A scenario stops when its smallest steps gain nothing, and all stop after
+    `_MOST_ROUNDS`. Lot positions, counted from 1, are multiples of a power of two, so that
+    scenarios share their walks.
     """
     relative_steps = np.full(scenarios.size, _FIRST_STEP)
     first_lot, last_lot = incumbents.lots.searchsorted(1), (incumbents.lots.size or LARGEST_LOT) - 1

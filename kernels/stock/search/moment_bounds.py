@@ -29,7 +29,10 @@ _GUESSED_LENGTHS = 3.0  # Speed only: a first guess takes G to be so many decay 
 
 @nonallocating
 def profit_bound(plant: Plant, low: Run, high: Run, unavoidable: float) -> Curve:
-    """Return a curve in n above the profit of every lot from `low` to `high`, at any stock."""
+    """Return a curve in n above the profit of every lot from `low` to `high`, at any stock.
+
+    It charges only the fraction `unavoidable` of Φ's holding cost, which no R can save.
+    """
     return bound_by_ends(plant, low, high, 0.0, 0.0, unavoidable)
 
 
@@ -43,9 +46,11 @@ def profit_without_stock(plant: Plant, run: Run) -> Curve:
 def _write_first_guess(
     plant: Plant, yields: YieldParameters, axes: Axes, box: Box, row: OutVector
 ) -> None:
-    """Write to a box's `row` the likely best n and profit at its middle lot, if that is stable.
+    """Write to `row` the position of the best n for Φ at the box's middle lot, and a likely profit.
 
-    The stock comes from the diffusion approximation, in which 1/γ is the long-run variance over 2d.
+    They go to `guessed_runs` and `guessed_profit`, unless that lot cannot keep up with demand. The
+    profit is Φ less the cost of holding `_GUESSED_LENGTHS` decay lengths of stock. By the diffusion
+    approximation, a decay length is a run's long-run variance over twice its mean surplus.
     """
     run = run_at(plant, yields, axes, middle_lot_position(box))
     if is_stable(plant, run):
@@ -62,7 +67,13 @@ def _write_first_guess(
 
 @inlined
 def _with_needed_runs(plant: Plant, axes: Axes, box: Box, low: Run, high: Run) -> Box:
-    """Return the box with a single n if that is known to be best, and otherwise unchanged."""
+    """Return the box with its range of n cut to one position, if that n is known to be best.
+
+    It is n = 1 if there is no maintenance stop, no defect, no axis of n or of lots, and no limit on
+    the lot. It is the last n of the whole axis if the box has one lot, whose Φ rises with n for
+    ever; this case wins. Otherwise the box is unchanged. `low` and `high` are the runs at its first
+    and last lot.
+    """
     is_free = not (axes.runs.size or axes.sizes.size or axes.is_bounded)
     if is_free and not (plant.maintenance_time or high.mean):
         box = with_runs(box, 0.0, 0.0)  # without stops or defects, n runs are one long run
@@ -80,11 +91,15 @@ def bound_by_moments(
     to_beat: Vector,
     boxes: OutMatrix,
 ) -> None:
-    """Bound each box in place, and narrow it to the n that may reach its scenario's `to_beat`.
+    """Tighten each row of `boxes` in place: its upper bound on the profit, and its ranges.
 
-    A box with no such policy gets the bound -∞. Of the others, a box of finitely many lots also
-    gets its bounding runs, or a first guess if its scenario has no incumbent and so `to_beat` is
-    -∞. `runs` and `sizes` are the axes, and `unavoidable` has a fraction for each scenario.
+    The lots are clipped to those allowed, and the n to those whose profit may reach the scenario's
+    `to_beat`. A box with no such policy, or no lot that keeps up with demand, gets the bound -∞. Of
+    the others, a box of finitely many lots also gets the best-case and worst-case run that bound
+    its stock's cost or, if `to_beat` is -∞, a guess of its best n and profit instead.
+
+    `runs` and `sizes` are the axes of n and of lots. `unavoidable` has for each scenario the
+    fraction of Φ's holding cost that no R can save.
     """
     for row in boxes:
         scenario, box = int(row[BOX.scenario]), box_in(row)

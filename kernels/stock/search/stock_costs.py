@@ -61,7 +61,12 @@ class StockCosts(NamedTuple):
 
 
 def cost_in_items(outcomes: Floats, rule: int, targets: Floats) -> Floats:
-    """Return G, together with what autocorrelation adds to the stock that Φ charges for."""
+    """Return for each outcome what its stock costs beyond Φ's holding cost, in items held.
+
+    That is R - E[D] + (1 + b/h)·backlog, plus what autocorrelation adds to the cycle's stock. The
+    ratio b/h of back-order to holding cost is 0, but under the newsvendor rule, whose `targets` are
+    h/(h + b). `outcomes` has the `Outcome` fields on its first axis.
+    """
     above_deficit = outcomes[OUTCOME.stock] - outcomes[OUTCOME.deficit]
     cost = above_deficit + _backlog_cost(outcomes, rule, targets)
     return cost + outcomes[OUTCOME.covariance_stock]
@@ -71,9 +76,12 @@ def cost_in_items(outcomes: Floats, rule: int, targets: Floats) -> Floats:
 def least_stock_costs(
     solver: Solver, scenarios: np.ndarray, boxes: Floats, runs: Floats, rule: int, targets: Floats
 ) -> StockCosts:
-    """Return the `StockCosts` that hold across each box's lots, at one n in `runs` for each box.
+    """Return `StockCosts` with lower bounds on the stock's cost, in items, across each box's lots.
 
-    It solves the boxes' bounding runs, in the columns `scenarios` of the solver's table.
+    Entry i is for row i of `boxes` at n = `runs[i]`, in column `scenarios[i]` of the solver's
+    table. It comes from solving the box's best-case and worst-case run, less allowances for the
+    grid and for the lots between. `rule` picks R, with `targets[i]` as its ceiling on the chance of
+    a shortage.
     """
     columns = boxes.T
     lots = columns[[BOX.best_case_lot, BOX.worst_case_lot]]
@@ -132,9 +140,12 @@ def _backlog_cost(outcomes: Floats, rule: int, targets: Floats) -> Floats:
 def _costs_of_runs(
     outcomes: Floats, rule: int, targets: Floats, rough: Flags, own_lot: Flags
 ) -> _RunCosts:
-    """Return the bounding runs' own costs, with the allowances that independent runs need.
+    """Return the stock's cost for a box's two bounding runs, and by how much it may be too high.
 
-    `rough` marks the knots on a rough grid, and `own_lot` those of a box with one lot.
+    The `_RunCosts` are in items, with a row for the best-case and the worst-case run and a column
+    for each (box, n). They allow for the grid and for whole items, but not for autocorrelation.
+    `outcomes` has the `Outcome` fields on a first axis before those two. The mask `rough` marks the
+    columns on a rough grid, and `own_lot` those of a box with one lot.
     """
     cost = cost_in_items(outcomes, rule, targets)
     cycle_stock = outcomes[OUTCOME.cycle_stock] - outcomes[OUTCOME.covariance_stock]
@@ -166,7 +177,13 @@ def _allowing_for_spells(
     rough: Flags,
     autocorrelated: Flags,
 ) -> _RunCosts:
-    """Return the costs with the further allowances of the knots that are `autocorrelated`."""
+    """Return new `costs` with wider allowances in the columns of the mask `autocorrelated`.
+
+    `allowance` and `grid_error` rise, and `stock` falls as much as `allowance` rises, all in items.
+    That covers the errors from discretised states, from calm stretches between rare bad runs, and
+    from the grid's spacing. `nodes` has each column's grid size, and the mask `rough` marks the
+    rough grids.
+    """
     total = costs.likely + costs.cycle_stock
     # A rough grid has fewer states, whose longer spells may raise the cost in proportion.
     of_states = rough * outcomes[OUTCOME.spell_excess] * total
@@ -181,9 +198,11 @@ def _allowing_for_spells(
 
 
 def _error_of_spacing(outcomes: Floats, rule: int, targets: Floats) -> Floats:
-    """Return the items by which the grid's spacing may raise G for autocorrelated runs.
+    """Return for each outcome the items by which the grid's spacing may raise the stock's cost.
 
-    That is a part of a node in R. In the deficit and backlog, it is that part as a share of 1/γ.
+    It is meant for autocorrelated runs. R may be high by `_AUTOCORRELATED_NODES` nodes, and the
+    deficit and backlog by that distance as a share of the decay length of the shortfall's tail. The
+    error is 0 if no run ever falls behind demand.
     """
     items = _AUTOCORRELATED_NODES * outcomes[OUTCOME.spacing]
     decay_length = outcomes[OUTCOME.decay_length]
@@ -193,11 +212,13 @@ def _error_of_spacing(outcomes: Floats, rule: int, targets: Floats) -> Floats:
 
 
 def _error_between_shocks(outcomes: Floats, rule: int, targets: Floats, most: Floats) -> Floats:
-    """Return the items by which G may be too high where calm spells stay within one node.
+    """Return the items by which the stock's cost may be too high on a grid made for rare shocks.
 
-    Rare shocks make nodes that wide, which shows at R = 0. Under a promise, the deficit that is
-    lost then seems to be on hand. Under back orders it is smeared into a backlog, which costs at
-    `most`.
+    A shock is a run that falls far behind demand. It makes nodes so wide that the other runs stay
+    within one, which shows at R = 0. Under a limit on the risk or fill rate, the error is the
+    `unresolved_deficit`, which seems to be on hand. Under the newsvendor rule it is a false
+    backlog, capped at `most` items, and 0 unless R is within a node of 0. There is an entry for
+    each outcome.
     """
     if rule != STOCK_RULE.newsvendor:
         return outcomes[OUTCOME.unresolved_deficit]
@@ -208,7 +229,11 @@ def _error_between_shocks(outcomes: Floats, rule: int, targets: Floats, most: Fl
 
 
 def _sag(outcomes: Floats, costs: StockCosts, rule: int, targets: Floats, change: Floats) -> Floats:
-    """Return the items by which G may lie under its chord between two end lots."""
+    """Return the items by which the stock's cost may lie under its chord between two end lots.
+
+    There is an entry for each (box, n). It grows with the square of `change`, the relative change
+    from one end lot to the other, and with the square of the difference between their R.
+    """
     tail = outcomes[OUTCOME.decay_length] * (outcomes[OUTCOME.stock] > 0)
     scale = (np.abs(costs.least) + outcomes[OUTCOME.deficit] + tail).max(axis=0)
     scale += costs.cycle_stock * (1.0 if rule == STOCK_RULE.newsvendor else targets)
@@ -218,10 +243,10 @@ def _sag(outcomes: Floats, costs: StockCosts, rule: int, targets: Floats, change
 
 
 def _least_per_item(outcomes: Floats, costs: StockCosts, rule: int, lots: Floats) -> Floats:
-    """Return for each knot a lower bound on the stock's cost per item of the lot, G/y.
+    """Return for each (box, n) a lower bound on the stock's cost in items, divided by the lot.
 
-    It holds for all lots between a best-case and a worst-case run. The second may be unstable,
-    and its outcomes are then NaN.
+    It holds for all lots between a best-case and a worst-case run, whose lots are the two rows of
+    `lots`. The second may not keep up with demand, and its outcomes are then NaN.
     """
     least, deficits = costs.least / lots, outcomes[OUTCOME.deficit] / lots
     cycle_stock = outcomes[OUTCOME.cycle_stock] - outcomes[OUTCOME.covariance_stock]
