@@ -68,7 +68,12 @@ class _Support(NamedTuple):
 
 @allocating
 def _support_of(chain: StateChain, negligible: float) -> _Support:
-    """Return the `_Support` of a run in a random state, less a `negligible` mass at each end."""
+    """Return the range of nodes that holds one run's mass, and its moments there, as a `_Support`.
+
+    The states are mixed by weight, and under `negligible` of the mass is cut off at each end. The
+    fields are the first node's index, the last less the first, the mean counted from the first,
+    the variance, and the mass that is kept.
+    """
     mass = filled(chain.masses.shape[1], 0.0)
     for k in range(chain.weight.size):
         for i in range(mass.size):
@@ -93,12 +98,12 @@ def _support_of(chain: StateChain, negligible: float) -> _Support:
 def _reach(
     runs: float, support: _Support, jump: float, persistence: float, log_odds: float
 ) -> float:
-    """Return how far to one side of its mean the sum of so many runs may lie, almost surely.
+    """Return a distance from its mean, in nodes, that the sum of `runs` runs all but never exceeds.
 
-    One run lies at most `jump` to that side of its own mean. The sum goes further with a
-    probability under exp(-`log_odds`), by the better of Hoeffding's and Bernstein's inequalities.
-    For a chain, both take the factors of Jiang, Sun and Fan (2018). For independent runs with rare
-    large jumps, Bennett's is far tighter, and Newton's method nears that from above.
+    It holds for one side, to which a single run lies at most `jump` from its own mean. The sum goes
+    further with a probability under exp(-`log_odds`), by the better of Hoeffding's and Bernstein's
+    inequalities. For a chain, both take the factors of Jiang, Sun and Fan (2018). For independent
+    runs with rare large jumps, Bennett's is far tighter, and Newton's method nears that from above.
     """
     effective = runs * (1 + persistence) / (1 - persistence)
     variance = effective * support.variance
@@ -114,7 +119,11 @@ def _reach(
 def _likely_range(
     runs: float, support: _Support, persistence: float, log_odds: float
 ) -> tuple[float, float]:
-    """Return the least and the greatest likely sum of so many runs. See `_reach`."""
+    """Return whole lower and upper bounds, in nodes, on the likely sum of `runs` runs.
+
+    Each run is counted from the first node of its `support`. The sum passes each bound with a
+    probability under exp(-`log_odds`).
+    """
     above = _reach(runs, support, float(support.width), persistence, log_odds)
     below = _reach(runs, support, support.mean, persistence, log_odds) if persistence else above
     centre = runs * support.mean
@@ -133,7 +142,11 @@ class _Roots(NamedTuple):
 
 @allocating
 def _roots_for(least_points: int) -> _Roots:
-    """Return the `_Roots` for N, the least power of two from `least_points` up."""
+    """Return look-up tables for the powers of ω = exp(2πi/N), with N and their index bits b.
+
+    N is the least power of two that is at least `least_points` and 4. The two rows of the tables
+    hold ωʲ and ω^(j·2ᵇ) for j < 2ᵇ, so that any power is a product of one entry from each.
+    """
     points, bits = 4, 1
     while points < least_points:
         points *= 2
@@ -178,7 +191,12 @@ def _write(value: complex, parts: OutMatrix, row: int, at: Index) -> None:
 
 @allocating
 def _damped_spectra(chain: StateChain, support: _Support, points: int, damping: float) -> Spectra:
-    """Return φ of one run in each state. Damping counts from the mean, lest φₙ underflow."""
+    """Return the real Fourier transform, of length `points`, of one run's damped masses by state.
+
+    The nodes i count from the first of the `support`. Each mass is divided by the support's total
+    and multiplied by exp(`damping` × (mean - i)). Damping from the mean keeps powers of the result
+    from underflowing.
+    """
     padded = zeros(chain.weight.size, points)
     for i in range(support.width + 1):
         factor = np.exp(damping * (support.mean - i)) / support.mass
@@ -191,10 +209,14 @@ def _damped_spectra(chain: StateChain, support: _Support, points: int, damping: 
 def _live_terms(
     chain: StateChain, spectra: Spectra, roots: _Roots, damping: float, negligible: float
 ) -> _Terms:
-    """Return the `_Terms` before any run is added.
+    """Return the `_Terms` of the Fourier inversion for a sum of no runs, at the frequencies kept.
 
-    A run multiplies |φₙ|² by at most r max |φ|² + (1 - r) mean |φ|², over the states, where r is
-    the persistence. Frequencies at which that is `negligible` are left out.
+    Each kept frequency j has its index, one run's spectrum φ by state from `spectra`, and the
+    starting term 2/(z - 1), for z = exp(`damping` + 2πij/N) and N points. That is halved at j = 0
+    and N/2. The kept frequencies are packed first in each row, and the rest is uninitialised.
+
+    A run multiplies the sum's squared spectrum by at most r max |φ|² + (1 - r) mean |φ|² over the
+    states, for the persistence r. A frequency is kept if that exceeds `negligible`.
     """
     states, half = chain.weight.size, roots.points // 2
     frequency, mixture = filled(half + 1, 0.0), np.empty((4, half + 1))
@@ -240,7 +262,11 @@ class _Threshold(NamedTuple):
 
 @inlined
 def _contribution(term: complex, roots: _Roots, j: int, threshold: _Threshold) -> float:
-    """Return what the frequency j adds to the probability that the sum is below the threshold."""
+    """Return what the frequency j adds to the probability that the sum is below the threshold.
+
+    That is Re(`term` × (on_whole ωʲᵇ + on_next ωʲ⁽ᵇ⁺¹⁾)), with the `threshold`'s whole part b and
+    its two weights, and the root of unity ω of `roots`.
+    """
     power = _root(roots, j * threshold.whole)
     weighted = scaled(threshold.on_whole, power)
     if threshold.on_next:
@@ -252,9 +278,11 @@ def _contribution(term: complex, roots: _Roots, j: int, threshold: _Threshold) -
 def _add_independent_runs(
     terms: _Terms, live: int, runs: int, roots: _Roots, threshold: _Threshold, negligible: float
 ) -> tuple[float, int]:
-    """Add so many independent runs to the first `live` terms, and drop the negligible ones.
+    """Multiply the first `live` Fourier terms in place by one run's spectrum to the power `runs`.
 
-    Returns the sum of the terms' contributions at the `threshold`, and how many terms stay live.
+    Terms whose squared modulus is then at most `negligible` are dropped, and the others packed at
+    the front. Returns the inversion sum over those, which is P(sum of all runs so far <
+    `threshold`) plus a known constant from aliasing, and their number.
     """
     frequency, of_run, of_sum, _ = terms
     total, kept = 0.0, 0
@@ -283,9 +311,10 @@ def _mean_square(chain: StateChain, terms: _Terms, at: int) -> float:
 def _advance_block(
     chain: StateChain, terms: _Terms, first: int, stop: int, runs: int, negligible: float
 ) -> int:
-    """Add so many runs of the chain to the terms from `first` to `stop`, and return a new `stop`.
+    """Add `runs` runs of the Markov chain, in place, to the Fourier terms `first` to `stop` - 1.
 
-    The terms from there on have become negligible, and are now 0.
+    Returns the new end of that half-open range of indices. Trailing terms whose squared modulus,
+    averaged over the states, has fallen to `negligible` are set to 0 and lie past that end.
     """
     _, of_run, of_sum, mixture = terms
     stays, leaves = chain.persistence, 1 - chain.persistence
@@ -322,10 +351,12 @@ def _add_chained_runs(
     threshold: _Threshold,
     negligible: float,
 ) -> tuple[float, int]:
-    """Add so many runs of the chain to the first `live` terms, and drop negligible last ones.
+    """Add `runs` runs of the Markov chain, in place, to the first `live` Fourier terms.
 
-    Returns the sum of the terms' contributions at the `threshold`, with the first run's state
-    drawn by weight, and how many terms stay live.
+    Returns the inversion sum, which is P(sum of all runs so far < `threshold`) plus a known
+    constant from aliasing, and one past the index of the last term that is still live. The first
+    run's state is drawn by weight. Terms at the end of a block are zeroed, and none is moved, once
+    their mean squared modulus falls to `negligible`.
     """
     total, kept = 0.0, 0
     for first in range(0, live, _BLOCK):
@@ -339,7 +370,11 @@ def _add_chained_runs(
 
 @inlined
 def _forget_states(terms: _Terms, live: int, negligible: float) -> None:
-    """Turn a chain's terms into those of independent runs, which grow as they did in the last run.
+    """Turn the first `live` Fourier terms of a chain into those of independent runs, in place.
+
+    The first state's slot of `of_sum` gets each term's mean over the states. That of `of_run` gets
+    the factor by which that mean grew in the last run, capped in modulus at that of frequency 0.
+    The factor is 0 if the mean's squared modulus, before or after, is at most `negligible`.
 
     A run multiplies the states' terms by a matrix whose second eigenvalue is at most √r, for the
     persistence r. Once that one's powers are negligible, only the first eigenvalue is left.
@@ -358,9 +393,11 @@ def _forget_states(terms: _Terms, live: int, negligible: float) -> None:
 
 @nonallocating
 def _stretch_for_damping(tolerance: float, runs: float) -> float:
-    """Return how many times N must exceed the range of the sum, if exp(-aN) is the `tolerance`.
+    """Return the factor, at least 1, by which a damped transform must outspan the sum's range.
 
-    Over that range the damping magnifies rounding, which must stay under the tolerance too.
+    The damping falls to `tolerance` over the whole transform, and magnifies the rounding of `runs`
+    runs, which must stay under the tolerance too. The factor is infinite if no length achieves
+    that.
     """
     spare_digits = np.log(tolerance / (runs * _EPSILON))
     return max(-np.log(tolerance) / spare_digits, 1.0) if spare_digits > 0 else np.inf
@@ -375,11 +412,12 @@ def tails_of_sums(
     budget: float,
     autocorrelated: Autocorrelated,
 ) -> float:
-    """Replace each threshold in `tails` by P(S > threshold), for the sum S of the matching `runs`.
+    """Replace each threshold `tails[i]` in place by P(S > threshold), and return the work done.
 
-    Returns the work done, in terms added. `runs` must ascend, and once the work passes `budget` the
-    remaining tails are NaN. Between whole thresholds it interpolates. The error is under 5 times
-    the `tolerance`.
+    S is the sum of `runs[i]` consecutive runs of the stationary `chain`, and a run's value is a
+    column index of `chain.masses`. Between whole thresholds it interpolates linearly. The absolute
+    error is under 5 times the `tolerance`. `runs` must ascend. Work is counted in Fourier terms
+    added, and once it passes `budget` the remaining tails are NaN.
     """
     most_runs, states = runs[runs.size - 1], chain.weight.size
     support = _support_of(chain, tolerance / most_runs)

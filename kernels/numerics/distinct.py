@@ -5,10 +5,11 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def distinct(keys: ArrayLike) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Return the first index of each distinct column, and which of those each column equals.
+    """Return two index vectors, `firsts` and `which`, that group the equal columns of a matrix.
 
-    So `keys[:, firsts][:, which]` equals `keys`. The distinct columns are in the order of
-    `np.lexsort`: by the last row first.
+    `firsts` has the index at which each distinct column first occurs, in the order of `np.lexsort`:
+    by the last row first. `which` has, for every column, the position of its group in `firsts`. So
+    `keys[:, firsts][:, which]` equals `keys`.
     """
     rows = np.asarray(keys)
     rows = rows[(rows != rows[:, :1]).any(axis=1)]

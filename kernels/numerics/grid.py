@@ -28,9 +28,11 @@ def new_differences(nodes: int) -> Floats:
 
 @inlined
 def _add_density_edge(differences: OutVector, end: float, density: float) -> float:
-    """Add a constant density per node that reaches from far below up to `end`.
+    """Add to `differences`, in place, a constant `density` per node from far below up to `end`.
 
-    Returns a term that, summed over an interval's two edges, is the variance that binning it adds.
+    `differences` holds each node's mass less that of the node above, and `end` is in nodes. A
+    second call with the opposite density at a lower end makes an interval. The two calls' results
+    sum to the interval's mass times the variance that linear binning adds, in nodes².
     """
     node = np.floor(end)
     fraction, index = end - node, np.uint64(node + (differences.size // 2 - 1))
@@ -43,7 +45,11 @@ def _add_density_edge(differences: OutVector, end: float, density: float) -> flo
 
 @inlined
 def _add_point(differences: OutVector, position: float, mass: float) -> float:
-    """Add a point mass at a position in nodes, and return the variance that binning it adds."""
+    """Split a point mass between the two nodes around `position`, adding to `differences` in place.
+
+    Returns the mass times the variance that this adds, in nodes². `position` is in nodes, and
+    `differences` holds each node's mass less that of the node above.
+    """
     node = np.floor(position)
     fraction, index = position - node, np.uint64(node + (differences.size // 2 - 1))
     differences[index] -= mass * (1 - fraction)
@@ -54,10 +60,11 @@ def _add_point(differences: OutVector, position: float, mass: float) -> float:
 
 @nonallocating
 def bin_linearly(differences: OutVector, low: float, high: float, mass: float) -> float:
-    """Add a mass that is uniform from `low` to `high`, in nodes, to the `differences`.
+    """Bin a mass that is uniform from `low` to `high`, in nodes, adding to `differences` in place.
 
-    Returns the mass times the variance that binning adds, in nodes². Mass above the grid is put on
-    its last node, and mass below the grid is dropped.
+    Returns the mass times the variance that binning adds, in nodes². Mass between two nodes is
+    split so that its mean stays. Mass above the grid is put on its last node, and mass below the
+    grid is dropped. `differences` holds each node's mass less that of the node above.
     """
     bottom, top = float(MARGIN - differences.size // 2), differences.size // 2 - MARGIN - 1.0
     if high <= bottom or mass == 0:
@@ -74,9 +81,10 @@ def bin_linearly(differences: OutVector, low: float, high: float, mass: float) -
 
 @nonallocating
 def accumulate_masses(differences: OutVector, masses: OutVector) -> None:
-    """Add the masses that `differences` has gathered to `masses`, and reset the differences to 0.
+    """Add the masses gathered in `differences` to `masses` in place, and zero `differences`.
 
-    They are summed from the top, where they are smallest, so that they keep their digits.
+    `differences` holds each node's mass less that of the node above, with two spare entries at each
+    end. It is summed from the top, where the masses are smallest, so that they keep their digits.
     """
     total = differences[differences.size - 1] + differences[differences.size - 2]
     for j in range(masses.size - 1, -1, -1):
@@ -99,9 +107,10 @@ MASS, ABOVE, _EXCESS = range(3)  # the columns of `Tail.rows`
 
 @allocating
 def tail_of(origin: float, spacing: float, mass: OutVector) -> Tail:
-    """Return a `Tail`: each node's mass, the mass above it, and the mean excess over it.
+    """Return a `Tail` whose row for each node x holds P(X = x), P(X > x) and E max(X - x, 0).
 
-    The nodes lie at `origin`, `origin` + `spacing`, and so on. `mass` is only read.
+    X has the masses `mass`, which are only read and not rescaled, on the nodes `origin`,
+    `origin` + `spacing`, and so on. The last column is in the unit of `spacing`.
     """
     rows = np.empty((mass.size, 3))
     probability = excess = 0.0
@@ -119,8 +128,9 @@ def tail_of(origin: float, spacing: float, mass: OutVector) -> Tail:
 
 @nonallocating
 def tail_at(tail: Tail, point: float) -> tuple[float, float]:
-    """Return P(X > point) and E max(X - point, 0), for a point from about the first node up.
+    """Return P(X > point) and E max(X - point, 0), for the variable X that `tail` describes.
 
+    `point` is in the unit of X, from about the first node up. From the last node on, both are 0.
     Between two nodes the density is taken to be the lesser of theirs, and the rest of each node's
     mass to lie on the node. That keeps a sharp edge sharp, and the mean excess convex.
     """

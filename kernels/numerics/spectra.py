@@ -31,9 +31,10 @@ _EXP = np.array([1 / math.factorial(order) for order in range(_EXP_TERMS)])
 
 @inlined
 def fast_grid_nodes(wanted: float) -> int:
-    """Return the least M from `wanted` up that is 2 or 3 times a power of two, within the limits.
+    """Return the least node count from `wanted` up that is 2 or 3 times a power of two.
 
-    Such lengths transform quickly.
+    It is at least 64, and is capped at 16,384 even if more are wanted. Such lengths transform
+    quickly.
     """
     nodes = FEWEST_NODES
     while nodes < min(wanted, MOST_NODES):
@@ -85,9 +86,10 @@ def product(first: complex, second: complex) -> complex:
 
 @with_fused_multiply_add
 def sum_powers(one_minus_phi: Spectrum, count: int, total: Spectrum) -> None:
-    """Write 1 + φ + ... + φ^(count - 1) to `total` at each frequency, by repeated doubling.
+    """Write 1 + φ + ... + φ^(count - 1) to `total` at each frequency, given 1 - φ and `count` ≥ 1.
 
-    Times 1 - φ, that gives 1 - φ^count with every digit, however near 1 φ is.
+    It works by repeated doubling. Times 1 - φ, the sum gives 1 - φ^count with every digit, however
+    near 1 φ is.
     """
     bit = 1
     while 2 * bit <= count:

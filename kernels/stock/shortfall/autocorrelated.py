@@ -35,7 +35,11 @@ def _with_run_in_front(walk: Walk, peak: Spectra) -> Spectra:
 
 @allocating
 def _inverted_peak(walk: Walk, runs: float) -> tuple[Spectra, bool]:
-    """Return the peak's spectra by Stehfest's inversion in n, and whether every solve converged."""
+    """Return the tilted spectra of max(0, W₁, ..., Wₙ), and whether every solve converged.
+
+    Wₖ is the walk after k runs, and n is `runs`. There is a row for each state of the first run.
+    They are approximate, by Stehfest's inversion of the Laplace transform in n.
+    """
     peak, all_converged = constant_spectra(walk.weight.size, walk.grid.nodes + 1, 0.0), True
     for term in range(STEHFEST.size):
         survival = survival_of_term(term, runs)
@@ -51,7 +55,10 @@ def _inverted_peak(walk: Walk, runs: float) -> tuple[Spectra, bool]:
 def write_random_time_autocorrelated(
     walk: Walk, deficit: Spectra, runs: float, out: Spectrum
 ) -> None:
-    """Write n times the spectrum of Z to `out`, given the spectra of the deficit."""
+    """Write to `out` n times the tilted spectrum of Z, over all states together, for n = `runs`.
+
+    `deficit` holds the tilted spectra of D, with a row for each state of the last run.
+    """
     starts = after_runs(walk, walk.survival, deficit, int(runs))
     for k in range(starts.shape[0]):
         for j in range(starts.shape[1]):
@@ -63,7 +70,12 @@ def write_random_time_autocorrelated(
 def solve_autocorrelated(
     walk: Walk, runs: OutVector, outputs: RequiredOutputs, out: Solution
 ) -> None:
-    """Write a walk's required distributions and mean deficits to `out`, at ascending `runs`."""
+    """Fill `out` in place with the shortfall's distributions for autocorrelated runs, at each n.
+
+    For each n in the ascending `runs` it writes E[D] in items, a flag that is 1 if a solver did not
+    converge, and untilted masses on the nodes from 0 up: always those of D by state, and those of
+    L and Z if `outputs` asks for them, or else zeros.
+    """
     states, nodes = walk.weight.size, walk.grid.nodes
     peak, done = constant_spectra(states, nodes + 1, 1.0), 0
     for i in range(runs.size):

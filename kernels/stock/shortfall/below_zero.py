@@ -53,7 +53,11 @@ def _rounded_up(value: float) -> float:
 def grid_below_zero(
     parameters: LotParameters, defects: DefectDistribution, shortfalls: Shortfalls, runs: float
 ) -> tuple[Grid, float]:
-    """Return the grid for Z below 0 at one n, and the depth in items to which Z may reach."""
+    """Return a `Grid` for the negative values of Z at n = `runs`, and how far below 0 Z may reach.
+
+    That depth is a positive number of items: the most by which a cycle plausibly lifts the stock
+    above R, rounded up to a power of √2. The grid's tilt is negative.
+    """
     run, mean_distance = defects.run, 0.0
     for i in range(defects.mass.size):
         mean_distance += defects.mass[i] * abs(defects.centre[i] - run.mean)
@@ -87,7 +91,11 @@ def walk_below_zero(
     grid: Grid,
     autocorrelated: Autocorrelated,
 ) -> Walk:
-    """Return the `Walk` on a grid from `grid_below_zero`. Steps beyond its top count as shocks."""
+    """Return the `Walk` of the steps X - v on a grid from `grid_below_zero`, with its `in_run`.
+
+    Each state is binned about its own mean, so that the drift is exact. Bins near or beyond the
+    grid's top count as shocks, and get no correction of their variance.
+    """
     calm_bins = 0
     for centre in defects.centre:
         calm_bins += centre < defects.run.mean + grid.spacing * (grid.nodes - _NODES_ABOVE)
@@ -97,9 +105,11 @@ def walk_below_zero(
 
 @nonallocating
 def _bin_deficit(differences: OutVector, spacing: float, layer: Layer, masses: OutVector) -> float:
-    """Add a layer's `masses` of D above 0 to the `differences` of a grid, as far as they fit.
+    """Bin the masses of D above node 0 onto another grid, and return their total probability.
 
-    Returns the whole mass above 0, whether it fits or not.
+    `masses` lies on the nodes of `layer`. It is added in place to `differences`, the buffer of
+    `bin_linearly` for a grid of `spacing` items. Masses near or past that grid's top are left out,
+    but still count in the total.
     """
     total = 0.0
     for j in range(1, masses.size):
@@ -120,9 +130,11 @@ def tail_below_zero(
     runs: float,
     autocorrelated: Autocorrelated,
 ) -> Tail:
-    """Return the `Tail` of -Z from just under 0 to `depth` items, at one n.
+    """Return the `Tail` of -Z, the net stock above R at a random time, for n = `runs`.
 
-    `walk` is from `walk_below_zero`. `main` and `calm` are the masses of that n's two layers.
+    It covers -Z from four nodes under 0 to about `depth` items, so its masses need not sum to 1.
+    `walk` is from `walk_below_zero`. `main` and `calm` are that n's masses by row and node, for the
+    two layers of `shortfalls`. Only their rows of D are read.
     """
     nodes, spacing = walk.grid.nodes, walk.grid.spacing
     deficit, differences = zeros(walk.weight.size, 2 * nodes), new_differences(nodes)

@@ -79,10 +79,12 @@ def required_rows(walk: Walk, outputs: RequiredOutputs) -> tuple[int, int]:
 def write_masses(
     walk: Walk, spectra: Spectra, first_row: int, runs: OutVector, masses: OutStack
 ) -> None:
-    """Transform spectra back, undo their tilt, and write them to a `Solution`'s `masses`.
+    """Turn tilted spectra into untilted masses, and write them to `masses` by n, row and node.
 
-    `spectra` has equally many rows for each n in `runs`, which belong to the rows from `first_row`
-    on. That of Z is n times too large, and is divided here.
+    `spectra` has equally many consecutive rows for each n in `runs`, which go to the rows from
+    `first_row` on, in the order L, Z, and D by state. Only the nodes from 0 up are kept. Z comes n
+    times too large, and is divided by n. With s the probability that the walk goes on after a run,
+    L is also multiplied by sⁿ and Z by s.
     """
     tilted, rows_each, untilt = to_masses(spectra), len(spectra) // runs.size, walk.untilt
     for source in range(len(spectra)):
@@ -105,9 +107,10 @@ def mean_deficit(masses: OutMatrix, weight: OutVector, spacing: float) -> float:
 
 @allocating
 def layer_of(grid: Grid, origin: float, masses: OutMatrix) -> Layer:
-    """Return the `Layer` of one n's masses, with node 0 at `origin` items.
+    """Return the tails of L and Z on one grid, as a `Layer` whose node 0 lies at `origin` items.
 
-    Node 0 of L and Z also holds all that lies below 0, so it is overwritten with node 1's mass.
+    `masses` is one n's, by row and node, and is changed in place. Node 0 of L and of Z also holds
+    all that lies below 0, so it is overwritten with node 1's mass.
     """
     for row in (DEEPEST, RANDOM_TIME):
         masses[row, 0] = masses[row, 1]

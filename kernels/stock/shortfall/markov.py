@@ -31,10 +31,11 @@ _NEWTON_ROUNDS = 2  # Derived: they take that eigenvalue from 5 digits to all.
 
 @allocating
 def write_joined(walk: Walk, before: Spectra, after: Spectra, out: Spectrum) -> None:
-    """Write to `out` the spectrum of the sum of two parts of the walk that meet between two runs.
+    """Write to `out` the spectrum of the sum of two consecutive parts of the walk, over all states.
 
-    `before` is conditional on the state of the run before that point, and `after` on that of the
-    next.
+    `before` has the first part's spectrum for each state of its last run, and `after` the second
+    part's for each state of its first run. The state is kept between them with probability r, and
+    otherwise drawn afresh.
     """
     first, second = averaged_over_states(walk, before)[0], averaged_over_states(walk, after)[0]
     for j in range(out.size):
@@ -56,10 +57,11 @@ def averaged_over_states(walk: Walk, spectra: Spectra) -> Spectra:
 
 @with_reordered_sums
 def _apply_steps(walk: Walk, survival: float, work: OutMatrix, mean: complex, runs: int) -> complex:
-    """Apply B so many times at one frequency, in place, and return the new Σ wₖxₖ.
+    """Add `runs` runs to the spectra x at one frequency, in place, and return the new Σ wₖxₖ.
 
-    `mean` is that sum beforehand. The rows of `work` are the real and imaginary parts of x, and
-    then those of φ. They stay in the processor's cache.
+    Each run sets xₖ to `survival` × φₖ(r xₖ + (1 - r) Σ wₗxₗ), where state k has the weight wₖ and
+    the step's spectrum φₖ. `mean` is Σ wₖxₖ beforehand. `work` has a column for each state. Its
+    rows are the real and imaginary parts of x, and then those of φ, which are only read.
     """
     persistence, real, imag = survival * walk.persistence, mean.real, mean.imag
     for _ in range(runs):
@@ -74,9 +76,12 @@ def _apply_steps(walk: Walk, survival: float, work: OutMatrix, mean: complex, ru
 
 @allocating
 def after_runs(walk: Walk, survival: float, spectra: Spectra, runs: int) -> Spectra:
-    """Return Bⁿx: the `spectra` with so many runs added.
+    """Return new spectra, by state and frequency: `spectra` with the steps of `runs` runs added.
 
-    Past the chain's mixing time, each further run only multiplies by B's largest eigenvalue.
+    Each run turns the row xₖ into `survival` × φₖ(r xₖ + (1 - r) Σ wₗxₗ), where state k has the
+    weight wₖ and the step's tilted spectrum φₖ. `survival` is the probability that the walk goes
+    on. Past the chain's mixing time, each further run only multiplies by that map's largest
+    eigenvalue.
     """
     out, work = np.empty(spectra.shape, np.complex128), np.empty((4, len(spectra)))
     means, applied = (
@@ -105,9 +110,11 @@ def after_runs(walk: Walk, survival: float, spectra: Spectra, runs: int) -> Spec
 
 @inlined
 def _log_eigenvalue(walk: Walk, j: int, guess: complex) -> complex:
-    """Return log λ for B's largest eigenvalue λ at the frequency j, from a close `guess` at λ.
+    """Return the complex log λ, for the largest eigenvalue λ of adding a run at the frequency j.
 
-    It applies Newton's method to Σ wₖ(λ - φₖ)/(λ - rφₖ) = 0, in the variable 1 - λ.
+    Newton's method takes a close `guess` at λ to the root of Σ wₖ(λ - φₖ)/(λ - rφₖ) = 0, where
+    state k has the weight wₖ and the step's tilted spectrum φₖ. The result's real part is capped at
+    its value at frequency 0, and then floored at -24.
     """
     one_minus_value = 1 - guess
     for _ in range(_NEWTON_ROUNDS):
@@ -134,9 +141,10 @@ def _log_eigenvalue(walk: Walk, j: int, guess: complex) -> complex:
 def _add_state(
     walk: Walk, survival: float, k: int, spectra: Spectrum, own: Spectrum, sums: Spectra
 ) -> None:
-    """Add state k's terms to the two `sums` over states that `geometric_sum` needs.
+    """Add state k's terms to the two rows of `sums` in place, and write 1/(1 - rsφ) to `own`.
 
-    Those are Σ wₖxₖ/(1 - rφₖ) and Σ wₖ(1 - φₖ)/(1 - rφₖ). It also writes 1/(1 - rφₖ) to `own`.
+    Row 0 gains wx/(1 - rsφ) and row 1 gains w(1 - sφ)/(1 - rsφ), at each frequency. Here w is the
+    state's weight, φ its step's spectrum, x its row `spectra`, and s is `survival`.
     """
     one_minus_phi, weight = walk.one_minus_phi[k], walk.weight[k]
     for j in range(own.size):
@@ -149,7 +157,11 @@ def _add_state(
 
 @allocating
 def geometric_sum(walk: Walk, survival: float, spectra: Spectra) -> Spectra:
-    """Return x + Bx + B²x + ..., for the `spectra` x, by the formula of Sherman and Morrison."""
+    """Return x + Bx + B²x + ... as new spectra by state and frequency, for the `spectra` x.
+
+    B adds one run: (Bx)ₖ = `survival` × φₖ(r xₖ + (1 - r) Σ wₗxₗ), where state k has the weight wₖ
+    and the step's tilted spectrum φₖ. The formula of Sherman and Morrison gives the infinite sum.
+    """
     out, sums = np.empty(spectra.shape, np.complex128), constant_spectra(2, spectra.shape[1], 0.0)
     for k in range(len(spectra)):
         _add_state(walk, survival, k, spectra[k], out[k], sums)

@@ -59,9 +59,10 @@ def needs_another_run(walk: Walk, done: int, runs: float) -> bool:
 
 @nonallocating
 def _list_moves(walk: Walk, moves: OutVector, masses_of_moves: OutVector) -> int:
-    """Write the nodes by which one step may move, highest first, and their tilted masses.
+    """List the nodes on which one step may end, highest first, and return how many there are.
 
-    Returns their number, which may be more than the `_FEW_MOVES` that were written.
+    `moves` gets their signed distances from 0 in nodes, and `masses_of_moves` their tilted masses.
+    Nodes of negligible mass are skipped. Only the first `_FEW_MOVES` are written, but all count.
     """
     nodes, count = walk.grid.nodes, 0
     for move in range(nodes - 1, -nodes - 1, -1):
@@ -88,10 +89,11 @@ def _add_moves(
     peak: OutVector,
     top: float,
 ) -> None:
-    """Convolve the tilted masses `peak` in place with one step, given as `count` moves.
+    """Convolve the tilted masses `peak`, on the nodes from 0 up, in place with one step.
 
-    `peak` has no mass above the node `top`, and what lands below 0 is left out. `padded` is scratch
-    space. Four moves at a time save loads and stores.
+    The step moves by `moves[i]` nodes with the tilted mass `masses_of_moves[i]`, for i < `count`,
+    highest first. `peak` must have no mass above the node `top`. What lands below 0 or past the
+    grid is dropped. `padded` is scratch space. Four moves at a time save loads and stores.
     """
     nodes = peak.size // 2
     for j in range(_whole_blocks(top + _BLOCK, nodes)):
@@ -122,9 +124,11 @@ def _add_run(one_minus_phi: Spectra, peak: OutMatrix) -> Floats:
 
 @allocating
 def write_recursive_peaks(walk: Walk, runs: OutVector, most_runs: float, masses: OutStack) -> None:
-    """Write the peak's tilted masses to the row of L in `masses`, for each n that `is_recursive`.
+    """Write the tilted masses of the peak max(0, W₁, ..., Wₙ) to `masses[i, DEEPEST]`, by node.
 
-    The runs are independent, and the peak counts at most the first `most_runs` of a cycle.
+    Wₖ is the walk after k independent runs, and n is `runs[i]`, capped at `most_runs`. The row is
+    that of L, but only lends its space: it holds the peak alone, without D, until L replaces it.
+    `runs` must ascend. Where n is too large for `is_recursive`, the row's values are not its peak.
     """
     nodes, done = walk.grid.nodes, 0
     moves, masses_of_moves = filled(_FEW_MOVES, 0.0), filled(_FEW_MOVES, 0.0)

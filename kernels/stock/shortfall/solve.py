@@ -41,7 +41,11 @@ _FINER_FOR_SHOCKS = 4
 def _needs_single_items(
     parameters: LotParameters, defects: DefectDistribution, lundberg: Lundberg
 ) -> bool:
-    """Return whether some bins of the defects are wide although single items matter."""
+    """Return whether the defects must be binned again, with one bin for each whole number.
+
+    That is so if items are whole, the bins' total width is above 0 and under 65,536 items, and
+    either one item moves the risk by over 2% or rare shocks split the walk.
+    """
     if not (parameters.whole_items and 0 < total_width(defects) < _MOST_ITEMS):
         return False
     if lundberg.exponent > ITEMS_MATTER:
@@ -53,9 +57,11 @@ def _needs_single_items(
 def defects_for_walk(
     yields: YieldParameters, parameters: LotParameters, autocorrelated: Autocorrelated
 ) -> tuple[DefectDistribution, Lundberg]:
-    """Return a lot's defects less its `defect_shift`, and the `Lundberg` exponent of their walk.
+    """Return the binned distribution of one run's defects, and the `Lundberg` record of its walk.
 
-    The bins and states are as fine as the requested nodes need. The lot must be stable.
+    All defects are lowered by `parameters.defect_shift` items. The bins and states are as fine as
+    the requested nodes need, with a bin for each whole number where single items matter. The
+    lowered mean must be under v.
     """
     fineness = min(max(parameters.nodes / USUAL_NODES, _COARSEST_BINS), _FINEST_BINS)
     shift = parameters.defect_shift
@@ -83,7 +89,8 @@ def defects_for_walk(
 def _never_behind(grid: Grid, count: int, states: int) -> Solution:
     """Return the `Solution`, at `count` values of n, of a walk that never rises above 0.
 
-    It is also the blank that a solver fills in.
+    D has mass 1 at node 0 in every state. All else is 0: the rows of L and Z, even at node 0, the
+    mean deficits and the flags of non-convergence. It is also the blank that a solver fills in.
     """
     masses = np.empty((count, DEFICIT + states, grid.nodes))
     for i in range(count):
@@ -106,9 +113,11 @@ def _solve_walk(
     solve_independent: SolveIndependent,
     autocorrelated: Autocorrelated,
 ) -> Solution:
-    """Return the `Solution` of one walk on one grid, at the ascending `runs`.
+    """Return a `Solution`: E[D] and the masses of L, Z and D on one grid, for each n in `runs`.
 
-    `survival` is the probability that the walk goes on after each run.
+    Only the masses that `outputs` asks for are meaningful. `runs` must ascend. `survival` is the
+    probability that the walk goes on after each run. If no run ever falls behind, D is 0 and the
+    rows of L and Z are zeros.
     """
     solution = _never_behind(grid, runs.size, defects.weight.size)
     if grid.decay_length > 0:
@@ -132,11 +141,14 @@ def solve_lot(
     solve_independent: SolveIndependent,
     autocorrelated: Autocorrelated,
 ) -> tuple[Solution, Solution]:
-    """Return two `Solution`s, main and calm, that add up to a lot's at each n in `runs`.
+    """Return two `Solution`s, main and calm, whose sum is a lot's L, Z, D and E[D] at each n.
 
-    If rare shocks force a coarse grid, the calm one holds the part without shocks, on a fine grid.
-    Otherwise it is empty. Its `mean_deficits` correct the main one's, and are also the items by
-    which the main one's masses lie too low. `runs` must ascend.
+    `runs` lists the n, and must ascend. `outputs` says which distributions are computed.
+
+    Usually the main one holds everything, and the calm one is a placeholder that adds nothing above
+    0. If shocks, rare runs that fall far behind, force a coarse grid, the calm one holds the part
+    without shocks on a fine grid, and the main one the rest. The calm one's `mean_deficits` are
+    then a correction to the main one's, and also the items by which its masses lie too low.
     """
     grid = grid_for(parameters, defects, lundberg)
     calm_bins = count_calm_bins(parameters, defects, lundberg)
@@ -209,10 +221,16 @@ def _combine_walks(
     fine: Solution,
     with_masses: bool,
 ) -> None:
-    """Change `whole` to whole - a·coarse, the part that shocks add, and `fine` to a·fine.
+    """Change `whole` and `fine` in place, so that their sum is the solution for all runs.
 
-    `coarse` and `fine` solve the walk of the `calm` runs, and a is as in this file's docstring.
-    Without `with_masses`, only the mean deficits are changed.
+    `whole` solves all runs on a coarse grid. `coarse` and `fine` solve only the `calm` runs, those
+    without a shock, on that grid and on a fine one. With `with_masses`, the masses of `whole`
+    become whole - a·coarse and those of `fine` a·fine, for a = P(D = 0 in whole) / P(D = 0 in
+    coarse). For Z, a is scaled by the calm runs' relative output, and for D by their states'
+    relative weight.
+
+    In any case, `fine` has the mean deficits of `coarse` subtracted from its own, and its flags of
+    non-convergence added. The mean deficits of `whole` stay.
     """
     calm_output = (calm.run.lot - calm.run.mean) / (calm.run.lot - defects.run.mean)
     for i in range(whole.mean_deficits.size):

@@ -57,7 +57,10 @@ _ROWS = 8  # Speed only: so many n are transformed together, and stay in the pro
 def write_power_sums(
     walk: Walk, survival: float, runs: float, sums: Spectrum, one_minus_power: Spectrum
 ) -> None:
-    """Write Σ ψᵏ over k < n to `sums`, and 1 - ψⁿ to `one_minus_power`, for ψ = survival × φ."""
+    """Write 1 + ψ + ... + ψⁿ⁻¹ to `sums` and 1 - ψⁿ to `one_minus_power`, at each frequency.
+
+    n is `runs`, and ψ is `survival` times the tilted spectrum of one independent step.
+    """
     for j in range(one_minus_power.size):
         one_minus_power[j] = (1 - survival) + scaled(survival, walk.one_minus_phi[0, j])
     sum_powers(one_minus_power, int(runs), sums)
@@ -67,9 +70,11 @@ def write_power_sums(
 
 @allocating
 def _spitzer_terms(walk: Walk, logs: Spectra, means: OutVector) -> Floats:
-    """Return the tilted masses whose spectrum is Σ cₓ(zˣ - 1), for each row -log(1 - φⁿ) of `logs`.
+    """Return, for each row of `logs`, the tilted masses whose spectrum is the log of that of D.
 
-    It also writes Σ x cₓ, the mean of each all-time maximum in items, to `means`.
+    A row of `logs` is -log(1 - φⁿ), for a step's tilted spectrum φ. With cₓ its untilted inverse
+    transform, the result's row has cₓ, tilted, at the nodes x > 0, -Σ cₓ at node 0, and zeros at
+    the negative nodes. It also writes each E[D] = Σ x cₓ, in items, to `means`.
     """
     terms = to_masses(logs)
     for i in range(means.size):
@@ -86,7 +91,11 @@ def _exponentiate_rows(terms: OutMatrix, spectra: Spectra) -> None:
 
 @allocating
 def _write_inverted_peak(walk: Walk, runs: float, peak: Spectrum) -> None:
-    """Write to `peak` the spectrum of max(0, W₁, ..., Wₙ), by Stehfest's inversion in n."""
+    """Write to `peak` the tilted spectrum of max(0, W₁, ..., Wₙ), for n = `runs`.
+
+    Wₖ is the walk after k independent runs. The result is approximate, by Stehfest's inversion of
+    the Laplace transform in n.
+    """
     logs, sums = (
         constant_spectra(STEHFEST.size, peak.size, 0.0),
         constant_spectra(2, peak.size, 0.0),
@@ -108,7 +117,11 @@ def _write_inverted_peak(walk: Walk, runs: float, peak: Spectrum) -> None:
 def write_random_time_spectrum(
     walk: Walk, deficit: Spectrum, sums: Spectrum, out: Spectrum
 ) -> None:
-    """Write n times the spectrum of Z to `out`, from that of D and the `sums` Σ φᵏ over k < n."""
+    """Write n times the tilted spectrum of Z to `out`, for independent runs.
+
+    It is the product of the spectrum `deficit` of D, the `sums` 1 + φ + ... + φⁿ⁻¹ of a step's
+    spectrum φ, and the spectrum of the shortfall within a run.
+    """
     for j in range(out.size):
         out[j] = product(product(deficit[j], sums[j]), walk.in_run[0, j])
 
@@ -117,9 +130,11 @@ def write_random_time_spectrum(
 def _write_logs(
     walk: Walk, runs: OutVector, outputs: RequiredOutputs, sums: Spectra, logs: Spectra
 ) -> None:
-    """Write a row for each n: Σ φᵏ over k < n to `sums`, and -log(1 - φⁿ) to `logs`.
+    """Write 1 + φ + ... + φⁿ⁻¹ to `sums[i]` and -log(1 - φⁿ) to `logs[i]`, for each n = `runs[i]`.
 
-    A row that no output needs is left as it is. The last row of `sums` is scratch space.
+    φ is a step's tilted spectrum times the probability that the walk goes on. Where n steps all but
+    never end above 0, `logs[i]` is left as it is, and so is `sums[i]` unless `outputs` asks for Z.
+    `sums` has one more row, which is scratch space.
     """
     one_minus_power = sums[runs.size]
     most = _DIED_AWAY / walk.decay_rate + 1 if walk.decay_rate > 0 else np.inf
@@ -140,10 +155,12 @@ def _write_spectra(
     sums: Spectra,
     spectra: Spectra,
 ) -> None:
-    """Write the spectra of the required outputs, as `write_masses` takes them, for each n.
+    """Write to `spectra` the tilted spectra of L, of Z times n, and of D, as `outputs` asks.
 
-    `parts` has a row with the spectrum of D for each n, and then one with that of the peak. `sums`
-    is from `_write_logs`.
+    Each n in `runs` gets consecutive rows, in that order. `parts` has the spectrum of D for each n
+    and then, if L is required, that of the peak max(0, W₁, ..., Wₙ) of the walk W for each n. Where
+    n is too large for the recursion, the peak's row is first overwritten by Stehfest's inversion.
+    `sums` has 1 + φ + ... + φⁿ⁻¹ for each n, for a step's spectrum φ.
     """
     first, stop = required_rows(walk, outputs)
     for i in range(runs.size):
@@ -162,9 +179,11 @@ def _write_spectra(
 
 @allocating
 def _with_peaks(terms: OutMatrix, masses: OutStack) -> Floats:
-    """Return the rows of `terms`, and under them each n's peak from the row of L in `masses`.
+    """Return a new matrix: the rows of `terms`, one for each n, and then each n's peak masses.
 
-    One transform then serves both.
+    The peak is max(0, W₁, ..., Wₙ), the walk's highest point in a cycle. Its tilted masses are read
+    from `masses[i, DEEPEST]`, which is the row for L but at this stage holds the peak, without D.
+    Only the nodes from 0 up are copied, and each row's second half is 0. One transform serves both.
     """
     both = zeros(2 * len(terms), terms.shape[1])
     for i in range(len(terms)):
@@ -177,7 +196,12 @@ def _with_peaks(terms: OutMatrix, masses: OutStack) -> Floats:
 def _solve_rows(
     walk: Walk, runs: OutVector, outputs: RequiredOutputs, masses: OutStack, means: OutVector
 ) -> None:
-    """Write the required `masses` and mean deficits of a few n, transformed together."""
+    """Write E[D] in items to `means`, and the required L, Z and D to `masses`, at each n.
+
+    The runs are independent. `masses` is by n, row and node from 0 up, and the results are
+    untilted. If L is required, its row must come in holding the tilted masses of the walk's peak
+    within a cycle, from `write_recursive_peaks`. L overwrites them.
+    """
     width, (first, stop) = walk.grid.nodes + 1, required_rows(walk, outputs)
     sums, logs = (
         np.empty((runs.size + 1, width), np.complex128),
@@ -195,7 +219,11 @@ def _solve_rows(
 
 @compiled_apart
 def solve_independent(walk: Walk, runs: OutVector, outputs: RequiredOutputs, out: Solution) -> None:
-    """Write a walk's required distributions and mean deficits to `out`, at ascending `runs`."""
+    """Fill `out` in place with the shortfall's distributions for independent runs, at each n.
+
+    For each n in the ascending `runs` it writes E[D] in items, and the untilted masses on the nodes
+    from 0 up of whichever of L, Z and D `outputs` asks for.
+    """
     if outputs.deepest:
         write_recursive_peaks(walk, runs, outputs.most_peak_runs, out.masses)
     for first in range(0, runs.size, _ROWS):

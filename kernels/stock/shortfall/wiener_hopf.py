@@ -27,7 +27,10 @@ _QUICK = 1.0  # Speed only: a cycle whose runs' decay rates sum to more needs no
 
 @allocating
 def _above_zero(spectra: Spectra) -> Floats:
-    """Return the tilted values that have these spectra, with those below node 0 set to 0."""
+    """Return the inverse transforms of tilted `spectra`, with the values at negative nodes zeroed.
+
+    Each row holds the nodes 0 to M - 1, still tilted, and then M zeros.
+    """
     values = to_masses(spectra)
     for k in range(values.shape[0]):
         below = values[k, values.shape[1] // 2 :]
@@ -38,7 +41,10 @@ def _above_zero(spectra: Spectra) -> Floats:
 
 @with_reordered_sums
 def _inner_product(first: OutMatrix, second: OutMatrix, weight: Floats) -> float:
-    """Return the inner product of two functions on the grid, weighted by state."""
+    """Return Σ weight[k] × first[k, j] × second[k, j], over the states k and the nodes j from 0 up.
+
+    Those nodes are the first half of each row. The second half is ignored.
+    """
     total = 0.0
     for k in range(first.shape[0]):
         row = 0.0
@@ -58,9 +64,12 @@ def _add_multiple(target: OutMatrix, factor: float, values: OutMatrix) -> None:
 
 @allocating
 def _preconditioned(walk: Walk, survival: float, values: OutMatrix, runs: int) -> Floats:
-    """Return `values` times I + (B + B² + ...)/n, which is about the inverse of I - Bⁿ.
+    """Return (I + (B + B² + ...)/n) applied to `values`, which is about (I - Bⁿ)⁻¹ applied to them.
 
-    Where a cycle forgets its start quickly, the values are returned as they are.
+    B is the operator that adds one run: it moves the Markov chain of states on, convolves with the
+    step X - v, and multiplies by `survival`, the probability that the walk goes on. n is `runs`.
+    `values` is tilted, by state and node, and is not changed. The result is a new matrix like it,
+    with 0 at negative nodes. If n times the walk's decay rate exceeds 1, it is `values` itself.
     """
     if runs * walk.decay_rate > _QUICK:
         return values
@@ -72,7 +81,11 @@ def _preconditioned(walk: Walk, survival: float, values: OutMatrix, runs: int) -
 
 @allocating
 def _tail_of_a_cycle(walk: Walk, survival: float, runs: int) -> Floats:
-    """Return the tilted P(Wₙ > x) for the nodes x from 0 up, given each state of the last run."""
+    """Return P(Wₙ > x) exp(tilt × x) for the sum Wₙ of n = `runs` steps, by state and node x.
+
+    Each row is conditional on the last run's state, and holds the nodes 0 to M - 1 and then M
+    zeros. It is multiplied by `survival`ⁿ, the probability that the walk lasts so long.
+    """
     start = constant_spectra(walk.weight.size, walk.grid.nodes + 1, 1.0)
     values = _above_zero(after_runs(walk, survival, start, runs))
     for k in range(values.shape[0]):
@@ -86,9 +99,12 @@ def _tail_of_a_cycle(walk: Walk, survival: float, runs: int) -> Floats:
 def all_time_maximum(
     walk: Walk, survival: float, runs: int, tolerance: float
 ) -> tuple[Spectra, bool]:
-    """Return the spectra, by state, of the all-time maximum of the walk seen every so many `runs`.
+    """Return the tilted spectra of max(0, Wₙ, W₂ₙ, ...), and whether their solver converged.
 
-    It also returns whether the residual fell to the share `tolerance` of its first value.
+    Wₖ is the walk after k runs, and n is `runs`. The walk goes on after each run with probability
+    `survival`. There is a row for each state of its first run. The maximum is distributed as the
+    stationary deficit D, given that state for the last run. The solver has converged if the norm
+    of its residual fell to `tolerance` times its first value within 80 iterations.
     """
     residual = _preconditioned(walk, survival, _tail_of_a_cycle(walk, survival, runs), runs)
     tail, error = zeros(*residual.shape), _inner_product(residual, residual, walk.weight)

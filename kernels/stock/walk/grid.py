@@ -105,7 +105,10 @@ def _fewest_nodes(parameters: LotParameters, persistence: float) -> int:
 
 @nonallocating
 def _has_atom(defects: DefectDistribution, break_even: float, behind: float) -> bool:
-    """Return whether much of the probability `behind` of falling behind lies near the top step."""
+    """Return whether over 40% of P(X > v), given as `behind`, lies at the largest step X - v.
+
+    A bin counts as lying there if its step is within 0.5% of the largest.
+    """
     most, at_top = defects.centre[defects.mass.size - 1], 0.0
     for i in range(defects.mass.size):
         at_top += defects.mass[i] * (defects.centre[i] > most - _ATOM_WIDTH * (most - break_even))
@@ -114,7 +117,10 @@ def _has_atom(defects: DefectDistribution, break_even: float, behind: float) -> 
 
 @inlined
 def _denominator(break_even: float, most: int) -> tuple[int, bool]:
-    """Return the q up to `most` that brings q·v nearest a whole number, and whether it is one."""
+    """Return the least whole q from 1 to `most` for which q·v is whole up to rounding, and True.
+
+    If there is none, return the q that brings q·v nearest a whole number, and False.
+    """
     best, least_miss, fraction = 1, 1.0, break_even % 1
     for q in range(1, most + 1):
         miss = abs(q * fraction - np.rint(q * fraction))
@@ -129,10 +135,12 @@ def _denominator(break_even: float, most: int) -> tuple[int, bool]:
 def _on_items(
     break_even: float, span: float, fewest: int, fewest_if_inexact: int
 ) -> tuple[int, int, float]:
-    """Return the `nodes`, `nodes_per_item` and `break_even_offset` of a grid of whole items.
+    """Return the size of a grid on whose nodes all whole numbers lie, and how far it misses v.
 
-    The grid spans at least `span` items. v lies on a node too, if that takes at most a few times
-    the `fewest` nodes.
+    The results are the nodes above 0, the nodes per item, and v less its nearest node, in nodes.
+    The grid spans at least `span` items. v lies on a node too, with an offset of 0, if that takes
+    at most four times the `fewest` nodes. Otherwise the grid has at least twice the `fewest` nodes
+    and at least `fewest_if_inexact`, up to the limit `MOST_NODES`.
     """
     most = min(_MOST_GROWTH * fewest, MOST_NODES)  # or the grid would fall short of its span
     denominator, exact = _denominator(break_even, max(int(most / span), 1))
@@ -145,9 +153,11 @@ def _on_items(
 
 @nonallocating
 def grid_for(parameters: LotParameters, defects: DefectDistribution, lundberg: Lundberg) -> Grid:
-    """Return the `Grid` for a lot's walk, or `NO_GRID` if no run ever falls behind.
+    """Return the `Grid` for a lot's walk: its nodes, their spacing in items, and its tilt.
 
-    It has more nodes than were requested if steps are short, or if whole items need them.
+    It spans a multiple of the decay length 1/γ, for the Lundberg exponent γ. It has more nodes than
+    requested if steps are short or whole items must lie on nodes. Autocorrelated runs start from
+    half as many. If no run ever falls behind demand, it is the placeholder `NO_GRID`.
     """
     if lundberg.exponent == 0:
         return NO_GRID

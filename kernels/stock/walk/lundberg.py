@@ -42,7 +42,10 @@ class Lundberg(NamedTuple):
 def _generating_function(
     mass: OutVector, centre: OutVector, break_even: float, exponent: float
 ) -> tuple[float, float]:
-    """Return E exp(γ(X - v)) - 1 and its derivative in γ, for X with these masses and centres."""
+    """Return E exp(γ(X - v)) - 1 and its derivative in γ, at γ = `exponent` and v = `break_even`.
+
+    X takes the value `centre[i]` with probability `mass[i]`.
+    """
     total = slope = 0.0
     for i in range(mass.size):
         step = centre[i] - break_even
@@ -55,7 +58,11 @@ def _generating_function(
 
 @nonallocating
 def steps_up(defects: DefectDistribution, break_even: float, first_bin: int) -> tuple[float, float]:
-    """Return P(X > v) and E(X - v)₊² / E(X - v)₊, counting only the bins from `first_bin` on."""
+    """Return P(X > v) and the size-biased mean step up E(X - v)₊² / E(X - v)₊, in items.
+
+    Only the bins from index `first_bin` on count, each at its centre, and their masses are not
+    rescaled. Both results are 0 if none of them lies above v.
+    """
     probability = mean = square = 0.0
     for i in range(first_bin, defects.mass.size):
         mass, step = defects.mass[i], defects.centre[i] - break_even
@@ -70,9 +77,12 @@ def steps_up(defects: DefectDistribution, break_even: float, first_bin: int) -> 
 def lundberg_of(
     defects: DefectDistribution, break_even: float, autocorrelated: Autocorrelated
 ) -> Lundberg:
-    """Return the walk's `Lundberg` exponent and step sizes. The mean defects must be under v.
+    """Return the `Lundberg` record of the walk whose steps are X - v. E[X] must be under v.
 
-    It applies Newton's method to log E exp(γ(X - v)) / γ, from the diffusion approximation 2d/σ².
+    It holds the exponent γ per item, the mean step under the tilt exp(γx), the size-biased mean
+    step up, and P(X > v). γ solves E exp(γ(X - v)) = 1 to a few percent, by Newton's method, and
+    is lower for autocorrelated runs. It is capped at 4, or less if the largest step is long. It
+    is 0 if P(X > v) is under 1e-14.
     """
     behind, typical_rise = steps_up(defects, break_even, 0)
     if behind < _NEVER:
@@ -102,9 +112,10 @@ def lundberg_of(
 def _autocorrelated_exponent(
     defects: DefectDistribution, break_even: float, independent: float
 ) -> float:
-    """Return γ for autocorrelated runs, by bisection below its value for `independent` ones.
+    """Return the Lundberg exponent γ of autocorrelated runs, per item, to a few percent.
 
-    With mₖ = E exp(γ(X - v)) in state k, Σ wₖ(1 - mₖ)/(1 - r mₖ) is positive below γ.
+    It bisects between 0 and `independent`, the exponent of independent runs. With wₖ the weight of
+    state k and mₖ = E exp(γ(X - v)) in it, Σ wₖ(1 - mₖ)/(1 - r mₖ) is positive below γ.
     """
     low, high = 0.0, independent
     grown = np.empty(defects.mass.size)

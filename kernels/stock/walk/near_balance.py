@@ -26,10 +26,12 @@ _SURE_SHARE = 0.9
 def _excess_variance(
     weight: OutVector, offsets: OutVector, variances: OutVector, surplus: float, factor: float
 ) -> float:
-    """Return the variance that the grid adds beyond what can be taken back, after shrinking.
+    """Return the variance, in nodes², by which binning must exceed a step's true variance.
 
-    All is in nodes. Each state has its mean's offset from the common mean, and its own variance.
-    `factor` is c, and `surplus` is d.
+    A step whose mean lies the fraction f between two nodes has a variance of at least f(1 - f) on
+    the grid. The result is the excess of that over the state's own variance, or 0, averaged over
+    the states by `weight`, after all steps are shrunk towards their common mean by `factor`.
+    `offsets` are the states' means less the common one, and `surplus` is v - E[X], both in nodes.
     """
     total = 0.0
     for k in range(weight.size):
@@ -42,9 +44,11 @@ def _excess_variance(
 def shrunk_to_true_variance(
     defects: DefectDistribution, break_even: float, grid: Grid
 ) -> DefectDistribution:
-    """Return the defects shrunk towards their mean, so that on the grid their variance is right.
+    """Return the defects shrunk towards their mean, to offset the variance that the grid adds.
 
-    They are returned as they are if the grid adds little to the long-run variance.
+    The bins' distances from the mean and their widths are multiplied by one factor under 1, at
+    which the binned walk has its true long-run variance. The masses and the moments in `run` stay.
+    `defects` is never changed, and is itself returned if the grid adds little variance.
     """
     run, centre, width, mass, mass_given_state, weight, persistence = defects
     offsets, variances = filled(weight.size, 0.0), filled(weight.size, 0.0)

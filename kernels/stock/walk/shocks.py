@@ -37,10 +37,11 @@ _OVERSHOOT = 0.583  # Derived (Siegmund): by so many deviations a normal walk ov
 
 @nonallocating
 def _first_bin_past_the_bulk(defects: DefectDistribution, break_even: float, first: int) -> int:
-    """Return the bin, from `first` on, at which the tail of the usual runs gives way to shocks.
+    """Return the index of the first bin of shocks, the rare large steps, from `first` on.
 
-    That tail may outweigh the shocks. It ends where the mean excess is nearly largest: the distance
-    from a bin's step up to the typical rise of all bins from it on.
+    The tail of the usual runs may outweigh the shocks, and ends where the mean excess is nearly
+    largest. So this is the lowest bin whose mean excess is at least 90% of that of every later one.
+    A bin's mean excess is the size-biased mean of the steps X - v from it on, less its own step.
     """
     found = first
     mean = square = largest = 0.0
@@ -58,7 +59,12 @@ def _first_bin_past_the_bulk(defects: DefectDistribution, break_even: float, fir
 def count_calm_bins(
     parameters: LotParameters, defects: DefectDistribution, lundberg: Lundberg
 ) -> int:
-    """Return how many bins lie below the shocks, or all bins if the walk needs no splitting."""
+    """Return how many leading bins of the defects are calm, and so the index of the first shock.
+
+    Shocks are rare runs that fall far behind demand. All bins count as calm if no run falls behind,
+    if shocks have a probability of 5% or more, or if a calm run's mean gain on demand is at least
+    1/16 of the grid's span. One grid then serves all runs.
+    """
     bins, break_even = defects.mass.size, parameters.break_even
     if lundberg.exponent == 0:
         return bins
@@ -87,9 +93,10 @@ def count_calm_bins(
 def resolves_shocks(
     parameters: LotParameters, defects: DefectDistribution, calm_bins: int, grid: Grid
 ) -> bool:
-    """Return whether shocks span enough of the grid's nodes for the walk to be split.
+    """Return whether a typical shock spans at least 8 nodes of the grid, as a split walk needs.
 
-    A spell of shocks counts as one large shock.
+    That is the size-biased mean step X - v of the bins from `calm_bins` on. For autocorrelated runs
+    it is lengthened as the long-run deviation is, since a spell of shocks acts as one large shock.
     """
     shock = steps_up(defects, parameters.break_even, calm_bins)[1]
     lengthened = shock * np.sqrt(1 + autocorrelation_of(defects.persistence).factor_limit)
@@ -98,10 +105,12 @@ def resolves_shocks(
 
 @nonallocating
 def unresolved_deficit(defects: DefectDistribution, break_even: float, grid: Grid) -> float:
-    """Return about the most mean deficit, in items, that a grid misses within spells of one state.
+    """Return an estimate of how much of E[D], in items, a grid may miss by being too coarse.
 
-    Siegmund's approximation gives the deficit that each state runs up on its own. On a grid, a walk
-    overshoots each barrier by half a node instead.
+    Each state whose mean defects are under v runs up a deficit of its own, by Siegmund's
+    approximation. The result sums those by the states' weights, each capped at what the grid can
+    lose: half a node less the walk's true overshoot, and at least a tenth of a node. It is 0 if
+    every step ends on a node.
     """
     if is_exact(grid):
         return 0.0
@@ -121,10 +130,13 @@ def unresolved_deficit(defects: DefectDistribution, break_even: float, grid: Gri
 def _write_calm(
     defects: DefectDistribution, mass: OutVector, mass_given_state: OutMatrix, weight: OutVector
 ) -> tuple[Run, float, float]:
-    """Write the masses and the states' weights given that a run is calm, in the first bins.
+    """Write the distribution of the defects given that a run is calm, and return three summaries.
 
-    Returns a calm run's moments, the probability that a run is calm, and that probability for a
-    run in the same state as a calm one.
+    A run is calm if it lies in the first `mass.size` bins. `mass` gets those bins' probabilities,
+    `mass_given_state` the same by state and bin, and `weight` the states' probabilities.
+
+    Returns a calm run's moments as a `Run`, the probability that a run is calm, and the probability
+    that a second run is calm too if it keeps a calm run's state.
     """
     total = mean = square = again = 0.0
     for k in range(weight.size):
@@ -151,7 +163,11 @@ def _write_calm(
 
 @allocating
 def given_calm(defects: DefectDistribution, calm_bins: int) -> tuple[DefectDistribution, float]:
-    """Return the defects of a calm run, and the probability that the run after it is calm too."""
+    """Return the defects' distribution given a calm run, and P(next run is calm | this one is).
+
+    A run is calm if it lies in the first `calm_bins` bins. The distribution has only those bins,
+    and its states' weights and persistence are conditional on calm runs too.
+    """
     states, persistence = defects.weight.size, defects.persistence
     mass, weight = filled(calm_bins, 0.0), filled(states, 0.0)
     mass_given_state = zeros(states, calm_bins)
@@ -167,13 +183,15 @@ def given_calm(defects: DefectDistribution, calm_bins: int) -> tuple[DefectDistr
 def placement_of_shocks(
     parameters: LotParameters, defects: DefectDistribution, calm: DefectDistribution, spacing: float
 ) -> StepPlacement:
-    """Return the `StepPlacement` of a split walk on its coarse grid, given its `calm` runs.
+    """Return the `StepPlacement` of calm runs and shocks on a coarse grid of `spacing` items.
+
+    It gives the number of `calm` bins, and the defects that count as a step of 0: a little under v
+    for a calm run and a little over v for a shock, so that the mean step stays.
 
     A calm run that gains less than a node has too much variance on the grid, by some e. To a shock
-    that is being paid off, that is like being larger by e/2d. So the shocks are made smaller by as
-    much, and the calm runs larger, so that the mean stays. Shocks that follow each other in a spell
-    are paid off as one, and so split that amount: by the ratio of their variance to their long-run
-    variance.
+    that is being paid off, that is like being larger by e/2d, for a calm run's mean gain d. So the
+    shocks are made smaller by as much. Shocks that follow each other in a spell are paid off as
+    one, and so split that amount: by the ratio of their variance to their long-run variance.
     """
     break_even = parameters.break_even
     excess = shock_mass = shock_steps = repeated_steps = 0.0

@@ -62,9 +62,11 @@ class StepPlacement(NamedTuple):
 def plain_placement(
     parameters: LotParameters, defects: DefectDistribution, grid: Grid
 ) -> StepPlacement:
-    """Return the `StepPlacement` of a walk that is not split: all bins are calm.
+    """Return the `StepPlacement` that bins every run as the step X - v, with none as a shock.
 
-    For independent runs the variance scale is 2d/γ, which keeps rare shocks from being thinned.
+    Its `variance_scale`, in items², is 2(v - E[X])/γ for independent runs and the Lundberg exponent
+    γ, and 0 for autocorrelated ones. That keeps the correction for binning from thinning rare
+    large steps.
     """
     break_even, scale = parameters.break_even, 0.0
     if defects.weight.size == 1:
@@ -82,7 +84,12 @@ def build_walk(
     with_in_run: bool,
     autocorrelated: Autocorrelated,
 ) -> Walk:
-    """Return the `Walk` of these defects on a grid. Its `in_run` is empty unless `with_in_run`."""
+    """Return the `Walk` of the steps X - v on a grid: their tilted spectra, a row for each state.
+
+    It holds 1 - φ, for the spectrum φ of one step. With `with_in_run`, its `in_run` holds the
+    spectra of the shortfall since a run's start, and otherwise no rows. `survival`, the probability
+    that the walk goes on after each run, is stored but not applied to the spectra.
+    """
     states = defects.weight.size
     untilt, differences = _untilt_of(grid), new_differences(grid.nodes)
     masses, means = zeros(2 * states if with_in_run else states, 2 * grid.nodes), np.empty(states)
@@ -128,7 +135,11 @@ def has_decayed(walk: Walk, runs: float) -> bool:
 
 @nonallocating
 def tilt_and_wrap(masses: OutMatrix, untilt: OutVector) -> None:
-    """Tilt rows of masses on the nodes from -M up, and move node 0 to index 0 for a transform."""
+    """Multiply each row of `masses` in place by exp(tilt × node), and swap its two halves.
+
+    A row comes in the order of the nodes -M to M - 1. It leaves as a Fourier transform takes it:
+    0 to M - 1, then -M to -1. `untilt` holds exp(-tilt × node) for the nodes 0 to M.
+    """
     nodes = untilt.size - 1
     for k in range(masses.shape[0]):
         below, above = masses[k, :nodes], masses[k, nodes:]
@@ -140,7 +151,9 @@ def tilt_and_wrap(masses: OutMatrix, untilt: OutVector) -> None:
 def floor_at_zero(tilted: OutVector, untilt: OutVector, total: float) -> float:
     """Turn the tilted masses of W into those of max(W, 0) in place, and return its mean in nodes.
 
-    The mass on node 0 becomes whatever brings the untilted masses to the `total`.
+    `tilted` holds the nodes 0 to M - 1, then -M to -1, and times `untilt` gives the true masses.
+    The negative nodes are zeroed, and node 0 gets whatever makes the true masses sum to `total`.
+    The mean is Σ node × true mass, and is not divided by `total`.
     """
     below, tilted[0] = tilted[untilt.size - 1 :], 0.0
     mass = mean = 0.0
@@ -172,9 +185,11 @@ def _bin_steps(
     spacing: float,
     differences: OutVector,
 ) -> tuple[float, float]:
-    """Add one state's `bins`, a half-open range, to the `differences` as steps X - `origin`.
+    """Bin the steps X - `origin` of one state onto a grid, adding them to `differences` in place.
 
-    Returns their total mass, and the variance in nodes² that linear binning adds.
+    Returns the probability of those steps given the state, and the variance that linear binning
+    adds, in nodes² and weighted by that probability. `bins` is the half-open range of the defects'
+    bins to take. `differences` holds each node's mass less that of the node above.
     """
     total = added = 0.0
     for i in range(bins[0], bins[1]):
@@ -195,14 +210,14 @@ def _write_one_minus_phi(
     differences: OutVector,
     out: OutVector,
 ) -> None:
-    """Write to `out`, which holds zeros, the masses whose spectrum is 1 - φ in one state.
+    """Write to `out` a unit mass at node 0 less the masses of the step X - v in one state.
 
-    Those are minus the step's masses, and on node 0 the probability of leaving it. `differences`
-    is scratch space.
+    Their spectrum is 1 - φ, for the step's spectrum φ. `out` must hold zeros, and is untilted, over
+    the nodes -M to M - 1. `placement` gives the v to use. `differences` is zeroed scratch space.
 
     Linear binning adds variance, which near a balance with demand would swamp the true one. So a
-    little of the calm mass moves to its mean: enough to take that back, or less where the
-    placement's `variance_scale` is larger.
+    little of the calm mass, that of the runs that are not shocks, moves to its mean: enough to take
+    that back, or less where the placement's `variance_scale` is larger.
     """
     zero = out.size // 2
     probability, mean, variance = moments_given_state(defects, state, placement.calm_bins)
@@ -249,9 +264,13 @@ def _write_in_run(
 ) -> None:
     """Add to `out` the masses of the shortfall since a run's start, at a random good item.
 
+    They are for one state, untilted, over the nodes -M to M - 1. Each run is spread evenly from 0
+    to the shortfall at its end, and weighted by its good items over the mean of all states. On a
+    grid of whole items, a run that ends behind does so by at least two nodes. `differences` is
+    zeroed scratch space.
+
     Demand takes the stock back down through every height that a run lifts it through. So time is
-    spread over the heights as good items are: evenly along each run. `differences` is scratch
-    space.
+    spread over the heights as good items are: evenly along each run.
     """
     lot, mean, _, _ = defects.run
     for i in range(defects.mass.size):
@@ -265,7 +284,10 @@ def _write_in_run(
 
 @nonallocating
 def _shift_down(grid: Grid, nodes: float, one_minus_phi: Spectrum) -> None:
-    """Change 1 - φ in place to that of a step that is lower by so many nodes, whole or not."""
+    """Change 1 - φ in place, for a step's tilted spectrum φ, to that of the step less `nodes`.
+
+    `nodes` is a distance in grid spacings, and need not be whole.
+    """
     grown = np.expm1(-grid.tilt * nodes)
     for j in range(grid.nodes + 1):
         half = 0.5 * np.pi * j / grid.nodes * nodes
@@ -277,9 +299,10 @@ def _shift_down(grid: Grid, nodes: float, one_minus_phi: Spectrum) -> None:
 def _decay_rate(
     one_minus_phi: Spectra, weight: OutVector, persistence: float, autocorrelated: Autocorrelated
 ) -> float:
-    """Return -log λ, for the largest eigenvalue λ of one tilted step at frequency 0.
+    """Return the rate per run, -log λ, at which the total tilted mass of a sum of steps decays.
 
-    For independent runs λ is φ. Otherwise it solves Σ wₖ(λ - φₖ)/(λ - rφₖ) = 0, by bisection.
+    With φₖ the tilted spectrum of a step in state k at frequency 0, λ is φ₀ for independent runs.
+    Otherwise it is the largest root of Σ weightₖ(λ - φₖ)/(λ - rφₖ) = 0, found by bisection.
     """
     if autocorrelated is not None and persistence > 0:
         low, high = np.inf, np.inf  # of 1 - λ
