@@ -1,10 +1,18 @@
-"""Seeded random plants of real size, with correlated runs, and three that are known to be slow."""
+"""Seeded random plants of real size, with correlated runs, and three that are known to be slow.
 
+As a program, it times their searches. Its argument is the number of random plants.
+"""
+
+import functools
+import sys
+import warnings
 from typing import Any
 
 import numpy as np
 
 import epqsweep as eq
+
+from .timing import duration, peak_memory, table, timed
 
 COSTLY_RULES = ("exact", "safety-stock", "fill-rate", "backorder")
 
@@ -87,3 +95,26 @@ SLOW_PLANTS = {
         "exact",
     ),
 }
+
+
+def search(name: str, study: eq.Study) -> tuple[object, ...]:
+    """Return a table's row: one search's time, the peak memory so far, and the policy found."""
+    seconds, best = timed(functools.partial(eq.optimize, study))
+    policy = (f"{best[key].item():.10g}" for key in ("n", "lot_size", "profit"))
+    memory, stopped = f"{peak_memory() / 1e6:.0f} MB", "yes" if best["on_boundary"] else ""
+    return name, study.service, duration(seconds), memory, *policy, stopped
+
+
+def main(plants: int) -> None:
+    warnings.filterwarnings("ignore", ".* has no effect under")  # each plant has every rule's input
+    for rule in COSTLY_RULES:  # to compile the kernels
+        eq.optimize(random_plant(1).replace(service=rule, n=[1, 2], lot_size=[1000, 5000]))
+    studies = list(SLOW_PLANTS.items())
+    for seed in range(plants):
+        studies += [(str(seed), random_plant(seed).replace(service=x)) for x in COSTLY_RULES]
+    header = "Plant | Rule | Time | Memory | n | Lot | Profit | Stopped at a limit"
+    table(header, (search(name, study) for name, study in studies))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

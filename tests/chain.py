@@ -75,7 +75,9 @@ class Chain:
 
     def _after_a_run(self, spectra):
         spectra = spectra * self.run
-        return self.persistence * spectra + (1 - self.persistence) * self.weight[:, None] * spectra.sum(axis=0)
+        return self.persistence * spectra + (1 - self.persistence) * self.weight[
+            :, None
+        ] * spectra.sum(axis=0)
 
     def _from_the_bottom(self, spectra):
         return np.roll(fft.irfft(spectra, self.points), self.below, axis=-1)

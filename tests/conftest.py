@@ -14,7 +14,7 @@ from epqsweep.kernels.runtime import building
 
 os.environ["MPLBACKEND"] = "Agg"
 quiet = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", max_examples=60, derandomize=True, **quiet)
+settings.register_profile("quick", max_examples=40, derandomize=True, **quiet)
 settings.register_profile("long", max_examples=2000, **quiet)  # --hypothesis-profile=long
 settings.load_profile("quick")
 

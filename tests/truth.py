@@ -170,7 +170,9 @@ def latent_states(yields, lot, count=40):
         before, after = yields.in_control_defect_rate, yields.out_of_control_defect_rate
         early, late = (stats.binom.pmf(counts, counts[:, None], rate) for rate in (before, after))
         distributions = [np.convolve(early[good], late[lot - good])[: lot + 1] for good in counts]
-        return yields.theta**counts * np.where(counts < lot, 1 - yields.theta, 1), np.array(distributions)
+        return yields.theta**counts * np.where(counts < lot, 1 - yields.theta, 1), np.array(
+            distributions
+        )
     p, rho = yields.defect_rate, yields.rho
     if yields.distribution == "common-shock" or rho in (0, 1) or p == 0:
         rates, weights = np.array([0, p, 1]), np.array([rho * (1 - p), 1 - rho, rho * p])
@@ -211,7 +213,9 @@ def shortages(case, most_runs, lot):
     distributions = reworked(np.array(distributions), case.plant.rework_share)
     joint, risks = weights[:, None], []
     for n in range(1, most_runs + 1):
-        joint = np.array([np.convolve(row, one) for row, one in zip(joint, distributions, strict=True)])
+        joint = np.array(
+            [np.convolve(row, one) for row, one in zip(joint, distributions, strict=True)]
+        )
         allowed = math.floor(n * (lot / alpha * (alpha - beta) - t * beta))
         risks.append(joint[:, max(allowed + 1, 0) :].sum())
         joint = persistence * joint + (1 - persistence) * weights[:, None] * joint.sum(axis=0)

@@ -48,7 +48,7 @@ def _add_point(differences: OutVector, position: float, mass: float) -> float:
     """Split a point mass between the two nodes around `position`, adding to `differences` in place.
 
     Returns the mass times the variance that this adds, in nodes². `position` is in nodes, and
-    `differences` holds each node's mass less that of the node above.
+    `differences` holds each node's mass less that of the node above, with node 0 in the middle.
     """
     node = np.floor(position)
     fraction, index = position - node, np.uint64(node + (differences.size // 2 - 1))

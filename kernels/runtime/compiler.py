@@ -109,7 +109,8 @@ def pointer_to(function: Callable[..., None]) -> object:
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Return an entry point from Python, which is compiled on first use for its annotated types.
 
-    It is compiled anew for each combination of its `CompileFlag` arguments.
+    It is compiled anew for each pattern of None and not None among its `CompileFlag` arguments, so
+    False counts as set. They must be passed by position.
     """
 
     @functools.wraps(function)

@@ -74,7 +74,8 @@ def control_moments(yields: YieldParameters, lot: float) -> tuple[float, float, 
 def moments(yields: YieldParameters, lot: float) -> Run:
     """Return a `Run`: the lot, and its defects' mean, variance and latent variance.
 
-    These are (20) and (21). The last is Var E[X | G], where G counts the items made in control.
+    These are the paper's (20) and (21). The last is Var E[X | G], where G counts the items made in
+    control.
     """
     early_rate, late_rate = yields.in_control_rate, yields.out_of_control_rate
     in_control, out_of_control, control_variance = control_moments(yields, lot)

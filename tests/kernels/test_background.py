@@ -18,7 +18,7 @@ from epqsweep.kernels.runtime import background, building, cache
 STARTING = """
 import os, pathlib, sys
 from epqsweep.kernels.runtime import background, building
-from epqsweep.kernels.runtime.building import build_of, compile_aside, machine_code
+from epqsweep.kernels.runtime.building import build_of, compile_in_background, machine_code
 from epqsweep.kernels.stock.policies.measure import measure_stock
 from epqsweep.kernels.yields.moments import fill_lots
 background.cores = lambda: 2
@@ -39,7 +39,7 @@ def test_it_fills_the_cache_and_runs_none_of_the_users_files(tmp_path):
     script = """
 usual = sys.path
 sys.path = ["", ".", os.getcwd(), pathlib.Path("odd"), *usual]
-compile_aside([build_of(fill_lots)], [])
+compile_in_background([build_of(fill_lots)], [])
 sys.path = usual
 print(sum(machine_code(build_of(fill_lots)).stats.cache_hits.values()))
 """
@@ -50,7 +50,7 @@ print(sum(machine_code(build_of(fill_lots)).stats.cache_hits.values()))
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_it_ends_with_its_parent(tmp_path, name):
-    script = "compile_aside([build_of(measure_stock, True, True)], []); print(flush=True); input()"
+    script = "compile_in_background([build_of(measure_stock, True, True)], []); print(flush=True); input()"
     with started(script, tmp_path) as parent:
         parent.stdout.readline()
         (child,) = psutil.Process(parent.pid).children()
@@ -74,7 +74,7 @@ def processes(monkeypatch):
     monkeypatch.setattr(cache, "is_sealed", lambda _: False)
     monkeypatch.setattr(background, "cores", lambda: 2)
     monkeypatch.setattr(background, "_enabled", type(background._enabled)())
-    monkeypatch.setattr(building, "_aside", {})
+    monkeypatch.setattr(building, "_in_background", {})
     monkeypatch.setattr(subprocess, "Popen", lambda command, **_: commands.append(command))
     return commands
 

@@ -8,6 +8,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numba
 import pytest
 import truth
 import xarray as xr
@@ -25,6 +26,17 @@ print(round(eq.assess(case, n=6, lot_size=79)["profit"].item(), 3))
 def start(**environment):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-c", PROFIT], env=os.environ | environment, **pipes)
+
+
+@pytest.mark.skipif(bool(numba.config.DISABLE_JIT), reason="needs the compiler")
+def test_a_callee_does_not_inherit_fast_math_from_its_first_caller():
+    """Or its last digits would depend on the order in which kernels are compiled."""
+
+    @compiler.nonallocating
+    def cancelled(value):
+        return (value + 1e17) - 1e17
+
+    assert numba.njit(fastmath=True)(lambda value: cancelled(value))(1.0) == 0
 
 
 def test_threads_compute_and_write_at_once(tmp_path):

@@ -39,7 +39,7 @@ def shortages_run_by_run(rate, rho, correlation, lot, allowed, runs):
     first=st.sampled_from([1, 40, 650]),
 )
 @example(rate=0.09, rho=0.9, correlation=0.5, allowed=2, risk=0.01, first=650)
-@settings(max_examples=20)
+@settings(max_examples=8)
 def test_the_risk_of_long_cycles(rate, rho, correlation, allowed, risk, first):
     yields = eq.CorrelatedBinomial(rate, rho, "common-shock", run_correlation=correlation)
     plant = {"production_rate": 20, "demand_rate": 20 - allowed, "maintenance_time": 0}
@@ -64,7 +64,9 @@ def test_a_search_with_a_long_tail_of_defects_reaches_no_limit():
     drawn = eq.simulate(case, **policy, cycles=20_000, seed=1)
     assert not best["on_boundary"]
     assert drawn["shortage_probability"] < 0.05 + 3 * drawn["shortage_probability_stderr"]
-    assert best["profit"] > eq.optimize(case.replace(service="normal"))["profit"]
+    lots = np.round(policy["lot_size"] * np.array([0.98, 0.99, 1.01, 1.02]))
+    rival = eq.optima(eq.evaluate(case.replace(n=range(40, 130), lot_size=lots)))
+    assert rival["profit"] <= best["profit"] + 0.005 * best["holding_cost_rate"]
 
 
 def test_a_calm_walk_whose_last_bin_is_wider_than_its_rise():

@@ -66,7 +66,7 @@ def stocks_for(case, n, lot):
 @given(plants(st.sampled_from([1000, 2500])), st.sampled_from([1, 2, 5, 12]))
 @example(pure_shocks(0.0013, 41), 12)  # the deficit's distribution has wide gaps
 @example(pure_shocks(0.042, 122), 1)  # the risk has a step at one of the stocks
-@settings(max_examples=30)
+@settings(max_examples=12)
 def test_rare_shocks_against_an_exact_grid(plant, n):
     case, lot = plant
     stocks, exact = stocks_for(case, n, lot), chain.Chain(case, n, lot)

@@ -189,3 +189,8 @@ def test_an_almost_flat_profit_is_searched_to_the_end_within_300_boxes(monkeypat
     )  # fmt: skip
     monkeypatch.setattr("epqsweep.kernels.stock.search.branch_and_bound._MOST_BOXES", 300)
     assert not eq.optimize(case)["on_boundary"]
+
+
+def test_a_search_whose_lots_lie_past_its_limit_says_so():
+    case = truth.scaled(truth.study(inventory="exact", service="safety-stock"), 1e11)
+    assert eq.optimize(case)["on_boundary"]

@@ -272,7 +272,7 @@ class StockSearch:
         A scenario's box k spans the positions 2ᵏ - 1 to 2ᵏ⁺¹ - 2 on the axis of lots, so each has
         twice as many positions as the one before. Each has all n, an infinite bound and a rough
         grid. The last box may overrun the axis. Without an axis of lots, it starts at
-        `LARGEST_LOT`.
+        `LARGEST_LOT` and stands for all larger lots.
         """
         doublings = int(self.incumbents.lots.size or LARGEST_LOT).bit_length()
         boxes = np.zeros((self.table.shape[1], doublings, len(BOX)))

@@ -106,7 +106,7 @@ def bound_by_moments(
         plant, yields = read_plant(table, scenario), read_yields(table, scenario)
         axes = axes_for(plant, runs, sizes)
         row[BOX.bound] = row[BOX.guessed_profit] = -np.inf
-        past_the_limit = box.first_lot > axes.last_lot and not axes.is_bounded
+        past_the_limit = box.first_lot >= axes.last_lot and not axes.is_bounded
         last = np.inf if past_the_limit else min(box.last_lot, axes.last_lot)
         smallest = first_lot_position(plant, axes)
         box = with_lots(box, max(box.first_lot, smallest), last)

@@ -212,7 +212,7 @@ def _error_of_spacing(outcomes: Floats, rule: int, targets: Floats) -> Floats:
 
 
 def _error_between_shocks(outcomes: Floats, rule: int, targets: Floats, most: Floats) -> Floats:
-    """Return the items by which the stock's cost may be too high on a grid made for rare shocks.
+    """Return by how much a grid made for rare shocks may overstate the stock's cost, in items.
 
     A shock is a run that falls far behind demand. It makes nodes so wide that the other runs stay
     within one, which shows at R = 0. Under a limit on the risk or fill rate, the error is the

@@ -229,8 +229,8 @@ def _combine_walks(
     coarse). For Z, a is scaled by the calm runs' relative output, and for D by their states'
     relative weight.
 
-    In any case, `fine` has the mean deficits of `coarse` subtracted from its own, and its flags of
-    non-convergence added. The mean deficits of `whole` stay.
+    In any case, `fine` has the mean deficits of `coarse` subtracted from its own, and the
+    `unconverged` flags of `coarse` added. The mean deficits of `whole` stay.
     """
     calm_output = (calm.run.lot - calm.run.mean) / (calm.run.lot - defects.run.mean)
     for i in range(whole.mean_deficits.size):

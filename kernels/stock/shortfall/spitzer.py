@@ -167,8 +167,9 @@ def _write_spectra(
         row, deficit = i * (stop - first) - first, parts[i]
         if first == DEEPEST:
             peak = parts[runs.size + i]
-            if not is_recursive(walk, min(runs[i], outputs.most_peak_runs)):
-                _write_inverted_peak(walk, runs[i], peak)
+            peak_runs = min(runs[i], outputs.most_peak_runs)
+            if not is_recursive(walk, peak_runs):
+                _write_inverted_peak(walk, peak_runs, peak)
             for j in range(deficit.size):
                 spectra[row + DEEPEST, j] = product(deficit[j], peak[j])
         if stop > RANDOM_TIME:

@@ -133,7 +133,8 @@ def _write_calm(
     """Write the distribution of the defects given that a run is calm, and return three summaries.
 
     A run is calm if it lies in the first `mass.size` bins. `mass` gets those bins' probabilities,
-    `mass_given_state` the same by state and bin, and `weight` the states' probabilities.
+    `mass_given_state` those given each state, and `weight` the states' probabilities. The `Run`
+    leaves the latent variance at 0.
 
     Returns a calm run's moments as a `Run`, the probability that a run is calm, and the probability
     that a second run is calm too if it keeps a calm run's state.

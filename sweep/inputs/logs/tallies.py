@@ -45,6 +45,10 @@ def tallies_in(
         values, names[column] = numbers[column], quoted(table.headers[column])
         if column in rates:
             items = tallies[size]
+            assert size is not None
+            for row in np.flatnonzero(np.isnan(items) & (values > 0) & (column != good))[:1]:
+                problem = f"The cell is empty, but {names[column]} has a rate. Fill it in."
+                raise table.error(row, size, f"{problem} Or delete the row, if nothing was made.")
             if column == main and not unit:
                 _refuse_count_or_percent(table, column, values, items)
             fractions, kind = _fractions(

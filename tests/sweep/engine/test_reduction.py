@@ -29,7 +29,20 @@ def lattice():
         lambda x: x.chunk(rho=3),
         lambda x: x.stack(case=["price", "rho"]),
     ],
-    ids=['whole', 'one rho', 'one n', 'one T', 'one cell', 'unsorted subsets', 'transposed', 'masked', 'feasible edited', 'pointwise', 'chunked', 'stacked'],
+    ids=[
+        "whole",
+        "one rho",
+        "one n",
+        "one T",
+        "one cell",
+        "unsorted subsets",
+        "transposed",
+        "masked",
+        "feasible edited",
+        "pointwise",
+        "chunked",
+        "stacked",
+    ],
 )
 def test_any_slice(lattice, narrow):
     part = narrow(lattice)

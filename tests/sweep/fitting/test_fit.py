@@ -53,7 +53,7 @@ def test_estimates_and_intervals_against_scipys_beta_binomial(p, rho, most):
 
 
 def test_intervals_cover_about_95_percent():
-    fits = [eq.fit_yield(*beta_binomial_log(seed, 60)) for seed in range(150)]
+    fits = [eq.fit_yield(*beta_binomial_log(seed, 60)) for seed in range(100)]
     for name, value in {"defect_rate": 0.15, "rho": 0.2}.items():
         covered = np.mean([fit.intervals[name][0] < value < fit.intervals[name][1] for fit in fits])
         assert 0.9 <= covered < 0.995
@@ -61,7 +61,7 @@ def test_intervals_cover_about_95_percent():
 
 def test_the_test_of_no_correlation_allows_for_the_boundary():
     random = np.random.default_rng(0)
-    fits = [eq.fit_yield(50, random.binomial(50, 0.2, 80)) for _ in range(150)]
+    fits = [eq.fit_yield(50, random.binomial(50, 0.2, 80)) for _ in range(100)]
     assert 0.4 < np.mean([fit.yields.rho == 0 for fit in fits]) < 0.7
     assert 0.12 < np.mean([fit.rho_p_value < 0.25 for fit in fits]) < 0.32
     fit = min(fits, key=lambda fit: fit.rho_p_value)

@@ -196,3 +196,9 @@ def test_dates_that_cannot_be_read_are_pointed_out(read):
 def test_a_shared_unit_is_pointed_out(read):
     with pytest.warns(UserWarning, match="taken to be one item"):
         read("out (kg),waste (kg)|900,4", lot_column="out (kg)", defects_column="waste (kg)")
+
+
+def test_a_rate_with_no_items_beside_it_is_not_taken_for_an_idle_row(cli, folder):
+    rows = ["Produced,Defects (ppm)", "100000,380", ",420", "120000,350", "90000,400"]
+    (folder / "log.csv").write_text("\n".join(rows))
+    assert "has a rate" in cli("fit", "log.csv", status=2).err

@@ -93,7 +93,7 @@ def test_mistakes_are_named(edit, changes, words):
         (b"#" * 10_000_001, "limit"),
         (b"\x89HDF\r\n\x1a\n", "damaged"),
     ],
-    ids=['empty', 'a picture', 'a table', 'too large', 'damaged netCDF'],
+    ids=["empty", "a picture", "a table", "too large", "damaged netCDF"],
 )
 def test_files_that_are_not_ours(tmp_path, content, words):
     (tmp_path / "x").write_bytes(content)

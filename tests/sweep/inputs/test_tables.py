@@ -68,7 +68,25 @@ def test_rows_override_the_study(tmp_path):
         .replace("maintenance_cost", "k")
         .replace("defect_rate", "p"),
     ],
-    ids=['utf-8 with a BOM', 'utf-16', 'utf-16 with no BOM', 'cp1252', 'CRLF', 'CR', 'tabs', 'spaces after commas', 'empty last columns', 'no last newline', 'decimal commas', 'quoted thousands', 'narrow spaces in thousands', 'currency and percent', 'a title and blank rows', 'headers in prose', 'symbols as headers'],
+    ids=[
+        "utf-8 with a BOM",
+        "utf-16",
+        "utf-16 with no BOM",
+        "cp1252",
+        "CRLF",
+        "CR",
+        "tabs",
+        "spaces after commas",
+        "empty last columns",
+        "no last newline",
+        "decimal commas",
+        "quoted thousands",
+        "narrow spaces in thousands",
+        "currency and percent",
+        "a title and blank rows",
+        "headers in prose",
+        "symbols as headers",
+    ],
 )
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_however_it_was_saved(tmp_path, content):

@@ -138,7 +138,7 @@ def test_a_multiindex_can_be_saved(tmp_path):
         pd.interval_range(0, 2),
         pd.Index([1, "b"]),
     ],
-    ids=['categories', 'periods', 'dates with a zone', 'dates', 'intervals', 'mixed types'],
+    ids=["categories", "periods", "dates with a zone", "dates", "intervals", "mixed types"],
 )
 def test_pandas_labels_can_be_saved(tmp_path, index):
     case = study(price=pd.Series([4.0, 6.0], index.rename("site")).to_xarray())
