@@ -50,7 +50,11 @@ print(sum(machine_code(build_of(fill_lots)).stats.cache_hits.values()))
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_it_ends_with_its_parent(tmp_path, name):
-    script = "compile_in_background([build_of(measure_stock, True, True)], []); print(flush=True); input()"
+    script = """
+compile_in_background([build_of(measure_stock, True, True)], [])
+print(flush=True)
+input()
+"""
     with started(script, tmp_path) as parent:
         parent.stdout.readline()
         (child,) = psutil.Process(parent.pid).children()

@@ -1,4 +1,4 @@
-"""Correlated runs in the corners: long cycles, long tails, wide bins, and a solver that gives up."""
+"""Correlated runs in the corners: long cycles, long tails, wide bins, a solver that gives up."""
 
 import os
 import subprocess
