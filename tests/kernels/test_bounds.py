@@ -104,6 +104,7 @@ def closed_form_bound(table, fewest, most):
     widths,
 )
 def test_the_bound_on_a_range_of_runs(case, correlation, fewest, width):
+    assume(case.plant.production_rate > case.plant.demand_rate)  # or the closed form is not used
     case, most = case.replace(run_correlation=correlation), np.ceil(fewest * (1 + width))
     best = truth.best_profit(case, inside(fewest, most), np.arange(1, 2000))
     assert closed_form_bound(truth.table(case), float(fewest), most) >= best - 1e-9 * (

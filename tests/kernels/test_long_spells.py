@@ -74,15 +74,11 @@ def test_a_calm_walk_whose_last_bin_is_wider_than_its_rise():
     yields = eq.CorrelatedBinomial(0.0216, 0.296, run_correlation=0.71)
     plant = {"production_rate": 118_000, "demand_rate": 81_900, "maintenance_time": 0.028}
     case = truth.study(yields, **plant, service="fill-rate", target_fill_rate=0.99158)
-    lattice = eq.evaluate(
-        case.replace(inventory="exact", n=7, lot_size=[240_000, 240_640, 241_000]),
-        measures=["safety_stock"],
-    )
-    stocks = lattice["safety_stock"].values.ravel()
-    drawn = eq.simulate(
-        case.replace(inventory="exact"), n=7, lot_size=241_000, safety_stock=stocks[-1], seed=1
-    )
-    assert stocks == pytest.approx(stocks[0], rel=0.01)
+    case = case.replace(inventory="exact")
+    lots = 240_000, 240_640, 241_000
+    stocks = [eq.assess(case, n=7, lot_size=lot)["safety_stock"].item() for lot in lots]
+    drawn = eq.simulate(case, n=7, lot_size=lots[-1], safety_stock=stocks[-1], seed=1)
+    assert stocks == pytest.approx([stocks[0]] * 3, rel=0.01)
     assert abs(drawn["fill_rate"] - 0.99158) < 4 * drawn["fill_rate_stderr"]
 
 
@@ -97,7 +93,7 @@ for directions in (80, 1):
     wiener_hopf._MOST_DIRECTIONS = directions
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        eq.assess(study, n=2, lot_size=40)
+        eq.assess(study, n=1, lot_size=40)
     print(any("did not converge" in str(warning.message) for warning in caught))
 """
 

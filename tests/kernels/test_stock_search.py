@@ -86,7 +86,7 @@ def test_a_plant_that_never_falls_behind_needs_no_stock():
         stocked(eq.Binomial(0.3999)),
         stocked(maintenance_time=0),
         stocked(rho=1),
-        truth.scaled(stocked(defect_rate=0.39, rho=1), 10**6),
+        truth.scaled(stocked(defect_rate=0.39, rho=1), 10**5),
     ],
     ids=[
         "near a balance with demand",

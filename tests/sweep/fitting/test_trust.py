@@ -21,9 +21,9 @@ def counts(random, lots, rates, rho):
 @pytest.mark.parametrize(("rate", "rho"), [(0.15, 0.3), (0.01, 0.05)])
 def test_both_tests_hold_their_level_on_steady_logs(rate, rho):
     random, lots = np.random.default_rng(0), np.linspace(20, 200, 40).astype(int)
-    fits = [eq.fit_yield(lots, counts(random, lots, rate, rho)) for _ in range(80)]
+    fits = [eq.fit_yield(lots, counts(random, lots, rate, rho)) for _ in range(150)]
     for name in ("drift_p_value", "serial_p_value"):
-        assert 0.02 < np.mean([getattr(fit, name) < 0.1 for fit in fits]) < 0.19
+        assert 0.04 < np.mean([getattr(fit, name) < 0.1 for fit in fits]) < 0.17
 
 
 def test_a_step_is_found_and_the_way_out_works(cli, folder):
