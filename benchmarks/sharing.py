@@ -24,6 +24,7 @@ import pandas as pd
 import epqsweep as eq
 
 from . import peers
+from .stock import RULE_INPUTS
 from .timing import duration, race, table, timed, verdict
 
 RELEASE = "60b043c"
@@ -72,10 +73,10 @@ def row_of(title: str, ours: float, other: float, target: int) -> tuple[str, ...
 
 def main() -> None:
     base = peers.study(peers.MODELS[0], 0.3, inventory="exact")
-    base = base.replace(backorder_cost=1, target_fill_rate=0.99)
     factors, rows = np.geomspace(0.5, 2, 10), []
     for service in ("safety-stock", "fill-rate", "backorder", "exact"):
-        one = base.replace(service=service, n=range(1, 41), lot_size=range(1, 401))
+        one = base.replace(service=service, **RULE_INPUTS.get(service, {}))
+        one = one.replace(n=range(1, 41), lot_size=range(1, 401))
         many = one.replace(setup_cost=100 * factors, price=5 * factors)
         calls = {
             "many": functools.partial(eq.evaluate, many),

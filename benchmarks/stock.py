@@ -23,6 +23,7 @@ from .timing import duration, on_one_core, race, table, timed, verdict
 
 COUNT, POINTS = 32, 1024
 RULES = ("safety-stock", "fill-rate", "backorder")
+RULE_INPUTS = {"backorder": {"backorder_cost": 1}, "fill-rate": {"target_fill_rate": 0.99}}
 
 
 def stocks_and_deficits(mass: Any, moves: Any, runs: Any) -> tuple[Any, Any]:
@@ -62,7 +63,7 @@ def scan(rho: float) -> float:
 
 def study(model: str, service: str, scale: int = 1, count: int = COUNT) -> eq.Study:
     case = peers.enlarged(peers.study(model, peers.sweep(model, count)), scale)
-    return case.replace(inventory="exact", backorder_cost=1, target_fill_rate=0.99, service=service)
+    return case.replace(inventory="exact", service=service, **RULE_INPUTS.get(service, {}))
 
 
 def main() -> None:

@@ -259,8 +259,11 @@ class StockSearch:
         # Beyond the usual grid, splitting is cheaper while the tolerance leaves room for the error.
         error_is_large = 2 * error > (self.tolerance * self.incumbents.cost)[scenarios]
         several_lots = boxes[:, BOX.first_lot] < boxes[:, BOX.last_lot]  # one is cheaper to try
-        if_rough = mostly_error | (self._lot_ratios(boxes) <= _VERY_CLOSE_LOTS)
-        close_lots = self._lot_ratios(boxes) <= _CLOSE_LOTS
+        ratios = self._lot_ratios(boxes)
+        close_lots = ratios <= _CLOSE_LOTS
+        # A wide box that is bounded by extreme cases gains more from being split.
+        closely_bounded = close_lots | (boxes[:, BOX.bounded_by] == BOUNDED_BY.end_lots)
+        if_rough = (mostly_error & closely_bounded) | (ratios <= _VERY_CLOSE_LOTS)
         if_fine = mostly_error & error_is_large & several_lots & close_lots
         return has_tolerance & np.where(boxes[:, BOX.nodes] < USUAL_NODES, if_rough, if_fine)
 
