@@ -132,7 +132,7 @@ def test_a_changed_callee_is_recompiled_and_the_install_is_never_written(tmp_pat
 @pytest.mark.parametrize(
     "change",
     [
-        "numba.config.CPU_NAME = 'generic'",
+        "numba.config.CPU_NAME = 'another'",
         "binding.get_host_cpu_name = lambda: 'another'",
         "real = metadata.version; metadata.version = lambda x: real(x) + 'b' * (x == 'rocket-fft')",
     ],
