@@ -37,7 +37,7 @@ def _yields(random: np.random.Generator, kind: int, lot: float, rate: float) -> 
 
 
 def random_plant(seed: int) -> eq.Study:
-    """Return a plant whose costs suit a lot of 50 to a million, and a few to dozens of runs.
+    """Return a plant whose costs suit a lot of 50 to a million.
 
     Demand takes 50 to 97% of the good output at that lot, stops included.
     """
