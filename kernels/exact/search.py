@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.cycle import Run, autocorrelation_of, covariance_factor
-from ..model.economics import Curve, holding_cost_rate, profit, value_at
+from ..model.economics import Curve, holding_cost_rate, profit, surplus_of, value_at
 from ..model.fields import Plant, YieldParameters, read_plant, read_yields
 from ..model.service import RunsThreshold, critical_runs, fewest_feasible_runs
 from ..numerics.vectors import filled
@@ -60,6 +60,9 @@ _MOST_BOXES = 20_000  # waiting at once
 # Stated too: large lots within these ratios of each other are judged by their ends, and tried as
 # one. The risk of correlated runs is known less closely, so finer distinctions would be noise.
 _SMOOTH, _NARROW, _NARROW_AUTOCORRELATED = 1.06, 1.0001, 1.004
+_NARROW_SURPLUS = (
+    1.1  # Stated: lots that are tried as one have their mean surplus within this ratio.
+)
 _GAP_TOLERANCE = 0.005  # Stated: with autocorrelation, the share of the holding cost to gain.
 # Speed only.
 _WORK_PER_BOX, _WORK_PER_COMPARISON = 20, 0.2
@@ -100,13 +103,28 @@ def _ends(search: _Search, box: Box) -> tuple[Run, Run]:
     return run_at(plant, yields, axes, box.first_lot), run_at(plant, yields, axes, box.last_lot)
 
 
+@inlined
+def _has_tolerance(search: _Search, run: Run) -> bool:
+    """Return whether runs are autocorrelated, and the study does not list just a few lots."""
+    return is_autocorrelated(search.yields, run) and not 0 < search.axes.sizes.size <= FEW_LOTS
+
+
 @allocating
-def _listed_runs(axes: Axes, box: Box) -> Floats:
-    """Return every n of a box."""
-    runs = filled(max(int(box.last_runs - box.first_runs) + 1, 0), 0.0)
-    for i in range(runs.size):
-        runs[i] = value_on(axes.runs, box.first_runs + i)
-    return runs
+def _listed_runs(search: _Search, box: Box, run: Run) -> tuple[Floats, Floats]:
+    """Return the positions of a box's n at which to compute the risk, and those n.
+
+    They are all of them, or with a tolerance one in every 0.4%, and always the first and the last.
+    """
+    most = max(int(box.last_runs - box.first_runs) + 1, 0)
+    positions, runs, count = filled(most, box.first_runs), filled(most, 0.0), 0
+    ratio = (
+        _NARROW_AUTOCORRELATED if _has_tolerance(search, run) and not search.axes.runs.size else 1
+    )
+    while count < most and (not count or positions[count - 1] < box.last_runs):
+        if count:
+            positions[count] = min(np.floor(ratio * positions[count - 1]) + 1, box.last_runs)
+        runs[count], count = value_on(search.axes.runs, positions[count]), count + 1
+    return positions[:count], runs[:count]
 
 
 @nonallocating
@@ -151,11 +169,7 @@ def _to_beat(search: _Search, low: Run) -> float:
     at most `FEW_LOTS` sizes never gets that tolerance.
     """
     plant, yields, axes, state = search
-    if (
-        state[_STATE.profit] > -np.inf
-        and is_autocorrelated(yields, low)
-        and not 0 < axes.sizes.size <= FEW_LOTS
-    ):
+    if state[_STATE.profit] > -np.inf and _has_tolerance(search, low):
         holding = value_at(
             holding_cost_rate(plant, run_at(plant, yields, axes, state[_STATE.lot_position]), 0.0),
             state[_STATE.runs],
@@ -222,7 +236,7 @@ def _try_lot(search: _Search, box: Box, autocorrelated: Autocorrelated) -> None:
         if part.first_runs > part.last_runs or budget < 0:
             state[_STATE.skipped_bound] = max(state[_STATE.skipped_bound], box.bound)
             return
-        runs = _listed_runs(axes, part)
+        runs = _listed_runs(search, part, run)[1]
         risks = filled(runs.size, 0.0)
         state[_STATE.work] += write_risks(plant, yields, run, runs, risks, budget, autocorrelated)
         if np.isnan(risks[runs.size - 1]):
@@ -247,10 +261,11 @@ def _without_risky_runs(search: _Search, box: Box, autocorrelated: Autocorrelate
     `last_runs` if nothing is. The work done is added to `search.state`.
     """
     plant, yields, axes, state = search
-    runs = _listed_runs(axes, runs_up_to(axes.runs, box, float(MOST_RUNS)))
+    low, high = _ends(search, box)
+    positions, runs = _listed_runs(search, runs_up_to(axes.runs, box, float(MOST_RUNS)), low)
     if not runs.size:
         return box
-    (low, high), least = _ends(search, box), filled(runs.size, 0.0)
+    least, last = filled(runs.size, 0.0), runs.size - 1
     if _are_alike(search, low, high, _SMOOTH):
         state[_STATE.work] += smooth_least_risks(
             plant, yields, low, high, runs, least, autocorrelated
@@ -259,12 +274,13 @@ def _without_risky_runs(search: _Search, box: Box, autocorrelated: Autocorrelate
         state[_STATE.work] += proven_least_risks(
             plant, yields, low, high, runs, least, autocorrelated
         )
-    fewest, most = box.first_runs + runs.size, -np.inf  # those that were not listed stay
+    fewest, most = positions[last] + 1, -np.inf  # the n beyond those listed stay
     if fewest <= box.last_runs:
         most = box.last_runs
     for i in range(runs.size):
         if not least[i] >= plant.shortage_risk:
-            fewest, most = min(fewest, box.first_runs + i), max(most, box.first_runs + i)
+            fewest = min(fewest, positions[i - 1] + 1 if i else positions[i])
+            most = max(most, positions[i + 1] - 1 if i < last else positions[i])
     return (
         _narrowed(search, with_runs(box, fewest, most))
         if fewest <= most
@@ -295,13 +311,16 @@ def _examine(search: _Search, box: Box, queue: OutMatrix, autocorrelated: Autoco
     at the middle, or at about twice the first if that is less. A box past the search's limits on
     the lot or on n is given up instead, and raises the state's `skipped_bound`.
     """
-    _, yields, axes, state = search
+    plant, yields, axes, state = search
     box = _narrowed(search, box)
     if box.first_runs > box.last_runs:
         return
     low, high = _ends(search, box)
     narrow = _NARROW_AUTOCORRELATED if is_autocorrelated(yields, low) else _NARROW
-    if box.first_lot == box.last_lot or _are_alike(search, low, high, narrow):
+    # Near a balance with demand, close lots may have very different surpluses, and so risks.
+    first, last = surplus_of(plant, low.lot, low.mean), surplus_of(plant, high.lot, high.mean)
+    like_surplus = max(first, last) <= _NARROW_SURPLUS * max(min(first, last), 0.0)
+    if box.first_lot == box.last_lot or (like_surplus and _are_alike(search, low, high, narrow)):
         _try_lot(
             search,
             with_lots(box, middle_lot_position(box), middle_lot_position(box)),

@@ -20,15 +20,13 @@ import numpy as np
 from ..runtime.compiler import (
     Autocorrelated,
     Floats,
-    OutMatrix,
     OutVector,
     Spectra,
     allocating,
     inlined,
-    inlined_with_fused_multiply_add,
     nonallocating,
-    with_fused_multiply_add,
 )
+from .chain import BEFORE, BLOCK, NOW, Terms, advance_block, read_term, write_term
 from .spectra import constant_spectra, inverse_of, product, scaled, squared_modulus, to_spectra
 from .vectors import filled, zeros
 
@@ -37,9 +35,6 @@ from .vectors import filled, zeros
 _WORK_PER_TAIL, _WORK_PER_POINT = 10.0, 3.0
 _STATES_PER_TERM = 6  # Speed only: so many states take as long for a run as one term does.
 _NEWTON_ROUNDS = 2  # Speed only: more would narrow the likely range a little further.
-_BLOCK = 256  # Speed only: so many frequencies go through the runs together, and stay in the cache.
-_NOW, _BEFORE = 0, 1  # the rows of `_Terms.mixture`
-Index = int | np.uint64  # An unsigned one spares the test for a negative index.
 _EPSILON = float(np.finfo(float).eps)
 # Speed only. Full damping magnifies rounding unless N grows, and is given up beyond this factor.
 _MOST_STRETCH = 8.0
@@ -63,7 +58,7 @@ class _Support(NamedTuple):
     width: int
     mean: float
     variance: float
-    mass: float  # all but 1
+    mass: float  # on those nodes: 1, less the little that was cut off
 
 
 @allocating
@@ -167,28 +162,6 @@ def _root(roots: _Roots, power: int) -> complex:
     return product(roots.tables[0, fine], roots.tables[1, coarse])
 
 
-class _Terms(NamedTuple):
-    """The terms of the sum over frequencies. Those that still matter lie first in each row.
-
-    Real and imaginary parts lie in alternate rows, where loops over them vectorise.
-    """
-
-    frequency: Floats
-    of_run: Floats  # φ, given the run's state
-    of_sum: Floats  # 2φₙ / (z - 1), given the first run's state
-    mixture: Floats  # the mean of that over the states, now and one run before
-
-
-@inlined_with_fused_multiply_add
-def _read(parts: OutMatrix, row: int, at: Index) -> complex:
-    return complex(parts[2 * row, at], parts[2 * row + 1, at])
-
-
-@inlined_with_fused_multiply_add
-def _write(value: complex, parts: OutMatrix, row: int, at: Index) -> None:
-    parts[2 * row, at], parts[2 * row + 1, at] = value.real, value.imag
-
-
 @allocating
 def _damped_spectra(chain: StateChain, support: _Support, points: int, damping: float) -> Spectra:
     """Return the real Fourier transform, of length `points`, of one run's damped masses by state.
@@ -208,10 +181,10 @@ def _damped_spectra(chain: StateChain, support: _Support, points: int, damping: 
 @allocating
 def _live_terms(
     chain: StateChain, spectra: Spectra, roots: _Roots, damping: float, negligible: float
-) -> _Terms:
-    """Return the `_Terms` of the Fourier inversion for a sum of no runs, at the frequencies kept.
+) -> tuple[Floats, Terms]:
+    """Return the frequencies j that matter, and the `Terms` of the inversion for a sum of no runs.
 
-    Each kept frequency j has its index, one run's spectrum φ by state from `spectra`, and the
+    Each kept frequency has one run's spectrum φ by state from `spectra`, and the
     starting term 2/(z - 1), for z = exp(`damping` + 2πij/N) and N points. That is halved at j = 0
     and N/2. The kept frequencies are packed first in each row, and the rest is uninitialised.
 
@@ -234,11 +207,11 @@ def _live_terms(
             mirrored = 2.0 if 0 < j < half else 1.0
             factor = scaled(mirrored, inverse_of(scaled(1 + growth, chord) + growth))
             for k in range(states):
-                _write(spectra[k, j], of_run, k, live)
-                _write(factor, of_sum, k, live)
-            _write(factor, mixture, _NOW, live)
+                write_term(spectra[k, j], of_run, k, live)
+                write_term(factor, of_sum, k, live)
+            write_term(factor, mixture, NOW, live)
             frequency[live], live = j, live + 1
-    return _Terms(frequency[:live], of_run, of_sum, mixture)
+    return frequency[:live], Terms(chain.weight, chain.persistence, of_run, of_sum, mixture)
 
 
 @inlined
@@ -276,7 +249,13 @@ def _contribution(term: complex, roots: _Roots, j: int, threshold: _Threshold) -
 
 @nonallocating
 def _add_independent_runs(
-    terms: _Terms, live: int, runs: int, roots: _Roots, threshold: _Threshold, negligible: float
+    frequency: OutVector,
+    terms: Terms,
+    live: int,
+    runs: int,
+    roots: _Roots,
+    threshold: _Threshold,
+    negligible: float,
 ) -> tuple[float, int]:
     """Multiply the first `live` Fourier terms in place by one run's spectrum to the power `runs`.
 
@@ -284,67 +263,24 @@ def _add_independent_runs(
     the front. Returns the inversion sum over those, which is P(sum of all runs so far <
     `threshold`) plus a known constant from aliasing, and their number.
     """
-    frequency, of_run, of_sum, _ = terms
+    of_run, of_sum = terms.of_run, terms.of_sum
     total, kept = 0.0, 0
     for at in range(np.uint64(live)):
-        factor = _read(of_run, 0, at)
-        term = product(_read(of_sum, 0, at), _power(factor, runs))
+        factor = read_term(of_run, 0, at)
+        term = product(read_term(of_sum, 0, at), _power(factor, runs))
         if squared_modulus(term) > negligible:
             total += _contribution(term, roots, int(frequency[at]), threshold)
             slot, kept = np.uint64(kept), kept + 1
             frequency[slot] = frequency[at]
-            _write(factor, of_run, 0, slot)
-            _write(term, of_sum, 0, slot)
+            write_term(factor, of_run, 0, slot)
+            write_term(term, of_sum, 0, slot)
     return total, kept
-
-
-@inlined
-def _mean_square(chain: StateChain, terms: _Terms, at: int) -> float:
-    """Return the squared modulus of one term, averaged over the first run's state."""
-    total = 0.0
-    for k in range(chain.weight.size):
-        total += chain.weight[k] * squared_modulus(_read(terms.of_sum, k, at))
-    return total
-
-
-@with_fused_multiply_add
-def _advance_block(
-    chain: StateChain, terms: _Terms, first: int, stop: int, runs: int, negligible: float
-) -> int:
-    """Add `runs` runs of the Markov chain, in place, to the Fourier terms `first` to `stop` - 1.
-
-    Returns the new end of that half-open range of indices. Trailing terms whose squared modulus,
-    averaged over the states, has fallen to `negligible` are set to 0 and lie past that end.
-    """
-    _, of_run, of_sum, mixture = terms
-    stays, leaves = chain.persistence, 1 - chain.persistence
-    for _ in range(runs):
-        for at in range(np.uint64(first), np.uint64(stop)):
-            _write(_read(mixture, _NOW, at), mixture, _BEFORE, at)
-            _write(0j, mixture, _NOW, at)
-        for k in range(chain.weight.size):
-            weight = chain.weight[k]
-            for at in range(np.uint64(first), np.uint64(stop)):
-                rest = scaled(stays, _read(of_sum, k, at)) + scaled(
-                    leaves, _read(mixture, _BEFORE, at)
-                )
-                term = product(_read(of_run, k, at), rest)
-                _write(term, of_sum, k, at)
-                _write(_read(mixture, _NOW, at) + scaled(weight, term), mixture, _NOW, at)
-        while stop > first and _mean_square(chain, terms, stop - 1) <= negligible:
-            stop -= 1
-            _write(0j, mixture, _NOW, stop)
-            for k in range(chain.weight.size):
-                _write(0j, of_sum, k, stop)
-        if stop == first:
-            break
-    return stop
 
 
 @nonallocating
 def _add_chained_runs(
-    chain: StateChain,
-    terms: _Terms,
+    frequency: OutVector,
+    terms: Terms,
     live: int,
     runs: int,
     roots: _Roots,
@@ -359,17 +295,17 @@ def _add_chained_runs(
     their mean squared modulus falls to `negligible`.
     """
     total, kept = 0.0, 0
-    for first in range(0, live, _BLOCK):
-        stop = _advance_block(chain, terms, first, min(first + _BLOCK, live), runs, negligible)
+    for first in range(0, live, BLOCK):
+        stop = advance_block(terms, first, min(first + BLOCK, live), runs, negligible)
         for at in range(first, stop):
-            term = _read(terms.mixture, _NOW, at)
-            total += _contribution(term, roots, int(terms.frequency[at]), threshold)
+            term = read_term(terms.mixture, NOW, at)
+            total += _contribution(term, roots, int(frequency[at]), threshold)
             kept = at + 1
     return total, kept
 
 
 @inlined
-def _forget_states(terms: _Terms, live: int, negligible: float) -> None:
+def _forget_states(terms: Terms, live: int, negligible: float) -> None:
     """Turn the first `live` Fourier terms of a chain into those of independent runs, in place.
 
     The first state's slot of `of_sum` gets each term's mean over the states. That of `of_run` gets
@@ -380,15 +316,15 @@ def _forget_states(terms: _Terms, live: int, negligible: float) -> None:
     persistence r. Once that one's powers are negligible, only the first eigenvalue is left.
     """
     mixture = terms.mixture
-    largest = _read(mixture, _NOW, 0).real / _read(mixture, _BEFORE, 0).real  # at frequency 0
+    largest = read_term(mixture, NOW, 0).real / read_term(mixture, BEFORE, 0).real  # at frequency 0
     for at in range(live):
-        now, before, ratio = _read(mixture, _NOW, at), _read(mixture, _BEFORE, at), 0j
+        now, before, ratio = read_term(mixture, NOW, at), read_term(mixture, BEFORE, at), 0j
         if min(squared_modulus(now), squared_modulus(before)) > negligible:
             ratio = product(now, inverse_of(before))
             # A term that is all but negligible has a noisy ratio, and must not grow by it.
             ratio = scaled(min(largest / np.sqrt(squared_modulus(ratio)), 1.0), ratio)
-        _write(ratio, terms.of_run, 0, at)
-        _write(now, terms.of_sum, 0, at)
+        write_term(ratio, terms.of_run, 0, at)
+        write_term(now, terms.of_sum, 0, at)
 
 
 @nonallocating
@@ -443,12 +379,12 @@ def tails_of_sums(
     damping = decay / roots.points
     negligible = tolerance * np.exp(-damping * span)
     spectra = _damped_spectra(chain, support, roots.points, damping)
-    terms = _live_terms(
+    frequency, terms = _live_terms(
         chain, spectra, roots, damping, (negligible / roots.points) ** (2 / fewest_runs)
     )
     # After so many runs, a chain has forgotten its start.
     memory = int(2 * np.log(negligible) / np.log(chain.persistence)) + 1 if states > 1 else 0
-    live, reached, work = terms.frequency.size, 0, _WORK_PER_POINT * roots.points * states
+    live, reached, work = frequency.size, 0, _WORK_PER_POINT * roots.points * states
     for i in range(runs.size):
         if work > budget:
             tails[i] = np.nan
@@ -462,14 +398,16 @@ def tails_of_sums(
         if autocorrelated is not None and reached < memory:
             chained = min(more, memory - reached)
             total, kept = _add_chained_runs(
-                chain, terms, live, chained, roots, threshold, negligible**2
+                frequency, terms, live, chained, roots, threshold, negligible**2
             )
             work += chained * (live + kept) / 2 * states / _STATES_PER_TERM
             live, more = kept, more - chained
             if reached + chained == memory:
                 _forget_states(terms, live, negligible**2)
         if more or reached >= memory:
-            total, live = _add_independent_runs(terms, live, more, roots, threshold, negligible**2)
+            total, live = _add_independent_runs(
+                frequency, terms, live, more, roots, threshold, negligible**2
+            )
         reached, work = int(runs[i]), work + live + _WORK_PER_TAIL
         tails[i] = min(max(1 + 1 / np.expm1(decay) - total, 0.0), 1.0)
     return work

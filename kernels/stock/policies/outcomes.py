@@ -12,7 +12,6 @@ from .requests import OUTCOME, REQUEST
 from .risk import layer_at, may_hide_jumps, quantile_error, risk_at, risk_error
 from .rules import STOCK_RULE, BelowZero, is_enough, least_stock, shortage_at
 
-REFINEMENT = 4.0  # Speed only: how much finer a grid gets, where its error does not say how much.
 _SHORT_GRID_PEAK = 32.0  # Speed only: on the short grid, L counts only so many runs of a cycle.
 NEGLIGIBLE_BACKLOG_RISK = 0.02  # Speed only: up to this ε, the short grid leaves out the backlog.
 _FRACTIONAL_UNIT = 1 / 64  # Speed only: the unit of R, in items, where it need not be whole.
@@ -106,19 +105,17 @@ def _stock_error(
 
 
 @inlined
-def _refinement_for_stock(parameters: LotParameters, outcome: OutVector) -> float:
-    """Return how many times finer the grid must be for R to have the stated accuracy.
+def _stock_needs_finer_grid(parameters: LotParameters, outcome: OutVector) -> bool:
+    """Return whether R must be computed again on a finer grid, to have the stated accuracy.
 
-    At most 1 means that it is fine enough. The factor is the `outcome`'s error of R over the error
-    allowed. On the usual grid it is at least `REFINEMENT` if too much of the deficit between rare
-    bad runs is unresolved. `outcome` is only read.
+    That is so if the `outcome`'s error of R is too large, or on the usual grid if too much of the
+    deficit between rare bad runs is unresolved. `outcome` is only read.
     """
     mean_stock = outcome[OUTCOME.stock] + outcome[OUTCOME.cycle_stock]
-    error = outcome[OUTCOME.stock_error]
-    factor = error / (_STOCK_TOLERANCE * abs(mean_stock)) if error > 0 else 0.0
     on_hand = mean_stock - outcome[OUTCOME.deficit] + outcome[OUTCOME.backlog]
     unresolved = outcome[OUTCOME.unresolved_deficit] > _DEFICIT_TOLERANCE * abs(on_hand)
-    return max(factor, REFINEMENT) if parameters.nodes == USUAL_NODES and unresolved else factor
+    uncertain = outcome[OUTCOME.stock_error] > _STOCK_TOLERANCE * abs(mean_stock)
+    return uncertain or (unresolved and parameters.nodes == USUAL_NODES)
 
 
 @nonallocating
@@ -151,7 +148,7 @@ def write_outcomes(
 
     R is given or picked by the request's rule. The shortage is the share of time with no stock and
     the mean backlog in items, both left at 0 for a rough lower bound at a small ε. The grid's
-    spacing and decay length, and the factor by which R needs a finer grid, are written too. The
+    spacing and decay length, and whether R needs a finer grid, are written too. The
     risk and its own need of a finer grid are written only `with_risk`. `out` must hold the deficit
     and the cycle's stock already.
     """
@@ -170,7 +167,7 @@ def write_outcomes(
         outcome[OUTCOME.decay_length] = shortfalls.main.grid.decay_length
         outcome[OUTCOME.spacing] = shortfalls.main.grid.spacing
         outcome[OUTCOME.stock_error] = _stock_error(rule, target, shortfalls, below, stock, unit)
-        outcome[OUTCOME.refine_stock] = _refinement_for_stock(parameters, outcome)
+        outcome[OUTCOME.refine_stock] = _stock_needs_finer_grid(parameters, outcome)
         if with_risk:
             risk = risk_at(shortfalls, stock, True)
             outcome[OUTCOME.risk] = risk

@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
     decay_length: int  # 1/γ
     spacing: int  # of the grid
     stock_error: int  # the part of R that may be due to discretisation error at a jump of the risk
-    refine_stock: int  # by this factor R needs a finer grid; at most 1 if it does not
+    refine_stock: int  # 1 if R needs a finer grid
     refine_risk: int  # 1 if the risk needs a finer grid
     unconverged: int  # above 0 if an iteration was given up, and the outcome may be inaccurate
 

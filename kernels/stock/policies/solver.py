@@ -13,12 +13,12 @@ from ...runtime.threads import in_parallel
 from ..shortfall.spitzer import solve_independent
 from ..walk.grid import USUAL_NODES
 from .measure import measure_stock
-from .outcomes import REFINEMENT
 from .requests import OUTCOME, REQUEST
 from .rules import STOCK_RULE
 
 INDEPENDENT_SOLVER = build_of(solve_independent)
 _FINEST_NODES = 16 * USUAL_NODES  # Stated: no outcome is computed on a finer grid.
+_REFINEMENT = 4  # Speed only: each grid has so many times the nodes of the last.
 _MOST_KEPT = 200_000  # Speed only: so many outcomes, about 50 MB, are kept before all are dropped.
 # Speed only: once glibc has freed so many bytes at once, it reuses the memory of smaller arrays,
 # where it would otherwise ask the system for fresh pages each time.
@@ -37,16 +37,13 @@ def _let_memory_be_reused() -> None:
     np.empty(_WORKSPACE, np.uint8)  # freed at once
 
 
-def _refine(requests: Floats, factors: Floats) -> np.ndarray:
-    """Multiply the requests' `nodes` in place, and return the indices of the columns changed.
+def _refine(requests: Floats, wanted: Floats) -> np.ndarray:
+    """Move requests to finer grids in place, and return the indices of the columns changed.
 
-    `requests` has a column for each request, and `factors` an entry. A request changes only if its
-    factor is above 1 and its nodes are under `_FINEST_NODES`, at which they are capped. A factor is
-    first rounded up to a power of two, so that the n of one lot still share their walks.
+    Those are the columns that are `wanted` and have under `_FINEST_NODES` nodes.
     """
-    which = np.flatnonzero((factors > 1) & (requests[REQUEST.nodes] < _FINEST_NODES))
-    nodes = requests[REQUEST.nodes, which] * 2 ** np.ceil(np.log2(factors[which]))
-    requests[REQUEST.nodes, which] = np.minimum(nodes, _FINEST_NODES)
+    which = np.flatnonzero((wanted > 0) & (requests[REQUEST.nodes] < _FINEST_NODES))
+    requests[REQUEST.nodes, which] *= _REFINEMENT
     return which
 
 
@@ -77,7 +74,7 @@ class Solver:
         outcomes, requests = self.outcomes_on_one_grid(requests), requests.copy()
         while (which := _refine(requests, outcomes[OUTCOME.refine_stock])).size:
             outcomes[:, which] = self.outcomes_on_one_grid(requests[:, which])
-        while (which := _refine(requests, REFINEMENT * outcomes[OUTCOME.refine_risk])).size:
+        while (which := _refine(requests, outcomes[OUTCOME.refine_risk])).size:
             outcomes[:, which] = self._with_finer_risk(requests[:, which], outcomes[:, which])
         return outcomes
 

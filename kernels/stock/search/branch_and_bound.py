@@ -45,6 +45,8 @@ from .stock_costs import least_stock_costs
 _CLOSE_LOTS, _MANY_ITEMS, _MANY_RUNS = 1.04, 500, 200
 # Stated: that tolerance over the holding and back-order cost, without and with autocorrelation.
 _GAP_TOLERANCE, _AUTOCORRELATED_GAP_TOLERANCE = 0.004, 0.008
+# Speed only: with autocorrelation, the local search does not pursue a smaller share of that cost.
+_FLAT = _AUTOCORRELATED_GAP_TOLERANCE / 4
 _MOST_BOXES = 3000  # Stated: after so many boxes, a scenario's search stops and is flagged.
 # Speed only: a box with a tolerance and lots within this ratio moves from a rough grid to a finer.
 _VERY_CLOSE_LOTS = 1.004
@@ -53,6 +55,8 @@ _WIDEST_RUNS = 3  # Speed only: a box with a tolerance whose n span a larger rat
 _SLIGHT_CHANGE = 0.1
 _MOSTLY = 1.3  # Speed only: a gap under so many times the discretisation error is mostly that.
 _SECOND_NODES = USUAL_NODES // 2  # Speed only: the grid after the first. Later ones double.
+# Stated: no bound for autocorrelated runs is computed on a finer grid.
+_FINEST_FOR_SPELLS = 2 * USUAL_NODES
 USUAL_ROUNDS = 30  # of the search and the local search together, for a progress bar
 SEARCH_KERNELS = bound_by_moments, bound_by_knots, keep_the_better
 
@@ -92,9 +96,8 @@ class StockSearch:
             boxes = self._round(boxes)
             yield
         inexact = self.used_tolerance | (self.skipped_bound > -np.inf)
-        yield from climb(
-            self.incumbents, np.flatnonzero(inexact & (self.incumbents.profit > -np.inf))
-        )
+        scenarios = np.flatnonzero(inexact & (self.incumbents.profit > -np.inf))
+        yield from climb(self.incumbents, scenarios, _FLAT * self.autocorrelated)
 
     def unproven(self) -> Flags:
         """Return for each scenario whether a limit of the search or solver leaves it in doubt."""
@@ -124,8 +127,13 @@ class StockSearch:
         still_open = self._may_improve(halves)
         halves, grid_errors = halves[still_open], grid_errors[still_open]
 
-        # Refine the grid where its error is what keeps a box open.
+        # Refine the grid where its error is what keeps a box open. With autocorrelation, a fine
+        # grid costs as much as a real policy, and one of those then stands for the narrow box.
         refined = self._need_finer_grids(halves, grid_errors)
+        sampled = refined & self.autocorrelated[scenarios_of(halves)]
+        sampled &= halves[:, BOX.nodes] >= _FINEST_FOR_SPELLS
+        self._try_middles(halves[sampled])
+        halves, refined = halves[~sampled], refined[~sampled]
         halves[refined, BOX.nodes] = np.maximum(2 * halves[refined, BOX.nodes], _SECOND_NODES)
 
         # Branch. A box too small to split has all its policies tried instead.
@@ -318,11 +326,14 @@ class StockSearch:
         highest = self.incumbents.profit.copy()
         np.maximum.at(highest, scenarios, guesses)
         is_best = (guesses == highest[scenarios]) & (guesses > self.incumbents.profit[scenarios])
-        scenarios, firsts = np.unique(scenarios[is_best], return_index=True)
-        boxes = boxes[is_best][firsts]
-        return self.incumbents.try_policies(
-            scenarios, boxes[:, BOX.guessed_runs], middle_lots(boxes)
-        )
+        before = self.incumbents.profit.copy()
+        self._try_middles(boxes[is_best][np.unique(scenarios[is_best], return_index=True)[1]])
+        return self.incumbents.profit > before
+
+    def _try_middles(self, boxes: Floats) -> None:
+        """Try each box's middle lot, at the n that seems best for it."""
+        runs = boxes[:, BOX.guessed_runs]
+        self.incumbents.try_policies(scenarios_of(boxes), runs, middle_lots(boxes))
 
     def _try_all(self, boxes: Floats) -> None:
         """Try every n of some boxes of one lot each."""

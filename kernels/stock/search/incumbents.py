@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.economics import ENDLESS, holding_cost_rate, is_endless, profit, value_at
 from ...model.fields import ROW, first_with_same_process, read_plant, read_yields
-from ...runtime.compiler import Flags, Floats, Matrix, OutMatrix, Vector, kernel
+from ...runtime.compiler import Floats, Matrix, OutMatrix, OutVector, Vector, kernel
 from ...search.axes import value_on
 from ...search.selection import POLICY_ROW, Policy, better, no_policies
 from ...yields.models import moments
@@ -43,13 +43,15 @@ def keep_the_better(
     runs_positions: Vector,
     lot_positions: Vector,
     stock_costs: Vector,
+    profits: OutVector,
     best: OutMatrix,
 ) -> None:
     """Overwrite a scenario's column of `best` with each tried policy that is allowed and better.
 
     `best` has the `_Rows`. `runs` and `lots` are the axes, and `last_runs` is the last position on
-    the first. The next four arguments have an entry for each policy, whose profit is Φ less its
-    `stock_costs`, in money per unit time. Ties go to the smaller n, then the smaller lot.
+    the first. The next five arguments have an entry for each policy. Its profit, Φ less its
+    `stock_costs` in money per unit time, is written to `profits`. Ties go to the smaller n, then
+    the smaller lot.
 
     A policy is skipped if that cost is NaN, which means unstable, if its lot is over the plant's
     limit, or if Φ rises with n for ever and its n is not the last.
@@ -64,7 +66,8 @@ def keep_the_better(
             continue
         own = best[:, scenario]
         old = Policy(own[_BEST.profit], own[_BEST.runs_position], own[_BEST.lot_position])
-        new = better(Policy(value_at(curve, n) - cost, position, lot_positions[i]), old)
+        profits[i] = value_at(curve, n) - cost
+        new = better(Policy(profits[i], position, lot_positions[i]), old)
         if new.runs != old.runs or new.size != old.size:
             own[_BEST.profit], own[_BEST.runs_position], own[_BEST.lot_position] = new
             own[_BEST.cost] = value_at(holding_cost_rate(plant, run, 0.0), n) + cost
@@ -103,13 +106,13 @@ class Incumbents:
 
     def try_policies(
         self, scenarios: np.ndarray, runs_positions: Floats, lot_positions: Floats
-    ) -> Flags:
-        """Make the better of some policies incumbents, and return a mask of whose profit rose.
+    ) -> Floats:
+        """Make the better of some policies incumbents, and return each one's profit, or -∞.
 
         The arguments have an entry for each policy: its scenario, and its positions on the axes of
-        n and of lots. The mask has an entry for every scenario of the table.
+        n and of lots.
         """
-        before = self.profit.copy()
+        profits = np.full(scenarios.size, -np.inf)
         if scenarios.size:
             runs, lots = values_on(self.runs, runs_positions), values_on(self.lots, lot_positions)
             targets = self.targets[scenarios]
@@ -118,8 +121,8 @@ class Incumbents:
             costs = self.table[ROW.holding_cost, scenarios] * items
             axes = self.runs, self.lots, self.last_runs
             tried = scenarios.astype(float), runs_positions.copy(), lot_positions.copy(), costs
-            keep_the_better(self.table, *axes, *tried, self._best)
-        return self.profit > before
+            keep_the_better(self.table, *axes, *tried, profits, self._best)
+        return profits
 
     def policies(self) -> Floats:
         """Return a new matrix with rows of profit, n and lot, and each incumbent in a column.

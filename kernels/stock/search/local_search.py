@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...runtime.compiler import Floats
 from ...search.axes import LARGEST_LOT
 from .incumbents import Incumbents
 
@@ -11,13 +12,13 @@ _FIRST_STEP, _LAST_STEP = 2.0**-6, 2.0**-11  # Speed only: the steps in the lot,
 _MOST_ROUNDS = 100  # Speed only: the search usually ends after about ten.
 
 
-def climb(incumbents: Incumbents, scenarios: np.ndarray) -> Iterator[None]:
+def climb(incumbents: Incumbents, scenarios: np.ndarray, flat_shares: Floats) -> Iterator[None]:
     """Improve in place the incumbents at the indices `scenarios`, and yield None after each round.
 
     A round tries a smaller and a larger lot, and a smaller and a larger n. If none earns more, the
-    steps are halved. A scenario stops when its smallest steps gain nothing, and all stop after
-    `_MOST_ROUNDS`. Lot positions, counted from 1, are multiples of a power of two, so that
-    scenarios share their walks.
+    steps are halved. A scenario stops when its smallest steps gain nothing, or when no neighbour
+    loses as much as its entry of `flat_shares` times the cost. All stop after `_MOST_ROUNDS`. Lot
+    positions, counted from 1, are multiples of a power of two, so that scenarios share their walks.
     """
     relative_steps = np.full(scenarios.size, _FIRST_STEP)
     first_lot, last_lot = incumbents.lots.searchsorted(1), (incumbents.lots.size or LARGEST_LOT) - 1
@@ -36,12 +37,17 @@ def climb(incumbents: Incumbents, scenarios: np.ndarray) -> Iterator[None]:
         )
         new &= (near_lots != lot) | (near_runs != runs)
         owners = np.broadcast_to(scenarios, new.shape)
-        moved = incumbents.try_policies(owners[new], near_runs[new], near_lots[new])[scenarios]
+        before, gains = incumbents.profit.copy(), np.zeros(new.shape)
+        gains[new] = incumbents.try_policies(owners[new], near_runs[new], near_lots[new])
+        gains[new] -= before[owners[new]]
+        moved = (incumbents.profit > before)[scenarios]
 
         # Where the stock costs anything, its error outweighs what smaller steps would gain.
         within_error = (relative_steps <= _LAST_STEP) & (incumbents.stock_cost[scenarios] != 0)
         smallest_steps = (lot_step == 1) & (runs_step <= 1)
-        going_on = moved | ~(smallest_steps | within_error)
+        # On a concave hill, smaller steps can gain no more than the worst neighbour loses.
+        is_flat = -gains.min(axis=0) < flat_shares[scenarios] * incumbents.cost[scenarios]
+        going_on = moved | ~(smallest_steps | within_error | is_flat)
         relative_steps = np.where(moved, relative_steps, 0.5 * relative_steps)[going_on]
         scenarios = scenarios[going_on]
         yield

@@ -15,7 +15,7 @@ from .distributions import (
     mean_deficit,
     write_masses,
 )
-from .markov import after_runs, geometric_sum, write_joined
+from .markov import after_one_run, after_runs, geometric_sum, write_joined
 from .peak import STEHFEST, is_recursive, needs_another_run, survival_of_term
 from .wiener_hopf import all_time_maximum
 
@@ -27,7 +27,7 @@ _STEHFEST_TOLERANCE = 1e-9  # Derived: its tolerance for Stehfest's terms, whose
 @allocating
 def _with_run_in_front(walk: Walk, peak: Spectra) -> Spectra:
     """Return the spectra of the peak over one more run, which comes before the others."""
-    tilted = to_masses(after_runs(walk, 1.0, peak, 1))
+    tilted = to_masses(after_one_run(walk, 1.0, peak))
     for k in range(len(tilted)):
         floor_at_zero(tilted[k], walk.untilt, 1.0)
     return to_spectra(tilted)

@@ -11,16 +11,9 @@ argument `survival` multiplies B: it is the probability that the walk goes on at
 
 import numpy as np
 
-from ...numerics.spectra import constant_spectra, inverse_of, product, scaled
-from ...runtime.compiler import (
-    OutMatrix,
-    Spectra,
-    Spectrum,
-    allocating,
-    inlined,
-    with_fused_multiply_add,
-    with_reordered_sums,
-)
+from ...numerics.chain import BEFORE, BLOCK, NOW, Terms, advance_block, read_term, write_term
+from ...numerics.spectra import constant_spectra, inverse_of, product, scaled, squared_modulus
+from ...runtime.compiler import Spectra, Spectrum, allocating, inlined, with_fused_multiply_add
 from ..walk.steps import Walk
 
 # Derived: every eigenvalue but the largest is under √r. So after this over 1 - r runs they have
@@ -55,56 +48,81 @@ def averaged_over_states(walk: Walk, spectra: Spectra) -> Spectra:
     return total
 
 
-@with_reordered_sums
-def _apply_steps(walk: Walk, survival: float, work: OutMatrix, mean: complex, runs: int) -> complex:
-    """Add `runs` runs to the spectra x at one frequency, in place, and return the new Σ wₖxₖ.
+@inlined
+def _mixing_runs(walk: Walk) -> int:
+    return int(_MIXING / (1 - walk.persistence))
 
-    Each run sets xₖ to `survival` × φₖ(r xₖ + (1 - r) Σ wₗxₗ), where state k has the weight wₖ and
-    the step's spectrum φₖ. `mean` is Σ wₖxₖ beforehand. `work` has a column for each state. Its
-    rows are the real and imaginary parts of x, and then those of φ, which are only read.
-    """
-    persistence, real, imag = survival * walk.persistence, mean.real, mean.imag
-    for _ in range(runs):
-        redrawn, real, imag = scaled(survival - persistence, complex(real, imag)), 0.0, 0.0
-        for k in range(walk.weight.size):
-            kept = scaled(persistence, complex(work[0, k], work[1, k]))
-            value = product(complex(work[2, k], work[3, k]), kept + redrawn)
-            work[0, k], work[1, k] = value.real, value.imag
-            real, imag = real + walk.weight[k] * value.real, imag + walk.weight[k] * value.imag
-    return complex(real, imag)
+
+@allocating
+def after_one_run(walk: Walk, survival: float, spectra: Spectra) -> Spectra:
+    """Return Bx as new spectra by state and frequency, for the `spectra` x."""
+    out, means = np.empty(spectra.shape, np.complex128), averaged_over_states(walk, spectra)[0]
+    kept, redrawn = survival * walk.persistence, survival * (1 - walk.persistence)
+    for k in range(len(spectra)):
+        for j in range(means.size):
+            mixed = scaled(kept, spectra[k, j]) + scaled(redrawn, means[j])
+            out[k, j] = product(1 - walk.one_minus_phi[k, j], mixed)
+    return out
 
 
 @allocating
 def after_runs(walk: Walk, survival: float, spectra: Spectra, runs: int) -> Spectra:
-    """Return new spectra, by state and frequency: `spectra` with the steps of `runs` runs added.
+    """Return Bⁿx as new spectra by state and frequency, for the `spectra` x and n = `runs`.
 
-    Each run turns the row xₖ into `survival` × φₖ(r xₖ + (1 - r) Σ wₗxₗ), where state k has the
-    weight wₖ and the step's tilted spectrum φₖ. `survival` is the probability that the walk goes
-    on. Past the chain's mixing time, each further run only multiplies by that map's largest
-    eigenvalue.
+    A frequency is dropped once it is under exp(-24) of the root mean square of x. Past the chain's
+    mixing time, each further run only multiplies by the largest eigenvalue of B.
     """
-    out, work = np.empty(spectra.shape, np.complex128), np.empty((4, len(spectra)))
-    means, applied = (
-        averaged_over_states(walk, spectra)[0],
-        min(runs, int(_MIXING / (1 - walk.persistence))),
-    )
+    if runs == 1:
+        return after_one_run(walk, survival, spectra)
+    (states, width), means = spectra.shape, averaged_over_states(walk, spectra)[0]
+    of_run, of_sum = np.empty((2 * states, width)), np.empty((2 * states, width))
+    terms = Terms(walk.weight, walk.persistence, of_run, of_sum, np.empty((4, width)))
+    for k in range(states):
+        for j in range(width):
+            write_term(scaled(survival, 1 - walk.one_minus_phi[k, j]), of_run, k, j)
+            write_term(spectra[k, j], of_sum, k, j)
+    negligible = 0.0
+    for j in range(width):
+        write_term(means[j], terms.mixture, NOW, j)
+        negligible += squared_modulus(means[j]) / width * np.exp(-2 * _MIXING)
+
+    out = constant_spectra(states, width, 0.0)
+    applied = min(runs, _mixing_runs(walk))
+    for first in range(0, width, BLOCK):
+        stop = advance_block(terms, first, min(first + BLOCK, width), applied, negligible)
+        for k in range(states):
+            for j in range(np.uint64(first), np.uint64(stop)):
+                out[k, j] = read_term(of_sum, k, j)
+        for j in range(first, stop if applied < runs else first):
+            now, before = read_term(terms.mixture, NOW, j), read_term(terms.mixture, BEFORE, j)
+            guess = now / (survival * before) if before else 0j
+            factor = np.exp(
+                scaled(runs - applied, _log_eigenvalue(walk, j, guess) + np.log(survival))
+            )
+            for k in range(states):
+                out[k, j] = product(out[k, j], factor)
+    return out
+
+
+@allocating
+def after_cycle(
+    walk: Walk, survival: float, spectra: Spectra, runs: int, cycle: Spectra
+) -> Spectra:
+    """Return Bⁿx as `after_runs` does, but sooner, given the spectra `cycle` U = Bⁿ1 of n runs.
+
+    Past the mixing time Bⁿ has rank one, so Bⁿx is a multiple of U. Its mean over the states is the
+    spectrum of U joined with x.
+    """
+    if runs <= _mixing_runs(walk):
+        return after_runs(walk, survival, spectra, runs)
+    out, means = np.empty(spectra.shape, np.complex128), averaged_over_states(walk, cycle)[0]
+    multiples = constant_spectra(1, means.size, 0.0)[0]
+    write_joined(walk, cycle, spectra, multiples)
     for j in range(means.size):
-        for k in range(len(spectra)):
-            work[0, k], work[1, k] = spectra[k, j].real, spectra[k, j].imag
-            work[2, k], work[3, k] = (
-                1 - walk.one_minus_phi[k, j].real,
-                -walk.one_minus_phi[k, j].imag,
-            )
-        before, factor = _apply_steps(walk, survival, work, means[j], applied), 1 + 0j
-        if applied < runs:
-            after = _apply_steps(walk, survival, work, before, 1)
-            log_factor = _log_eigenvalue(walk, j, after / (survival * before) if before else 0j)
-            log_factor = (runs - applied - 1) * (log_factor + np.log(survival))
-            factor = scaled(
-                np.exp(log_factor.real), complex(np.cos(log_factor.imag), np.sin(log_factor.imag))
-            )
-        for k in range(len(spectra)):
-            out[k, j] = product(complex(work[0, k], work[1, k]), factor)
+        multiples[j] = multiples[j] / means[j] if means[j] else 0j
+    for k in range(len(spectra)):
+        for j in range(means.size):
+            out[k, j] = product(cycle[k, j], multiples[j])
     return out
 
 
@@ -130,8 +148,7 @@ def _log_eigenvalue(walk: Walk, j: int, guess: complex) -> complex:
     log_modulus = 0.5 * np.log1p(
         one_minus_value.real * (one_minus_value.real - 2) + one_minus_value.imag**2
     )
-    # Where the spectrum has died away the guess is noise. No eigenvalue exceeds that at frequency
-    # 0.
+    # Where the spectrum has died away the guess is noise. Frequency 0 has the largest eigenvalue.
     log_modulus = log_modulus if log_modulus < -walk.decay_rate else -walk.decay_rate
     angle = np.arctan2(-one_minus_value.imag, 1 - one_minus_value.real)
     return complex(max(log_modulus, -_MIXING), angle if abs(angle) <= np.pi else 0.0)

@@ -19,7 +19,7 @@ from ...runtime.compiler import (
     with_reordered_sums,
 )
 from ..walk.steps import Walk
-from .markov import after_runs, geometric_sum
+from .markov import after_cycle, after_runs, geometric_sum
 
 _MOST_DIRECTIONS = 80  # Stated: the solver gives up after so many. About ten are usual.
 _QUICK = 1.0  # Speed only: a cycle whose runs' decay rates sum to more needs no preconditioner.
@@ -80,14 +80,13 @@ def _preconditioned(walk: Walk, survival: float, values: OutMatrix, runs: int) -
 
 
 @allocating
-def _tail_of_a_cycle(walk: Walk, survival: float, runs: int) -> Floats:
-    """Return P(Wₙ > x) exp(tilt × x) for the sum Wₙ of n = `runs` steps, by state and node x.
+def _tail_of_a_cycle(walk: Walk, cycle: Spectra) -> Floats:
+    """Return P(Wₙ > x) exp(tilt × x) by state and node x, from the spectra `cycle` of Wₙ.
 
     Each row is conditional on the last run's state, and holds the nodes 0 to M - 1 and then M
-    zeros. It is multiplied by `survival`ⁿ, the probability that the walk lasts so long.
+    zeros.
     """
-    start = constant_spectra(walk.weight.size, walk.grid.nodes + 1, 1.0)
-    values = _above_zero(after_runs(walk, survival, start, runs))
+    values = _above_zero(cycle)
     for k in range(values.shape[0]):
         tail = 0.0
         for j in range(walk.grid.nodes - 1, -1, -1):
@@ -106,7 +105,9 @@ def all_time_maximum(
     stationary deficit D, given that state for the last run. The solver has converged if the norm
     of its residual fell to `tolerance` times its first value within 80 iterations.
     """
-    residual = _preconditioned(walk, survival, _tail_of_a_cycle(walk, survival, runs), runs)
+    start = constant_spectra(walk.weight.size, walk.grid.nodes + 1, 1.0)
+    cycle = after_runs(walk, survival, start, runs)
+    residual = _preconditioned(walk, survival, _tail_of_a_cycle(walk, cycle), runs)
     tail, error = zeros(*residual.shape), _inner_product(residual, residual, walk.weight)
     enough = tolerance**2 * error
     earlier = [(tail, tail, error)][:0]  # each direction, its image, and the image's squared norm
@@ -114,7 +115,7 @@ def all_time_maximum(
         direction, image = zeros(*tail.shape), zeros(*tail.shape)
         _add_multiple(direction, 1.0, residual)
         _add_multiple(image, 1.0, residual)
-        moved = to_masses(after_runs(walk, survival, to_spectra(residual), runs))
+        moved = to_masses(after_cycle(walk, survival, to_spectra(residual), runs, cycle))
         _add_multiple(image, -1.0, moved)
         image = _preconditioned(walk, survival, image, runs)
         for old_direction, old_image, old_norm in earlier:
