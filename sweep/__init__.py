@@ -28,6 +28,7 @@ _HOMES = {
     "open_result": "storage.result_files",
     "optima": "engine.stored.reduction",
     "optimize": "api",
+    "replay": "fitting.replay",
     "robust_policy": "sensitivity.robust",
     "save": "storage.result_files",
     "simulate": "engine.monte_carlo.simulation",
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from .engine.stored.reduction import optima as optima
     from .errors import InputError as InputError
     from .fitting.fit import fit_yield as fit_yield
+    from .fitting.replay import replay as replay
     from .inputs.studies.study_file import load_study as load_study
     from .model.plant import Plant as Plant
     from .model.study import Study as Study

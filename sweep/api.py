@@ -272,7 +272,9 @@ def assessment_job(study: Study, policy: dict[str, Given | None], scenarios: Any
     if scenarios is not None:
         from .inputs.scenarios.scenario_table import with_scenarios
 
-        study, columns = with_scenarios(study, scenarios, with_policy=True)
+        study, columns = with_scenarios(
+            study, scenarios, with_policy=True, policy_is_given=policy["n"] is not None
+        )
     from_table = {name: xr.DataArray(columns.pop(name)) for name in policy if name in columns}
     for name in from_table:
         if policy[name] is not None:

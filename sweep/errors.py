@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import inspect
+import math
 import numbers
 import secrets
 from collections.abc import Collection
@@ -53,6 +54,13 @@ def quoted(value: object) -> str:
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, such as "1 cell" or "1,200 cells"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage with two or three digits, such as "0.52%" or "99.86%"."""
+    nearest_end = 100 * min(share, 1 - share)
+    decimals = max(1 - math.floor(math.log10(nearest_end)), 1) if nearest_end > 0 else 0
+    return f"{round(100 * share, decimals):.15g}%"
 
 
 def in_bytes(count: float) -> str:

@@ -2,17 +2,17 @@
 
 import contextlib
 import functools
+import itertools
 import sys
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
 from .kernels.runtime.threads import stop_if_abandoned
 
 _Item = TypeVar("_Item")
 _BAR_DELAY = 1.0  # seconds before a bar appears
-_FORMAT = "{l_bar}{bar}| {n_fmt}/{total_fmt}, {remaining} left"
 _LINE_EVERY = 10.0  # seconds between lines of progress, where a bar cannot be redrawn
 
 
@@ -67,23 +67,31 @@ def _bar_class() -> Any:
 
 
 def with_progress(
-    items: Iterable[_Item], total: int, doing: str, done: int = 0, at_once: bool = False
-) -> Iterator[_Item]:
+    items: Iterable[_Item],
+    total: int,
+    doing: str,
+    done: int = 0,
+    at_once: bool = False,
+    uneven: bool = False,
+) -> Generator[_Item, None, None]:
     """Yield the items, with a bar on standard error if bars are wanted and none is showing.
 
     `doing` is the bar's caption, and `done` is how many of the `total` were finished earlier. With
-    `at_once`, a drawn bar appears without the usual delay. A loop with no bar stops if its thread's
-    work has been abandoned.
+    `at_once`, a drawn bar appears without the usual delay. Items of `uneven` length predict
+    nothing, so their bar shows the time spent and not the time left. A loop with no bar stops if
+    its thread's work has been abandoned.
     """
     if not _state.wanted or _state.bar is not None or (total < 2 and not at_once):
         for item in items:
             stop_if_abandoned()
             yield item
         return
-    style: dict[str, Any] = {"delay": 0 if at_once else _BAR_DELAY, "bar_format": _FORMAT}
+    time = "{elapsed} so far" if uneven else "{remaining} left"
+    style: dict[str, Any] = {"delay": 0 if at_once else _BAR_DELAY}
+    style["bar_format"] = "{l_bar}{bar}| {n_fmt}/{total_fmt}, " + time
     if _state.as_lines:
         style = {"delay": _LINE_EVERY, "mininterval": _LINE_EVERY, "file": _Lines()}
-        style["bar_format"] = "{desc}: {percentage:.0f}%, {remaining} left"
+        style["bar_format"] = "{desc}: {percentage:.0f}%, " + time
     _state.bar = bar = _bar_class()(
         total=total, initial=done, desc=doing, leave=False, miniters=1, **style
     )
@@ -94,6 +102,17 @@ def with_progress(
     finally:
         bar.close()
         _state.bar = None
+
+
+@contextlib.contextmanager
+def steps(total: int, doing: str) -> Iterator[Callable[[], object]]:
+    """Show one bar for `total` steps of uneven length, and yield a function that ends a step.
+
+    No loop within the `with` block gets a bar of its own.
+    """
+    with contextlib.closing(with_progress(itertools.count(), total, doing, uneven=True)) as bar:
+        next(bar)
+        yield functools.partial(next, bar)
 
 
 def search_through(rounds: Iterator[None], total: int, doing: str) -> None:

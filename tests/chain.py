@@ -40,11 +40,12 @@ class Chain:
     """Distributions have a row for each state of the next run. `top` is the most deficit.
 
     It grows until a millionth of the deficits lie near it or beyond. A tail rarer than that is
-    cut off, however long it is and however much it adds to the mean.
+    cut off, however long it is and however much it adds to the mean. Near a balance with demand,
+    small risks need a `tolerance` of about 1e-11.
     """
 
-    def __init__(self, case, n, lot, top=None):
-        self.case, self.n, self.lot = case, n, lot
+    def __init__(self, case, n, lot, top=None, tolerance=1e-8):
+        self.case, self.n, self.lot, self.tolerance = case, n, lot, tolerance
         self.persistence = case.yields.run_correlation or 0
         if self.persistence:
             self.weight, self.one = truth.latent_states(case.yields, lot)
@@ -99,7 +100,7 @@ class Chain:
 
         first = self._next(whole(np.zeros(self.weight.size * (self.size - 1)), self.weight)).ravel()
         change = LinearOperator((first.size,) * 2, lambda x: x - self._next(whole(x, 0)).ravel())
-        above, failed = lgmres(change, first, rtol=1e-8, atol=1e-15, maxiter=300)
+        above, failed = lgmres(change, first, rtol=self.tolerance, atol=1e-15, maxiter=300)
         if failed:  # near a balance with demand
             reject()
         return whole(above, self.weight)

@@ -196,9 +196,14 @@ def _add_fit_options(fit: _Parser) -> None:
         help="fit only these rows of the file, such as 32: for row 32 to the end",
     )
     fit.add_argument(
-        "--study", metavar="FILE", help="also find policies for the plant in this study file"
+        "--study",
+        metavar="FILE",
+        help="find policies for the plant in this study file, and replay them on the log",
     )
-    fit.add_argument("--plot", metavar="FIGURE", help="draw the fit to .png, .svg or .pdf")
+    _add_policy(fit, "number of runs per cycle in today's policy, which is replayed too")
+    _add_output(fit, "TABLE", "write a row for each group to a .csv, .xlsx or .parquet file")
+    summary = "draw the fit, and with --study the stock over the log, to .png, .svg or .pdf"
+    fit.add_argument("--plot", metavar="FIGURE", help=summary)
     _add_figure_options(fit, with_format=False)
     _add_table_options(fit)
     columns = fit.add_argument_group(

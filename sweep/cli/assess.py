@@ -13,13 +13,13 @@ from ..engine.checks.infeasibility import falls_short, why_broken
 from ..engine.checks.losses import warn_of_losses
 from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError
-from ..inputs.studies.study_file import load_study
 from ..model.options import choices_in
 from ..model.parameters import POLICY
 from ..model.study import warn_of_unused
 from ..results.attributes import units_of
 from ..storage.result_files import save
 from ..storage.tables import SUFFIXES, as_frame, check_fits_workbook, write_table
+from .inputs import study_and_table
 from .optima_table import (
     BOUNDARY_REMARK,
     RISK_HEADERS,
@@ -45,16 +45,11 @@ _ROUNDING_ERROR = 1e-9  # A back-order cost below this fraction of the other cos
 
 def main(options: Namespace) -> None:
     """Print today's policy beside the optimum of each scenario, and export both if asked."""
-    given = load_study(options.study)
+    given, table = study_and_table(options, with_policy=True)
     study = one_scenario(given, options.select)
     output = output_file(options.output, (*SUFFIXES, ".nc"), options.study, options.scenarios)
     policy = {name: getattr(options, name) for name in (*POLICY, "safety_stock")}
-    table = None
-    if options.scenarios:
-        from ..inputs.scenarios.scenario_table import read_scenarios
-
-        table = read_scenarios(options.scenarios, options.sheet, options.decimal, with_policy=True)
-    elif options.n is None or (options.lot_size is None) == (options.T is None):
+    if not table and (options.n is None or (options.lot_size is None) == (options.T is None)):
         raise InputError(
             "Give today's policy: --n with either --lot-size or --T. Or give a table of policies "
             "with --scenarios."

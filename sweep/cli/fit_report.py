@@ -1,4 +1,4 @@
-"""Prints a fitted yield model and the policies that follow from it."""
+"""Prints the report on one log: its policies, their replays, and the fitted yield model."""
 
 import math
 from typing import Any
@@ -6,28 +6,44 @@ from typing import Any
 import pandas as pd
 
 from ..errors import counted, printable
+from ..fitting.fit_warnings import rate_explanation
 from ..model.services import SERVICES
 from ..model.study import Study
+from .fit_findings import Findings
+from .fit_summary import summary
+from .fit_warnings import absurd_lots, short_name
 from .optima_table import BOUNDARY_REMARK, RUN_TIME_REMARK, policy_cells
 from .screen import cell, column, print_table
 
 _SIGNIFICANCE = 0.05  # A p-value below this is reported as evidence that defects are correlated.
 _SMALLEST_P_VALUE = 1e-10  # A smaller p-value is printed as "below this".
-_FEW_RUNS = 5  # With fewer runs, the interval of rho spans a factor of 25 or more.
 # By header, the measures of a policy's worst case within the confidence region.
 _WORST = {"worst risk": "worst_shortage_probability", "worst fill": "worst_fill_rate"}
+REPLAY_HEADERS = {
+    "cycles": "cycles",
+    "stockout_probability": "ran out",
+    "fill_rate": "fill_rate",
+    "least_stock": "stock needed",
+}
 
 
-def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
-    """Print one group's estimates, its tests, and the sections to paste into a study file.
+def print_report(found: Findings, study: Study | None) -> None:
+    """Print the report on a whole log: the answer first, then the policies and the statistics."""
+    for line in summary(found, study):
+        print(printable(line))
+    if study and found.policies:
+        _print_policies(found.policies, study)
+        _print_replays(found.policies)
+    _print_statistics(found.document, rate_explanation(found.fit) if found.fit else None)
 
-    `fit` is the group's JSON object, and `by` the column that made the groups, if any. With
-    `after_another`, a blank line comes first.
+
+def _print_statistics(fit: dict[str, Any], rate_note: str | None) -> None:
+    """Print the estimates, the tests, and the sections to paste into a study file.
+
+    `fit` is the log's JSON object, and `rate_note` explains a surprising defect rate.
     """
-    if after_another:
-        print()
-    title = printable(f"{by} = {fit['group']}: ") if by else ""
-    print(title + ", ".join(counted(fit[f"{x}s"], x) for x in ("run", "item", "defect")) + "\n")
+    counts = ", ".join(counted(fit[f"{x}s"], x) for x in ("run", "item", "defect"))
+    print(f"\nThe fit to {counts}:\n")
     estimates = fit["estimates"] | fit["shares"]
     intervals = (fit["intervals"] | fit["share_intervals"]).values()
     cells = {
@@ -37,9 +53,14 @@ def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
     }
     print_table(cells, left=1)
     print()
+    if rate_note:
+        print(rate_note)
     for name in fit["unidentified"]:
-        print(f"This log cannot determine {name}: nearly any value fits. Do not rely on it.")
-    if fit["runs"] < _FEW_RUNS and "rho" in estimates:
+        print(
+            f"This log says little about {name}. The estimate is the likeliest value in a wide "
+            "interval, which the robust policy allows for and more runs would narrow."
+        )
+    if fit["too_short"] and "rho" in estimates:
         print(
             f"rho measures how much runs differ, and {counted(fit['runs'], 'run')} cannot show "
             "that well. Log more runs."
@@ -74,41 +95,51 @@ def print_fit(fit: dict[str, Any], by: str | None, after_another: bool) -> None:
         print(f"\n{section}", flush=True)
 
 
-def print_policies(fit: dict[str, Any], study: Study) -> None:
-    """Print the table of policies in `fit`, which is one group's JSON object."""
+def _print_policies(policies: list[dict[str, Any]], study: Study) -> None:
+    """Print the table of the policies under the fitted model."""
     print(
-        "\nPolicies for these estimates. "
-        '"worst" allows for errors in the estimates (95% confidence):\n'
+        '\nPolicies under the fitted model. "worst" allows for errors in its estimates '
+        "(95% confidence):\n"
     )
-    frame = pd.DataFrame(fit["policies"])
+    frame = pd.DataFrame(policies)
     target_name = SERVICES[str(study.service)].needs[0]
-    cells = {"policy": [name.partition(" over ")[0] for name in frame["policy"]]}
+    cells = {"policy": [short_name(policy) for policy in policies]}
     cells |= policy_cells(frame, "safety_stock" in frame, study.units)
     for header, name in _WORST.items():
         if name in frame:
             cells[header] = column(name, frame[name])
-    remarks = [_remark(row, target_name, frame["profit"][0] > 0) for row in fit["policies"]]
+    remarks = [_remark(policy, policies[0], target_name) for policy in policies]
     print_table(cells | {"": remarks}, left=1)
+
+
+def _print_replays(policies: list[dict[str, Any]]) -> None:
+    """Print the table of how the policies fared on the log, if any was replayed."""
+    frame = pd.DataFrame([policy["replay"] for policy in policies]).dropna(axis=1, how="all")
+    if not frame.empty:
+        print("\nThe same policies, replayed on this log:\n")
+        cells = {header: column(x, frame[x]) for x, header in REPLAY_HEADERS.items() if x in frame}
+        print_table({"policy": [short_name(policy) for policy in policies]} | cells, left=1)
 
 
 def _p_text(value: float) -> str:
     return f"p = {value:.2g}" if value > _SMALLEST_P_VALUE else f"p < {_SMALLEST_P_VALUE:g}"
 
 
-def _remark(policy: dict[str, Any], target_name: str, can_earn: bool) -> str:
+def _remark(policy: dict[str, Any], optimal: dict[str, Any], target_name: str) -> str:
     """Return the remark beside a policy.
 
-    `target_name` is the service rule's parameter. `can_earn` says that the optimum at the estimates
-    makes a profit.
+    `target_name` is the service rule's parameter.
     """
-    if policy["policy"].startswith("robust") and can_earn and not policy["profit"] > 0:
+    if policy["policy"].startswith("robust") and optimal["profit"] > 0 and not policy["profit"] > 0:
         return "no safe policy earns a profit: the estimates are too uncertain. Log more runs"
     if math.isnan(policy["n"]):
         return "no policy is feasible: too few good items at the allowed lot sizes"
     if math.isnan(policy["profit"]):
         return "cannot meet demand"
+    lots = absurd_lots(policy, optimal)
     remarks = {
         f"misses {target_name}": not policy["keeps_promise"],
+        f"a stock of {lots:,.0f} lots": lots,
         BOUNDARY_REMARK: policy["on_boundary"],
         RUN_TIME_REMARK: policy.get("limit_binds"),
     }

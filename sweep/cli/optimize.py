@@ -6,10 +6,10 @@ from ..engine.checks.losses import Losses
 from ..engine.checks.true_risk import prepare_true_risks, with_measures
 from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError
-from ..inputs.studies.study_file import load_study
 from ..model.study import warn_of_unused
 from ..storage.result_files import open_result
 from ..storage.tables import SUFFIXES, check_fits_workbook
+from .inputs import study_and_table
 from .outputs import output_file
 from .report import pieces_of, report
 from .screen import say
@@ -17,7 +17,7 @@ from .screen import say
 
 def main(options: Namespace) -> None:
     """Print the optimum of each scenario, and write the optima to a file if asked."""
-    study = load_study(options.study)
+    study, table = study_and_table(options)
     inputs = options.study, options.scenarios
     output = output_file(options.output, (*SUFFIXES, ".nc", ".zarr"), *inputs)
     streamed = output is not None and output.suffix.lower() not in SUFFIXES
@@ -26,10 +26,9 @@ def main(options: Namespace) -> None:
             "--scheduler and --compress need a .zarr or .nc output. Add one, such as -o best.zarr."
         )
     columns = None
-    if options.scenarios:
-        from ..inputs.scenarios.scenario_table import read_scenarios, with_scenarios
+    if table:
+        from ..inputs.scenarios.scenario_table import with_scenarios
 
-        table = read_scenarios(options.scenarios, options.sheet, options.decimal)
         study, columns = with_scenarios(study, table)
     warn_of_unused(study)
     losses = Losses()

@@ -13,7 +13,7 @@ from ..model.units import named
 from ..progress import clear_bar
 
 # The variables that count runs or items. Large values of these are printed without an exponent.
-_COUNTS = ("n", "lot_size", "cycle_quantity", "safety_stock")
+_COUNTS = ("n", "lot_size", "cycle_quantity", "safety_stock", "least_stock", "cycles", "runs")
 _WIDEST_TEXT = 40  # The most characters in a cell. A longer text is cut, and ends in "...".
 _MONEY_DIGITS = 5  # The significant digits of the largest amount of money in a column.
 _FEWEST_DECIMALS, _MOST_DECIMALS = 2, 9  # The range of the decimals of an amount of money.
@@ -67,6 +67,8 @@ def column(name: str, values: Iterable[Any]) -> list[str]:
         return [cell(value, ".0f" if abs(value) >= 1e5 else ".6g") for value in values]
     if name.endswith(("shortage_probability", "stockout_probability", "fill_rate")):
         form = "z.2%"
+    elif name == "T":
+        form = ".6g"
     elif name == "cycle_time":
         form = ".4g"
     elif name.endswith(("profit", "regret")):

@@ -1,19 +1,23 @@
 """Recommends policies from a fitted yield model and its confidence region."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..api import optimize
+from ..api import assess, optimize
 from ..engine.checks.losses import warn_of_losses
 from ..engine.checks.true_risk import true_risks
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for
 from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.threads import in_parallel
+from ..model.services import SERVICES
 from ..model.study import Study
 from ..model.yields import Binomial
 from .profile import Values
+from .replayer import Replay, Replayer
 from .result import YieldFit
 from .robust import assess_policy, hardest_points, robust_in_region
 
@@ -22,37 +26,97 @@ from .robust import assess_policy, hardest_points, robust_in_region
 _EXTRAPOLATION_FACTOR = 2
 _MOST_LOTS = 1000  # The most lot sizes that are searched within the logged range.
 _NEARLY_ONE = 1 - 1e-9  # The cap on a parameter in the region, as some must stay below 1.
+STEPS = 4  # `advise` reports so many steps to a progress bar.
 
 
-def advise(study: Study, fit: YieldFit, points: list[Values], lots: Floats) -> list[dict[str, Any]]:
-    """Return a table row for each of several policies, assessed under the fit and its uncertainty.
+def advise(
+    study: Study,
+    fit: YieldFit,
+    outline: Callable[[], list[Values]] | None,
+    lots: Floats,
+    replayer: Replayer | None,
+    today: Mapping[str, Any],
+    end_step: Callable[[], object],
+) -> list[dict[str, Any]]:
+    """Return a table row for each of several policies, assessed under the fit and on its log.
 
-    The policies are the optimum, the best in the worst case of the confidence region, and the
-    optima that ignore the correlation of items or of runs. `points` outline the region, and `lots`
-    are the lot sizes in the log. If a policy's lot is far outside those, the best policy within
-    their range is added.
+    `study` has the fitted model. The first policy is its optimum. `today` is the user's policy, or
+    empty, and `lots` are the lot sizes in the log. A log in no order has no `replayer`, and so
+    no cautious policy.
+
+    `outline` gives points around the confidence region. Without it there are only those three
+    policies, and they have no worst case.
     """
-    study = study.replace(yields=fit.yields)
-    region = study.replace(
-        **{
-            name: xr.DataArray(np.minimum([x[name] for x in points], _NEARLY_ONE), dims="point")
-            for name in fit.estimates
-        }
-    )
-    name = next(key for key in ("rho", "shift_probability", "defect_rate") if key in fit.intervals)
     best = optimize(study)
     warn_of_losses(best)
-    policies = {"optimal": best, f"robust over {name}": robust_in_region(region, best)}
+    end_step()
+    region = _region_of(study, fit, outline()) if outline else None
+    policies = {"optimal": best}
+    if region:
+        name = next(x for x in ("rho", "shift_probability", "defect_rate") if x in fit.intervals)
+        policies[f"robust over {name}"] = robust_in_region(region, best)
+    end_step()
+    service = SERVICES[str(study.service)]
+    if replayer and service.holds_stock and service.promise:
+        policies["cautious"] = _cautious(study, fit, best, replayer)
+    others = _comparisons(study, fit, policies, lots) if region else {}
+    if today:
+        policies["today"] = assess(study, **today).assign(on_boundary=False)
+    end_step()
+    rows = _policy_rows(study, region, policies | others)
+    for row in rows:
+        policy = row["n"], row["lot_size"], row.get("safety_stock", 0.0)
+        row["replay"] = (replayer.replay(*policy) if replayer else Replay())._asdict()
+    end_step()
+    return rows
+
+
+def advised_among(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the row of the policy to run: the cautious one if there is one, or the optimum."""
+    return next((row for row in rows if row["policy"] == "cautious"), rows[0])
+
+
+def _region_of(study: Study, fit: YieldFit, points: list[Values]) -> Study:
+    """Return the study with a scenario for each point of the confidence region."""
+    columns = {name: np.minimum([x[name] for x in points], _NEARLY_ONE) for name in fit.estimates}
+    return study.replace(**{name: xr.DataArray(x, dims="point") for name, x in columns.items()})
+
+
+def _cautious(study: Study, fit: YieldFit, best: xr.Dataset, replayer: Replayer) -> xr.Dataset:
+    """Return the optimum `best` with a stock that allows for what a short log may hide.
+
+    That stock keeps the promise both in the replay, which sees a tail that the model lacks, and
+    with run_correlation at the top of its interval, since a short log hides spells.
+    """
+    n, lot, stock = (best[name].item() for name in ("n", "lot_size", "safety_stock"))
+    stocks = [stock, replayer.replay(n, lot, stock).least_stock]
+    if fit.run_correlation_interval:
+        in_spells = study.replace(run_correlation=fit.run_correlation_interval[1])
+        stocks.append(
+            assess(in_spells, n=best["n"], lot_size=best["lot_size"])["safety_stock"].item()
+        )
+    return best.assign(safety_stock=np.fmax.reduce(stocks))
+
+
+def _comparisons(
+    study: Study, fit: YieldFit, policies: dict[str, xr.Dataset], lots: Floats
+) -> dict[str, xr.Dataset]:
+    """Return the optima that ignore the correlation of items or of runs, by name.
+
+    If one of the `policies` has a lot far outside the logged `lots`, the optimum within their range
+    comes first.
+    """
+    others = {}
     if any(is_extrapolated(policy["lot_size"].item(), lots) for policy in policies.values()):
         within = optimize(study.replace(lot_size=_lots_in_logged_range(lots)))
         # This search is limited on purpose, so an optimum on its edge needs no warning.
-        policies["within the lots logged"] = within.assign(on_boundary=False)
+        others["within the lots logged"] = within.assign(on_boundary=False)
     if fit.model != "binomial":
         pooled = Binomial(fit.defects.sum() / fit.lot_size.sum())
-        policies["ignoring correlation"] = optimize(study.replace(yields=pooled))
+        others["ignoring correlation"] = optimize(study.replace(yields=pooled))
     if fit.yields.run_correlation:
-        policies["ignoring run_correlation"] = optimize(study.replace(run_correlation=None))
-    return [_policy_row(study, region, label, policy) for label, policy in policies.items()]
+        others["ignoring run_correlation"] = optimize(study.replace(run_correlation=None))
+    return others
 
 
 def is_extrapolated(lot: float, lots: Floats) -> bool:
@@ -68,23 +132,49 @@ def _lots_in_logged_range(lots: Floats) -> Floats:
     return np.unique(np.linspace(low, high, int(min(high - low + 1, _MOST_LOTS))).round())
 
 
-def _policy_row(study: Study, region: Study, label: str, policy: xr.Dataset) -> dict[str, Any]:
-    """Return a policy's measures in the fitted `study`, and its worst service in `region`."""
-    rule, result = rule_for(Scenarios(study)), assess_policy(study, policy)
-    names = ("n", "T", "lot_size", *rule.outputs, "profit", "shortage_probability", *rule.measures)
-    risks = {name: risk.item() for name, risk in true_risks(study, result).items()}
-    risk_too_high = risks["exact_shortage_probability"] >= study.parameters.get(
-        "shortage_risk", np.inf
+def _policy_rows(
+    study: Study, region: Study | None, policies: dict[str, xr.Dataset]
+) -> list[dict[str, Any]]:
+    """Return each named policy's measures in the fitted `study`, and worst service in `region`."""
+    alike: dict[tuple[float, float], list[str]] = {}  # policies that differ only in their stock
+    for name, policy in policies.items():
+        alike.setdefault((policy["n"].item(), policy["lot_size"].item()), []).append(name)
+
+    def measure(names: list[str]) -> list[dict[str, Any]]:
+        return _measures(study, region, [policies[name] for name in names])
+
+    rows: dict[str, dict[str, Any]] = {}
+    for names, measured in zip(alike.values(), in_parallel(measure, alike.values()), strict=True):
+        rows |= dict(zip(names, measured, strict=True))
+    return [{"policy": name, **rows[name]} for name in policies]
+
+
+def _measures(
+    study: Study, region: Study | None, policies: list[xr.Dataset]
+) -> list[dict[str, Any]]:
+    """Return the measures of policies with one n and lot, which are solved together."""
+    rule, n, lot = (
+        rule_for(Scenarios(study)),
+        policies[0]["n"].item(),
+        policies[0]["lot_size"].item(),
     )
-    in_region = assess_policy(hardest_points(region, policy["lot_size"].item()), policy)
-    worst = {"worst_shortage_probability": in_region["shortage_probability"].values.max()}
-    if rule.promise and rule.promise.is_minimum:
-        worst[f"worst_{rule.promise.measure}"] = in_region[rule.promise.measure].values.min()
-    return {
-        "policy": label,
-        **{name: result[name].item() for name in names},
-        **risks,
-        **worst,
-        "keeps_promise": bool(result["feasible"]) and not risk_too_high,
-        **{name: policy[name].item() for name in ("on_boundary", "limit_binds") if name in policy},
-    }
+    parts = ("n", "lot_size", *rule.outputs)
+    together = xr.Dataset({x: ("policy", [policy[x].item() for policy in policies]) for x in parts})
+    result = assess_policy(study, together)
+    names = ("n", "T", "lot_size", *rule.outputs, "profit", "shortage_probability", *rule.measures)
+    columns = {name: result[name] for name in names} | true_risks(study, result)
+    if region:
+        stocks = together["safety_stock"].values if rule.holds_stock else None
+        in_region = assess_policy(hardest_points(region, n, lot, stocks), together)
+        risks = in_region["shortage_probability"]
+        columns["worst_shortage_probability"] = risks.max("point", skipna=False)
+        if rule.promise and rule.promise.is_minimum:
+            columns["worst_fill_rate"] = in_region["fill_rate"].min("point", skipna=False)
+    allowed_risk = study.parameters.get("shortage_risk", np.inf)
+    too_risky = columns["exact_shortage_probability"] >= allowed_risk
+    columns["keeps_promise"] = result["feasible"] & ~too_risky
+    return [
+        {name: column[position].item() for name, column in columns.items()}
+        | {name: policy[name].item() for name in ("on_boundary", "limit_binds") if name in policy}
+        for position, policy in enumerate(policies)
+    ]

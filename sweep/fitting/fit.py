@@ -8,17 +8,14 @@ import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, one_of, quoted
-from ..inputs.logs.validity import first_fault
 from ..kernels.runtime.compiler import Floats
-from ..model.axes import as_numbers
 from ..model.parameters import RATES
 from ..model.yields import MODELS, InterruptedGeometric
 from ..progress import with_progress
+from .counts import checked_counts
 from .fit_warnings import fit_warnings
 from .likelihood import BetaBinomial, Interrupted, moments_of
 from .long_run_variance import Z_95, long_run_variance_of
@@ -96,7 +93,7 @@ def fit_yield(
     """
     rates = in_control_defect_rate, out_of_control_defect_rate
     fit = fit_with_region(lot_size, defects, model, rates, run_correlation=run_correlation)[0]
-    for message in fit_warnings(fit, f"position {fit.step}", "Fit the recent runs alone."):
+    for message in fit_warnings(fit, "position {}".format, "Fit the recent runs alone.").values():
         warnings.warn(message, stacklevel=2)
     return fit
 
@@ -116,7 +113,7 @@ def fit_with_region(
     it, the tests of steadiness are skipped.
     """
     one_of("model", model, MODELS)
-    lots, counts = _checked_counts(lot_size, defects)
+    lots, counts = checked_counts(lot_size, defects, "lot_size")
     fixed = _fixed_rates(model, *rates)
     testable = in_order and lots.size >= FEWEST_RUNS
     _check_run_correlation(run_correlation, model, testable)
@@ -209,46 +206,6 @@ def _check_run_correlation(run_correlation: object, model: str, testable: bool) 
         raise InputError(
             "run_correlation = True needs five runs or more, in the order of time. Give more runs, "
             "or leave run_correlation out."
-        )
-
-
-def _checked_counts(lot_size: ArrayLike, defects: ArrayLike) -> tuple[Floats, Floats]:
-    """Return each run's lot size and defects as arrays, or raise InputError if invalid."""
-    lots, counts = as_numbers("lot_size", lot_size), as_numbers("defects", defects)
-    if counts.ndim != 1 or not counts.size or lots.shape not in ((), counts.shape):
-        raise InputError(
-            f"lot_size has shape {lots.shape} and defects {counts.shape}. Give one count of "
-            "defects for each run, and one lot size for each or for all."
-        )
-    _check_same_runs(lot_size, defects)
-    lots = np.broadcast_to(lots, counts.shape).copy()
-    if fault := first_fault(lots, counts):
-        row, which, problem = fault
-        raise InputError(f"{('lot_size', 'defects')[which]}[{row}]: {problem}")
-    if (counts == lots).all():
-        raise InputError("Every item is defective. Check that defects does not count good items.")
-    return lots, counts
-
-
-def _check_same_runs(lot_size: object, defects: object) -> None:
-    """Raise InputError if both counts have an index, and the two indexes differ.
-
-    They are not aligned, since either order could be the order of time.
-    """
-    indexes = [
-        x.index if isinstance(x, pd.Series) else x.get_index(x.dims[0])
-        for x in (lot_size, defects)
-        if isinstance(x, pd.Series) or (isinstance(x, xr.DataArray) and x.ndim and x.indexes)
-    ]
-    if len(indexes) < 2 or indexes[0].equals(indexes[1]):
-        return
-    labels = enumerate(zip(*(map(str, index) for index in indexes), strict=True))
-    if differing := next(((row, a, b) for row, (a, b) in labels if a != b), None):
-        row, first, second = differing
-        raise InputError(
-            f"lot_size and defects have different indexes: position {row} is {quoted(first)} in "
-            f"lot_size and {quoted(second)} in defects. Put both in the order of time, for example "
-            "with .sort_index(). To pair them by position, pass their .to_numpy()."
         )
 
 

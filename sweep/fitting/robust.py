@@ -3,7 +3,7 @@
 A region is a study with a scenario for each point. Only a few points decide the policy, so it is
 chosen from a lattice over the worst points so far, and points are added until none is worse. With
 autocorrelated runs, assessing one policy can take half a second. The mean and variance of the
-defects then pick the points, and a compass search finds the policy.
+defects and a rough solve then pick the points, and a compass search finds the policy.
 """
 
 import functools
@@ -15,9 +15,12 @@ from ..api import assess, evaluate, optimize
 from ..engine.jobs.grid import choose_grid
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for
+from ..engine.service.stock import StockRule, stock_cost
 from ..kernels.exact.risk import MOST_RUNS
-from ..kernels.model.fields import ROW
+from ..kernels.model.economics import ENDLESS
+from ..kernels.model.fields import ROW, largest_lots
 from ..kernels.runtime.compiler import Floats
+from ..kernels.stock.policies.requests import OUTCOME
 from ..model.study import Study
 from ..sensitivity.robust import robust_policy
 
@@ -26,6 +29,7 @@ _MOST_MOVES = 32  # The most moves of the compass search at each stride.
 # The compass search multiplies or divides n and the lot by these factors, in turn. With a stock,
 # profit is flat at its peak, so the last one is skipped.
 _STRIDES = (1.4, 1.12, 1.02)
+_NEARLY_WORST = 0.93  # A point within this share of the worst, by a rough solve, may be the worst.
 
 
 def robust_in_region(region: Study, policy: xr.Dataset) -> xr.Dataset:
@@ -55,14 +59,40 @@ def assess_policy(study: Study, policy: xr.Dataset) -> xr.Dataset:
     return assess(study, **{name: policy[name] for name in names})
 
 
-def hardest_points(region: Study, lot: float) -> Study:
-    """Return the region, cut to the points that are worth assessing at this lot size.
+def hardest_points(region: Study, n: float, lot: float, stocks: Floats | None = None) -> Study:
+    """Return the region, cut to the points at which a policy's service may be worst.
 
-    All points stay if assessing is quick. Otherwise one stays for each run_correlation: the one
-    with the largest approximate mean deficit. The hardest comes first.
+    All points stay if assessing is quick. Otherwise one stays for each run_correlation. Under a
+    rule with a stock, a rough solve then leaves only those that are nearly worst at one of the
+    `stocks`, or without any, those that need nearly the most stock.
     """
     if not _is_slow_to_assess(region):
         return region
+    region = _points_with_most_deficit(region, lot)
+    rule = rule_for(Scenarios(region))
+    if not isinstance(rule, StockRule):
+        return region
+    outcomes = _rough_outcomes(rule, n, lot, np.array([np.nan]) if stocks is None else stocks)
+    fields = [OUTCOME.stock] if stocks is None else [OUTCOME.risk, OUTCOME.unfilled]
+    hardness = np.nan_to_num(outcomes[fields], nan=np.inf)  # by field, point and stock
+    most = hardness.max(axis=1, keepdims=True)
+    nearly_worst = hardness >= np.where(most > 0, _NEARLY_WORST * most, most)
+    return _select_points(region, np.flatnonzero(nearly_worst.any(axis=(0, 2))).tolist())
+
+
+def _rough_outcomes(rule: StockRule, n: float, lot: float, stocks: Floats) -> Floats:
+    """Return roughly the `Outcome` fields of a policy, on the axes (field, point, stock)."""
+    table = rule.table({"point": slice(0, rule.scenarios.count)})
+    points = np.arange(table.shape[1])[:, None]
+    policy = np.array(lot), np.minimum(n, ENDLESS), stocks
+    return rule.outcomes(table, points, *policy, with_risk=not np.isnan(stocks).all(), roughly=True)
+
+
+def _points_with_most_deficit(region: Study, lot: float) -> Study:
+    """Return for each run_correlation the point with the largest approximate mean deficit.
+
+    The point with the largest of all comes first.
+    """
     scenarios = Scenarios(region)
     table = scenarios.table({"point": slice(0, scenarios.count)}, {})
     mean, variance, latent_variance = map(np.ravel, scenarios.moments(table, np.array([[lot]])))
@@ -102,7 +132,7 @@ def _compass_search(region: Study, lot: float) -> xr.Dataset:
     lot of size `lot`.
     """
     independent = region.replace(run_correlation=None)
-    means = assess(independent.replace(service="normal", shortage_risk=0.01), n=1, lot_size=lot)
+    means = _by_two_moments(independent, 1, lot)
     most_defects = int(means["defects_mean"].values.argmax())
     start = optimize(_select_points(independent, [most_defects])).isel(point=0)
     if not np.isfinite(start["n"]):
@@ -113,9 +143,9 @@ def _compass_search(region: Study, lot: float) -> xr.Dataset:
     @functools.cache
     def score(n: float, size: float) -> tuple[bool, float]:
         """Return (True, worst profit) if feasible, or else (False, -worst service failure)."""
-        points = hardest_points(region, size * scale)
-        sizes = {size_name: size}
-        points = _select_points(points, [0]) if rule.holds_stock else points
+        points, sizes = _points_with_most_deficit(region, size * scale), {size_name: size}
+        if rule.holds_stock:
+            return _rough_score(_select_points(points, [0]), n, np.rint(size * scale))
         assessment = assess(points, n=n, T=sizes.get("T"), lot_size=sizes.get("lot_size"))
         if assessment["feasible"].all():
             return True, assessment["profit"].values.min()
@@ -137,16 +167,39 @@ def _compass_search(region: Study, lot: float) -> xr.Dataset:
             best = next((x for x in neighbours if score(*x) > score(n, size)), best)
             if best == (n, size):
                 break
-    final_region = hardest_points(region, best[1] * scale).replace(
-        n=[best[0]], **{size_name: [best[1]]}
-    )
-    policy = robust_policy(evaluate(final_region), over="point", criterion="worst")
+    policy = _policy_for_all(region, best[0], np.rint(best[1] * scale))
     axes = zip(best, (region.n, region.size_axis), strict=True)
     on_boundary = any(
         axis is not None and value != 1 and value in (axis.min(), axis.max())
         for value, axis in axes
     )
     return policy.assign(on_boundary=on_boundary)
+
+
+def _rough_score(point: Study, n: float, lot: float) -> tuple[bool, float]:
+    """Return (True, rough profit) of a policy with a stock at one point, or (False, -∞) if none."""
+    rule = rule_for(Scenarios(point))
+    assert isinstance(rule, StockRule)
+    table = rule.table({"point": slice(0, 1)})
+    outcomes = _rough_outcomes(rule, n, lot, np.array([np.nan]))
+    stock, deficit, backlog = outcomes[[OUTCOME.stock, OUTCOME.deficit, OUTCOME.backlog]]
+    cost = stock_cost(stock, deficit, backlog, table).item()
+    if np.isnan(cost) or lot > largest_lots(table).item():
+        return False, -np.inf
+    return True, _by_two_moments(point, n, lot)["profit"].item() - cost
+
+
+def _by_two_moments(study: Study, n: float, lot: float) -> xr.Dataset:
+    """Return a policy's moments and its profit Φ with no stock, whatever the study's rule."""
+    return assess(study.replace(service="normal", shortage_risk=0.01), n=n, lot_size=lot)
+
+
+def _policy_for_all(region: Study, n: float, lot: float) -> xr.Dataset:
+    """Return n, the lot and any stock that all of `region` needs, or NaN if they fail somewhere."""
+    assessment = assess(hardest_points(region, n, lot), n=n, lot_size=lot)
+    names = [name for name in ("n", "lot_size", "safety_stock") if name in assessment]
+    feasible = bool(assessment["feasible"].all())
+    return xr.Dataset({x: assessment[x].values.max() if feasible else np.nan for x in names})
 
 
 def _scaled_on_axis(axis: Floats | None, value: float, factor: float) -> float:

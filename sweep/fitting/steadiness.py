@@ -75,13 +75,15 @@ def explaining_column(
     """Return the header of the column that best explains the autocorrelation, or None.
 
     `columns` are pairs of a header and each run's label, such as its machine. A column counts only
-    if removing the means of its groups removes over half of the lag-1 autocovariance.
+    if each of its groups is long enough to fit, and removing their means removes over half of the
+    lag-1 autocovariance.
     """
     ranks = _ranks(lots, defects)
     remaining_correlation: dict[str | None, float] = {None: abs(np.dot(ranks[1:], ranks[:-1])) / 2}
     for header, names in columns:
         codes, distinct = pd.factorize(names)
-        if codes.min() == 0 and distinct.size * _FEWEST_RUNS_PER_GROUP <= lots.size:
+        few_groups = distinct.size * _FEWEST_RUNS_PER_GROUP <= lots.size
+        if codes.min() == 0 and few_groups and np.bincount(codes).min() >= FEWEST_RUNS:
             within = _centred(ranks, codes)
             remaining_correlation[header] = abs(np.dot(within[1:], within[:-1]))
     return min(remaining_correlation, key=remaining_correlation.__getitem__)

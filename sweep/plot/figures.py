@@ -1,14 +1,14 @@
 """Picks the picture that fits a result, and lays out its panels."""
 
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError, one_of, quoted
+from ..fitting.replayer import StockHistory
 from ..fitting.result import YieldFit
 from ..model.parameters import OPTIONS, POLICY
 from ..results.attributes import content_of, require
@@ -16,7 +16,7 @@ from ..sensitivity.tornado import ranking
 from .contours import Levels, check_levels
 from .curves import MOST_CURVES, draw_curves, optima_and_x
 from .dimensions import Name, comparable_along, optima_over, require_dimensions, split_along
-from .fit import defect_rates, fitted_counts
+from .fit import defect_rates, draw_stock_history, fitted_counts
 from .maps import draw_maps, map_title
 from .numbers import readable
 from .page import check_size, finished, new_figure
@@ -143,21 +143,28 @@ def figure(
     return finished(_figure_of_panels(result, kind, col, variable, levels, full_scale), size, title)
 
 
-def figure_of_fits(fits: Sequence[tuple[str | None, YieldFit]]) -> Figure:
-    """Return a figure with a row of charts for each pair of a group's name and its fit.
+def figure_of_fits(groups: Sequence[tuple[str | None, YieldFit, StockHistory | None]]) -> Figure:
+    """Return a figure with a row of charts for each group's name, fit and replayed stock.
 
     The chart of defect rates by run is left out unless some fit was tested for drift, which needs
-    the runs in time order.
+    the runs in time order. That of the stock is left out unless some policy was replayed.
     """
-    charts: list[Callable[[YieldFit, Axes], Axes]] = [fitted_counts]
-    if any(fit.drift_p_value is not None for _, fit in fits):
-        charts.append(defect_rates)
-    width, height = 1 + 5 * len(charts), 0.6 + 3.4 * len(fits)  # inches: margins and panels
-    page, panels = new_figure(len(fits), len(charts), (width, height))
-    for ax, ((group, fit), chart) in zip(panels, itertools.product(fits, charts), strict=True):
-        chart(fit, ax)
-        if group is not None:
-            ax.set_title(f"{escaped(group)}: {ax.get_title().lower()}")
+    with_rates = any(fit.drift_p_value is not None for _, fit, _ in groups)
+    with_stock = any(history for _, _, history in groups)
+    columns = 1 + with_rates + with_stock
+    width, height = 1 + 5 * columns, 0.6 + 3.4 * len(groups)  # inches: margins and panels
+    page, panels = new_figure(len(groups), columns, (width, height))
+    for row, (name, fit, history) in enumerate(groups):
+        axes = panels[row * columns : (row + 1) * columns]
+        fitted_counts(fit, axes[0])
+        if with_rates:
+            defect_rates(fit, axes[1])
+        if history:
+            draw_stock_history(history, axes[-1])
+        elif with_stock:
+            axes.pop().set_axis_off()
+        for ax in () if name is None else axes:
+            ax.set_title(f"{escaped(name)}: {ax.get_title().lower()}")
     return page
 
 

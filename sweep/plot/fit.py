@@ -5,6 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..fitting.replayer import StockHistory
 from ..fitting.result import YieldFit
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
@@ -16,6 +17,7 @@ from .style import COLOURS, GREY, axes_or_new, legend_below, tidy_axes
 _MOST_LOTS = 1000  # With more distinct lot sizes, so many quantiles stand in for them.
 _MOST_BARS = 40  # With a wider range of defects, a bar of the histogram covers several counts.
 _MOST_JOINED_RUNS = 200  # The rates of a longer log are drawn as dots with no line.
+_DATE_TICKS = 4  # So many runs of a log are labelled with their dates.
 
 
 def fitted_counts(fit: YieldFit, ax: Axes | None = None) -> Axes:
@@ -119,6 +121,36 @@ def defect_rates(fit: YieldFit, ax: Axes | None = None) -> Axes:
     legend_below(ax)
     ax.xaxis.set_major_locator(whole_ticks())
     return tidy_axes(ax, "Run, in the log's order", "Defect rate [%]", "Defect rate by run")
+
+
+def draw_stock_history(history: StockHistory, ax: Axes) -> None:
+    """Draw a policy's net stock over a log, and mark the runs in which it would have run out."""
+    runs, lowest = np.arange(1, history.lowest.size + 1), history.lowest
+    stock_label, lowest_label = "stock, if a cycle starts with run 1", "lowest, wherever it starts"
+    ax.plot(history.places + 0.5, history.stock, color=COLOURS[5], linewidth=0.6, label=stock_label)
+    ax.plot(runs, lowest, color="black", linewidth=0.9, label=lowest_label)
+    ax.axhline(0, color="black", linewidth=0.5)
+    marks = [(lowest < 0, "v", COLOURS[3], "out of stock")]
+    if history.extra_stock > 0:
+        label = "empty, for the optimal policy"
+        ax.axhline(history.extra_stock, color=COLOURS[1], ls="--", linewidth=0.8, label=label)
+        only_optimal = (lowest >= 0) & (lowest < history.extra_stock)
+        marks.append((only_optimal, "o", COLOURS[1], "out of stock with the optimal policy only"))
+    for out, marker, colour, label in marks:
+        if out.any():
+            ax.plot(runs[out], lowest[out], marker, color=colour, markersize=4.5, label=label)
+    legend_below(ax)
+    ax.xaxis.set_major_locator(whole_ticks())
+    title = f"Stock over the log, {history.policy} policy"
+    tidy_axes(ax, "Run, in the log's order", "Stock, less what is owed [items]", title)
+    if history.dates is not None:
+        ticks = np.unique(np.linspace(0, runs.size - 1, _DATE_TICKS).round().astype(int))
+        days = np.datetime_as_string(history.dates.astype("datetime64[s]"), "D")
+        ax.set_xticks(runs[ticks], [f"{runs[tick]:,}\n{days[tick]}" for tick in ticks])
+        if lowest[worst := np.nanargmin(lowest)] < history.extra_stock:
+            ax.annotate(
+                days[worst], (runs[worst], lowest[worst]), (7, -2), textcoords="offset points"
+            )
 
 
 def _expected_runs(yields: YieldModel, lots: Floats, bin_edges: np.ndarray) -> Floats:

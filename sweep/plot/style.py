@@ -111,6 +111,7 @@ def setting_text(name: str, text: str) -> str:
 def policy_phrase(result: xr.Dataset) -> str:
     """Return which policy a result describes, as in "the optimal policy" or "the given policy"."""
     adjectives = {"assessment": "given", "simulation": "simulated", "robust policy": "robust"}
+    adjectives["replay"] = "replayed"
     return f"the {adjectives.get(content_of(result), 'optimal')} policy"
 
 

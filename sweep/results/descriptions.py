@@ -19,6 +19,10 @@ _COMPARISON_RESULTS = {
     "gain": ("profit of the optimum, less that of the policy", "money/time"),
     "keeps_promise": ("is feasible, by the true distribution too", "1"),
 }
+_REPLAY_RESULTS = {
+    "least_stock": ("least safety stock that keeps the promise on the log", "items"),
+    "cycles": ("whole cycles in the log", "1"),
+}
 _SENSITIVITY_RESULTS = {
     "parameter": ("parameter varied", "1"),
     "direction": ("direction of the move", "1"),
@@ -51,6 +55,7 @@ DESCRIPTIONS = (
     | LIMIT_RESULTS
     | TRUE_RISKS
     | _COMPARISON_RESULTS
+    | _REPLAY_RESULTS
     | _SENSITIVITY_RESULTS
     | _RECORDS
 )

@@ -7,11 +7,14 @@ import sys
 import numpy as np
 import pytest
 import truth
+from chain import Chain
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import epqsweep as eq
+from epqsweep.kernels.stock.policies import solver
+from epqsweep.kernels.stock.policies.requests import OUTCOME
 
 
 def shortages_run_by_run(rate, rho, correlation, lot, allowed, runs):
@@ -82,6 +85,42 @@ def test_a_calm_walk_whose_last_bin_is_wider_than_its_rise():
     assert abs(drawn["fill_rate"] - 0.99158) < 4 * drawn["fill_rate_stderr"]
 
 
+@pytest.mark.parametrize("n", [33, 34, 35, 90])
+def test_a_cycle_of_rank_one_against_the_joint_chain(n):
+    """At r = 0.3 the chain is taken to have mixed after 34 runs."""
+    yields = eq.CorrelatedBinomial(0.17, 0.2, "common-shock", run_correlation=0.3)
+    case = truth.study(yields, inventory="exact", service="safety-stock")
+    found, exact = eq.assess(case, n=n, lot_size=22), Chain(case, n, 22, 2000, tolerance=1e-10)
+    stock = found["safety_stock"].item()
+    assert exact.mean_deficit > 20
+    assert found["shortage_probability"].item() == pytest.approx(exact.risk(stock), rel=0.02)
+    assert found["backlog"].item() == pytest.approx(exact.owed(stock)[0], rel=0.02)
+
+
+def test_close_lots_near_a_balance_are_not_tried_as_one():
+    """Lots within 0.4% of each other have surpluses of 1 to 4 items here."""
+    yields = eq.CorrelatedBinomial(0.01, 1e-4, "common-shock", run_correlation=0.5)
+    plant = {"production_rate": 1000, "demand_rate": 500, "maintenance_time": 2}
+    costs = {"holding_cost": 0.001, "setup_cost": 3000, "maintenance_cost": 0}
+    case = truth.study(yields, **plant, **costs, inventory="exact", service="exact")
+    best = eq.optimize(case)
+    runs = np.unique((best["n"].item() * np.geomspace(0.4, 2.5, 60)).round())
+    rival = eq.optima(eq.evaluate(case.replace(n=runs, lot_size=range(2042, 2054))))
+    assert not best["on_boundary"]
+    assert rival["profit"] <= best["profit"] + 0.01 * best["holding_cost_rate"]
+
+
+@pytest.mark.parametrize("service", ["safety-stock", "backorder"])
+def test_an_optimum_at_the_longest_run_has_that_very_lot(service):
+    yields = eq.CorrelatedBinomial(0.04, 0.05, run_correlation=0.3)
+    plant = {"production_rate": 4607, "demand_rate": 3700, "maintenance_time": 0.05}
+    costs = {"holding_cost": 0.01, "setup_cost": 55, "maintenance_cost": 140, "backorder_cost": 1}
+    case = truth.study(yields, **plant, **costs, inventory="exact", service=service)
+    best = eq.optimize(case.replace(max_run_time=[1, 100]))
+    assert best["lot_size"][0] == 4607 < best["lot_size"][1]
+    assert best["limit_binds"].values.tolist() == [True, False]
+
+
 GIVES_UP = """
 import warnings
 import epqsweep as eq
@@ -103,3 +142,20 @@ def test_a_krylov_solver_that_gives_up_says_so():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     output = subprocess.check_output([sys.executable, "-c", GIVES_UP], env=environment, text=True)
     assert output.split() == ["False", "True"]
+
+
+def test_an_optimum_that_rests_on_such_a_solve_is_flagged(monkeypatch):
+    yields = eq.CorrelatedBinomial(0.15, 0.3, "common-shock", run_correlation=0.5)
+    case, measure = (
+        truth.study(yields, inventory="exact", service="safety-stock"),
+        solver.measure_stock,
+    )
+    assert not eq.optimize(case)["on_boundary"]
+
+    def give_up(table, requests, with_risk, out, *others):
+        measure(table, requests, with_risk, out, *others)
+        out[:, OUTCOME.unconverged] = 1
+
+    monkeypatch.setattr(solver, "measure_stock", give_up)
+    with pytest.warns(UserWarning, match="did not converge"):
+        assert eq.optimize(case)["on_boundary"]

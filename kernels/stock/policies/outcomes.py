@@ -7,7 +7,7 @@ import numpy as np
 
 from ...runtime.compiler import Matrix, OutMatrix, OutVector, inlined, nonallocating
 from ..shortfall.distributions import RequiredOutputs, Shortfalls
-from ..walk.grid import USUAL_NODES, LotParameters, is_exact, is_short
+from ..walk.grid import NODES_PER_ITEM, USUAL_NODES, Grid, LotParameters, is_exact, is_short
 from .requests import OUTCOME, REQUEST
 from .risk import layer_at, may_hide_jumps, quantile_error, risk_at, risk_error
 from .rules import STOCK_RULE, BelowZero, is_enough, least_stock, shortage_at
@@ -105,16 +105,19 @@ def _stock_error(
 
 
 @inlined
-def _stock_needs_finer_grid(parameters: LotParameters, outcome: OutVector) -> bool:
+def _stock_needs_finer_grid(parameters: LotParameters, grid: Grid, outcome: OutVector) -> bool:
     """Return whether R must be computed again on a finer grid, to have the stated accuracy.
 
-    That is so if the `outcome`'s error of R is too large, or on the usual grid if too much of the
-    deficit between rare bad runs is unresolved. `outcome` is only read.
+    That is so if the `outcome`'s error of R is too large. On the usual grid it is also so if too much
+    of the deficit between rare bad runs is unresolved, or if R is within a few items of 0 and an
+    item spans too few nodes to follow the stock within a run. `outcome` is only read.
     """
     mean_stock = outcome[OUTCOME.stock] + outcome[OUTCOME.cycle_stock]
     on_hand = mean_stock - outcome[OUTCOME.deficit] + outcome[OUTCOME.backlog]
     unresolved = outcome[OUTCOME.unresolved_deficit] > _DEFICIT_TOLERANCE * abs(on_hand)
     uncertain = outcome[OUTCOME.stock_error] > _STOCK_TOLERANCE * abs(mean_stock)
+    if grid.decay_length > 0 and abs(outcome[OUTCOME.stock]) < _FIRST_NODES:
+        unresolved |= 0 < grid.nodes_per_item < NODES_PER_ITEM
     return uncertain or (unresolved and parameters.nodes == USUAL_NODES)
 
 
@@ -167,7 +170,9 @@ def write_outcomes(
         outcome[OUTCOME.decay_length] = shortfalls.main.grid.decay_length
         outcome[OUTCOME.spacing] = shortfalls.main.grid.spacing
         outcome[OUTCOME.stock_error] = _stock_error(rule, target, shortfalls, below, stock, unit)
-        outcome[OUTCOME.refine_stock] = _stock_needs_finer_grid(parameters, outcome)
+        outcome[OUTCOME.refine_stock] = _stock_needs_finer_grid(
+            parameters, shortfalls.main.grid, outcome
+        )
         if with_risk:
             risk = risk_at(shortfalls, stock, True)
             outcome[OUTCOME.risk] = risk

@@ -12,7 +12,7 @@ from ...search.selection import POLICY_ROW, Policy, better, no_policies
 from ...yields.models import moments
 from ..policies.requests import make_requests
 from ..policies.solver import Solver
-from .stock_costs import cost_in_items
+from .stock_costs import cost_in_items, least_cost_in_items
 
 
 class _Rows(NamedTuple):
@@ -112,17 +112,31 @@ class Incumbents:
         The arguments have an entry for each policy: its scenario, and its positions on the axes of
         n and of lots.
         """
-        profits = np.full(scenarios.size, -np.inf)
-        if scenarios.size:
-            runs, lots = values_on(self.runs, runs_positions), values_on(self.lots, lot_positions)
-            targets = self.targets[scenarios]
-            requests = make_requests(self.same_process[scenarios], lots, runs, self.rule, targets)
-            items = cost_in_items(self.solver.outcomes(requests), self.rule, targets)
-            costs = self.table[ROW.holding_cost, scenarios] * items
-            axes = self.runs, self.lots, self.last_runs
-            tried = scenarios.astype(float), runs_positions.copy(), lot_positions.copy(), costs
-            keep_the_better(self.table, *axes, *tried, profits, self._best)
-        return profits
+        if not scenarios.size:
+            return np.empty(0)
+        runs, lots = values_on(self.runs, runs_positions), values_on(self.lots, lot_positions)
+        targets, holding = self.targets[scenarios], self.table[ROW.holding_cost, scenarios]
+        requests = make_requests(self.same_process[scenarios], lots, runs, self.rule, targets)
+        tried = scenarios.astype(float), runs_positions.copy(), lot_positions.copy()
+
+        def keep(items: Floats, best: Floats) -> Floats:
+            axes, profits = (self.runs, self.lots, self.last_runs), np.full(items.size, -np.inf)
+            keep_the_better(self.table, *axes, *tried, holding * items, profits, best)
+            return profits
+
+        # A finer grid for autocorrelated runs takes up to seconds, so only a possible winner gets
+        # one. The others keep the most that they might earn.
+        may_win = self.table[ROW.run_correlation, scenarios] == 0
+        items = np.empty(scenarios.size)
+        if not may_win.all():
+            items = least_cost_in_items(
+                self.solver.outcomes_on_one_grid(requests), self.rule, targets
+            )
+            may_win |= keep(items, self._best.copy()) >= self.profit[scenarios]
+        if may_win.any():
+            outcomes = self.solver.outcomes(requests[:, may_win])
+            items[may_win] = cost_in_items(outcomes, self.rule, targets[may_win])
+        return keep(items, self._best)
 
     def policies(self) -> Floats:
         """Return a new matrix with rows of profit, n and lot, and each incumbent in a column.

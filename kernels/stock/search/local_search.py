@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...model.fields import largest_lots
 from ...runtime.compiler import Floats
 from ...search.axes import LARGEST_LOT
 from .incumbents import Incumbents
@@ -21,7 +22,9 @@ def climb(incumbents: Incumbents, scenarios: np.ndarray, flat_shares: Floats) ->
     positions, counted from 1, are multiples of a power of two, so that scenarios share their walks.
     """
     relative_steps = np.full(scenarios.size, _FIRST_STEP)
-    first_lot, last_lot = incumbents.lots.searchsorted(1), (incumbents.lots.size or LARGEST_LOT) - 1
+    lots, largest = incumbents.lots, np.minimum(largest_lots(incumbents.table), LARGEST_LOT)
+    first_lot = lots.searchsorted(1)
+    last_lots = (lots.searchsorted(largest, "right") if lots.size else np.floor(largest)) - 1
     for _ in range(_MOST_ROUNDS):
         if not scenarios.size:
             return
@@ -30,11 +33,9 @@ def climb(incumbents: Incumbents, scenarios: np.ndarray, flat_shares: Floats) ->
         runs_step = np.floor(2 * relative_steps * runs)
         smaller_lot = (np.ceil((lot + 1) / lot_step) - 1) * lot_step - 1
         larger_lot = (np.floor((lot + 1) / lot_step) + 1) * lot_step - 1
-        near_lots = np.array([smaller_lot, larger_lot, lot, lot])
+        near_lots = np.array([smaller_lot, np.minimum(larger_lot, last_lots[scenarios]), lot, lot])
         near_runs = np.array([runs, runs, runs - runs_step, runs + runs_step])
-        new = (
-            (first_lot <= near_lots) & (near_lots <= last_lot) & (near_runs <= incumbents.last_runs)
-        )
+        new = (first_lot <= near_lots) & (near_runs <= incumbents.last_runs)
         new &= (near_lots != lot) | (near_runs != runs)
         owners = np.broadcast_to(scenarios, new.shape)
         before, gains = incumbents.profit.copy(), np.zeros(new.shape)

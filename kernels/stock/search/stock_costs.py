@@ -72,6 +72,13 @@ def cost_in_items(outcomes: Floats, rule: int, targets: Floats) -> Floats:
     return cost + outcomes[OUTCOME.covariance_stock]
 
 
+def least_cost_in_items(outcomes: Floats, rule: int, targets: Floats) -> Floats:
+    """Return `cost_in_items` less what a finer grid may take off it, where R needs such a grid."""
+    per_item_owed = 1 / targets if rule == STOCK_RULE.newsvendor else 1.0
+    error = outcomes[OUTCOME.stock_error] + per_item_owed * outcomes[OUTCOME.unresolved_deficit]
+    return cost_in_items(outcomes, rule, targets) - outcomes[OUTCOME.refine_stock] * error
+
+
 @np.errstate(divide="ignore", invalid="ignore")
 def least_stock_costs(
     solver: Solver, scenarios: np.ndarray, boxes: Floats, runs: Floats, rule: int, targets: Floats

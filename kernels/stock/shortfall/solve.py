@@ -103,13 +103,13 @@ def _never_behind(grid: Grid, count: int, states: int) -> Solution:
 
 @allocating
 def _solve_walk(
-    parameters: LotParameters,
     defects: DefectDistribution,
     grid: Grid,
     placement: StepPlacement,
     survival: float,
-    runs: OutVector,
     outputs: RequiredOutputs,
+    parameters: LotParameters,
+    runs: OutVector,
     solve_independent: SolveIndependent,
     autocorrelated: Autocorrelated,
 ) -> Solution:
@@ -150,6 +150,7 @@ def solve_lot(
     without shocks on a fine grid, and the main one the rest. The calm one's `mean_deficits` are
     then a correction to the main one's, and also the items by which its masses lie too low.
     """
+    of_lot = parameters, runs, solve_independent, autocorrelated
     grid = grid_for(parameters, defects, lundberg)
     calm_bins = count_calm_bins(parameters, defects, lundberg)
     has_shocks = calm_bins < defects.mass.size and not is_exact(grid)
@@ -162,17 +163,7 @@ def solve_lot(
         if autocorrelated is not None and defects.persistence > 0 and not is_exact(grid):
             steps = shrunk_to_true_variance(defects, parameters.break_even, grid)
         placement = plain_placement(parameters, steps, grid)
-        whole = _solve_walk(
-            parameters,
-            steps,
-            grid,
-            placement,
-            1.0,
-            runs,
-            outputs,
-            solve_independent,
-            autocorrelated,
-        )
+        whole = _solve_walk(steps, grid, placement, 1.0, outputs, *of_lot)
         return whole, _never_behind(NO_GRID, runs.size, defects.weight.size)
 
     # Combining the three walks needs P(D = 0), and so the masses of D.
@@ -180,34 +171,12 @@ def solve_lot(
     outputs = RequiredOutputs(outputs.deepest, outputs.most_peak_runs, with_masses, with_masses)
     calm, survival = given_calm(defects, calm_bins)
     placement = placement_of_shocks(parameters, defects, calm, grid.spacing)
-    whole = _solve_walk(
-        parameters, defects, grid, placement, 1.0, runs, outputs, solve_independent, autocorrelated
-    )
-    coarse = _solve_walk(
-        parameters,
-        calm,
-        grid,
-        placement,
-        survival,
-        runs,
-        outputs,
-        solve_independent,
-        autocorrelated,
-    )
+    whole = _solve_walk(defects, grid, placement, 1.0, outputs, *of_lot)
+    coarse = _solve_walk(calm, grid, placement, survival, outputs, *of_lot)
     lundberg = lundberg_of(calm, parameters.break_even + parameters.rounding, autocorrelated)
     grid = grid_for(parameters, calm, lundberg)
     placement = plain_placement(parameters, calm, grid)
-    fine = _solve_walk(
-        parameters,
-        calm,
-        grid,
-        placement,
-        survival,
-        runs,
-        outputs,
-        solve_independent,
-        autocorrelated,
-    )
+    fine = _solve_walk(calm, grid, placement, survival, outputs, *of_lot)
     _combine_walks(defects, calm, whole, coarse, fine, with_masses)
     return whole, fine
 

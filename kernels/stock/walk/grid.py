@@ -40,7 +40,7 @@ _WHOLE, _WHOLE_SHARE = 1e-9, 1e-14
 _ATOM_SHARE, _ATOM_WIDTH = 0.4, 0.005
 # Empirical (test_rare_shocks_against_an_exact_grid): the nodes that one item should span, so that
 # a fall by one node is a small one.
-_NODES_PER_ITEM = 4
+NODES_PER_ITEM = 4
 # Empirical (test_spells_against_the_joint_chain): autocorrelated runs, whose stated accuracy is
 # looser, get so many times fewer nodes.
 _COARSER_IF_AUTOCORRELATED = 2
@@ -144,7 +144,7 @@ def _on_items(
     """
     most = min(_MOST_GROWTH * fewest, MOST_NODES)  # or the grid would fall short of its span
     denominator, exact = _denominator(break_even, max(int(most / span), 1))
-    least = min(_NODES_PER_ITEM * span, 2 * fewest) if exact else max(2 * fewest, fewest_if_inexact)
+    least = min(NODES_PER_ITEM * span, 2 * fewest) if exact else max(2 * fewest, fewest_if_inexact)
     nodes = fast_grid_nodes(max(denominator * span, least))
     per_item = denominator * max(int(nodes / (denominator * span)), 1)
     offset = 0.0 if exact else break_even * per_item - np.rint(break_even * per_item)

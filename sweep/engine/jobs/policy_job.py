@@ -26,6 +26,7 @@ _FLAGS = ("feasible", "on_boundary", "limit_binds")
 # Speed and memory only: the most scenarios in a block that differ only in prices and costs, and the
 # most scenarios that such a block has in all.
 _SHARING, _MOST_WITH_SHARING = 512, 1 << 14
+_JUST_PAST = 1.03  # Speed only: this multiple of the largest lot allowed is tried before a search.
 _LOT_ROUNDING = 1e-12  # A lot within this relative error of αT was not rounded, so T is kept.
 # A cost that grows by more than this factor when a huge n doubles is taken to have no bound.
 _UNBOUNDED_GROWTH = 1.5
@@ -107,22 +108,37 @@ class PolicyJob(Job):
         values |= {name: np.empty(runs.size) for name in out.keys() & GRADE_RESULTS}
         grade(self.scenarios, block, lots, moments.mean, values)
         if "limit_binds" in out:
-            values["limit_binds"] = self._limit_binds(table) | self._ends_at_limit(table, lots)
+            values["limit_binds"] = self._limit_binds(table, values) | self._ends_at_limit(
+                table, lots
+            )
         self.review(block, table, choice, values)
         for name, array in out.items():
             array[...] = values[name].reshape(array.shape)
 
-    def _limit_binds(self, table: Floats) -> Flags:
-        """Flag the scenarios whose best run would be longer if there were no max_run_time."""
-        unlimited = table.copy()
+    def _limit_binds(self, table: Floats, values: Arrays) -> Flags:
+        """Flag the scenarios whose best run would be longer if there were no max_run_time.
+
+        `values` are the measures of their optima. A search without the limit settles that. A costly
+        one is spared where a lot just past the limit already earns more.
+        """
+        unlimited, limits = table.copy(), largest_lots(table)
         unlimited[ROW.max_run_time] = 0  # 0 stands for no limit
-        runs, sizes = (
-            np.empty(0) if axis is None else np.sort(axis)
-            for axis in (self.study.n, self.study.size_axis)
-        )
-        best = self.rule.search(unlimited, runs, sizes)
-        lots = self.scenarios.lots(table, best.sizes[:, None])[:, 0]
-        return lots > largest_lots(table)
+        binds = np.zeros(limits.size, bool)
+        if self.rule.holds_stock and self.study.size_axis is None:
+            runs, lots = np.minimum(values["n"], ENDLESS), np.ceil(_JUST_PAST * limits)
+            moments = Moments(*map(np.ravel, self.scenarios.moments(unlimited, lots[:, None])))
+            longer = _two_moment_measures(unlimited, runs, lots, moments)
+            self.rule.correct_policies(unlimited, longer, None)
+            binds = longer["feasible"] & (longer["profit"] > values["profit"])
+        if not binds.all():
+            runs, sizes = (
+                np.empty(0) if axis is None else np.sort(axis)
+                for axis in (self.study.n, self.study.size_axis)
+            )
+            rest = unlimited.compress(~binds, axis=1)
+            best = self.rule.search(rest, runs, sizes)
+            binds[~binds] = self.scenarios.lots(rest, best.sizes[:, None])[:, 0] > limits[~binds]
+        return binds
 
     def on_edge(self, table: Floats, runs: Floats, lots: Floats) -> Flags:
         """Flag the policies on an edge of the study's grid that has other policies beyond it."""

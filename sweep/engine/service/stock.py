@@ -100,10 +100,12 @@ class StockRule(Rule):
         runs: Floats,
         stocks: Floats | float,
         with_risk: bool,
+        roughly: bool = False,
     ) -> Floats:
         """Return the `Outcome` fields, along a first axis, of policies in some of the scenarios.
 
-        The arguments broadcast. Where the stock is NaN, the rule picks it.
+        The arguments broadcast. Where the stock is NaN, the rule picks it. `roughly` solves them as
+        the search's bounds are, far sooner and within a few percent, which is enough to rank them.
         """
         picked = np.isnan(stocks)
         requests = make_requests(
@@ -113,12 +115,15 @@ class StockRule(Rule):
             np.where(picked, self.stock_rule, STOCK_RULE.given),
             np.where(picked, self.targets(table)[scenarios], 0.0),
             given_stock=np.where(picked, 0.0, stocks),
+            whole_items=not roughly,
         )
         shape = np.broadcast(scenarios, lots, runs, stocks).shape
         exists = np.broadcast_to((lots >= 1) & (runs >= 1), shape)
         outcomes = np.full((len(OUTCOME), *shape), np.nan)
-        outcomes[:, exists] = Solver(table, with_risk).outcomes(requests[:, exists.ravel()])
-        if (outcomes[OUTCOME.unconverged] > 0).any():
+        solver = Solver(table, with_risk)
+        solve = solver.outcomes_on_one_grid if roughly else solver.outcomes
+        outcomes[:, exists] = solve(requests[:, exists.ravel()])
+        if not roughly and (outcomes[OUTCOME.unconverged] > 0).any():
             warnings.warn(
                 "The solver for correlated runs did not converge for some policies, so their "
                 "safety_stock, risk and profit may be inaccurate. Check them with simulate.",

@@ -19,7 +19,7 @@ from .counters import increases, refuse_counters
 from .counts import Counts, counts_in, words_in
 from .runs import combine_rows_by_run, names_in, repeat_by_frequency, whole_numbers
 from .subtotals import refuse_subtotals
-from .time_order import time_order
+from .time_order import names_a_period, time_order
 from .validity import first_fault
 
 
@@ -32,9 +32,10 @@ class Runs(NamedTuple):
     rows: np.ndarray | None  # each run's top and bottom row in the file; None if in no order
     reworked: Floats | None = None  # among the defects; None if the log does not tell
     seconds: Floats | None = None
-    # The columns that were not read, by header, and the position of each run's cell in them.
+    # The unread columns that might group the runs, by header, and each run's position in them.
     unused: tuple[dict[str, Column], np.ndarray] | None = None
     dated: bool = False  # whether the log shows the order in time, or it is only assumed
+    dates: Floats | None = None  # in seconds since 1970
 
 
 def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
@@ -84,7 +85,9 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     unused = {x: header for x, header in enumerate(table.headers) if x not in columns.used}
     if idle := [header for x, header in unused.items() if x not in order.columns]:
         notes.append(f"Not used: {', '.join(map(quoted, idle[:20]))}.")
-    labels = {header: table.columns[x] for x, header in unused.items()}
+    labels = {
+        header: table.columns[x] for x, header in unused.items() if not names_a_period(table, x)
+    }
     line = f"Read {table.source}: {counted(len(frame), 'run')}."
     logging.getLogger("epqsweep").info("%s", " ".join([line, *notes]))
     for sample in columns.unassigned["sample"] if options.lot_column else ():
@@ -111,6 +114,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
             seconds=runs[seconds].to_numpy() if seconds in runs else None,
             unused=(labels, runs["position"].to_numpy()),
             dated=bool(order.columns),
+            dates=None if order.dates is None else order.dates[runs["position"]],
         )
         for name, runs in frame.groupby("group", sort=False)
     }

@@ -19,6 +19,12 @@ from .dates import DAY, dates_in, times_of_day
 _DATE = r"date|\bday\b|stamp|datum|fecha|\bdat[ao]\b|\btag\b|month|日"
 _TIME = r"time|\b(start|end|finish|hour|when|hora|heure|ora)|zeit|時|时"
 _SHIFT = r"shift|schicht|turno"
+_PERIOD = r"\b(day|week|wk|month|quarter|year|period|woche|kw|monat|jahr|semana|mes|mois|ann?o)\b"
+# A cell such as "March", "Mar-26", "2026-03", "Q1" or "W12".
+_PERIOD_NAME = (
+    r"(?i)(\d{2,4}\W?)?((jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}|q[1-4]|w\d\d)"
+    r"(\W*\d{2,4})?|(19|20)\d\d(\W?\d\d)?"
+)
 _OTHER_TIME = (
     r"\b(due|exp|best before|use by|ship|deliver|order|promis|install|calibrat|maint|servic|birth"
     r"|hire|print|updat|modif|revis|last|next|cycle|down|set ?up|run ?time|lead|durat|elapsed)"
@@ -39,6 +45,7 @@ class TimeOrder(NamedTuple):
     positions: np.ndarray  # of the table's rows, oldest first within each group
     note: str  # a sentence for the user on how the order was found, or ""
     columns: tuple[int, ...] = ()  # those that show the order; without any, it is the file's
+    dates: Floats | None = None  # of the table's rows, in seconds since 1970, if they are certain
 
     @property
     def changed(self) -> bool:
@@ -100,6 +107,13 @@ def time_order(
                 stacklevel=2,
             )
     return as_filed
+
+
+def names_a_period(table: Table, column: int) -> bool:
+    """Return whether a column only says when a run was made, such as its month or its date."""
+    if re.search(_PERIOD, header_words(table.headers[column])) or _holds_dates(table, column):
+        return True
+    return all(re.fullmatch(_PERIOD_NAME, x) for x in _sample(table, column).to_pylist())
 
 
 def _texts(table: Table, column: int) -> pa.Array:
@@ -193,7 +207,8 @@ def _order_by(
         if blank.any():
             note += f" The date above is used in {counted(int(blank.sum()), 'empty cell')}."
         order = order._replace(note=note)
-    return order._replace(columns=tuple(used))
+    certain = all((dates[x] == dates[name]).all() for x in others)
+    return order._replace(columns=tuple(used), dates=dates[name] if certain else None)
 
 
 def _plausible(readings: dict[str, Floats]) -> dict[str, Floats]:

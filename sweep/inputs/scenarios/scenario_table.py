@@ -25,6 +25,7 @@ from ..tables.numbers import readings
 from ..tables.reader import read_table
 from ..tables.table import Table, column_of
 from .copied_columns import as_labels, copied_labels
+from .fitted import with_fits
 from .parameter_columns import (
     choices_in,
     option_columns,
@@ -55,13 +56,17 @@ def read_scenarios(
 
 
 def with_scenarios(
-    study: Study, source: pd.DataFrame | Table | PathLike, with_policy: bool = False
+    study: Study,
+    source: pd.DataFrame | Table | PathLike,
+    with_policy: bool = False,
+    policy_is_given: bool = False,
 ) -> tuple[Study, dict[str, xr.Variable]]:
     """Return the study with a scenario for each row of a table, and the table's columns.
 
     The scenarios lie along the dimension `row`. The columns come in their order, as variables that
     label the result. With `with_policy`, the columns that give a policy are read as numbers and
-    named n, T, lot_size or safety_stock.
+    named n, T, lot_size or safety_stock. If the `policy_is_given` otherwise, a table of fits does
+    not give its advised one.
     """
     require_study(study)
     if isinstance(source, pd.DataFrame):
@@ -70,6 +75,7 @@ def with_scenarios(
         table = source
     else:
         table = read_scenarios(source, with_policy=with_policy)
+    study, table = with_fits(study, table, with_policy and not policy_is_given)
     table.refuse_totals()
     options = option_columns(study, table)
     policy = policy_columns(table) if with_policy else {}

@@ -219,9 +219,10 @@ def test_a_plant_from_its_starter_to_a_figure(cli, folder):
     defects = np.random.default_rng(0).binomial(60, np.random.default_rng(1).beta(1, 9, 300))
     pd.DataFrame({"lot_size": 60, "defects": defects}).to_csv("log.csv", index=False)
     fit = json.loads(cli("fit", "log.csv", "--study", "plant.toml", "--json").out)["fits"][0]
-    optimal, robust, naive = fit["policies"]
+    optimal, robust, cautious, naive = fit["policies"]
     assert naive["safety_stock"] < optimal["safety_stock"] < robust["safety_stock"]
-    assert [row["keeps_promise"] for row in fit["policies"]] == [True, True, False]
+    assert optimal["safety_stock"] <= cautious["safety_stock"]
+    assert [row["keeps_promise"] for row in fit["policies"]] == [True, True, True, False]
 
 
 @pytest.mark.parametrize(
