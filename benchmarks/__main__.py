@@ -9,12 +9,13 @@ from pathlib import Path
 import psutil
 
 SECTIONS = (
+    "rules",
+    "random_plants",
     "lattice",
     "optimizer",
     "exact",
     "stock",
     "sharing",
-    "spells",
     "simulation",
     "streaming",
     "analysis",
@@ -43,11 +44,14 @@ def main() -> None:
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
     print(
         "# Performance\n\n"
-        "`make bench` writes this page; `python -m benchmarks lattice` prints one section.\n"
-        f"The machine had {machine()}.\n\n"
+        "The first two sections say how long each kind of work takes. The others compare it\n"
+        "with the same work done by other libraries, and with what the machine allows.\n\n"
+        "`make bench` writes this page in one run, and `python -m benchmarks lattice` prints one\n"
+        f"section. The machine had {machine()}.\n\n"
         "Contenders take turns in one process on the same float64 work, and each timed call\n"
-        "follows an untimed one of its own. Times are medians, and every peer's result is checked\n"
-        "against ours."
+        "follows an untimed one of its own. Times are medians, use both cores, and leave out\n"
+        "compiling, unless a section says otherwise. Every peer's result is checked against ours.\n"
+        "The machine is shared, so a time can move by a third from one run to the next."
     )
     for name in sections:
         section = importlib.import_module(f".{name}", __package__)

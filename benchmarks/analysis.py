@@ -1,21 +1,29 @@
-"""Sobol indices and fits
+"""Sobol indices, fits and replays
 
-Sobol indices are of the optimal profit, with ten parameters each within 10% of the base case at
-ρ = 0.3, and 2¹⁴ base samples. SALib drives a NumPy brute force over 60 n × 300 lots, which holds
-every optimum, and analyses that one output; `sobol` analyses three. Each runs once. The logs are
+Sobol indices are of the optimal profit, with ten parameters each within 10% of the base case at ρ =
+0.3, and 2¹⁴ base samples. SALib drives a NumPy brute force over 60 n × 300 lots, which holds every
+optimum, and analyses that one output; `sobol` analyses three. Each row is timed once. The logs are
 simulated.
 """
 
+import functools
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from SALib.analyze import sobol as analyse
 from SALib.sample import sobol as sample
 
 import epqsweep as eq
+from epqsweep.inputs.studies.starter import plant_starter
 
 from . import peers
-from .timing import duration, table, timed
+from .fitting import independent, this_model
+from .timing import duration, race, table, timed
 
 CENTRES = {name: x for name, x in peers.BASE.items() if name != "shortage_risk"} | {"rho": 0.3}
 RANGES = {name: (0.9 * x, 1.1 * x) for name, x in CENTRES.items()}
@@ -58,6 +66,12 @@ def fit_rows() -> list[tuple[str, str]]:
         defects = random.binomial(lots, random.beta(0.6, 3.4, lots.size))
         seconds = timed(lambda lots=lots, defects=defects: eq.fit_yield(lots, defects))[0]
         rows.append((f"Beta-binomial fit of 100,000 runs, lots up to {most:,}", duration(seconds)))
+    plant = peers.enlarged(peers.study(peers.MODELS[0], 0.2, inventory="exact"), 10_000)
+    policy = {"n": 6, "lot_size": 500_000, "safety_stock": 400_000}
+    seconds = timed(
+        lambda: eq.replay(plant.replace(service="safety-stock"), lots, defects, **policy)
+    )[0]
+    rows.append(("`replay` of one policy on those 100,000 runs", duration(seconds)))
     lots = random.integers(50, 300, 2000)
     good = np.minimum(random.geometric(0.005, lots.size) - 1, lots)
     defects = random.binomial(good, 0.05) + random.binomial(lots - good, 0.5)
@@ -66,5 +80,31 @@ def fit_rows() -> list[tuple[str, str]]:
     return [*rows, ("Interrupted-geometric fit of 2000 runs, lots up to 300", duration(seconds))]
 
 
+def command_rows() -> list[tuple[str, str]]:
+    """Return the times of whole commands on the plant of `init --plant`, once compiled."""
+    ranges = "ranges = { rho = [0.1, 0.5], defect_rate = [0.1, 0.2], setup_cost = [50, 150] }"
+    commands = {
+        "`epqsweep fit --study` on 200 independent runs": "fit independent.csv --study plant.toml",
+        "... on 200 runs in spells, at r = 0.5": "fit this_model.csv --study plant.toml",
+        "`epqsweep sensitivity` with a stock, 3 ranges × 512 samples": "sensitivity plant.toml",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        study = f"{plant_starter()}[sensitivity]\nsamples = 512\n{ranges}\n"
+        Path(folder, "plant.toml").write_text(study, "utf-8")
+        for process in (independent, this_model):
+            random = np.random.default_rng(0)
+            log = pd.DataFrame(
+                {"inspected": 60, "defects": random.binomial(60, process(random, 200))}
+            )
+            log.to_csv(Path(folder, f"{process.__name__}.csv"), index=False)
+
+        def run(command: str) -> None:
+            words = [sys.executable, "-m", "epqsweep", *command.split()]
+            subprocess.run(words, cwd=folder, check=True, capture_output=True)
+
+        times = race({label: functools.partial(run, x) for label, x in commands.items()}, 1)
+    return [(label, duration(seconds)) for label, seconds in times.items()]
+
+
 def main() -> None:
-    table("Work | Time", [*sobol_rows(), *fit_rows()])
+    table("Work | Time", [*sobol_rows(), *fit_rows(), *command_rows()])

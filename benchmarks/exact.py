@@ -2,8 +2,7 @@
 
 The optima are the paper's 28 cases under exact inventory and exact service, with no grid. The peer
 tries policies with n ≤ 150 and lots ≤ 700 in order of profit, each by NumPy FFTs, and keeps each
-lot's distribution. The large plants are those 28 with lots 1000 times as large. One core against
-two is on 200 values of ρ.
+lot's distribution. The last two rows are a sweep of 200 values of ρ.
 """
 
 import functools
@@ -16,7 +15,7 @@ from scipy import fft, stats
 import epqsweep as eq
 
 from . import peers
-from .timing import duration, on_one_core, race, table, verdict
+from .timing import duration, on_one_core, race, table
 
 SHIFTS = np.arange(1, 10) / 1000
 EXAMPLES = (
@@ -67,14 +66,10 @@ def main() -> None:
     studies = [eq.Study(plant, model, inventory="exact", service="exact") for model in EXAMPLES]
     cases = [EXAMPLES[0].replace(rho=rho) for rho in np.arange(10) / 10]
     cases += [model.replace(shift_probability=x) for model in EXAMPLES[1:] for x in SHIFTS]
-    dense = studies[0].replace(n=range(1, 41), lot_size=range(1, 401))
-    large = [peers.enlarged(study, 1000) for study in studies]
     many = studies[0].replace(rho=np.linspace(0, 0.9, 200))
     calls = {
         "ours": lambda: [eq.optimize(study) for study in studies],
         "peer": lambda: [in_order_of_profit(case) for case in cases],
-        "dense": lambda: eq.evaluate(dense, measures=["shortage_probability"]),
-        "large": lambda: [eq.optimize(study) for study in large],
         "two cores": lambda: eq.optimize(many),
         "one core": lambda: on_one_core(lambda: eq.optimize(many)),
     }
@@ -83,17 +78,13 @@ def main() -> None:
         p for x in ours for p in zip(x["n"].values, x["lot_size"].values, strict=True)
     ]
     times = race(calls, 5)
-    quicker, dearer = times["peer"] / times["ours"], times["large"] / times["ours"]
-    gain = times["one core"] / times["two cores"]
-    shown = {key: duration(seconds) for key, seconds in times.items()}
+    rows = (
+        ("28 optima, epqsweep", "ours", "ours"),
+        ("28 optima, NumPy FFTs", "peer", "ours"),
+        ("200 optima on two cores", "two cores", "two cores"),
+        ("200 optima on one core", "one core", "two cores"),
+    )
     table(
-        "Work | Time | Ratio | Target",
-        [
-            ("28 optima, epqsweep", shown["ours"], "", ""),
-            ("... NumPy FFTs", shown["peer"], f"{quicker:.0f}", verdict("≥ 50", quicker >= 50)),
-            ("... large plants", shown["large"], f"{dearer:.1f}", verdict("≤ 10", dearer <= 10)),
-            ("200 optima, two cores", shown["two cores"], "", ""),
-            ("... one core", shown["one core"], f"{gain:.2f}", verdict("≥ 1.7", gain >= 1.7)),
-            ("Lattice of 10 × 40 × 400, with probabilities", shown["dense"], "", ""),
-        ],
+        "Work | Time | Ratio",
+        ((x, duration(times[key]), f"{times[key] / times[base]:.3g}") for x, key, base in rows),
     )

@@ -1,9 +1,10 @@
 """The lattice
 
-The public `evaluate`, allocation and labels included, on 500 ρ × 100 n × 1000 T. Every contender
-returns profit, feasibility and both moments. The fill is a Numba `prange` loop that writes
-constants to fresh arrays of all the result's sizes. The last column is a separate process pinned to
-one core.
+This is the public `evaluate` under the normal rule, allocation and labels included, on 500 ρ × 100
+n × 1000 T. Every contender returns profit, feasibility and both moments. The peers compute the
+paper's formulas as written, and in the factored form A - B/n - Cn that the kernels use. "Fill with
+constants" is the limit that memory sets: a Numba `prange` loop that writes constants to fresh
+arrays of the result's sizes. The last column is a separate process pinned to one core.
 """
 
 import functools
@@ -18,7 +19,7 @@ import epqsweep as eq
 
 from . import peers
 from .peers import MODELS, RUNS, TIMES
-from .timing import duration, in_fresh_process, peak_memory, race, table, timed, verdict
+from .timing import duration, in_fresh_process, peak_memory, race, table, timed
 
 OURS, FILL, GEOMETRIC = "epqsweep", "Fill with constants", "epqsweep, interrupted geometric"
 NAMES = ("profit", "feasible", "defects_mean", "defects_variance")
@@ -89,46 +90,35 @@ def main() -> None:
     times, compiling = contest()
     alone = in_fresh_process(contest, one_core=True)[0] if hasattr(os, "sched_setaffinity") else {}
     table(
-        "Contender | All cores | Times ours | One core",
+        "Contender | All cores | Time over ours | One core",
         (
             (name, duration(x), f"{x / times[OURS]:.2f}", duration(alone[name]) if alone else "")
             for name, x in times.items()
         ),
     )
-    plain = times["NumPy, as written"] / times[OURS]
-    best = min(x for name, x in times.items() if name not in (OURS, FILL, GEOMETRIC)) / times[OURS]
-    geometric = times[GEOMETRIC] / times[OURS]
-    table(
-        "Ratio | Measured | Target",
-        [
-            ("NumPy as written / ours", f"{plain:.1f}", verdict("≥ 12", plain >= 12)),
-            ("Fastest peer / ours", f"{best:.1f}", verdict("≥ 3", best >= 3)),
-            *_over_the_fill(),
-            ("Geometric / binomial", f"{geometric:.2f}", verdict("≤ 1.5", geometric <= 1.5)),
-        ],
-    )
     print(f"\nJAX also compiles for {duration(min(compiling.values()))} for each new shape.")
-    header = "Scenarios × n × T | Binomial | Geometric | Fill | Peak memory / result | Target"
+    print(
+        "\nThe shape of the lattice matters little, unless there are only a few policies for each\n"
+        "scenario. The peak memory is that of the result."
+    )
+    header = "Scenarios × n × T | Binomial | Geometric | Fill | Peak memory / result"
     table(header, map(_shape_row, SHAPES))
+    print("\nA further measure costs its memory, and `shortage_probability` its arithmetic too.")
+    table("The first lattice, with | epqsweep | Fill | Times the fill", _over_the_fill())
 
 
-def _over_the_fill() -> Iterator[tuple[str, str, str]]:
+def _over_the_fill() -> Iterator[tuple[str, ...]]:
     """Each is a race of two, so that no peer's memory is in the way."""
-    usual, *_, narrow = SHAPES
-    for label, shape, model, measures, limit in (
-        ("Ours / fill", usual, MODELS[0], [], 1.15),
-        ("... with `holding_cost_rate`", usual, MODELS[0], ["holding_cost_rate"], 1.25),
-        ("... with `shortage_probability`", usual, MODELS[0], ["shortage_probability"], 2.5),
-        (f"... {narrow}, geometric", narrow, MODELS[1], [], 2),
-    ):
-        count, runs, times = SHAPES[shape]
+    usual = next(iter(SHAPES))
+    count, runs, times = SHAPES[usual]
+    for measures in ([], ["holding_cost_rate"], ["shortage_probability"]):
         calls = {
-            OURS: functools.partial(eq.evaluate, study(shape, model), measures=measures),
+            OURS: functools.partial(eq.evaluate, study(usual), measures=measures),
             FILL: functools.partial(fill, count, runs.size, times.size, len(measures)),
         }
-        found = race(calls, 15)
-        ratio = found[OURS] / found[FILL]
-        yield label, f"{ratio:.2f}", verdict(f"≤ {limit}", ratio <= limit)
+        ours, limit = race(calls, 15).values()
+        label = f"`{measures[0]}`" if measures else "No further measure"
+        yield label, duration(ours), duration(limit), f"{ours / limit:.2f}"
 
 
 def _shape_row(shape: str) -> list[str]:
@@ -136,9 +126,4 @@ def _shape_row(shape: str) -> list[str]:
     calls = {model: functools.partial(eq.evaluate, study(shape, model)) for model in MODELS}
     found = race(calls | {FILL: functools.partial(fill, count, runs.size, times.size)}, 9)
     memory = in_fresh_process(memory_over_result, shape)
-    return [
-        shape,
-        *map(duration, found.values()),
-        f"{memory:.2f}",
-        verdict("≤ 1.15", memory <= 1.15),
-    ]
+    return [shape, *map(duration, found.values()), f"{memory:.2f}"]

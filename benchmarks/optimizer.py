@@ -1,10 +1,9 @@
 """The optimiser
 
-Time per scenario through the public `optimize`, over the paper's range of ρ or θ, shuffled. The
-grid is 100 n × 1000 T. Brute force takes the A - B/n - Cn form, in batches, and returns the best
-cell. Large lots are the base case with its rates, set-up and maintenance costs times 1000, and 1-θ
-over 1000. Differential evolution runs at SciPy's defaults, vectorised, on whole n and lots within
-the grid, with a penalty for infeasibility.
+These are times per scenario through the public `optimize` under the normal rule, over the paper's
+range of ρ or θ in random order. The grid is 100 n × 1000 T. Brute force evaluates the factored form
+in batches, and returns the best cell. Differential evolution runs at SciPy's defaults, vectorised,
+on whole n and lots within the grid, with a penalty for infeasibility.
 """
 
 import functools
@@ -17,7 +16,7 @@ import epqsweep as eq
 
 from . import peers
 from .peers import MODELS, RUNS, TIMES
-from .timing import duration, in_fresh_process, peak_memory, race, table, timed, verdict
+from .timing import duration, in_fresh_process, peak_memory, race, table, timed
 
 MANY, FEW = 500_000, 1000
 
@@ -45,7 +44,6 @@ def contest(model: str) -> dict[str, Any]:
     jitted = jax.jit(functools.partial(brute_force, jax.numpy, model))
     free = peers.study(model, many)
     grid = free.replace(n=RUNS, T=TIMES)
-    large = peers.enlarged(free, 1000)
     rivals = {
         "numpy": lambda: np.concatenate([brute_force(np, model, x) for x in np.split(few, FEW)]),
         "jax": lambda: np.concatenate([jitted(x) for x in np.split(few, 20)]),
@@ -54,7 +52,7 @@ def contest(model: str) -> dict[str, Any]:
     for rival in rivals.values():
         assert np.array_equal(rival(), 1000 * (ours["n"] - 1) + ours["lot_size"] - 1)
 
-    studies = {"grid": grid, "free": free, "large": large}
+    studies = {"grid": grid, "free": free}
     times = race({key: functools.partial(eq.optimize, x) for key, x in studies.items()} | rivals, 5)
     found = {key: seconds / (MANY if key in studies else FEW) for key, seconds in times.items()}
     seconds, reached = timed(lambda: [evolve(model, x, seed) for seed, x in enumerate(few[::5])])
@@ -74,26 +72,16 @@ def main() -> None:
     labels = {
         "grid": "`optimize` on the grid",
         "free": "`optimize` with no grid",
-        "large": "`optimize` with no grid, large lots",
         "numpy": "NumPy brute force",
         "jax": "`jax.jit` brute force",
         "evolution": "Differential evolution",
     }
-    rows = [[label, *(duration(x[key]) for x in found), ""] for key, label in labels.items()]
-    rows.append(["... misses the optimum in", *(f"{x['missed']:.0%}" for x in found), ""])
-    quicker = [min(x["numpy"], x["jax"]) / x["grid"] for x in found]
-    met = quicker[0] >= 1000 and quicker[1] >= 500
-    rows.append(
-        [
-            "Fastest brute force / grid",
-            *(f"{x:.0f}" for x in quicker),
-            verdict("≥ 1000, ≥ 500", met),
-        ]
-    )
-    dearer = [x["large"] / x["free"] for x in found]
-    met = dearer[0] <= 2 and dearer[1] <= 10
-    rows.append(["Large lots / no grid", *(f"{x:.1f}" for x in dearer), verdict("≤ 2, ≤ 10", met)])
-    table("Per scenario | Correlated binomial | Interrupted geometric | Target", rows)
+    rows = [[label, *(duration(x[key]) for x in found)] for key, label in labels.items()]
+    rows.append(["... misses the optimum in", *(f"{x['missed']:.0%}" for x in found)])
+    quicker = (f"{min(x['numpy'], x['jax']) / x['grid']:.0f}" for x in found)
+    rows.append(["The faster brute force over ours, on the grid", *quicker])
+    table("Per scenario | Correlated binomial | Interrupted geometric", rows)
+    print("\nTime and memory grow in proportion to the scenarios.")
     sizes = {count: in_fresh_process(scaling, count) for count in (10**5, 10**6, 4 * 10**6)}
     table(
         "Scenarios, no grid | Time | Peak memory added | Result",

@@ -1,6 +1,10 @@
-"""Seeded random plants of real size, with correlated runs, and three that are known to be slow.
+"""Plants of real size, with correlated runs
 
-As a program, it times their searches. Its argument is the number of random plants.
+The longest waits are for an optimum with `run_correlation` under the four rules that use whole
+distributions. These are single searches on 40 seeded random plants: lots of 50 to a million, demand
+at 50 to 97% of capacity, r from 0.3 to 0.9, risks from 0.1% to 10%, and every yield model. The
+slowest have long spells, and cycles of hundreds of runs or runs that seldom fail.
+`python -m benchmarks.random_plants 40` lists every search.
 """
 
 import functools
@@ -97,24 +101,44 @@ SLOW_PLANTS = {
 }
 
 
-def search(name: str, study: eq.Study) -> tuple[object, ...]:
-    """Return a table's row: one search's time, the peak memory so far, and the policy found."""
-    seconds, best = timed(functools.partial(eq.optimize, study))
-    policy = (f"{best[key].item():.10g}" for key in ("n", "lot_size", "profit"))
-    memory, stopped = f"{peak_memory() / 1e6:.0f} MB", "yes" if best["on_boundary"] else ""
-    return name, study.service, duration(seconds), memory, *policy, stopped
+@functools.cache
+def _compile_for(rule: str) -> None:
+    eq.optimize(random_plant(1).replace(service=rule, n=[1, 2], lot_size=[1000, 5000]))
 
 
-def main(plants: int) -> None:
-    warnings.filterwarnings("ignore", ".* has no effect under")  # each plant has every rule's input
-    for rule in COSTLY_RULES:  # to compile the kernels
-        eq.optimize(random_plant(1).replace(service=rule, n=[1, 2], lot_size=[1000, 5000]))
+def search(study: eq.Study) -> tuple[float, Any]:
+    """Return the time of one search, and the optimum that it finds."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* has no effect under")  # a plant suits every rule
+        _compile_for(str(study.service))
+        return timed(functools.partial(eq.optimize, study))
+
+
+def main() -> None:
+    rows = []
+    for rule in COSTLY_RULES:
+        found = [search(random_plant(seed).replace(service=rule)) for seed in range(40)]
+        times = np.quantile([seconds for seconds, _ in found], [0.5, 0.9, 1])
+        stopped = sum(best["on_boundary"].item() for _, best in found)
+        rows.append((f"`{rule}`", *map(duration, times), stopped))
+    table("Rule | Median | Nine in ten are within | Slowest | Stopped at a limit", rows)
+
+
+def list_searches(plants: int) -> None:
+    """Print each search's time and policy, and the peak memory so far."""
+
+    def row(name: str, study: eq.Study) -> tuple[object, ...]:
+        seconds, best = search(study)
+        policy = (f"{best[key].item():.10g}" for key in ("n", "lot_size", "profit"))
+        memory, stopped = f"{peak_memory() / 1e6:.0f} MB", "yes" if best["on_boundary"] else ""
+        return name, study.service, duration(seconds), memory, *policy, stopped
+
     studies = list(SLOW_PLANTS.items())
     for seed in range(plants):
         studies += [(str(seed), random_plant(seed).replace(service=x)) for x in COSTLY_RULES]
     header = "Plant | Rule | Time | Memory | n | Lot | Profit | Stopped at a limit"
-    table(header, (search(name, study) for name, study in studies))
+    table(header, (row(name, study) for name, study in studies))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    list_searches(int(sys.argv[1]))

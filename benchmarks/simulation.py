@@ -1,8 +1,8 @@
 """The simulator
 
-200,000 cycles of 33 runs, with rates scaled so that a run lasts as long at each lot. The peer draws
-all runs at once with NumPy and takes cumulative sums. The estimates must agree within five standard
-errors.
+It simulates 200,000 cycles of 33 runs, with rates scaled so that a run lasts as long at each lot.
+The peer draws all runs at once with NumPy and takes cumulative sums. The estimates must agree
+within five standard errors.
 """
 
 import functools
@@ -53,4 +53,4 @@ def row(model: str, lot: int) -> tuple[str, ...]:
 
 def main() -> None:
     rows = (row(model, lot) for model in MODELS for lot in (27, 27_000, 27_000_000))
-    table("Model | Lot | epqsweep, per run | NumPy, per run | Times ours", rows)
+    table("Model | Lot | epqsweep, per run | NumPy, per run | Time over ours", rows)

@@ -1,7 +1,7 @@
 """Start-up and compiling
 
-Whole commands. A first run has an empty cache, and compiles only the kernels that it uses,
-the largest in other processes.
+These are whole commands. A first run has an empty cache, and waits for the kernels that it uses to
+compile. NumPy has no such wait, so for one small study it finishes first.
 `plant.toml` is from `init --plant`, and `exact.toml` is the same under exact service.
 """
 
@@ -12,10 +12,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from .timing import duration, race, table, timed, verdict
+from .timing import duration, race, table, timed
 
 COMMANDS = ("--help", "run study.toml", "paper", "optimize plant.toml", "optimize exact.toml")
-TARGETED = ("run study.toml", "optimize plant.toml")
 
 
 def main() -> None:
@@ -36,7 +35,5 @@ def main() -> None:
         for number, command in enumerate(COMMANDS):
             call = functools.partial(run, command, str(number))
             first, later = timed(call)[0], race({command: call}, 3)[command]
-            met = verdict("≤ 5", first <= 5 * later) if command in TARGETED else ""
-            times = duration(first), duration(later), f"{first / later:.1f}"
-            rows.append((f"`epqsweep {command}`", *times, met))
-    table("Command | First run | Once compiled | Ratio | Target", rows)
+            rows.append((f"`epqsweep {command}`", duration(first), duration(later)))
+    table("Command | First run | Once compiled", rows)

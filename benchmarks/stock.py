@@ -1,11 +1,8 @@
-"""Safety stock and back orders
+"""Safety stock
 
-Time per scenario through the public `optimize`, with exact inventory and no grid, over the paper's
-range of ρ or θ in 32 steps. The peer scans 60 n × 340 lots in NumPy, on 1024 points, by the method
-of [the manual](stock.md#how-it-is-computed). It runs on one core, finds only the safety stock, and
-leaves out the backlog; it is timed at three values of ρ. The large plant has its rates, set-up and
-maintenance costs times 1000, and 1-θ over 1000. The back-order cost is 1, and the target fill
-rate 99%.
+These are times for one optimum of the paper's plant with exact inventory, in a sweep of ρ. The peer
+scans 60 n × 340 lots in NumPy, on 1024 nodes, by [the same method](method-stock.md). It runs on one
+core, leaves out the backlog, and is timed at three values of ρ.
 """
 
 import functools
@@ -19,11 +16,10 @@ import epqsweep as eq
 from . import peers
 from .exact import distribution
 from .peers import MODELS
-from .timing import duration, on_one_core, race, table, timed, verdict
+from .rules import study
+from .timing import duration, on_one_core, race, table, timed
 
-COUNT, POINTS = 32, 1024
-RULES = ("safety-stock", "fill-rate", "backorder")
-RULE_INPUTS = {"backorder": {"backorder_cost": 1}, "fill-rate": {"target_fill_rate": 0.99}}
+COUNT, POINTS = 128, 1024
 
 
 def stocks_and_deficits(mass: Any, moves: Any, runs: Any) -> tuple[Any, Any]:
@@ -61,38 +57,15 @@ def scan(rho: float) -> float:
     return best
 
 
-def study(model: str, service: str, scale: int = 1, count: int = COUNT) -> eq.Study:
-    case = peers.enlarged(peers.study(model, peers.sweep(model, count)), scale)
-    return case.replace(inventory="exact", service=service, **RULE_INPUTS.get(service, {}))
-
-
 def main() -> None:
-    rows = []
-    for service in RULES:
-        for model in MODELS:
-            calls = {
-                str(x): functools.partial(eq.optimize, study(model, service, x)) for x in (1, 1000)
-            }
-            small, large = (seconds / COUNT for seconds in race(calls, 3).values())
-            ratio = verdict(f"{large / small:.1f}", large <= 5 * small)
-            rows.append((f"`{service}`", model, duration(small), duration(large), ratio))
-    table("Rule | Model | Per scenario | Large plant | Ratio, target ≤ 5", rows)
-
-    values = [0.1, 0.5, 0.9]
-    ours = eq.optimize(study(MODELS[0], RULES[0]).replace(rho=values))
+    case, values = study(MODELS[0], "safety-stock", COUNT), [0.1, 0.5, 0.9]
+    ours = eq.optimize(case.replace(rho=values))
     seconds, theirs = timed(lambda: [scan(rho) for rho in values])
     assert np.allclose(ours["profit"], theirs, rtol=0, atol=0.25)  # an item of stock costs 0.2
-    many = functools.partial(eq.optimize, study(MODELS[0], RULES[0], count=4 * COUNT))
-    times = race({"both": many, "one": lambda: on_one_core(many)}, 3)
-    both, one = (seconds / (4 * COUNT) for seconds in times.values())
-    peer = seconds / len(values)
-    dense = study(MODELS[0], RULES[0], count=10).replace(n=range(1, 41), lot_size=range(1, 401))
-    lattice = race({"dense": lambda: eq.evaluate(dense)}, 1)["dense"]
-    rows = [
-        ("NumPy scan, per scenario", duration(peer), ""),
-        ("... over ours", f"{peer / both:.0f}", verdict("≥ 400", peer >= 400 * both)),
-        ("... over ours on one core", f"{peer / one:.0f}", verdict("≥ 100", peer >= 100 * one)),
-        ("One core over two", f"{one / both:.2f}", verdict("≥ 1.7", one >= 1.7 * both)),
-        ("Lattice of 10 × 40 × 400", duration(lattice), verdict("seconds", lattice < 10)),
-    ]
-    table("Safety stock, correlated binomial | Measured | Target", rows)
+    many = functools.partial(eq.optimize, case)
+    times = race({"epqsweep": many, "epqsweep on one core": lambda: on_one_core(many)}, 3)
+    each = {name: x / COUNT for name, x in times.items()} | {"NumPy scan": seconds / len(values)}
+    table(
+        "Contender | An optimum | Time over ours",
+        ((name, duration(x), f"{x / each['epqsweep']:.3g}") for name, x in each.items()),
+    )

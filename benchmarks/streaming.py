@@ -1,9 +1,9 @@
 """Streaming
 
-`write_lattice` on 10⁹ cells to netCDF, in a fresh process, against writing as many bytes from one
-buffer and calling `fsync` once at the end. Both are the better of two turns, in the system's
-temporary folder. The cluster rows write blocks of a few cells, so that only the overhead is left,
-through a scheduler and two worker processes on this machine.
+`write_lattice` writes 10⁹ cells to netCDF, in a fresh process. A plain write puts as many bytes
+from one buffer on the disk, and calls `fsync` at the end. Both are the better of two turns, in the
+system's temporary folder. The cluster rows write blocks of a few cells, so that only the overhead
+is left, through a scheduler and two worker processes on this machine.
 """
 
 import os
@@ -20,7 +20,7 @@ from epqsweep.storage.streaming import Stream
 
 from . import peers
 from .peers import MODELS
-from .timing import duration, in_fresh_process, peak_memory, table, timed, verdict
+from .timing import duration, in_fresh_process, peak_memory, table, timed
 
 SHAPES = ((10_000, 100, 1000), (1, 100, 10**7), (1, 100_000, 10_000), (20_000_000, 5, 10))
 
@@ -74,8 +74,8 @@ def row(shape: tuple[int, int, int], folder: Path) -> tuple[str, ...]:
         f"{size / 1e9:.1f} GB",
         duration(seconds),
         duration(min(plain)),
-        verdict(f"{seconds / min(plain):.2f}", seconds <= 1.5 * min(plain)),
-        verdict(f"{peak / 1e6:.0f} MB", peak < 600e6),
+        f"{seconds / min(plain):.2f}",
+        f"{peak / 1e6:.0f} MB",
         f"{duration(reading)}, {held / 1e6:.0f} MB",
     )
 
@@ -106,8 +106,8 @@ def cluster_costs(folder: str) -> tuple[float, float, float]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         header = (
-            "Scenarios × n × lots | File | Ours | Plain | Ratio, target ≤ 1.5 | "
-            "Peak memory, target < 600 MB | `optima` of the file: time, memory beyond its result"
+            "Scenarios × n × lots | File | Ours | A plain write | Ratio | "
+            "Peak memory | `optima` of the file: time, memory beyond its result"
         )
         table(header, (row(shape, Path(folder)) for shape in SHAPES))
         wall, busy, work = in_fresh_process(cluster_costs, folder)

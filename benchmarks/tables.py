@@ -18,9 +18,8 @@ import epqsweep as eq
 from epqsweep.inputs.studies.starter import starter_study
 
 from . import peers
-from .timing import duration, race, table, timed, verdict
+from .timing import duration, race, table, timed
 
-TARGETS = {"CSV to CSV": 2.5, "xlsx": 3}
 CENTRES = {"price": 5, "setup_cost": 100, "holding_cost": 0.2, "demand_rate": 24, "rho": 0.3}
 
 
@@ -59,11 +58,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         times = {"CSV to CSV": csv_times(Path(folder)), "xlsx": xlsx_times(Path(folder, "in.xlsx"))}
     table(
-        "Table | epqsweep | Peer | Ratio | Target",
-        (_row(name, ours, peer) for name, (ours, peer) in times.items()),
+        "Table | epqsweep | Peer | Time over ours",
+        (
+            (x, duration(ours), duration(peer), f"{peer / ours:.1f}")
+            for x, (ours, peer) in times.items()
+        ),
     )
-
-
-def _row(name: str, ours: float, peer: float) -> tuple[str, ...]:
-    met = verdict(f"≥ {TARGETS[name]}", peer >= TARGETS[name] * ours)
-    return name, duration(ours), duration(peer), f"{peer / ours:.1f}", met

@@ -66,10 +66,6 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e9:.3g} ns"
 
 
-def verdict(target: str, met: bool) -> str:
-    return f"{target}: {'met' if met else '**missed**'}"
-
-
 def table(header: str, rows: Iterable[Iterable[object]]) -> None:
     print(f"\n| {header} |\n|{'---|' * (header.count('|') + 1)}")
     for row in rows:

@@ -49,11 +49,11 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for file, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
-            target = page.parent / file
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
             assert target.exists(), (page.name, file)
             if anchor:
-                text = target.read_text("utf-8").lower().replace("?", "")
+                text = target.read_text("utf-8").lower().replace("?", "").replace(",", "")
                 assert f"# {anchor.replace('-', ' ')}\n" in text
 
 

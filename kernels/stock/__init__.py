@@ -1,4 +1,4 @@
-"""The rules that hold a stock R between cycles. docs/stock.md has the model and the method.
+"""The rules that hold a stock R between cycles. See docs/stock.md and docs/method-stock.md.
 
 Each folder builds on those before it.
 

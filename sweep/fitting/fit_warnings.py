@@ -124,7 +124,8 @@ def _misfit_warning(fit: YieldFit, name_run: Callable[[int], str]) -> str | None
     if deviations[0] > deviations[1] and rates[1] <= _FAR_MEAN * rates[0]:
         return (
             f"{comparison} So it tends to overstate the risk. A replay shows the stock that the "
-            "log itself needed."
+            "log itself needed. If short runs, such as start-ups, are worse than those that you "
+            "plan, leave them out of the log."
         )
     worst = int(excess.argmax())
     return (

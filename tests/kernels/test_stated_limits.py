@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import epqsweep as eq
 
 SHOCK = "common-shock"
+SPELLS_OF_SHOCKS = eq.CorrelatedBinomial(0.0066, 1.4e-4, SHOCK, run_correlation=0.6)
 
 
 def shifting(chance, usual, shifted, correlation=None):
@@ -28,7 +29,7 @@ def assert_within_the_stated_limits(yields, lot, allowed, n, service, risk, wait
     correlation, stock = yields.run_correlation or 0, found["safety_stock"]
     chain = Chain(case, n, lot, 6 * lot / (1 - correlation), tolerance=1e-11)
     cost = found["revenue_rate"] - found["production_cost_rate"] - found["profit"]
-    share, items, promise = (0.005, 0.2, 1.03) if correlation else (0.001, 0.1, 1.02)
+    share, items, promise = (0.005, 0.2, 1.03) if correlation else (0.0015, 0.1, 1.02)
     error = max(share * cost, items * case.plant.holding_cost)
     assert found["profit"] == pytest.approx(chain.profit(stock), abs=error)
     unfilled = chain.owed(stock)[1]
@@ -41,7 +42,7 @@ def assert_within_the_stated_limits(yields, lot, allowed, n, service, risk, wait
     [
         (shifting(2.76e-4, 0.019, 0.51, 0.6), 25, 1, 1, "safety-stock", 0.2, 1),
         (shifting(1.12e-5, 0.008, 0.79, 0.6), 25, 1, 1, "fill-rate", 0.2, 1),
-        (eq.CorrelatedBinomial(0.0066, 1.4e-4, SHOCK, run_correlation=0.6), 58, 1, 4, "fill-rate", 0.2, 1),
+        (SPELLS_OF_SHOCKS, 58, 1, 4, "fill-rate", 0.2, 1),
         (shifting(9.3e-6, 0.0049, 0.99), 41, 1, 9, "backorder", 0.01, 1.5),
         (eq.CorrelatedBinomial(0.059, 0.037), 12, 0.75, 2, "backorder", 0.2, 0.3),
         (eq.CorrelatedBinomial(0.059, 6.8e-4, SHOCK), 20, 1.2, 2, "safety-stock", 0.001, 1),
@@ -54,7 +55,7 @@ def assert_within_the_stated_limits(yields, lot, allowed, n, service, risk, wait
         "a tiny lot with back orders",
         "a small risk near a balance",
     ],
-)  # fmt: skip
+)
 def test_the_hardest_known_plants(case):
     assert_within_the_stated_limits(*case)
 

@@ -108,9 +108,9 @@ def _stock_error(
 def _stock_needs_finer_grid(parameters: LotParameters, grid: Grid, outcome: OutVector) -> bool:
     """Return whether R must be computed again on a finer grid, to have the stated accuracy.
 
-    That is so if the `outcome`'s error of R is too large. On the usual grid it is also so if too much
-    of the deficit between rare bad runs is unresolved, or if R is within a few items of 0 and an
-    item spans too few nodes to follow the stock within a run. `outcome` is only read.
+    That is so if the `outcome`'s error of R is too large. On the usual grid it is also so if too
+    much of the deficit between rare bad runs is unresolved, or if R is within a few items of 0 and
+    an item spans too few nodes to follow the stock within a run. `outcome` is only read.
     """
     mean_stock = outcome[OUTCOME.stock] + outcome[OUTCOME.cycle_stock]
     on_hand = mean_stock - outcome[OUTCOME.deficit] + outcome[OUTCOME.backlog]

@@ -58,6 +58,7 @@ def plant_starter() -> str:
     plant = "\n".join(_line(parameter) for parameter in PLANT.values())
     return f"""\
 # An epqsweep study of one plant. Put in your own numbers, then run `epqsweep optimize` on it.
+# The model assumes constant demand, and that the product has a machine to itself.
 # Use one unit of time, such as the hour, and one of money throughout.
 #
 # If holding stock costs 20% of its value a year, holding_cost is 0.2 x unit_cost / the time units

@@ -70,8 +70,8 @@ def test_the_screen_opens_with_the_answer(cli):
     printed = cli("fit", "log.csv", "--study", "plant.toml", *TODAY[:-1], 0, "--plot", "fit.svg")
     opening, cautious = printed.out.partition("\n\n")[0], policies["cautious"]
     assert opening.startswith(
-        f"Make {cautious['n']:.0f} runs of {cautious['lot_size']:.0f} items in each cycle, and hold "
-        f"a safety stock of {cautious['safety_stock']:.0f} items."
+        f"Make {cautious['n']:.0f} runs of {cautious['lot_size']:.0f} items in each cycle, and "
+        f"hold a safety stock of {cautious['safety_stock']:.0f} items."
     )
     assert f"holds {cautious['replay']['cycles']} whole cycles: too few" in opening
     assert "takes about 300" in opening
