@@ -108,7 +108,7 @@ def with_progress(
 def steps(total: int, doing: str) -> Iterator[Callable[[], object]]:
     """Show one bar for `total` steps of uneven length, and yield a function that ends a step.
 
-    No loop within the `with` block gets a bar of its own.
+    With several steps, no loop within the `with` block gets a bar of its own.
     """
     with contextlib.closing(with_progress(itertools.count(), total, doing, uneven=True)) as bar:
         next(bar)

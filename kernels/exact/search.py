@@ -60,9 +60,7 @@ _MOST_BOXES = 20_000  # waiting at once
 # Stated too: large lots within these ratios of each other are judged by their ends, and tried as
 # one. The risk of correlated runs is known less closely, so finer distinctions would be noise.
 _SMOOTH, _NARROW, _NARROW_AUTOCORRELATED = 1.06, 1.0001, 1.004
-_NARROW_SURPLUS = (
-    1.1  # Stated: lots that are tried as one have their mean surplus within this ratio.
-)
+_NARROW_SURPLUS = 1.1  # Stated: lots that are tried as one have surpluses within this ratio.
 _GAP_TOLERANCE = 0.005  # Stated: with autocorrelation, the share of the holding cost to gain.
 # Speed only.
 _WORK_PER_BOX, _WORK_PER_COMPARISON = 20, 0.2
@@ -222,10 +220,8 @@ def _try_lot(search: _Search, box: Box, autocorrelated: Autocorrelated) -> None:
     `skipped_bound` is raised to the box's profit bound, to record what went untried.
     """
     plant, yields, axes, state = search
-    run, autocorrelation = (
-        run_at(plant, yields, axes, box.first_lot),
-        autocorrelation_of(yields.run_correlation),
-    )
+    run = run_at(plant, yields, axes, box.first_lot)
+    autocorrelation = autocorrelation_of(yields.run_correlation)
     while True:
         box = _narrowed(search, box)
         if box.first_runs > box.last_runs:
@@ -356,11 +352,9 @@ def _begin(
     can keep up with demand.
     """
     plant, _, axes, state = search
-    state[_STATE.profit], state[_STATE.runs], state[_STATE.skipped_bound] = (
-        best.profit,
-        best.runs,
-        -np.inf,
-    )
+    state[_STATE.profit] = best.profit
+    state[_STATE.runs] = best.runs
+    state[_STATE.skipped_bound] = -np.inf
     state[_STATE.lot_position] = (
         first_position_of(axes.sizes, best.size) if best.profit > -np.inf else np.nan
     )

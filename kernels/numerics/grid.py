@@ -117,11 +117,9 @@ def tail_of(origin: float, spacing: float, mass: OutVector) -> Tail:
     for j in range(mass.size - 1, -1, -1):
         index = np.uint64(j)
         excess += probability * spacing
-        rows[index, MASS], rows[index, ABOVE], rows[index, _EXCESS] = (
-            mass[index],
-            probability,
-            excess,
-        )
+        rows[index, MASS] = mass[index]
+        rows[index, ABOVE] = probability
+        rows[index, _EXCESS] = excess
         probability += mass[index]
     return Tail(origin, spacing, rows)
 

@@ -54,11 +54,9 @@ def _powers_of_lot(plant: Plant, yields: YieldParameters) -> _PowersOfLot:
     n(net_yield·y - drop)² > sampling·y + correlated·y², with a positive bracket. These are for
     independent runs, and `_PowersOfLot` says what autocorrelation adds.
     """
-    rate, stop, half_sale_time = (
-        yields.in_control_rate,
-        plant.maintenance_time,
-        0.5 * plant.time_per_sale,
-    )
+    rate = yields.in_control_rate
+    stop = plant.maintenance_time
+    half_sale_time = 0.5 * plant.time_per_sale
     net_yield, drop = plant.buildup_fraction - rate, stop * plant.demand_rate
     sampling, correlated = rate * (1 - rate) * (1 - yields.rho), rate * (1 - rate) * yields.rho
 
@@ -244,10 +242,8 @@ def solve_binomials(
     work = np.empty(3 * _LANES)
     for scenario in range(table.shape[1]):
         plant, yields = read_plant(table, scenario), read_yields(table, scenario)
-        autocorrelation, axes = (
-            autocorrelation_of(yields.run_correlation),
-            axes_for(plant, runs, sizes),
-        )
+        autocorrelation = autocorrelation_of(yields.run_correlation)
+        axes = axes_for(plant, runs, sizes)
         best, proven = _solve(plant, yields, autocorrelation, axes, work, NO_POLICY)
         write_policy(best, found, scenario)
         unproven[scenario] = not proven

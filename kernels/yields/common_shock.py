@@ -20,12 +20,10 @@ from .histogram import (
 )
 
 HAS_CLOSED_FORM = True
-moments, curvature, least_relative_variances, draw = (
-    beta.moments,
-    beta.curvature,
-    beta.least_relative_variances,
-    beta.draw,
-)
+moments = beta.moments
+curvature = beta.curvature
+least_relative_variances = beta.least_relative_variances
+draw = beta.draw
 
 
 @inlined

@@ -118,10 +118,8 @@ def least_relative_variances(yields: YieldParameters, low: Run, lot: float) -> t
 @inlined
 def extent(yields: YieldParameters, lot: float) -> tuple[float, float]:
     """Return the fewest and the most defects that have more than a negligible probability."""
-    early, late = (
-        bulk_of(lot, yields.in_control_rate, 0.0),
-        bulk_of(lot, yields.out_of_control_rate, 0.0),
-    )
+    early = bulk_of(lot, yields.in_control_rate, 0.0)
+    late = bulk_of(lot, yields.out_of_control_rate, 0.0)
     low = early.mean - early.reach
     if yields.hazard * lot > _SURE_SHIFT:  # no run stays in control to its end
         spared = _SURE_SHIFT * (yields.out_of_control_rate - yields.in_control_rate) / yields.hazard
@@ -141,11 +139,9 @@ def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histog
     The division by a linear polynomial runs in the direction in which errors shrink. Within a bin,
     Q's coefficients are taken to lie on a line.
     """
-    early_rate, late_rate, shift = (
-        yields.in_control_rate,
-        yields.out_of_control_rate,
-        yields.shift_probability,
-    )
+    early_rate = yields.in_control_rate
+    late_rate = yields.out_of_control_rate
+    shift = yields.shift_probability
     early, late = bulk_of(lot, early_rate, 0.0), bulk_of(lot, late_rate, 0.0)
     widest = min(
         _OF_SCALE * (late_rate - early_rate) / yields.hazard, _OF_GAP * (late.mean - early.mean)
@@ -213,11 +209,9 @@ def by_latent_state(
     """
     if lot <= _ITEM_BY_ITEM:
         return _item_by_item(yields, histogram, int(lot))
-    early_rate, late_rate, count = (
-        yields.in_control_rate,
-        yields.out_of_control_rate,
-        histogram.start.size,
-    )
+    early_rate = yields.in_control_rate
+    late_rate = yields.out_of_control_rate
+    count = histogram.start.size
     latest = np.ceil(min(lot, _SURE_SHIFT / yields.hazard))
     shifts = int(min(latest, LATENT_STATES))
     joint, no_shift = zeros(shifts + 1, count), np.exp(-yields.hazard * lot)

@@ -44,37 +44,43 @@ def main(options: Namespace) -> None:
     with steps(len(groups) * steps_of_a_group(study), "Fitting") as end_step:
         findings = [examine(*group, study, today, options, end_step) for group in groups.items()]
     fitted = [group for group in findings if group.fit]
+    if not fitted:
+        raise _failure(findings, options.by)
     _print(findings, study, options)
-    if output and fitted:
+    if output:
         write_table([table_of_groups(findings, options.by)], output)
         say(f"Wrote {options.output}.")
-    if options.plot and figure_path and fitted:
+    if options.plot and figure_path:
         figure = figure_of_fits([(x.name, x.fit, x.stock) for x in fitted if x.fit])
         save_figure(finished(figure, options.size), figure_path, options.dpi)
         say(f"Wrote {options.plot}.")
     # Among other groups, one that is too short to fit is only marked.
-    failed = [x for x in findings if x.error and not (x.is_too_short and not x.fit and fitted)]
-    if failed:
-        raise InputError(
-            " ".join(_prefix(x, options.by) + x.error for x in failed[:_FAILURES_SHOWN])
-        )
+    if failed := [x for x in findings if x.error and (x.fit or not x.is_too_short)]:
+        raise _failure(failed, options.by)
+
+
+def _failure(groups: list[Findings], by: str | None) -> InputError:
+    """Return one error with the messages of the first few of these groups."""
+    return InputError(
+        " ".join(_prefix(group, by) + group.error for group in groups[:_FAILURES_SHOWN])
+    )
 
 
 def _print(findings: list[Findings], study: Study | None, options: Namespace) -> None:
     """Print the findings as JSON, as one table of the groups, or as the report on a whole log."""
-    if not (fitted := [group for group in findings if group.fit]):
-        return
     if options.json:
-        print_json({"fits": [group.document for group in fitted]})
+        print_json({"fits": [group.document for group in findings if group.fit]})
     elif options.by:
         print_groups(findings, options.by, study)
         warn_of_groups(findings, options.by)
         return
     else:
-        print_report(fitted[0], study)
+        print_report(findings[0], study)
     if options.by and study:
         say(SHARED_PLANT)
     for group in findings:
+        if group.is_too_short and not group.fit:
+            say(f"warning: {_prefix(group, options.by)}too short to fit. {group.error}")
         for message in group.warnings.values():
             say(f"warning: {_prefix(group, options.by)}{message}")
 

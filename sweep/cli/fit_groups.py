@@ -2,14 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..errors import counted, printable, quoted
+from ..errors import counted, quoted
 from ..fitting.advice import advised_among
 from ..fitting.steadiness import FEWEST_RUNS
 from ..inputs.scenarios.fitted import MODEL, POLICY_COLUMNS, REMARKS, STATISTICS, TOO_SHORT
 from ..inputs.scenarios.parameter_columns import option_in, parameter_in
-from ..model.parameters import SCENARIO
+from ..model.parameters import SCENARIO, plain
 from ..model.study import Study
 from .fit_findings import Findings, rounded_share
 from .fit_summary import cycles_to_confirm
@@ -37,9 +38,12 @@ def table_of_groups(findings: list[Findings], by: str | None) -> pd.DataFrame:
     # An estimate that only some groups have, such as run_correlation, is 0 in the others.
     for name in frame.columns.intersection(["run_correlation", "rework_share", "seconds_share"]):
         frame.loc[fitted, name] = frame.loc[fitted, name].fillna(0)
+    frame = frame.replace(np.inf, np.nan)  # the n of a cycle that never ends
     frame[REMARKS] = [_remarks(group) for group in findings]
     if by:
-        taken = by in (*STATISTICS, *frame) or parameter_in(by) or option_in(by)
+        # Under a name that a scenario table gives a meaning, the groups would be read as values.
+        reserved = (*STATISTICS, *frame, "model", "safety_stock", "safetystock", "ss")
+        taken = plain(by) in reserved or parameter_in(by) or option_in(by)
         frame.insert(0, "group" if taken else by, [group.name for group in findings])
     return frame
 
@@ -82,7 +86,10 @@ def _remarks(group: Findings) -> str:
 def print_groups(findings: list[Findings], by: str, study: Study | None) -> None:
     """Print a line for each group, and then what holds for them all."""
     frame = table_of_groups(findings, by)
-    cells = {by: [cell(group.name) for group in findings], "runs": column("runs", frame["runs"])}
+    cells = {
+        frame.columns[0]: [cell(group.name) for group in findings],
+        "runs": column("runs", frame["runs"]),
+    }
     for name in frame.columns.intersection(list(SCENARIO), sort=False):
         cells[name] = [cell(value, ".3g") for value in frame[name]]
     for name, header in _POLICY_HEADERS.items():
@@ -92,8 +99,8 @@ def print_groups(findings: list[Findings], by: str, study: Study | None) -> None
     lines = []
     if short := sum(group.is_too_short for group in findings):
         lines.append(
-            f"{counted(short, 'group')} of {len(findings):,}: with under {FEWEST_RUNS} runs, the "
-            "estimates and any policy are only a guess."
+            f"A group of under {FEWEST_RUNS} runs is {TOO_SHORT}, and its figures are only a "
+            f"guess. That holds for {short:,} of {len(findings):,}."
         )
     if study and "policy" in frame:
         lines += [f"Each group shows its {frame['policy'].dropna().iloc[0]} policy.", SHARED_PLANT]
@@ -102,8 +109,8 @@ def print_groups(findings: list[Findings], by: str, study: Study | None) -> None
                 f"It takes about {needed:,.0f} cycles to bear out the study's promise. The log has "
                 f"too few for {counted(few, 'group')}."
             )
-    for line in lines:
-        print(f"\n{printable(line)}" if line is lines[0] else printable(line), flush=True)
+    if lines:
+        print("", *lines, sep="\n", flush=True)
 
 
 def warn_of_groups(findings: list[Findings], by: str) -> None:

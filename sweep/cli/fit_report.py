@@ -19,7 +19,7 @@ _SIGNIFICANCE = 0.05  # A p-value below this is reported as evidence that defect
 _SMALLEST_P_VALUE = 1e-10  # A smaller p-value is printed as "below this".
 # By header, the measures of a policy's worst case within the confidence region.
 _WORST = {"worst risk": "worst_shortage_probability", "worst fill": "worst_fill_rate"}
-REPLAY_HEADERS = {
+_REPLAY_HEADERS = {
     "cycles": "cycles",
     "stockout_probability": "ran out",
     "fill_rate": "fill_rate",
@@ -58,7 +58,7 @@ def _print_statistics(fit: dict[str, Any], rate_note: str | None) -> None:
     for name in fit["unidentified"]:
         print(
             f"This log says little about {name}. The estimate is the likeliest value in a wide "
-            "interval, which the robust policy allows for and more runs would narrow."
+            "interval, which more runs would narrow."
         )
     if fit["too_short"] and "rho" in estimates:
         print(
@@ -102,13 +102,12 @@ def _print_policies(policies: list[dict[str, Any]], study: Study) -> None:
         "(95% confidence):\n"
     )
     frame = pd.DataFrame(policies)
-    target_name = SERVICES[str(study.service)].needs[0]
     cells = {"policy": [short_name(policy) for policy in policies]}
     cells |= policy_cells(frame, "safety_stock" in frame, study.units)
     for header, name in _WORST.items():
         if name in frame:
             cells[header] = column(name, frame[name])
-    remarks = [_remark(policy, policies[0], target_name) for policy in policies]
+    remarks = [_remark(policy, policies[0], study) for policy in policies]
     print_table(cells | {"": remarks}, left=1)
 
 
@@ -117,7 +116,7 @@ def _print_replays(policies: list[dict[str, Any]]) -> None:
     frame = pd.DataFrame([policy["replay"] for policy in policies]).dropna(axis=1, how="all")
     if not frame.empty:
         print("\nThe same policies, replayed on this log:\n")
-        cells = {header: column(x, frame[x]) for x, header in REPLAY_HEADERS.items() if x in frame}
+        cells = {header: column(x, frame[x]) for x, header in _REPLAY_HEADERS.items() if x in frame}
         print_table({"policy": [short_name(policy) for policy in policies]} | cells, left=1)
 
 
@@ -125,20 +124,19 @@ def _p_text(value: float) -> str:
     return f"p = {value:.2g}" if value > _SMALLEST_P_VALUE else f"p < {_SMALLEST_P_VALUE:g}"
 
 
-def _remark(policy: dict[str, Any], optimal: dict[str, Any], target_name: str) -> str:
-    """Return the remark beside a policy.
-
-    `target_name` is the service rule's parameter.
-    """
+def _remark(policy: dict[str, Any], optimal: dict[str, Any], study: Study) -> str:
+    """Return the remark beside a policy, which is compared with the `optimal` one."""
     if policy["policy"].startswith("robust") and optimal["profit"] > 0 and not policy["profit"] > 0:
         return "no safe policy earns a profit: the estimates are too uncertain. Log more runs"
     if math.isnan(policy["n"]):
         return "no policy is feasible: too few good items at the allowed lot sizes"
     if math.isnan(policy["profit"]):
         return "cannot meet demand"
+    too_long = policy["T"] > study.parameters.get("max_run_time", math.inf)
+    missed = "max_run_time" if too_long else SERVICES[str(study.service)].needs[0]
     lots = absurd_lots(policy, optimal)
     remarks = {
-        f"misses {target_name}": not policy["keeps_promise"],
+        f"misses {missed}": not policy["keeps_promise"],
         f"a stock of {lots:,.0f} lots": lots,
         BOUNDARY_REMARK: policy["on_boundary"],
         RUN_TIME_REMARK: policy.get("limit_binds"),

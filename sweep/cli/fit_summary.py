@@ -5,10 +5,10 @@ from typing import Any
 
 from ..errors import counted, percent
 from ..fitting.advice import advised_among
-from ..model.services import SERVICES
+from ..model.services import SERVICES, Service
 from ..model.study import Study
 from .fit_findings import Findings
-from .fit_warnings import absurd_lots, policy_phrase
+from .fit_warnings import policy_phrase
 from .screen import column
 
 # The rule of three: after 3/ε cycles without a stockout, a risk above ε is ruled out with 95%
@@ -17,7 +17,7 @@ _CYCLES_TIMES_RISK = 3
 
 
 def cycles_to_confirm(study: Study) -> float:
-    """Return how many cycles a log needs to bear out the study's promise, or 0 if it makes none."""
+    """Return how many cycles a log needs to test the study's promise, or 0 if it makes none."""
     if (promise := SERVICES[str(study.service)].promise) is None:
         return 0.0
     limit = study.parameters[promise.parameter]
@@ -32,9 +32,10 @@ def summary(found: Findings, study: Study | None) -> list[str]:
     elif math.isnan((advised := advised_among(found.policies))["n"]):
         lines = _about_the_defects(found.document)
         lines.append("No policy is feasible: the allowed lots have too few good items for demand.")
+        lines += _how_today_does(found.policies)
     else:
-        lines = [*_what_to_run(advised, study), *_how_it_does(found.policies, advised, study)]
-        lines += _how_sure(found, advised, study)
+        lines = [*_what_to_run(advised, study), *_how_it_does(found.policies[0], advised, study)]
+        lines += _how_today_does(found.policies) + _how_sure(found, advised, study)
     if found.warnings:
         which = "warning" if len(found.warnings) == 1 else f"{len(found.warnings)} warnings"
         lines.append(f"Read the {which} at the end before you act on this.")
@@ -74,58 +75,74 @@ def _outcome(policy: dict[str, Any]) -> str:
     risk, fill_rate = (policy["replay"][name] for name in ("stockout_probability", "fill_rate"))
     if not risk:
         return "would never have run out"
-    if not fill_rate:
+    if not fill_rate and math.isnan(policy["replay"]["least_stock"]):
         return "would have fallen ever further behind demand"
+    if policy.get("safety_stock", 0) < 0:  # it runs out in every cycle, by design
+        return f"would have met {percent(fill_rate)} of demand from stock, and the rest late"
     return (
         f"would have run out in {percent(risk)} of cycles, and met {percent(fill_rate)} of demand "
         "from stock"
     )
 
 
-def _how_it_does(
-    policies: list[dict[str, Any]], advised: dict[str, Any], study: Study
-) -> list[str]:
-    """Return how the advised policy, a leaner optimum and today's policy fared on the log."""
-    replayed = [x for x in policies if not math.isnan(x["replay"]["stockout_probability"])]
-    lines = [f"On this log it {_outcome(advised)}."] if advised in replayed else []
-    for policy in replayed:
-        if policy["policy"] == "today":
-            lines.append(f"Today's policy {_outcome(policy)}.")
-        elif policy is policies[0] and policy.get("safety_stock") != advised.get("safety_stock"):
-            lines.append(
-                f"With the optimal policy's stock of {policy['safety_stock']:,.0f}, which trusts "
-                f"the estimates fully, it {_outcome(policy)}."
-            )
+def _was_replayed(policy: dict[str, Any]) -> bool:
+    return not math.isnan(policy["replay"]["stockout_probability"])
+
+
+def _how_it_does(optimal: dict[str, Any], advised: dict[str, Any], study: Study) -> list[str]:
+    """Return how the advised policy fared on the log, and how it would have with another stock."""
+    if not _was_replayed(advised):
+        return []
+    lines = [f"On this log it {_outcome(advised)}."]
+    if optimal.get("safety_stock") != advised.get("safety_stock"):
+        lines.append(
+            f"With the optimal policy's stock of {optimal['safety_stock']:,.0f}, which trusts the "
+            f"estimates fully, it {_outcome(optimal)}."
+        )
     if "safety_stock" not in advised and (least := advised["replay"]["least_stock"]) > 0:
         lines.append(
             f"A safety stock of {least:,.0f} would have kept that under "
-            f"{percent(float(study.parameters['shortage_risk']))}. To plan with one, set service = "
-            '"safety-stock".'
+            f"{percent(float(study.parameters['shortage_risk']))} of cycles. To plan with one, set "
+            'service = "safety-stock".'
         )
     return lines
 
 
+def _how_today_does(policies: list[dict[str, Any]]) -> list[str]:
+    """Return how today's policy fared on the log, if it was given and replayed."""
+    today = (policy for policy in policies if policy["policy"] == "today")
+    return [f"Today's policy {_outcome(policy)}." for policy in today if _was_replayed(policy)]
+
+
 def _how_sure(found: Findings, advised: dict[str, Any], study: Study) -> list[str]:
-    """Return whether the log is long enough for the promise, and how far off the risk may be."""
+    """Return whether the log is long enough to test the promise, and the worst likely risk."""
     lines, cycles, needed = [], advised["replay"]["cycles"], cycles_to_confirm(study)
+    service = SERVICES[str(study.service)]
     if found.is_too_short:
-        lines.append("The log is too short to fit, so this advice is only a guess. Log more runs.")
-    if (promise := SERVICES[str(study.service)].promise) and not math.isnan(cycles):
-        limit = percent(float(study.parameters[promise.parameter]))
-        aim = f"a fill rate of {limit}" if promise.is_minimum else f"a risk of {limit}"
-        held = f"The log holds {counted(int(cycles), 'whole cycle')}"
-        if cycles < needed:
-            lines.append(f"{held}: too few to bear out {aim}, which takes about {needed:,.0f}.")
-        else:
-            lines.append(
-                f"{held}: enough to bear out {aim}, as long as the process stays the same."
-            )
-    if promise and promise.is_minimum:
-        worst = f"the fill rate could be as low as {percent(advised['worst_fill_rate'])}"
-    else:
-        worst = f"the risk could be as high as {percent(advised['worst_shortage_probability'])}"
-    if promise:
-        lines.append(f"Within the likely errors of the estimates, {worst}.")
-    if lots := absurd_lots(advised, found.policies[0]):
-        lines.append(f"This stock equals {lots:,.0f} lots, which few plants would hold.")
-    return lines
+        lines.append(
+            "The log is too short to trust, so this advice is only a guess. Log more runs."
+        )
+    held = "" if math.isnan(cycles) else f"The log holds {counted(int(cycles), 'whole cycle')}"
+    if (promise := service.promise) is None:
+        return [*lines, f"{held}, and cannot show what happens more rarely."] if held else lines
+    limit = percent(float(study.parameters[promise.parameter]))
+    aim = f"a fill rate of {limit}" if promise.is_minimum else f"a risk of {limit}"
+    if cycles < needed:
+        lines.append(f"{held}: too few to bear out {aim}, which takes about {needed:,.0f}.")
+    elif held:
+        lines.append(f"{held}, which is enough to test {aim}.")
+    if advised["policy"] == "cautious" and held:
+        lines.append("This stock was chosen to pass the replay, so the future may well be worse.")
+    return [*lines, f"Within the likely errors of the estimates, {_worst_case(advised, service)}."]
+
+
+def _worst_case(policy: dict[str, Any], service: Service) -> str:
+    """Return a policy's worst service within the confidence region, as the end of a sentence."""
+    if math.isnan(risk := policy["worst_shortage_probability"]) or (
+        service.holds_stock and risk == 1
+    ):
+        return "output might not keep up with demand at all"
+    if "worst_fill_rate" in policy:
+        return f"the fill rate could be as low as {percent(policy['worst_fill_rate'])}"
+    failure = "run out" if service.holds_stock else "end short"
+    return f"up to {percent(risk)} of cycles could {failure}"

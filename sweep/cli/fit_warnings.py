@@ -17,7 +17,7 @@ from ..model.study import Study
 from .optima_table import stockout_warnings
 
 # A stock is out of proportion if it is over so many lots, and so many times the optimal stock.
-_ABSURD_LOTS, _ABSURD_RATIO = 10, 3
+_ABSURD_LOTS, _ABSURD_RATIO = 10, 2
 
 
 def short_name(policy: dict[str, Any]) -> str:
@@ -110,7 +110,7 @@ def grade_warnings(shares: dict[str, float], study: Study) -> dict[str, str]:
 def policy_warnings(policies: list[dict[str, Any]], study: Study, runs: Runs) -> dict[str, str]:
     """Return warnings about policies that run out too often, or have an odd lot or stock."""
     risky = stockout_warnings(pd.DataFrame(policies), study.parameters.get("shortage_risk", np.inf))
-    notes = dict(zip(["runs out within cycles"], risky, strict=False))
+    notes = {"runs out within cycles": risky[0]} if risky else {}
     lots = [x["lot_size"] for x in policies if short_name(x) in ("optimal", "robust")]
     if far := [lot for lot in lots if is_extrapolated(lot, runs.lots)]:
         notes["a lot unlike those logged"] = (
@@ -124,8 +124,8 @@ def policy_warnings(policies: list[dict[str, Any]], study: Study, runs: Runs) ->
         if lots_held := absurd_lots(policy, policies[0]):
             notes[f"a huge {short_name(policy)} stock"] = (
                 f"The stock of {policy_phrase(policy)} equals {lots_held:,.0f} lots, which few "
-                "plants would hold. The log cannot rule out long spells of bad runs, in which "
-                "output barely keeps up with demand. A longer log or more spare capacity would "
+                "plants would hold. The log cannot rule out that output will barely keep up "
+                "with demand for a long time. A longer log or more spare capacity would "
                 "cost less than that stock."
             )
     return notes
@@ -138,7 +138,9 @@ def replay_warnings(policies: list[dict[str, Any]], replayer: Replayer | None) -
     notes: dict[str, str] = {}
     for policy in policies:
         n, lot, subject = policy["n"], policy["lot_size"], policy_phrase(policy)
-        if replayer.is_too_long(n, lot):
+        if np.isinf(n):
+            notes.setdefault("no replay", f"No replay of {subject}: its cycle never ends.")
+        elif replayer.is_too_long(n, lot):
             notes.setdefault(
                 "no replay", f"No replay of {subject}. {replayer.too_long_error(n, lot)}"
             )

@@ -34,9 +34,8 @@ def risks_of(result: xr.Dataset, names: Collection[str]) -> dict[str, xr.Variabl
     """Return the named true risks: as stored in `result`, or else computed from its study."""
     if all(name in result.data_vars for name in names):
         return {name: result[name].variable for name in names}
-    record = RecordedStudy(
-        result.assign_attrs(policy_grid="{}")
-    )  # a long grid is costly to rebuild
+    gridless = result.assign_attrs(policy_grid="{}")  # a long grid is costly to rebuild
+    record = RecordedStudy(gridless)
     for name in record.gaps.keys() - set(OPTIONAL_NAMES):
         result = result.assign(lot_size=result["lot_size"].where(record.gaps[name].notnull()))
     return {name: x.variable for name, x in true_risks(record.study, result, names).items()}

@@ -25,9 +25,8 @@ from .screen import as_json, say
 
 def pieces_of(result: xr.Dataset) -> Iterator[xr.Dataset]:
     """Yield a stored result of optima a block at a time, each loaded into memory."""
-    return (
-        result.isel(block).compute() for block in cut_into_blocks(sizes_of(result), BLOCK_SCENARIOS)
-    )
+    for block in cut_into_blocks(sizes_of(result), BLOCK_SCENARIOS):
+        yield result.isel(block).compute()
 
 
 def report(

@@ -59,11 +59,9 @@ class Scenarios:
     ) -> None:
         self.study = study
         self.by_time = (size_name or study.size_name) == "T"
-        self.space = (
-            Space(study.parameters, study.options, study.reserved, extras)
-            if extras
-            else study.space
-        )
+        self.space = study.space
+        if extras:
+            self.space = Space(study.parameters, study.options, study.reserved, extras)
         self.sizes, self.count = self.space.sizes, self.space.count
         self.values = values = without_grades(self.space.values())
         rule_codes = numbered(values["service"], list(SERVICES))
@@ -126,20 +124,15 @@ class Scenarios:
     def first_pass_fields(self) -> dict[str, Floats | float]:
         """Return the fields in which a simulation's table differs, as it draws the rework too."""
         values = without_seconds(self.space.values())
-        return {
-            **self.study.yields._kernel_fields(values),
-            "salvage_price": values["salvage_price"],
-        }
+        fields = self.study.yields._kernel_fields(values)
+        return fields | {"salvage_price": values["salvage_price"]}
 
     @functools.cached_property
     def _fixed_checksum(self) -> float:
         """Return the part of the checksum from fields that are the same in all scenarios."""
-        fixed = [
-            x
-            for x in _CHECKSUM_FIELDS
-            if x in self._checksum_values and np.size(self._checksum_values[x]) == 1
-        ]
-        return float(np.sum([_checksum_term(x, np.ravel(self._checksum_values[x])) for x in fixed]))
+        values = self._checksum_values
+        fixed = [name for name in _CHECKSUM_FIELDS if name in values and np.size(values[name]) == 1]
+        return float(np.sum([_checksum_term(name, np.ravel(values[name])) for name in fixed]))
 
     def cost_dimensions(self, more: Mapping[str, Floats | float]) -> list[str]:
         """Return the dimensions along which only prices, costs or limits vary.

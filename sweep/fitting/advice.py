@@ -26,6 +26,7 @@ from .robust import assess_policy, hardest_points, robust_in_region
 _EXTRAPOLATION_FACTOR = 2
 _MOST_LOTS = 1000  # The most lot sizes that are searched within the logged range.
 _NEARLY_ONE = 1 - 1e-9  # The cap on a parameter in the region, as some must stay below 1.
+_AS_CHOSEN = ("safety_stock", "on_boundary", "limit_binds")  # A row has these from its policy.
 STEPS = 4  # `advise` reports so many steps to a progress bar.
 
 
@@ -44,8 +45,8 @@ def advise(
     empty, and `lots` are the lot sizes in the log. A log in no order has no `replayer`, and so
     no cautious policy.
 
-    `outline` gives points around the confidence region. Without it there are only those three
-    policies, and they have no worst case.
+    `outline` gives points around the confidence region. Without it only the optimal, the cautious
+    and today's policy are listed, and they have no worst case.
     """
     best = optimize(study)
     warn_of_losses(best)
@@ -62,6 +63,8 @@ def advise(
     others = _comparisons(study, fit, policies, lots) if region else {}
     if today:
         policies["today"] = assess(study, **today).assign(on_boundary=False)
+        if today["safety_stock"] is not None:  # the model has none where the deficit is unstable
+            policies["today"]["safety_stock"] = today["safety_stock"]
     end_step()
     rows = _policy_rows(study, region, policies | others)
     for row in rows:
@@ -153,11 +156,9 @@ def _measures(
     study: Study, region: Study | None, policies: list[xr.Dataset]
 ) -> list[dict[str, Any]]:
     """Return the measures of policies with one n and lot, which are solved together."""
-    rule, n, lot = (
-        rule_for(Scenarios(study)),
-        policies[0]["n"].item(),
-        policies[0]["lot_size"].item(),
-    )
+    rule = rule_for(Scenarios(study))
+    n = policies[0]["n"].item()
+    lot = policies[0]["lot_size"].item()
     parts = ("n", "lot_size", *rule.outputs)
     together = xr.Dataset({x: ("policy", [policy[x].item() for policy in policies]) for x in parts})
     result = assess_policy(study, together)
@@ -175,6 +176,6 @@ def _measures(
     columns["keeps_promise"] = result["feasible"] & ~too_risky
     return [
         {name: column[position].item() for name, column in columns.items()}
-        | {name: policy[name].item() for name in ("on_boundary", "limit_binds") if name in policy}
+        | {name: policy[name].item() for name in _AS_CHOSEN if name in policy}
         for position, policy in enumerate(policies)
     ]

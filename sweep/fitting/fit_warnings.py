@@ -131,6 +131,5 @@ def _misfit_warning(fit: YieldFit, name_run: Callable[[int], str]) -> str | None
     return (
         f"{comparison} So it tends to understate the risk. The worst is {name_run(worst)}, with "
         f"{defects[worst]:,.0f} defects in {lots[worst]:,.0f} items. Check that record. If it is "
-        "right, hold at least the stock that a replay of the log needs, as the cautious policy "
-        "does."
+        "right, hold at least the stock that a replay of the log needs."
     )

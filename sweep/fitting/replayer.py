@@ -187,4 +187,6 @@ class Replayer:
         shortfall = Shortfall(self._run(lot), defects, defects.sum(axis=2))
         shares = shortfall.unfilled_shares if self.by_fill_rate else shortfall.stockout_shares
         found = shares(shortfall.least_stock(self.allowed, self.by_fill_rate))
-        return max(float(np.quantile(found, _CONFIDENCE)), self.allowed)
+        excess = max(float(np.quantile(found, _CONFIDENCE)) - self.allowed, 0.0)
+        # Chance moves the share of a longer log less, by the root of its length.
+        return self.allowed + excess * np.sqrt(cycles / self._cycles(n, lot))

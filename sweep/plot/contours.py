@@ -51,9 +51,8 @@ def draw_contours(x_layout: AxisLayout, y_layout: AxisLayout, mesh: Any, request
         # Ignore cells far below the scale: the lines would crowd along the steep drop to them.
         cells = np.ma.masked_less(cells, 2 * low - high)
     enough_cells = min(cells.shape) >= (_FEWEST_CELLS if requested is None else 2)
-    if not (
-        enough_cells and x_layout.numeric and y_layout.numeric and cells.count() and levels.size
-    ):
+    numeric = x_layout.numeric and y_layout.numeric
+    if not (enough_cells and numeric and cells.count() and levels.size):
         if requested:
             warnings.warn(
                 "No contours are drawn for levels. Contours need results along two numeric axes, "

@@ -126,10 +126,8 @@ def draw_maps(
         cells = np.nan_to_num(values, nan=np.nan, posinf=off_scale, neginf=-off_scale)
         draw_cells(ax, x_layout, y_layout, cells, colours, levels)
         if hatched.any():  # each cell's value stands at its corners, so the outline follows cells
-            x, y = (
-                cell_edges(x_layout.positions, ax.xaxis),
-                cell_edges(y_layout.positions, ax.yaxis),
-            )
+            x = cell_edges(x_layout.positions, ax.xaxis)
+            y = cell_edges(y_layout.positions, ax.yaxis)
             corners = x.repeat(2)[1:-1], y.repeat(2)[1:-1], np.kron(hatched, np.ones((2, 2)))
             region = ax.contourf(*corners, [0.5, 1.5], colors="none", hatches=["///"], zorder=1.5)
             region.set(edgecolor=_HATCH, linewidth=1)

@@ -116,10 +116,8 @@ def draw_surfaces(panels: Panels, levels: Levels, full_scale: bool) -> None:
     colours = ScalarMappable(Normalize(bottom, top), "viridis")
 
     for (ax, lattice), best, grid, profit in zip(panels, bests, grids, profits, strict=True):
-        x_layout, y_layout = (
-            lay_out_axis(grid, size_name, ax.xaxis),
-            lay_out_axis(grid, "n", ax.yaxis),
-        )
+        x_layout = lay_out_axis(grid, size_name, ax.xaxis)
+        y_layout = lay_out_axis(grid, "n", ax.yaxis)
         draw_cells(ax, x_layout, y_layout, profit, colours, levels)
         if best["feasible"]:
             runs, lot = counted(int(best["n"]), "run"), readable(best["lot_size"].item())
@@ -129,12 +127,8 @@ def draw_surfaces(panels: Panels, levels: Levels, full_scale: bool) -> None:
             ax.plot(best[size_name], best["n"], "*", label=label, clip_on=False, zorder=5, **style)  # type: ignore[arg-type]
         if ax.get_yscale() == "linear":
             ax.yaxis.set_major_locator(whole_ticks())
-        tidy_axes(
-            ax,
-            x_layout.label,
-            y_layout.label,
-            title_with_selection("Profit of each policy", lattice),
-        )
+        title = title_with_selection("Profit of each policy", lattice)
+        tidy_axes(ax, x_layout.label, y_layout.label, title)
         legend_below(ax, [Patch(color=GREY, label="infeasible")] if np.isnan(profit).any() else [])
     if finite.size:
         add_colour_bar([ax for ax, _ in panels], colours, axis_label("profit", bests[0]), extend)

@@ -43,10 +43,8 @@ def lay_out_axis(result: xr.Dataset, name: str, axis: Axis) -> AxisLayout:
         step = math.ceil(labels.size / (_MOST_ROW_NUMBERS if numbered else _MOST_NAMES))
         ticked = slice(None, None, step)
         axis.set_ticks(positions[ticked], names[ticked])
-        if (
-            axis is axis.axes.xaxis
-            and sum(len(label) for label in names[ticked]) > _MOST_UPRIGHT_LETTERS
-        ):
+        letters = sum(len(label) for label in names[ticked])
+        if axis is axis.axes.xaxis and letters > _MOST_UPRIGHT_LETTERS:
             axis.set_tick_params(labelrotation=90)
         fit_names(axis)
         omission = f" (1 name in {step} is shown)" if step > 1 and not numbered else ""
@@ -84,13 +82,10 @@ def fit_names(axis: Axis) -> None:
 def _is_logarithmic(values: np.ndarray) -> bool:
     """Return whether swept values are spaced by ratio rather than by step."""
     positive = values[values > 0]
-    if (
-        positive.size < 3
-        or (values < 0).any()
-        or positive.max() < _LOG_SWEEP_RATIO * positive.min()
-    ):
+    if positive.size < 3 or (values < 0).any():
         return False
-    return bool(np.median(positive) < _LOG_MEDIAN_FRACTION * positive.max())
+    wide = positive.max() >= _LOG_SWEEP_RATIO * positive.min()
+    return bool(wide and np.median(positive) < _LOG_MEDIAN_FRACTION * positive.max())
 
 
 def keep_in_range(axis: Axis, name: str) -> None:

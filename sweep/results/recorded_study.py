@@ -99,12 +99,9 @@ class RecordedStudy:
         """Return an option's recorded choice: a string if fixed, or a DataArray by scenario."""
         code, choices = OPTION_CODES[name], CHOICES[name]
         if code not in self.result.variables:
-            labelled = name in self.result.coords and is_axis_of(name, self.result[name])
-            return (
-                self.result[name]
-                if labelled
-                else one_of(name, self.result.attrs.get(name), choices)
-            )
+            if name in self.result.coords and is_axis_of(name, self.result[name]):
+                return self.result[name]
+            return one_of(name, self.result.attrs.get(name), choices)
         codes = self._by_scenario(code)
         if codes.dtype.kind == "f" and (codes % 1 > 0).any():  # an average of several
             self.gaps[code] = codes = codes.where(codes % 1 == 0)

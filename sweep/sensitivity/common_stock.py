@@ -63,12 +63,8 @@ class _CommonStockSearch:
         self.combine = np.mean if criterion == "mean" else np.min
         count = self.table.shape[1]
         self.profit, feasible, self.stocks = (
-            job.stored.read(variable, tile).reshape(count, -1).astype(float)
-            for variable in (
-                job.stored.profit,
-                job.stored.feasible,
-                job.stored.variables["safety_stock"],
-            )
+            job.stored.read(job.stored.variables[name], tile).reshape(count, -1).astype(float)
+            for name in ("profit", "feasible", "safety_stock")
         )
         self.usable = ((feasible == 1) & ~np.isnan(self.profit + self.stocks)).all(axis=0)
         self.runs, self.sizes = (

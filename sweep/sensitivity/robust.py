@@ -114,9 +114,8 @@ def robust_policy(
     first = dict.fromkeys(across, 0)
     for name in ("n", "T", "lot_size", "cycle_quantity", *job.rule.outputs, "feasible"):
         first_value = result[name].variable.isel(first)
-        if (
-            (result[name].variable == first_value) | first_value.isnull()
-        ).all():  # not so if α is uncertain
+        same = (result[name].variable == first_value) | first_value.isnull()
+        if same.all():  # not so if α is uncertain
             result[name] = first_value
     lots = result["lot_size"].variable.isel(first, missing_dims="ignore").values.ravel()
     first_block = {
@@ -144,10 +143,8 @@ def _scores(job: ReductionJob, across: set[str], criterion: str) -> Floats:
         for tile, profit, feasible in job.stored.tiles(block, job.rule.table(block)):
             usable = np.where(feasible & ~np.isnan(profit), profit, -np.inf)
             reduced = combine.reduce(usable.reshape(shape_of(tile, sizes)), axes, keepdims=True)
-            score_part = score[
-                tuple(slice(None) if name in across else tile[name] for name in sizes)
-            ]
-            combine(score_part, reduced, out=score_part)
+            region = tuple(slice(None) if name in across else tile[name] for name in sizes)
+            combine(score[region], reduced, out=score[region])
     if criterion == "mean":
         score /= math.prod(sizes[name] for name in across)
     return score

@@ -134,12 +134,8 @@ def sobol(
     labels = {"output": list(names), "parameter": list(quantile_functions)}
     result = labels_of(sampled).drop_dims("sample").assign(variables)
     # The ranged parameters are recorded at their medians, so that the result holds a whole study.
-    result = result.assign(
-        {
-            name: described(name, [], quantile(0.5), study.units)
-            for name, quantile in quantile_functions.items()
-        }
-    )
+    for name, quantile in quantile_functions.items():
+        result[name] = described(name, [], quantile(0.5), study.units)
     result = result.assign_coords({name: described(name, [name], x) for name, x in labels.items()})
     return result.assign_attrs(content="sobol", samples=samples, seed=seed, **grid_attribute(study))
 
@@ -151,10 +147,8 @@ def check_sampling(
 
     Raises InputError if an argument of `sobol` is invalid, or the samples do not fit in memory.
     """
-    quantile_functions, samples = (
-        _quantile_functions(study, ranges),
-        whole_number("samples", samples, 16, 2**22),
-    )
+    quantile_functions = _quantile_functions(study, ranges)
+    samples = whole_number("samples", samples, 16, 2**22)
     if samples & (samples - 1):
         raise InputError(
             f"samples = {samples} is not a power of two. Use {1 << samples.bit_length()}."

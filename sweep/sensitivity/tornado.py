@@ -123,11 +123,8 @@ def _tornado(study: Study, change: float) -> xr.Dataset:
         variables["elasticity"].attrs["comment"] = f"Uses {' and '.join(complements)}"
     variables["base_profit"] = described("base_profit", swept, base["profit"].values, study.units)
     labels = {"parameter": names, "direction": ["down", "up"]}
-    result = (
-        labels_of(study)
-        .assign(variables)
-        .assign_coords({name: described(name, [name], values) for name, values in labels.items()})
-    )
+    coordinates = {name: described(name, [name], values) for name, values in labels.items()}
+    result = labels_of(study).assign(variables).assign_coords(coordinates)
     return result.assign_attrs(content="tornado", change=float(change), **grid_attribute(study))
 
 

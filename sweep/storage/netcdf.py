@@ -11,6 +11,7 @@ import itertools
 import operator
 import os
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -53,11 +54,7 @@ class PlainNetcdf(Store):
 
     def open(self) -> None:
         """Find the byte offset of each variable in the file."""
-        with (
-            writing_hdf5(self.path),
-            NETCDF4_PYTHON_LOCK,
-            h5py.File(self.path, locking=False) as file,
-        ):
+        with _opened_as_hdf5(self.path, "r") as file:
             self.offsets = {name: file[name].id.get_offset() for name in self.job.outputs}
 
     def write(self, index: int, arrays: Arrays) -> None:
@@ -114,11 +111,7 @@ class CompressedNetcdf(Store):
         """Copy every block's chunks into one netCDF file, and rename that to `output`."""
         _lay_out(self, compress=True)
         tiling = self.job.tiling
-        with (
-            writing_hdf5(self.path),
-            NETCDF4_PYTHON_LOCK,
-            h5py.File(self.path, "r+", locking=False) as file,
-        ):
+        with _opened_as_hdf5(self.path, "r+") as file:
             for index, block in enumerate(with_progress(tiling, len(tiling), "Gathering")):
                 with np.load(self._block_file(index)) as chunks:
                     for name, region in self.job.regions(block).items():
@@ -128,6 +121,13 @@ class CompressedNetcdf(Store):
 
     def _block_file(self, index: int) -> Path:
         return self.path.with_name(f"{index}.npz")
+
+
+@contextlib.contextmanager
+def _opened_as_hdf5(path: Path, mode: str) -> Iterator[Any]:
+    """Yield the file opened by h5py, while other threads are kept out of HDF5."""
+    with writing_hdf5(path), NETCDF4_PYTHON_LOCK, h5py.File(path, mode, locking=False) as file:
+        yield file
 
 
 def _open_to_append(path: Path) -> Any:

@@ -152,9 +152,8 @@ class Stream:
         elif scheduler is not None:
             raise InputError(f"Workers cannot share the netCDF file {path}. End its name in .zarr.")
         else:
-            self.store = (CompressedNetcdf if compress else PlainNetcdf)(
-                job, self.checkpoint.result
-            )
+            store_class = CompressedNetcdf if compress else PlainNetcdf
+            self.store = store_class(job, self.checkpoint.result)
 
         # Converting or compressing a block takes a copy or two of it.
         copies = 3 if compress or isinstance(self.store, Zarr) else 1.1

@@ -171,10 +171,8 @@ def _widened_by_end(
         if bound >= threshold and box.first_runs <= position <= box.last_runs:
             found = _widened(found, bound, position, position)
 
-        first, last = (
-            max(knots[i - 1, _POSITION] + 1, box.first_runs),
-            min(position - 1, box.last_runs),
-        )
+        first = max(knots[i - 1, _POSITION] + 1, box.first_runs)
+        last = min(position - 1, box.last_runs)
         if i and first <= last:  # the n between this knot and the one before
             cost = times(
                 _cost_between_knots(runs, knots, i, end, earlier, later), -plant.holding_cost

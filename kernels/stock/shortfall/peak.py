@@ -101,12 +101,10 @@ def _add_moves(
     for i in range(0, count, 4):
         a, b = np.uint64(nodes - moves[i]), np.uint64(nodes - moves[i + 1])
         c, d = np.uint64(nodes - moves[i + 2]), np.uint64(nodes - moves[i + 3])
-        of_a, of_b, of_c, of_d = (
-            masses_of_moves[i],
-            masses_of_moves[i + 1],
-            masses_of_moves[i + 2],
-            masses_of_moves[i + 3],
-        )
+        of_a = masses_of_moves[i]
+        of_b = masses_of_moves[i + 1]
+        of_c = masses_of_moves[i + 2]
+        of_d = masses_of_moves[i + 3]
         lowest, highest = moves[i + 3], top + moves[i]
         for j in range(_whole_blocks(lowest, nodes), _whole_blocks(highest + _BLOCK, nodes)):
             first = peak[j] + of_a * padded[a + j] + of_b * padded[b + j]

@@ -96,10 +96,8 @@ def _write_inverted_peak(walk: Walk, runs: float, peak: Spectrum) -> None:
     Wₖ is the walk after k independent runs. The result is approximate, by Stehfest's inversion of
     the Laplace transform in n.
     """
-    logs, sums = (
-        constant_spectra(STEHFEST.size, peak.size, 0.0),
-        constant_spectra(2, peak.size, 0.0),
-    )
+    logs = constant_spectra(STEHFEST.size, peak.size, 0.0)
+    sums = constant_spectra(2, peak.size, 0.0)
     for term in range(STEHFEST.size):
         write_power_sums(walk, survival_of_term(term, runs), 1.0, sums[0], sums[1])
         minus_log(sums[1], logs[term])
@@ -204,10 +202,8 @@ def _solve_rows(
     within a cycle, from `write_recursive_peaks`. L overwrites them.
     """
     width, (first, stop) = walk.grid.nodes + 1, required_rows(walk, outputs)
-    sums, logs = (
-        np.empty((runs.size + 1, width), np.complex128),
-        constant_spectra(runs.size, width, 0.0),
-    )
+    sums = np.empty((runs.size + 1, width), np.complex128)
+    logs = constant_spectra(runs.size, width, 0.0)
     _write_logs(walk, runs, outputs, sums, logs)
     terms = _spitzer_terms(walk, logs, means)
     if first < stop:

@@ -30,8 +30,7 @@ def _with_verdict(study: Study, result: xr.Dataset) -> dict[str, xr.Variable]:
     variables = {str(name): result[name].variable for name in result.data_vars}
     risks = true_risks(study, result, (*TRUE_RISKS, "fill_rate"))
     variables |= {name: risk.variable for name, risk in risks.items()}
-    too_risky = variables["exact_shortage_probability"] >= result.variables.get(
-        "shortage_risk", np.inf
-    )
+    allowed_risk = result.variables.get("shortage_risk", np.inf)
+    too_risky = variables["exact_shortage_probability"] >= allowed_risk
     kept = variables["feasible"] & ~too_risky
     return variables | {"keeps_promise": described("keeps_promise", kept.dims, kept.values)}

@@ -155,13 +155,8 @@ def _fill_true_risks(scenarios: Scenarios, block: Block, values: Arrays, out: Ar
         if selected.any():
             if service not in measured:
                 study = _study_under(service, scenarios, block, selected)
-                job = AssessmentJob(
-                    study,
-                    _along_scenarios(runs[selected]),
-                    _along_scenarios(lots[selected]),
-                    None,
-                    stock,
-                )
+                n, lot_size = (_along_scenarios(x[selected]) for x in (runs, lots))
+                job = AssessmentJob(study, n, lot_size, T=None, safety_stock=stock)
                 measured[service] = job.compute({"scenario": slice(0, int(selected.sum()))})
             risks[selected] = measured[service][source]
         array[...] = risks.reshape(array.shape)

@@ -141,9 +141,8 @@ class Job(ABC):
         """Yield the labelled result a piece at a time, in C order."""
         if not self.tiling.in_order:
             whole = self.collect()
-            yield from (
-                whole.isel(block) for block in cut_into_blocks(self.tiling.sizes, BLOCK_SCENARIOS)
-            )
+            for block in cut_into_blocks(self.tiling.sizes, BLOCK_SCENARIOS):
+                yield whole.isel(block)
             return
         for block, arrays in zip(self.tiling, self.blocks(), strict=True):
             yield self.label(arrays, block)

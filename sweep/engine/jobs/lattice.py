@@ -16,7 +16,7 @@ from ...kernels.runtime.compiler import Floats
 from ...kernels.runtime.machine import cores
 from ...model.grades import has_grades
 from ...model.measures import CHECKSUM, GRADE_RESULTS, MOMENTS
-from ...model.study import Study, require_study
+from ...model.study import Study
 from ...results.descriptions import described
 from ..blocks import (
     BLOCK_CELLS,
@@ -54,7 +54,6 @@ class LatticeJob(Job):
     )
 
     def __init__(self, study: Study, measures: Iterable[str] = (), dtype: str = "float64") -> None:
-        require_study(study)
         if study.n is None or study.size_axis is None:
             raise InputError(
                 f"A lattice needs {'n' if study.n is None else 'T or lot_size'}, which the study "
@@ -71,18 +70,12 @@ class LatticeJob(Job):
         self.runs, self.sizes, self.size_name = study.n, study.size_axis, study.size_name
 
         size_index = pd.Index(self.sizes, copy=False)  # a long axis is too large to hold twice
-        self.labels = (
-            self.scenarios.labels()
-            .assign_coords(
-                {
-                    "n": described("n", ["n"], self.runs.astype(np.int64)),
-                    self.size_name: described(
-                        self.size_name, [self.size_name], size_index, study.units
-                    ),
-                }
-            )
-            .assign_attrs(content="lattice", sized_by=self.size_name)
-        )
+        axes = {
+            "n": described("n", ["n"], self.runs.astype(np.int64)),
+            self.size_name: described(self.size_name, [self.size_name], size_index, study.units),
+        }
+        labels = self.scenarios.labels().assign_coords(axes)
+        self.labels = labels.assign_attrs(content="lattice", sized_by=self.size_name)
 
         scenario_dims = tuple(self.scenarios.sizes)
         per_cell = Output((*scenario_dims, "n", self.size_name), dtype)
@@ -166,9 +159,8 @@ class LatticeJob(Job):
         if len(varying) == 1:
             return lots[0] / rates[0] if self.attached == "T" else lots[0]
         values = lots / rates[:, None] if self.attached == "T" else lots
-        values = np.broadcast_to(values, (table.shape[1], lots.shape[1])).reshape(
-            *scenario_shape, -1
-        )
+        by_scenario = np.broadcast_to(values, (table.shape[1], lots.shape[1]))
+        values = by_scenario.reshape(*scenario_shape, -1)
         return values[tuple(slice(None) if name in varying else 0 for name in self.scenarios.sizes)]
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from ...errors import InputError
 from ...kernels.runtime.compiler import Floats
 from ...model.axes import ascending
-from ...model.study import Study, require_study
+from ...model.study import Study
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Block
 from ..scenarios import Scenarios
 from ..service.rule import Choice
@@ -26,7 +26,6 @@ class OptimumJob(PolicyJob):
     remedy = "Stream it to a file with write_optima(study, path) or `epqsweep optimize -o`."
 
     def __init__(self, study: Study, columns: Mapping[str, xr.Variable] | None = None) -> None:
-        require_study(study)
         self.runs, self.sizes = (
             np.empty(0) if axis is None else ascending(axis) for axis in (study.n, study.size_axis)
         )

@@ -108,9 +108,8 @@ class PolicyJob(Job):
         values |= {name: np.empty(runs.size) for name in out.keys() & GRADE_RESULTS}
         grade(self.scenarios, block, lots, moments.mean, values)
         if "limit_binds" in out:
-            values["limit_binds"] = self._limit_binds(table, values) | self._ends_at_limit(
-                table, lots
-            )
+            binds = self._limit_binds(table, values)
+            values["limit_binds"] = binds | self._ends_at_limit(table, lots)
         self.review(block, table, choice, values)
         for name, array in out.items():
             array[...] = values[name].reshape(array.shape)
@@ -124,8 +123,10 @@ class PolicyJob(Job):
         unlimited, limits = table.copy(), largest_lots(table)
         unlimited[ROW.max_run_time] = 0  # 0 stands for no limit
         binds = np.zeros(limits.size, bool)
-        if self.rule.holds_stock and self.study.size_axis is None:
-            runs, lots = np.minimum(values["n"], ENDLESS), np.ceil(_JUST_PAST * limits)
+        is_near = _JUST_PAST * values["lot_size"] > limits
+        if self.rule.holds_stock and self.study.size_axis is None and is_near.any():
+            runs = np.minimum(values["n"], ENDLESS)
+            lots = np.where(is_near, np.ceil(_JUST_PAST * limits), np.nan)
             moments = Moments(*map(np.ravel, self.scenarios.moments(unlimited, lots[:, None])))
             longer = _two_moment_measures(unlimited, runs, lots, moments)
             self.rule.correct_policies(unlimited, longer, None)

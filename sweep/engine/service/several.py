@@ -28,10 +28,8 @@ class Several(Rule):
         self.costly, self.holds_stock = costliest.costly, costliest.holds_stock
         self.outputs, self.measures = costliest.outputs, costliest.measures
         self.block_size_limits = costliest.block_size_limits
-        self.cells_per_block, self.most_grid_lots = (
-            costliest.cells_per_block,
-            costliest.most_grid_lots,
-        )
+        self.cells_per_block = costliest.cells_per_block
+        self.most_grid_lots = costliest.most_grid_lots
         self.accuracy = costliest.accuracy
         uses_rule = [np.equal(scenarios.fields["service"], code) for code in self.rules]
         for name in {name for rule in rules for name in rule.fields}:

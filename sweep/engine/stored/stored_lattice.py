@@ -56,9 +56,8 @@ class StoredLattice:
         cells = table.shape[1] * self.runs[runs].size * lots.shape[1]
         profit, feasible = np.empty(cells), np.empty(cells, bool)
         moments = self.scenarios.moments(table, lots)
-        TwoMomentBlock(table, lots, moments, lots.shape[1]).fill_profit(
-            self.runs[runs], profit, feasible
-        )
+        by_moments = TwoMomentBlock(table, lots, moments, lots.shape[1])
+        by_moments.fill_profit(self.runs[runs], profit, feasible)
         return profit.reshape(table.shape[1], -1), feasible.reshape(table.shape[1], -1)
 
     def hides_policies(self, table: Floats, tile: Block, profit: Floats) -> Flags:

@@ -77,9 +77,8 @@ class LogOptions:
 
     def recognises(self, cell: str) -> bool:
         """Return whether a cell is a known header of a log, or a column that the user named."""
-        return role_of(cell) is not None or _comparable(cell) in map(
-            _comparable, self.named.values()
-        )
+        named = map(_comparable, self.named.values())
+        return role_of(cell) is not None or _comparable(cell) in named
 
 
 class Columns(NamedTuple):
@@ -124,9 +123,8 @@ def role_of(header: str) -> str | None:
     words = header_words(header)
     core = re.sub(_FILLERS, "", re.sub(_QUANTITY_AS_SIZE, r"\1size", words)).replace(" ", "")
     if not core:
-        return next(
-            (_ROLE_OF_FILLER[word] for word in words.split() if word in _ROLE_OF_FILLER), None
-        )
+        roles = (_ROLE_OF_FILLER[word] for word in words.split() if word in _ROLE_OF_FILLER)
+        return next(roles, None)
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, core)), None)
 
 
@@ -151,6 +149,7 @@ def find_columns(table: Table, options: LogOptions) -> Columns:
     _check_named(table, named)
     ignored = {_column_named(table, x, "ignore_column") for x in options.ignore_column}
     taken = {*named.values(), *ignored}
+    spellings = [_comparable(header) for header in table.headers]
     unassigned: dict[str, list[int]] = {role: [] for role in _ROLES}
     for column, header in enumerate(table.headers):
         if column not in taken and (role := role_of(header)):
@@ -161,11 +160,7 @@ def find_columns(table: Table, options: LogOptions) -> Columns:
         if option in named:
             return named[option]
         for role in roles:
-            standard = [
-                x
-                for x in unassigned[role]
-                if _comparable(table.headers[x]) in ("lotsize", "defects")
-            ]
+            standard = [x for x in unassigned[role] if spellings[x] in ("lotsize", "defects")]
             if len(candidates := standard or unassigned[role]) > 1:
                 names = " and ".join(quoted(table.headers[column]) for column in candidates)
                 raise InputError(
@@ -242,11 +237,8 @@ def _column_named(table: Table, name: str, option: str) -> int:
     An exact match comes before one that differs in case or spacing. `option` gave the name.
     """
     exact = [column for column, header in enumerate(table.headers) if header == name]
-    alike = [
-        column
-        for column, header in enumerate(table.headers)
-        if _comparable(header) == _comparable(name)
-    ]
+    wanted = _comparable(name)
+    alike = [column for column, header in enumerate(table.headers) if _comparable(header) == wanted]
     if len(matches := exact or alike) > 1:
         raise InputError(f"{table.source} has {len(matches)} columns {quoted(name)}. Keep one.")
     if not matches:

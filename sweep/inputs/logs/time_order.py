@@ -19,11 +19,11 @@ from .dates import DAY, dates_in, times_of_day
 _DATE = r"date|\bday\b|stamp|datum|fecha|\bdat[ao]\b|\btag\b|month|日"
 _TIME = r"time|\b(start|end|finish|hour|when|hora|heure|ora)|zeit|時|时"
 _SHIFT = r"shift|schicht|turno"
-_PERIOD = r"\b(day|week|wk|month|quarter|year|period|woche|kw|monat|jahr|semana|mes|mois|ann?o)\b"
-# A cell such as "March", "Mar-26", "2026-03", "Q1" or "W12".
+_PERIOD = r"\b(day(?! night)|week|wk|month|quarter|year|period|woche|monat|jahr|mes|mois|ann?o)\b"
+# A cell such as "March", "Mar-26" or "2026-03".
 _PERIOD_NAME = (
-    r"(?i)(\d{2,4}\W?)?((jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}|q[1-4]|w\d\d)"
-    r"(\W*\d{2,4})?|(19|20)\d\d(\W?\d\d)?"
+    r"(?i)(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|(nov|dec)(ember)?)(\W*\d{2,4})?|(19|20)\d\d\W[mqw]?\d\d?"
 )
 _OTHER_TIME = (
     r"\b(due|exp|best before|use by|ship|deliver|order|promis|install|calibrat|maint|servic|birth"

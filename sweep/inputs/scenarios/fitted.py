@@ -64,7 +64,7 @@ def with_fits(study: Study, table: Table, with_policy: bool) -> tuple[Study, Tab
                 "may their results.",
                 stacklevel=4,
             )
-    if with_policy and "n" in cells:
+    if with_policy and "n" in cells:  # n is empty if nothing is feasible, or a cycle never ends
         table = table.keep(
             ~table.columns[table.headers.index("n")].blanks(), "Skipped {}: no policy."
         )

@@ -10,13 +10,7 @@ import xarray as xr
 from ...errors import InputError, counted, quoted
 from ...kernels.runtime.compiler import Floats
 from ...model.holding import holding_percentage_problem
-from ...model.parameters import (
-    OPTIONS,
-    PARAMETERS,
-    RATES,
-    SCENARIO,
-    YIELD,
-)
+from ...model.parameters import OPTIONS, PARAMETERS, RATES, SCENARIO, YIELD
 from ...model.study import Study, require_study
 from ...results.attributes import labels_of
 from ...storage.files import PathLike

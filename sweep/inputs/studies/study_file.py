@@ -178,11 +178,8 @@ def section(where: str, table: object, known: Collection[str]) -> dict[str, Any]
         name = spellings.get(plain(key)) or str(key)
         if name in entries:
             raise InputError(f"{where} gives {name} twice. Delete one.")
-        if (
-            (right_section := _SECTION_OF_KEY.get(plain(key)))
-            and name not in known
-            and where in _SECTION_OF_KEY.values()
-        ):
+        right_section = _SECTION_OF_KEY.get(plain(key))
+        if right_section and name not in known and where in _SECTION_OF_KEY.values():
             raise InputError(f"{key} does not belong under {where}. Move it under {right_section}.")
         entries[name] = value
     check_keys(entries, known, where)

@@ -150,11 +150,8 @@ def _read_space_separated(
         width, *row_widths = [len(row) for row in rows[header_row:] if row] or [0]
         if width > MOST_COLUMNS and recognised:
             _check_header_width(_with_tabs(text, gap), "\t", source, header_row)
-        if (
-            recognised >= known_names
-            and width > 1
-            and row_widths.count(width) > 0.5 * len(row_widths)
-        ):
+        most_rows_line_up = row_widths.count(width) > 0.5 * len(row_widths)
+        if recognised >= known_names and width > 1 and most_rows_line_up:
             layouts.append((recognised, gap, header_row, width))
     if not layouts:
         return None

@@ -120,11 +120,8 @@ class Package:
             return value or "#ERROR"
         if kind == "str" and parts.get("v") == "":  # a formula whose result is the empty text
             return None
-        if (
-            "f" in parts
-            and kind != "inlineStr"
-            and (not value or (value == "0" and self.zeros_are_placeholders))
-        ):
+        unsaved = not value or (value == "0" and self.zeros_are_placeholders)
+        if "f" in parts and kind != "inlineStr" and unsaved:
             return "=" + parts["f"].removeprefix("=")
         number_format = self.formats.get(cell.get("s", "0"))
         if kind != "n" or not value or not number_format or number_format == _DATE:

@@ -170,7 +170,7 @@ def test_fit_goes_from_a_log_to_policies(cli, folder):
     assert robust["shortage_probability"] < optimal["shortage_probability"] < 0.01
     assert [row["keeps_promise"] for row in first["policies"]][::2] == [False, False]
     assert naive["exact_shortage_probability"] > 0.05
-    assert first["yield_section"] in cli(*arguments, "--plot", "fit.png").out
+    assert f"{first['estimates']['rho']:.3g}" in cli(*arguments, "--plot", "fit.png").out
 
     plant = (folder / "study.toml").read_text(encoding="utf-8").partition("[yield]")[0]
     (folder / "pasted.toml").write_text(plant + first["yield_section"], encoding="utf-8")
@@ -253,6 +253,7 @@ def test_long_work_shows_the_time_left_on_a_terminal(cli, edit, folder, monkeypa
     many = "{ start = 0, stop = 0.5, num = 5000 }" if command == "optimize" else 0.3
     edit("[sensitivity]\nsamples = 16\nranges = { price = [4, 6] }", rho=many)
     monkeypatch.setattr(progress, "_BAR_DELAY", 0)
-    assert " left" not in cli(*command.split(), "study.toml").err
+    time = " so far" if command.startswith("fit") else " left"  # its steps are too uneven
+    assert time not in cli(*command.split(), "study.toml").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert " left" in cli(*command.split(), "study.toml").err
+    assert time in cli(*command.split(), "study.toml").err

@@ -90,8 +90,39 @@ def test_a_policy_that_fails_on_the_log_draws_a_warning(cli):
     write(inspected=60, defects=defects)
     err = fitted(cli, *TODAY)[2]
     assert re.search(r"On this log, today's policy runs out in [\d.]+% of cycles", err)
-    assert re.search(r"The worst is run \d+, in row \d+, with 60 defects in 60 items", err)
-    assert "another model" not in err
+
+
+def test_a_poor_fit_names_the_record_to_check(cli):
+    defects = drawn(200, rate=0.03, lots=1000, weight=200)
+    defects[25] = 900
+    write(inspected=1000, defects=defects)
+    assert "The worst is run 26, in row 27, with 900 defects" in cli("fit", "log.csv").err
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"demand_rate = 24": "demand_rate = 33"}, "output might not keep up with demand at all"),
+        ({"demand_rate = 24": "demand_rate = 39"}, "No policy is feasible"),
+        (
+            {'= "safety-stock"': '= "backorder"', "# backorder_cost =": "backorder_cost ="},
+            "rest late",
+        ),
+        ({'= "safety-stock"': '= "fill-rate"', "# target_fill": "target_fill"}, "as low as"),
+        ({"# max_run_time": "max_run_time = 1 #"}, "misses max_run_time"),
+    ],
+    ids=["near a balance", "infeasible", "back orders", "fill rate", "today's run is too long"],
+)
+def test_the_opening_holds_in_the_corners(cli, changes, words):
+    text = Path("plant.toml").read_text("utf-8")
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    Path("plant.toml").write_text(text, "utf-8")
+    write(inspected=60, defects=[3, 9, 5, 12])
+    out = cli("fit", "log.csv", "--study", "plant.toml", *TODAY).out
+    assert words in out
+    assert "Today's policy would" in out
+    assert "nan" not in out
 
 
 def test_a_huge_stock_is_remarked_on(cli):
@@ -209,7 +240,7 @@ def test_a_table_of_fits_is_read_as_it_is(cli, suffix):
 @pytest.mark.usefixtures("moulds")
 def test_groups_share_one_screen(cli):
     printed = cli("fit", "log.csv", "--by", "mould", "--study", "plant.toml", "--plot", "fits.png")
-    assert printed.out.count("too short to fit") == 2
+    assert printed.out.count("  too short to fit") == 2
     assert "All groups share the one plant" in printed.out
     assert "AIC" not in printed.out
     assert len(printed.out.splitlines()) < 14

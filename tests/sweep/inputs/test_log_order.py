@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import epqsweep as eq
-from epqsweep.cli.fit import _recent_runs_advice
+from epqsweep.cli.fit_warnings import _recent_runs_advice
 from epqsweep.inputs.logs.columns import LogOptions
 from epqsweep.inputs.logs.inspection_log import read_log
 
