@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.cycle import Run, autocorrelation_of, covariance_factor
-from ..model.economics import Curve, holding_cost_rate, profit, surplus_of, value_at
+from ..model.economics import Curve, holding_cost_rate, profit, value_at
 from ..model.fields import Plant, YieldParameters, read_plant, read_yields
 from ..model.service import RunsThreshold, critical_runs, fewest_feasible_runs
 from ..numerics.vectors import filled
@@ -60,7 +60,6 @@ _MOST_BOXES = 20_000  # waiting at once
 # Stated too: large lots within these ratios of each other are judged by their ends, and tried as
 # one. The risk of correlated runs is known less closely, so finer distinctions would be noise.
 _SMOOTH, _NARROW, _NARROW_AUTOCORRELATED = 1.06, 1.0001, 1.004
-_NARROW_SURPLUS = 1.1  # Stated: lots that are tried as one have surpluses within this ratio.
 _GAP_TOLERANCE = 0.005  # Stated: with autocorrelation, the share of the holding cost to gain.
 # Speed only.
 _WORK_PER_BOX, _WORK_PER_COMPARISON = 20, 0.2
@@ -155,6 +154,23 @@ def _are_alike(search: _Search, low: Run, high: Run, ratio: float) -> bool:
         return False
     nodes = full_resolution(plant, yields, low).nodes_per_deviation
     return is_autocorrelated(yields, low) or least_spacing(yields, low, nodes) > 1
+
+
+@nonallocating
+def _are_tried_as_one(search: _Search, box: Box, low: Run, high: Run) -> bool:
+    """Return whether the middle lot may stand for all of a box, whose ends are `low` and `high`.
+
+    Near a balance with demand, or under wear, lots within 0.4% can differ much in profit. So for
+    autocorrelated runs, the middle must also earn within the gap tolerance of either end.
+    """
+    plant, yields, axes, _ = search
+    if not is_autocorrelated(yields, low):
+        return _are_alike(search, low, high, _NARROW)
+    n = value_on(axes.runs, box.first_runs)
+    spread = value_at(profit(plant, low, 0.0), n) - value_at(profit(plant, high, 0.0), n)
+    holding = value_at(holding_cost_rate(plant, low, 0.0), n)
+    is_flat = 0.5 * abs(spread) <= _GAP_TOLERANCE * holding
+    return is_flat and _are_alike(search, low, high, _NARROW_AUTOCORRELATED)
 
 
 @nonallocating
@@ -307,16 +323,12 @@ def _examine(search: _Search, box: Box, queue: OutMatrix, autocorrelated: Autoco
     at the middle, or at about twice the first if that is less. A box past the search's limits on
     the lot or on n is given up instead, and raises the state's `skipped_bound`.
     """
-    plant, yields, axes, state = search
+    _, _, axes, state = search
     box = _narrowed(search, box)
     if box.first_runs > box.last_runs:
         return
     low, high = _ends(search, box)
-    narrow = _NARROW_AUTOCORRELATED if is_autocorrelated(yields, low) else _NARROW
-    # Near a balance with demand, close lots may have very different surpluses, and so risks.
-    first, last = surplus_of(plant, low.lot, low.mean), surplus_of(plant, high.lot, high.mean)
-    like_surplus = max(first, last) <= _NARROW_SURPLUS * max(min(first, last), 0.0)
-    if box.first_lot == box.last_lot or (like_surplus and _are_alike(search, low, high, narrow)):
+    if box.first_lot == box.last_lot or _are_tried_as_one(search, box, low, high):
         _try_lot(
             search,
             with_lots(box, middle_lot_position(box), middle_lot_position(box)),

@@ -110,6 +110,15 @@ def test_close_lots_near_a_balance_are_not_tried_as_one():
     assert rival["profit"] <= best["profit"] + 0.01 * best["holding_cost_rate"]
 
 
+def test_close_lots_that_differ_in_profit_are_not_tried_as_one():
+    """754 items are the fewest that keep up, and one more costs an eighth of the holding cost."""
+    values = (2270, 1870, 0.071, 2.5, 0.46, 1, 0.000793, 1.046, 0.605, 0.0468)
+    yields = eq.InterruptedGeometric(shift_probability=1.74e-5, run_correlation=0.87)
+    plant = dict(zip(truth.BASE, values, strict=True))
+    best = eq.optimize(truth.study(yields, **plant, inventory="exact", service="exact"))
+    assert (best["n"], best["lot_size"], best["on_boundary"]) == (20, 754, False)
+
+
 @pytest.mark.parametrize("service", ["safety-stock", "backorder"])
 def test_an_optimum_at_the_longest_run_has_that_very_lot(service):
     yields = eq.CorrelatedBinomial(0.04, 0.05, run_correlation=0.3)

@@ -55,7 +55,7 @@ _WIDEST_RUNS = 3  # Speed only: a box with a tolerance whose n span a larger rat
 _SLIGHT_CHANGE = 0.1
 _MOSTLY = 1.3  # Speed only: a gap under so many times the discretisation error is mostly that.
 _SECOND_NODES = USUAL_NODES // 2  # Speed only: the grid after the first. Later ones double.
-# Stated: no bound for autocorrelated runs is computed on a finer grid.
+# Stated: no bound for autocorrelated runs of over `_MANY_ITEMS` is computed on a finer grid.
 _FINEST_FOR_SPELLS = 2 * USUAL_NODES
 USUAL_ROUNDS = 30  # of the search and the local search together, for a progress bar
 SEARCH_KERNELS = bound_by_moments, bound_by_knots, keep_the_better
@@ -132,6 +132,7 @@ class StockSearch:
         refined = self._need_finer_grids(halves, grid_errors)
         sampled = refined & self.autocorrelated[scenarios_of(halves)]
         sampled &= halves[:, BOX.nodes] >= _FINEST_FOR_SPELLS
+        sampled &= halves[:, BOX.first_lot] > _MANY_ITEMS
         self._try_middles(halves[sampled])
         halves, refined = halves[~sampled], refined[~sampled]
         halves[refined, BOX.nodes] = np.maximum(2 * halves[refined, BOX.nodes], _SECOND_NODES)
