@@ -51,7 +51,8 @@ def main() -> None:
         "Contenders take turns in one process on the same float64 work, and each timed call\n"
         "follows an untimed one of its own. Times are medians, use both cores, and leave out\n"
         "compiling, unless a section says otherwise. Every peer's result is checked against ours.\n"
-        "The machine is shared, so a time can move by a third from one run to the next."
+        "The machine is shared, and its speed can change twofold or more between sections. So the\n"
+        "ratios within a table are steadier than the times."
     )
     for name in sections:
         section = importlib.import_module(f".{name}", __package__)

@@ -57,8 +57,8 @@ def main() -> None:
     print("\nWith `run_correlation = 0.5`:")
     table(header, (row(service, 0.5) for service in RULES))
     print(
-        "\nUnder a rule with a stock, a cell costs more where runs tend to fail whole, because\n"
-        "its grid must then be refined, and more where spells are long. This is a cell under\n"
+        "\nUnder a rule with a stock, a cell costs more where spells are long, and where runs\n"
+        "seldom fall behind or tend to fail whole, which needs a finer grid. This is a cell under\n"
         "`safety-stock`, among 40 n × 14 lots:"
     )
     grid = study(MODELS[0], "safety-stock", 2).replace(n=range(1, 41), lot_size=range(10, 401, 30))
