@@ -40,7 +40,7 @@ def fitted(cli, *flags):
 
 @pytest.mark.parametrize("bad_runs", [0, 3], ids=["spells decide", "the replay decides"])
 def test_the_cautious_stock_is_the_larger_of_two(cli, bad_runs):
-    defects = drawn(150)
+    defects = drawn(150) if bad_runs else drawn(150, rate=0.15, weight=4)
     defects[[20, 70, 120][:bad_runs]] = 58
     write(inspected=60, defects=defects)
     fit, policies, _ = fitted(cli, *TODAY)
@@ -52,6 +52,7 @@ def test_the_cautious_stock_is_the_larger_of_two(cli, bad_runs):
     stocks = in_spells["safety_stock"].item(), policies["optimal"]["replay"]["least_stock"]
     assert optimal.items() <= policies["cautious"].items()
     assert policies["cautious"]["safety_stock"] == max(stocks) == stocks[bool(bad_runs)]
+    assert policies["cautious"]["safety_stock"] > policies["optimal"]["safety_stock"]
     assert policies["cautious"]["replay"]["stockout_probability"] < 0.01
     assert [policies["today"][name] for name in ("n", "lot_size", "safety_stock")] == [2, 60, 5]
     for policy in policies.values():
