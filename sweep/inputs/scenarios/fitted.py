@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import counted, one_of
 from ...model.grades import PRICE_OF_SHARE
-from ...model.parameters import OPTIONAL_YIELD, YIELD
+from ...model.parameters import OPTIONAL_YIELD, YIELD, plain
 from ...model.study import Study
 from ...model.yields import MODELS, YieldModel
 from ..tables.table import Table, describe_rows
@@ -27,10 +27,18 @@ STATISTICS = (
 )
 
 
+def _with_own_headers(table: Table) -> Table:
+    """Return the table with the headers of a fit spelt as it writes them, if they were retyped."""
+    known = (*STATISTICS, *_PARAMETERS, *POLICY_COLUMNS, REMARKS)
+    headers = [plain(header) if plain(header) in known else header for header in table.headers]
+    return dataclasses.replace(table, headers=headers)
+
+
 def fitted_yields(table: Table | None) -> YieldModel | None:
     """Return a placeholder for the yield model that a table of fits gives, or else None."""
-    if table is None or MODEL not in table.headers:
+    if table is None or MODEL not in map(plain, table.headers):
         return None
+    table = _with_own_headers(table)
     column = table.headers.index(MODEL)
     names = [str(cell).strip() if cell else "" for cell in table.columns[column].to_list()]
     model = MODELS[one_of(MODEL, max(names), MODELS)]
@@ -49,6 +57,7 @@ def with_fits(study: Study, table: Table, with_policy: bool) -> tuple[Study, Tab
     """
     if (yields := fitted_yields(table)) is None:
         return study, table
+    table = _with_own_headers(table)
     cells = dict(zip(table.headers, table.columns, strict=True))
     table = table.keep(~cells[MODEL].blanks(), "Skipped {}: no fit.")
     for column, header in enumerate(table.headers):

@@ -254,6 +254,8 @@ def test_a_table_of_fits_replaces_the_yield_model_and_needs_every_estimate(cli):
     best = eq.optimize(truth.study(eq.InterruptedGeometric(theta=0.99)), scenarios=table)
     row = table.loc[1, ["defect_rate", "rho", "run_correlation", "price"]]
     assert best["profit"][1] == eq.optimize(truth.study(**row))["profit"]
+    retyped = table.rename(columns=lambda header: header.replace("_", " ").title())
+    assert eq.optimize(truth.study(), scenarios=retyped)["profit"][1] == best["profit"][1]
     with pytest.raises(eq.InputError, match="column 'rho': the estimate is missing"):
         eq.optimize(truth.study(), scenarios=table.assign(rho=[0.1, None]))
 
