@@ -54,13 +54,8 @@ def proven_least_risks(
     """
     risk, shortened = plant.shortage_risk, 1 - low.lot / high.lot
     nodes_per_deviation = min(max(2 / shortened, _COARSE), _LESS_COARSE)
-    resolution = Resolution(
-        nodes_per_deviation,
-        1.0,
-        full_resolution(plant, yields, low).states,
-        _TOLERANCE_SHARE * risk,
-        _BUDGET,
-    )
+    states, tolerance = full_resolution(plant, yields, low).states, _TOLERANCE_SHARE * risk
+    resolution = Resolution(nodes_per_deviation, 1.0, states, tolerance)
     defects = defects_at_resolution(plant, yields, low, resolution, autocorrelated)
     binning = binning_for(yields, defects, nodes_per_deviation)
     allowed_fraction = most_surplus_fraction(plant, Run(1.0, 0.0, 0.0, 0.0), high)
@@ -72,10 +67,9 @@ def proven_least_risks(
         if high.lot < np.inf:
             least[i] = min(least[i], allowed_defects(plant, high.lot, runs[i]))
         least[i] += binning_error(binning, runs[i], _MISS_SHARE * risk)
-    work = tails_on_grid(defects, binning.spacing, resolution, runs, least, autocorrelated)
-    margin = (_MARGIN_OF_BINS if binning.spacing > 1 else 1.0) * (
-        _MARGIN_OF_STATES if is_autocorrelated(yields, low) else 1.0
-    )
+    work = tails_on_grid(defects, binning.spacing, runs, least, tolerance, _BUDGET, autocorrelated)
+    margin = _MARGIN_OF_BINS if binning.spacing > 1 else 1.0
+    margin *= _MARGIN_OF_STATES if is_autocorrelated(yields, low) else 1.0
     for i in range(runs.size):
         least[i] = least[i] * margin - _GIVEN_UP * risk
     return work
@@ -100,23 +94,20 @@ def smooth_least_risks(
     """
     width, risks, work = high.lot - low.lot, filled(runs.size, 0.0), 0.0
     bulge = SAG * width**2 * curvature(yields).mean  # of d, over its chord
+    dip, tolerance = _DIP * (width / low.lot) ** 2, _TOLERANCE_SHARE * plant.shortage_risk
     for run in (low, high):
         fine = full_resolution(plant, yields, run)
-        coarse = Resolution(
-            _COARSE, 1.0, fine.states, _TOLERANCE_SHARE * plant.shortage_risk, _BUDGET
-        )
+        coarse = Resolution(_COARSE, 1.0, fine.states, tolerance)
         defects = defects_at_resolution(plant, yields, run, coarse, autocorrelated)
         binning = binning_for(yields, defects, fine.nodes_per_deviation)
         for i in range(runs.size):
             risks[i] = threshold_on_grid(plant, run.lot, binning, runs[i]) + runs[i] * bulge
             risks[i] += 1  # a lot between the ends may lose less by rounding nv down
         spacing = binning_for(yields, defects, _COARSE).spacing
-        work += tails_on_grid(defects, spacing, coarse, runs, risks, autocorrelated)
+        work += tails_on_grid(defects, spacing, runs, risks, tolerance, _BUDGET, autocorrelated)
         behind = probability_behind(plant, defects, binning) * _MARGIN_OF_BINS
         for i in range(runs.size):
             risks[i] = np.minimum(risks[i], runs[i] * behind)
-            risk = risks[i] * (
-                risk_margin(defects, binning, runs[i]) - _DIP * (width / low.lot) ** 2
-            )
+            risk = risks[i] * (risk_margin(defects, binning, runs[i]) - dip)
             least[i] = risk if run.lot == low.lot else np.minimum(risk, least[i])
     return work

@@ -4,7 +4,7 @@ A queue is a matrix. Its first entry is the number of boxes, and each later row 
 """
 
 from ..runtime.compiler import OutMatrix, inlined, nonallocating
-from ..search.boxes import Box
+from ..search.boxes import Box, is_empty
 
 COLUMNS = len(Box._fields)
 
@@ -33,7 +33,7 @@ def _write_box(box: Box, queue: OutMatrix, row: int) -> None:
 @nonallocating
 def push(queue: OutMatrix, box: Box) -> None:
     """Add a box to a queue, unless the box is empty."""
-    if box.first_lot <= box.last_lot and box.first_runs <= box.last_runs:
+    if not is_empty(box):
         queue[0, 0] += 1
         _write_box(box, queue, waiting(queue))
 

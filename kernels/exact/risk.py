@@ -54,13 +54,12 @@ class Resolution(NamedTuple):
     fineness: float  # of the histogram that is put on the nodes
     states: int  # the most, for autocorrelated runs
     tolerance: float  # of the convolution
-    budget: float  # of work, past which a risk is given as NaN
 
 
 # Empirical (test_large_correlated_lots_against_a_full_transform, and for autocorrelated runs
 # test_the_risk_of_spells). With them the upper bound is 1.5% high at a risk of 1%.
-_FINE = Resolution(512.0, 4.0, 1, 1e-14, np.inf)
-_FINE_AUTOCORRELATED = Resolution(256.0, 2.0, 24, 1e-6, np.inf)
+_FINE = Resolution(512.0, 4.0, 1, 1e-14)
+_FINE_AUTOCORRELATED = Resolution(256.0, 2.0, 24, 1e-6)
 
 
 @inlined
@@ -68,17 +67,12 @@ def full_resolution(plant: Plant, yields: YieldParameters, run: Run) -> Resoluti
     """Return the `Resolution` at which this run's risk of ending short has the stated accuracy.
 
     It is one fixed setting for independent runs. Autocorrelated runs get a coarser one with several
-    states, whose tolerance is at most the share `_OF_RISK` of ε. Neither limits the work.
+    states, whose tolerance is at most the share `_OF_RISK` of ε.
     """
     if is_autocorrelated(yields, run):
-        nodes_per_deviation, fineness, states, tolerance, budget = _FINE_AUTOCORRELATED
-        return Resolution(
-            nodes_per_deviation,
-            fineness,
-            states,
-            min(tolerance, _OF_RISK * plant.shortage_risk),
-            budget,
-        )
+        nodes_per_deviation, fineness, states, tolerance = _FINE_AUTOCORRELATED
+        tolerance = min(tolerance, _OF_RISK * plant.shortage_risk)
+        return Resolution(nodes_per_deviation, fineness, states, tolerance)
     return _FINE
 
 
@@ -170,9 +164,8 @@ def threshold_on_grid(plant: Plant, lot: float, binning: Binning, runs: float) -
 def risk_margin(defects: DefectDistribution, binning: Binning, runs: float) -> float:
     """Return the factor, from 1 up, by which a computed risk is raised so that it errs high."""
     merged = defects.weight.size == _FINE_AUTOCORRELATED.states and runs > 1
-    return (_MARGIN_OF_GRID if binning.spacing > 1 else 1.0) * (
-        _MARGIN_OF_STATES if merged else 1.0
-    )
+    of_grid = _MARGIN_OF_GRID if binning.spacing > 1 else 1.0
+    return of_grid * _MARGIN_OF_STATES if merged else of_grid
 
 
 @nonallocating
@@ -203,14 +196,10 @@ def defects_at_resolution(
     It has at most `resolution.states` states. Its bins have the resolution's fineness if the lot
     needs binning, and otherwise each holds one whole number of defects.
     """
-    options = StateOptions(
-        resolution.states, surplus_of(plant, run.lot, 0.0), plant.shortage_risk, True
-    )
-    fineness = (
-        resolution.fineness
-        if least_spacing(yields, run, resolution.nodes_per_deviation) > 1
-        else np.inf
-    )
+    break_even = surplus_of(plant, run.lot, 0.0)
+    options = StateOptions(resolution.states, break_even, plant.shortage_risk, True)
+    is_binned = least_spacing(yields, run, resolution.nodes_per_deviation) > 1
+    fineness = resolution.fineness if is_binned else np.inf
     return defect_distribution(yields, run.lot, fineness, options, autocorrelated)
 
 
@@ -233,9 +222,8 @@ def chain_on_grid(defects: DefectDistribution, spacing: float) -> tuple[StateCha
         differences = new_differences(half)
         for i in range(centre.size):
             start = (centre[i] - 0.5 * width[i] - low) / spacing + 1 - half
-            bin_linearly(
-                differences, start, start + width[i] / spacing, defects.mass_given_state[k, i]
-            )
+            stop = start + width[i] / spacing
+            bin_linearly(differences, start, stop, defects.mass_given_state[k, i])
         accumulate_masses(differences, masses[k])
     return StateChain(masses, defects.weight, defects.persistence), origin
 
@@ -244,23 +232,22 @@ def chain_on_grid(defects: DefectDistribution, spacing: float) -> tuple[StateCha
 def tails_on_grid(
     defects: DefectDistribution,
     spacing: float,
-    resolution: Resolution,
     runs: OutVector,
     tails: OutVector,
+    tolerance: float,
+    budget: float,
     autocorrelated: Autocorrelated,
 ) -> float:
     """Overwrite each threshold `tails[i]` with the chance that `runs[i]` runs have more defects.
 
     The thresholds are in items, for the runs' total, which is convolved on nodes `spacing` items
     apart. `runs` must ascend, and is only read. Returns the work done, in terms added. Once that
-    passes the resolution's budget, the remaining results are NaN.
+    passes `budget`, the remaining results are NaN. `tolerance` is that of `tails_of_sums`.
     """
     chain, origin = chain_on_grid(defects, spacing)
     for i in range(runs.size):  # a node stands for the half step on either side of it
         tails[i] = (tails[i] - origin * runs[i]) / spacing - (0.0 if spacing == 1 else 0.5)
-    work = tails_of_sums(
-        chain, runs, tails, resolution.tolerance, resolution.budget, autocorrelated
-    )
+    work = tails_of_sums(chain, runs, tails, tolerance, budget, autocorrelated)
     return work + _WORK_PER_BIN * defects.mass_given_state.size
 
 
@@ -280,13 +267,13 @@ def write_risks(
     binned or states merged. `runs` must ascend, and is only read. Returns the work done, in terms
     added. Once that passes `budget`, the remaining risks are NaN.
     """
-    nodes_per_deviation, fineness, states, tolerance, _ = full_resolution(plant, yields, run)
-    resolution = Resolution(nodes_per_deviation, fineness, states, tolerance, budget)
+    resolution = full_resolution(plant, yields, run)
     defects = defects_at_resolution(plant, yields, run, resolution, autocorrelated)
-    binning = binning_for(yields, defects, nodes_per_deviation)
+    binning = binning_for(yields, defects, resolution.nodes_per_deviation)
+    tolerance = resolution.tolerance
     for i in range(runs.size):
         risks[i] = threshold_on_grid(plant, run.lot, binning, runs[i])
-    work = tails_on_grid(defects, binning.spacing, resolution, runs, risks, autocorrelated)
+    work = tails_on_grid(defects, binning.spacing, runs, risks, tolerance, budget, autocorrelated)
     behind = probability_behind(plant, defects, binning)
     for i in range(runs.size):
         risks[i] = np.minimum(risks[i] * risk_margin(defects, binning, runs[i]), runs[i] * behind)
@@ -304,9 +291,8 @@ def most_feasible_runs(plant: Plant, yields: YieldParameters, low: Run, high: Ru
     surplus, risk = most_surplus_fraction(plant, low, high), plant.shortage_risk
     if surplus > 0 or low.variance == 0:
         return np.inf
-    widest = 0.25 * (
-        1 + autocorrelation_of(yields.run_correlation).factor_limit
-    )  # Var S ≤ n y² times this
+    # Var S is at most n y² times this.
+    widest = 0.25 * (1 + autocorrelation_of(yields.run_correlation).factor_limit)
     most = risk / (1 - risk) * widest / (surplus * surplus)  # by Cantelli's inequality
     if yields.run_correlation == 0 or low.latent_variance == 0:
         # By Berry-Esseen the sum exceeds its mean about half the time, the sooner the less skewed
@@ -346,13 +332,6 @@ def measure_risks(
             risks[i], wanted[i - first] = 1.0, runs[i]
             count += runs[i] <= most
         if count:
-            write_risks(
-                plant,
-                yields,
-                run,
-                wanted[:count],
-                risks[first : first + count],
-                np.inf,
-                autocorrelated,
-            )
+            own_risks = risks[first : first + count]
+            write_risks(plant, yields, run, wanted[:count], own_risks, np.inf, autocorrelated)
         first = stop

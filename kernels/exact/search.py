@@ -33,6 +33,7 @@ from ..search.bounds import bound_by_chord, bound_by_ends, least_surplus
 from ..search.boxes import (
     Box,
     all_policies,
+    is_empty,
     middle_lot_position,
     run_at,
     runs_reaching,
@@ -56,6 +57,7 @@ from .risk import (
 
 # Stated limits. Work is counted in terms added, so that results never depend on a clock.
 WORK_PORTIONS, _WORK_PER_PORTION = 100, 3e7  # under a minute together
+_MOST_WORK = WORK_PORTIONS * _WORK_PER_PORTION
 _MOST_BOXES = 20_000  # waiting at once
 # Stated too: large lots within these ratios of each other are judged by their ends, and tried as
 # one. The risk of correlated runs is known less closely, so finer distinctions would be noise.
@@ -101,6 +103,19 @@ def _ends(search: _Search, box: Box) -> tuple[Run, Run]:
 
 
 @inlined
+def _incumbent(search: _Search) -> Policy:
+    """Return the best policy so far, with the position of its lot as its size."""
+    state = search.state
+    return Policy(state[_STATE.profit], state[_STATE.runs], state[_STATE.lot_position])
+
+
+@inlined
+def _give_up(search: _Search, box: Box) -> None:
+    """Record that a box was passed over at a limit, by raising `skipped_bound` to its bound."""
+    search.state[_STATE.skipped_bound] = max(search.state[_STATE.skipped_bound], box.bound)
+
+
+@inlined
 def _has_tolerance(search: _Search, run: Run) -> bool:
     """Return whether runs are autocorrelated, and the study does not list just a few lots."""
     return is_autocorrelated(search.yields, run) and not 0 < search.axes.sizes.size <= FEW_LOTS
@@ -114,9 +129,8 @@ def _listed_runs(search: _Search, box: Box, run: Run) -> tuple[Floats, Floats]:
     """
     most = max(int(box.last_runs - box.first_runs) + 1, 0)
     positions, runs, count = filled(most, box.first_runs), filled(most, 0.0), 0
-    ratio = (
-        _NARROW_AUTOCORRELATED if _has_tolerance(search, run) and not search.axes.runs.size else 1
-    )
+    may_skip = _has_tolerance(search, run) and not search.axes.runs.size
+    ratio = _NARROW_AUTOCORRELATED if may_skip else 1
     while count < most and (not count or positions[count - 1] < box.last_runs):
         if count:
             positions[count] = min(np.floor(ratio * positions[count - 1]) + 1, box.last_runs)
@@ -182,14 +196,12 @@ def _to_beat(search: _Search, low: Run) -> float:
     the share `_GAP_TOLERANCE` (0.5%) of its holding cost for independent runs. A study that lists
     at most `FEW_LOTS` sizes never gets that tolerance.
     """
-    plant, yields, axes, state = search
-    if state[_STATE.profit] > -np.inf and _has_tolerance(search, low):
-        holding = value_at(
-            holding_cost_rate(plant, run_at(plant, yields, axes, state[_STATE.lot_position]), 0.0),
-            state[_STATE.runs],
-        )
-        return state[_STATE.profit] + _GAP_TOLERANCE * holding
-    return tie_floor(state[_STATE.profit])
+    plant, yields, axes, _ = search
+    best = _incumbent(search)
+    if best.profit > -np.inf and _has_tolerance(search, low):
+        holding = holding_cost_rate(plant, run_at(plant, yields, axes, best.size), 0.0)
+        return best.profit + _GAP_TOLERANCE * value_at(holding, best.runs)
+    return tie_floor(best.profit)
 
 
 @nonallocating
@@ -203,20 +215,16 @@ def _narrowed(search: _Search, box: Box) -> Box:
     plant, yields, axes, _ = search
     low, high = _ends(search, box)
     most, to_beat = most_feasible_runs(plant, yields, low, high), _to_beat(search, low)
-    if high.lot < np.inf:
-        surplus = least_surplus(plant, low, high)
+    surplus = least_surplus(plant, low, high) if high.lot < np.inf else 0.0
+    if surplus > 0:
         threshold = RunsThreshold(
             critical_runs(plant, surplus, high.variance),
             critical_runs(plant, surplus, high.latent_variance),
         )
-        most = min(
-            most,
-            fewest_feasible_runs(threshold, autocorrelation_of(yields.run_correlation)) - 1
-            if surplus > 0
-            else most,
-        )
+        proved = fewest_feasible_runs(threshold, autocorrelation_of(yields.run_correlation))
+        most = min(most, proved - 1)
     box = runs_up_to(axes.runs, box, most)
-    if box.first_runs > box.last_runs:
+    if is_empty(box):
         return box
     bound, fewest, most = -np.inf, np.inf, -np.inf
     for curve in _profit_bounds(search, low, high, value_on(axes.runs, box.first_runs)):
@@ -240,26 +248,24 @@ def _try_lot(search: _Search, box: Box, autocorrelated: Autocorrelated) -> None:
     autocorrelation = autocorrelation_of(yields.run_correlation)
     while True:
         box = _narrowed(search, box)
-        if box.first_runs > box.last_runs:
+        if is_empty(box):
             return
         most = _GROWTH * value_on(axes.runs, box.first_runs) + _FIRST_RUNS
         part = runs_up_to(axes.runs, box, min(most, MOST_RUNS))
-        budget = WORK_PORTIONS * _WORK_PER_PORTION - state[_STATE.work]
-        if part.first_runs > part.last_runs or budget < 0:
-            state[_STATE.skipped_bound] = max(state[_STATE.skipped_bound], box.bound)
+        budget = _MOST_WORK - state[_STATE.work]
+        if is_empty(part) or budget < 0:
+            _give_up(search, box)
             return
         runs = _listed_runs(search, part, run)[1]
         risks = filled(runs.size, 0.0)
         state[_STATE.work] += write_risks(plant, yields, run, runs, risks, budget, autocorrelated)
         if np.isnan(risks[runs.size - 1]):
-            state[_STATE.skipped_bound] = max(state[_STATE.skipped_bound], box.bound)
-        best = Policy(state[_STATE.profit], state[_STATE.runs], state[_STATE.lot_position])
+            _give_up(search, box)
+        best = _incumbent(search)
         for i in range(runs.size):
             if risks[i] < plant.shortage_risk - ROUNDING:
-                value = value_at(
-                    profit(plant, run, covariance_factor(autocorrelation, runs[i])), runs[i]
-                )
-                best = better(Policy(value, runs[i], box.first_lot), best)
+                curve = profit(plant, run, covariance_factor(autocorrelation, runs[i]))
+                best = better(Policy(value_at(curve, runs[i]), runs[i], box.first_lot), best)
         state[_STATE.profit], state[_STATE.runs], state[_STATE.lot_position] = best
         box = with_runs(box, part.last_runs + 1, box.last_runs)
 
@@ -279,13 +285,10 @@ def _without_risky_runs(search: _Search, box: Box, autocorrelated: Autocorrelate
         return box
     least, last = filled(runs.size, 0.0), runs.size - 1
     if _are_alike(search, low, high, _SMOOTH):
-        state[_STATE.work] += smooth_least_risks(
-            plant, yields, low, high, runs, least, autocorrelated
-        )
+        work = smooth_least_risks(plant, yields, low, high, runs, least, autocorrelated)
     else:
-        state[_STATE.work] += proven_least_risks(
-            plant, yields, low, high, runs, least, autocorrelated
-        )
+        work = proven_least_risks(plant, yields, low, high, runs, least, autocorrelated)
+    state[_STATE.work] += work
     fewest, most = positions[last] + 1, -np.inf  # the n beyond those listed stay
     if fewest <= box.last_runs:
         most = box.last_runs
@@ -293,11 +296,8 @@ def _without_risky_runs(search: _Search, box: Box, autocorrelated: Autocorrelate
         if not least[i] >= plant.shortage_risk:
             fewest = min(fewest, positions[i - 1] + 1 if i else positions[i])
             most = max(most, positions[i + 1] - 1 if i < last else positions[i])
-    return (
-        _narrowed(search, with_runs(box, fewest, most))
-        if fewest <= most
-        else with_runs(box, 1.0, 0.0)
-    )
+    box = with_runs(box, fewest, most)
+    return box if is_empty(box) else _narrowed(search, box)
 
 
 @inlined
@@ -325,30 +325,25 @@ def _examine(search: _Search, box: Box, queue: OutMatrix, autocorrelated: Autoco
     """
     _, _, axes, state = search
     box = _narrowed(search, box)
-    if box.first_runs > box.last_runs:
+    if is_empty(box):
         return
     low, high = _ends(search, box)
+    middle = middle_lot_position(box)
     if box.first_lot == box.last_lot or _are_tried_as_one(search, box, low, high):
-        _try_lot(
-            search,
-            with_lots(box, middle_lot_position(box), middle_lot_position(box)),
-            autocorrelated,
-        )
+        _try_lot(search, with_lots(box, middle, middle), autocorrelated)
         return
     width = high.lot / low.lot - 1
     if _worth_listing(search, box, width):
         box = _without_risky_runs(search, box, autocorrelated)
-    if box.first_runs > box.last_runs:
+    if is_empty(box):
         return
     # Once the search is sure to be marked, a box of too many runs is not worth narrowing.
-    too_many = (
-        state[_STATE.skipped_bound] > state[_STATE.profit]
-        and value_on(axes.runs, box.first_runs) > MOST_RUNS
-    )
+    is_marked = state[_STATE.skipped_bound] > state[_STATE.profit]
+    too_many = is_marked and value_on(axes.runs, box.first_runs) > MOST_RUNS
     if box.first_lot > axes.last_lot or too_many:
-        state[_STATE.skipped_bound] = max(state[_STATE.skipped_bound], box.bound)
+        _give_up(search, box)
         return
-    split = min(2 * box.first_lot + 1, middle_lot_position(box))
+    split = min(2 * box.first_lot + 1, middle)
     push(queue, with_lots(box, box.first_lot, split))
     push(queue, with_lots(box, split + 1, box.last_lot))
 
@@ -367,18 +362,15 @@ def _begin(
     state[_STATE.profit] = best.profit
     state[_STATE.runs] = best.runs
     state[_STATE.skipped_bound] = -np.inf
-    state[_STATE.lot_position] = (
-        first_position_of(axes.sizes, best.size) if best.profit > -np.inf else np.nan
-    )
+    has_policy = best.profit > -np.inf
+    state[_STATE.lot_position] = first_position_of(axes.sizes, best.size) if has_policy else np.nan
     every = all_policies(plant, axes)
     clear(queue)
     if hint > 0:  # the optimum seldom lies far off, and a good incumbent prunes most
         lot_position = first_position_of(axes.sizes, hint)
         _try_lot(search, with_lots(every, lot_position, lot_position), autocorrelated)
-    if every.first_lot <= every.last_lot:
-        push(
-            queue, with_lots(every, every.first_lot, every.last_lot if axes.is_bounded else np.inf)
-        )
+    if not is_empty(every):
+        push(queue, every if axes.is_bounded else with_lots(every, every.first_lot, np.inf))
 
 
 @kernel
@@ -409,22 +401,18 @@ def continue_search(
             if state[_STATE.work] == 0:
                 best = read_policy(found, scenario)
                 _begin(search, best, hints[scenario], queue, autocorrelated)
-            while (
-                0 < waiting(queue) < _MOST_BOXES
-                and state[_STATE.work] < WORK_PORTIONS * _WORK_PER_PORTION
-            ):
+            while 0 < waiting(queue) < _MOST_BOXES and state[_STATE.work] < _MOST_WORK:
                 if state[_STATE.work] >= pause:
                     return
                 state[_STATE.work] += _WORK_PER_BOX + _WORK_PER_COMPARISON * waiting(queue)
                 _examine(search, pop(queue), queue, autocorrelated)
             if waiting(queue):
-                state[_STATE.skipped_bound] = max(state[_STATE.skipped_bound], pop(queue).bound)
-            if state[_STATE.profit] > -np.inf:
-                size = value_on(sizes, state[_STATE.lot_position])
-                write_policy(
-                    Policy(state[_STATE.profit], state[_STATE.runs], size), found, scenario
-                )
-            unproven[scenario] |= state[_STATE.skipped_bound] > state[_STATE.profit]
+                _give_up(search, pop(queue))
+            best = _incumbent(search)
+            if best.profit > -np.inf:
+                size = value_on(sizes, best.size)
+                write_policy(Policy(best.profit, best.runs, size), found, scenario)
+            unproven[scenario] |= state[_STATE.skipped_bound] > best.profit
         state[_STATE.scenario], state[_STATE.work] = scenario + 1, 0.0
 
 

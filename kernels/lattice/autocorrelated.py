@@ -54,12 +54,8 @@ def fill_profit_autocorrelated(
             width = min(_TILE, lots.shape[1] - first)
             for j in range(width):
                 k = np.uint64(first + j)
-                run = Run(
-                    lots[row, k],
-                    mean[scenario, k],
-                    variance[scenario, k],
-                    latent_variance[scenario, k],
-                )
+                latent = latent_variance[scenario, k]
+                run = Run(lots[row, k], mean[scenario, k], variance[scenario, k], latent)
                 curves[0, j], curves[1, j], curves[2, j] = economics.profit(plant, run, 0.0)
                 costs[j] = covariance_cost(plant, run)
                 thresholds[0, j], thresholds[1, j] = runs_threshold(plant, run)
@@ -103,12 +99,8 @@ def fill_measure_autocorrelated(
         for i in range(runs.size):
             n, factor, start = runs[i], factors[i], (scenario * runs.size + i) * stride
             for j in range(lots.shape[1]):
-                run = Run(
-                    lots[row, j],
-                    mean[scenario, j],
-                    variance[scenario, j],
-                    latent_variance[scenario, j],
-                )
+                latent = latent_variance[scenario, j]
+                run = Run(lots[row, j], mean[scenario, j], variance[scenario, j], latent)
                 if measure == MEASURE.shortage_probability:
                     value = risk_of(plant, scaled_surplus(plant, run, factor), n)
                 else:

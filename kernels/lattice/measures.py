@@ -82,28 +82,18 @@ def describe_policies(
     """
     factors = filled(runs.size, 0.0)
     for scenario in range(latent_variance.size):
-        factors[scenario] = covariance_factor(
-            autocorrelation_of(table[ROW.run_correlation, scenario]), runs[scenario]
-        )
+        autocorrelation = autocorrelation_of(table[ROW.run_correlation, scenario])
+        factors[scenario] = covariance_factor(autocorrelation, runs[scenario])
     for scenario in range(runs.size):  # in a loop of its own, the risk vectorises
         plant, n = read_plant(table, scenario), runs[scenario]
-        run = Run(
-            lots[scenario],
-            mean[scenario],
-            variance[scenario],
-            latent_variance[scenario] if latent_variance.size else 0.0,
-        )
-        out[MEASURE.shortage_probability, scenario] = risk_of(
-            plant, scaled_surplus(plant, run, factors[scenario]), n
-        )
+        latent = latent_variance[scenario] if latent_variance.size else 0.0
+        run = Run(lots[scenario], mean[scenario], variance[scenario], latent)
+        scaled = scaled_surplus(plant, run, factors[scenario])
+        out[MEASURE.shortage_probability, scenario] = risk_of(plant, scaled, n)
     for scenario in range(runs.size):
         plant, n, factor = read_plant(table, scenario), runs[scenario], factors[scenario]
-        run = Run(
-            lots[scenario],
-            mean[scenario],
-            variance[scenario],
-            latent_variance[scenario] if latent_variance.size else 0.0,
-        )
+        latent = latent_variance[scenario] if latent_variance.size else 0.0
+        run = Run(lots[scenario], mean[scenario], variance[scenario], latent)
         for measure in range(MEASURE.cycle_time, PROFIT_ROW):
             out[measure, scenario] = value_at(curve_of(measure, plant, run, factor), n)
         out[PROFIT_ROW, scenario] = value_at(economics.profit(plant, run, factor), n)

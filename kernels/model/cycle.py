@@ -61,3 +61,9 @@ def covariance_factor_growth(autocorrelation: Autocorrelation, runs: float) -> f
 def variance_per_run(run: Run, factor: float) -> float:
     """Return Var S / n, given the covariance factor g."""
     return run.variance + run.latent_variance * factor
+
+
+@inlined
+def with_fewer_defects(run: Run, shift: float) -> Run:
+    """Return a run whose mean defects are lower by `shift` items, and whose variances stay."""
+    return Run(run.lot, run.mean - shift, run.variance, run.latent_variance)

@@ -141,13 +141,8 @@ def covariance_cost(plant: Plant, run: Run) -> float:
     It is hκ/(2(y - m)), for the cost h of holding an item and the mean m and latent variance κ of a
     run's defects. The variance of a cycle's defects is n(σ² + κg).
     """
-    return (
-        0.5
-        * plant.holding_cost
-        * run.latent_variance
-        * plant.time_per_sale
-        * run_frequency(plant, run)
-    )
+    per_run = 0.5 * plant.holding_cost * run.latent_variance * plant.time_per_sale
+    return per_run * run_frequency(plant, run)
 
 
 @inlined

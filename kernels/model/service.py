@@ -53,9 +53,8 @@ def runs_threshold(plant: Plant, run: Run) -> RunsThreshold:
     """
     surplus = surplus_of(plant, run.lot, run.mean)
     base = np.inf if run.lot > plant.largest_lot else critical_runs(plant, surplus, run.variance)
-    return RunsThreshold(
-        base, critical_runs(plant, surplus, run.latent_variance) if base < np.inf else 0.0
-    )
+    slope = critical_runs(plant, surplus, run.latent_variance) if base < np.inf else 0.0
+    return RunsThreshold(base, slope)
 
 
 @inlined

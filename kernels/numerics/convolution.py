@@ -122,9 +122,8 @@ def _likely_range(
     above = _reach(runs, support, float(support.width), persistence, log_odds)
     below = _reach(runs, support, support.mean, persistence, log_odds) if persistence else above
     centre = runs * support.mean
-    return np.floor(max(centre - below, 0.0)), np.floor(
-        min(centre + above + 1, runs * support.width)
-    )
+    least, greatest = max(centre - below, 0.0), min(centre + above + 1, runs * support.width)
+    return np.floor(least), np.floor(greatest)
 
 
 class _Roots(NamedTuple):
@@ -379,9 +378,8 @@ def tails_of_sums(
     damping = decay / roots.points
     negligible = tolerance * np.exp(-damping * span)
     spectra = _damped_spectra(chain, support, roots.points, damping)
-    frequency, terms = _live_terms(
-        chain, spectra, roots, damping, (negligible / roots.points) ** (2 / fewest_runs)
-    )
+    negligible_per_run = (negligible / roots.points) ** (2 / fewest_runs)
+    frequency, terms = _live_terms(chain, spectra, roots, damping, negligible_per_run)
     # After so many runs, a chain has forgotten its start.
     memory = int(2 * np.log(negligible) / np.log(chain.persistence)) + 1 if states > 1 else 0
     live, reached, work = frequency.size, 0, _WORK_PER_POINT * roots.points * states

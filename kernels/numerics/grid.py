@@ -74,9 +74,8 @@ def bin_linearly(differences: OutVector, low: float, high: float, mass: float) -
     density = mass / (high - low)
     if high > top:
         _add_point(differences, top, density * (high - top))
-    return _add_density_edge(differences, min(high, top), density) + _add_density_edge(
-        differences, max(low, bottom), -density
-    )
+    of_upper_edge = _add_density_edge(differences, min(high, top), density)
+    return of_upper_edge + _add_density_edge(differences, max(low, bottom), -density)
 
 
 @nonallocating

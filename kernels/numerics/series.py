@@ -8,10 +8,8 @@ from scipy.special import erfcx
 
 from ..runtime.compiler import Vector, inlined
 
-_LOG_2 = (
-    0.693147180369123816490,
-    1.90821492927058770002e-10,
-)  # log 2 in two parts, the first of 32 bits
+# log 2 in two parts, the first of 32 bits.
+_LOG_2 = (0.693147180369123816490, 1.90821492927058770002e-10)
 _VANISHED = 27.3  # Derived: erfc(x) underflows from this x on.
 _UNDERFLOW = 746.0  # Derived: exp(-x) underflows from this x on.
 # Empirical (test_the_normal_risk_keeps_twelve_digits_far_into_its_tail): the x that is mapped to

@@ -146,9 +146,8 @@ def minus_log(spectrum: Spectrum, out: Spectrum) -> None:
     for j in range(spectrum.size):
         value = spectrum[j]
         if squared_modulus(1 - value) > _SMALL * squared_modulus(1 + value):
-            out[j] = complex(
-                -0.5 * np.log(squared_modulus(value)), -np.arctan(value.imag / value.real)
-            )
+            angle = np.arctan(value.imag / value.real)
+            out[j] = complex(-0.5 * np.log(squared_modulus(value)), -angle)
 
 
 @with_fused_multiply_add

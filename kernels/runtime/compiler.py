@@ -118,9 +118,6 @@ def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
         build = Build(function, tuple(arguments[position] is not None for position in flags))
         return machine_code(build)(*arguments, **keywords)
 
-    flags = [
-        position
-        for position, annotation in enumerate(annotations_of(function))
-        if annotation == CompileFlag
-    ]
+    annotations = annotations_of(function)
+    flags = [position for position, kind in enumerate(annotations) if kind == CompileFlag]
     return call

@@ -42,14 +42,10 @@ def _first_guess(
     It takes the cost of covariance that one more run adds at its largest, and feasibility as for
     independent runs.
     """
-    curve = lot_profit.curve
-    eased = Curve(
-        0.0,
-        curve.inverse
-        + lot_profit.covariance_cost * autocorrelation.factor_limit * autocorrelation.mean_spell,
-        curve.linear,
-    )
-    return best_runs(eased, max(runs_needed(lot_profit.threshold, 0.0), limits[0]), limits[1])
+    curve, covariance_cost, threshold = lot_profit
+    most_added = covariance_cost * autocorrelation.factor_limit * autocorrelation.mean_spell
+    eased = Curve(0.0, curve.inverse + most_added, curve.linear)
+    return best_runs(eased, max(runs_needed(threshold, 0.0), limits[0]), limits[1])
 
 
 @inlined
@@ -64,12 +60,8 @@ def _next_guess(
     """
     curve, growth = lot_profit.curve, covariance_factor_growth(autocorrelation, runs)
     pays = -curve.inverse > lot_profit.covariance_cost * growth - curve.linear * runs * (runs + 1)
-    return min(
-        max(
-            runs + pays, runs_needed(lot_profit.threshold, covariance_factor(autocorrelation, runs))
-        ),
-        most,
-    )
+    needed = runs_needed(lot_profit.threshold, covariance_factor(autocorrelation, runs))
+    return min(max(runs + pays, needed), most)
 
 
 @inlined
@@ -121,6 +113,5 @@ def write_peaks(
             work[RESULT_ROW, j] = runs
     for j in range(count):
         runs = work[RESULT_ROW, j]
-        work[RESULT_ROW, j] = feasible_profit(
-            _stored(work, j), runs, covariance_factor(autocorrelation, runs)
-        )
+        factor = covariance_factor(autocorrelation, runs)
+        work[RESULT_ROW, j] = feasible_profit(_stored(work, j), runs, factor)

@@ -57,9 +57,8 @@ def least_runs_threshold(
     never = (fraction == 0) & ((low.variance > 0) | only_approached)
     variance, latent_variance = least_relative_variances(yields, low, high.lot)
     base = np.inf if never else critical_runs(plant, fraction, variance)
-    return RunsThreshold(
-        base, critical_runs(plant, fraction, latent_variance) if base < np.inf else 0.0
-    )
+    slope = critical_runs(plant, fraction, latent_variance) if base < np.inf else 0.0
+    return RunsThreshold(base, slope)
 
 
 @inlined
@@ -77,16 +76,11 @@ def bound_by_ends(
     """
     holding_cost = holding_fraction * plant.holding_cost
     most_shortfall = demand_slack * (1 - plant.buildup_fraction)
-    most_defect_rate = plant.buildup_fraction + most_shortfall
-    if plant.salvage_price <= plant.unit_cost:
-        defect_rate = min(low.mean / low.lot, most_defect_rate)
-    else:
-        defect_rate = (
-            min(high.mean / high.lot, most_defect_rate) if high.lot < np.inf else most_defect_rate
-        )
-    per_good_item = (plant.price - plant.unit_cost) + (
-        plant.salvage_price - plant.unit_cost
-    ) * defect_rate / (1 - defect_rate)
+    highest_rate = plant.buildup_fraction + most_shortfall
+    per_defect = plant.salvage_price - plant.unit_cost
+    end = high if per_defect > 0 else low
+    defect_rate = min(end.mean / end.lot, highest_rate) if end.lot < np.inf else highest_rate
+    per_good_item = (plant.price - plant.unit_cost) + per_defect * defect_rate / (1 - defect_rate)
 
     # No lot is feasible that does not outlast one stop even when all of it is good.
     lot = low.lot
@@ -126,9 +120,8 @@ def bound_by_chord(
         abs(plant.buildup_fraction - curvature.most_rate),
     )
     shortfall = -min(least_surplus(plant, low, high), 0.0)
-    square_curvature = (
-        slope * slope + shortfall * curvature.mean
-    ) * plant.time_per_sale  # of d²/2β
+    # The curvature of d²/2β.
+    square_curvature = (slope * slope + shortfall * curvature.mean) * plant.time_per_sale
     area_curvature = Curve(
         0.5 * (curvature.variance + curvature.latent_variance * factor) * plant.time_per_sale,
         0.0,

@@ -34,9 +34,14 @@ def run_at(plant: Plant, yields: YieldParameters, axes: Axes, position: float) -
 @nonallocating
 def all_policies(plant: Plant, axes: Axes) -> Box:
     """Return the box of all policies, but for lots too small for any rule to call feasible."""
-    return Box(
-        np.inf, first_lot_position(plant, axes), axes.last_lot, 0.0, last_runs_position(axes)
-    )
+    first_lot = first_lot_position(plant, axes)
+    return Box(np.inf, first_lot, axes.last_lot, 0.0, last_runs_position(axes))
+
+
+@inlined
+def is_empty(box: Box) -> bool:
+    """Return whether a box has no lot or no n."""
+    return box.first_lot > box.last_lot or box.first_runs > box.last_runs
 
 
 @inlined
@@ -89,7 +94,5 @@ def runs_reaching(curve: Curve, threshold: float, runs: Vector, box: Box) -> Box
         most = min(most, abs(0.5 * root / curve.linear) * (1 + _ROOT_ERROR))
     elif curve.linear < 0 and margin < np.inf:
         most = min(most, (margin + max(curve.inverse, 0.0)) / -curve.linear * (1 + _ROOT_ERROR))
-    last = runs_up_to(runs, box, most).last_runs
-    return Box(
-        min(peak, box.bound), box.first_lot, box.last_lot, first_position_of(runs, fewest), last
-    )
+    first, last = first_position_of(runs, fewest), runs_up_to(runs, box, most).last_runs
+    return Box(min(peak, box.bound), box.first_lot, box.last_lot, first, last)

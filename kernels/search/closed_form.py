@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.cycle import Autocorrelation, autocorrelation_of, covariance_factor
+from ..model.cycle import autocorrelation_of, covariance_factor
 from ..model.economics import Curve, fixed_costs, plus, profit, times, value_at
 from ..model.fields import Plant, YieldParameters, read_plant, read_yields
 from ..model.service import fewest_feasible_runs, fewest_runs, runs_threshold
@@ -66,10 +66,9 @@ def _powers_of_lot(plant: Plant, yields: YieldParameters) -> _PowersOfLot:
     slope -= 0.5 * drop * plant.time_per_item if plant.exact_inventory else 0.0
     fixed = Curve(-1.5 * overstated, overstated, 0.5 * overstated)
     by_lot = Curve(sampling * half_sale_time - slope, 0.0, slope)
-    growth = (
-        0.5 * plant.buildup_fraction * plant.time_per_item + net_yield * net_yield * half_sale_time
-    )
-    by_square = Curve(correlated * half_sale_time, 0.0, growth)
+    rising = 0.5 * plant.buildup_fraction * plant.time_per_item
+    falling = net_yield * net_yield * half_sale_time
+    by_square = Curve(correlated * half_sale_time, 0.0, rising + falling)
 
     items = plant.demand_rate / (1 - rate)  # made per unit time
     margin = plant.price * (1 - rate) + plant.salvage_price * rate - plant.unit_cost
@@ -97,15 +96,10 @@ def _best_between(
     feasible it is -∞, and the lot means nothing.
     """
     reciprocal, correlated = 1 / most, powers.correlated * (1 + factor)
-    constant = powers.constant.constant + powers.constant.linear * fewest
-    inverse = (
-        powers.inverse.constant
-        + powers.inverse.inverse * reciprocal
-        + powers.inverse.linear * fewest
-    )
-    linear = (
-        powers.linear.constant + powers.linear.linear * fewest + powers.linear_per_factor * factor
-    )
+    a, b, c = powers.constant, powers.inverse, powers.linear  # Φ = a - b/y - c y
+    constant = a.constant + a.linear * fewest
+    inverse = b.constant + b.inverse * reciprocal + b.linear * fewest
+    linear = c.constant + c.linear * fewest + powers.linear_per_factor * factor
 
     lead = powers.net_yield**2 - correlated * reciprocal
     cross_term, noise = powers.net_yield * powers.drop, 0.5 * powers.sampling * reciprocal
@@ -160,29 +154,23 @@ def _range_in_lane(axes: Axes, first: float, later: float, lane: int) -> tuple[f
     `_LATER_MULTIPLES`, the last of which is infinite.
     """
     runs = _runs_in_lane(axes, first, lane)
-    return (
-        (runs, runs)
-        if lane < _SINGLE_LANES
-        else (later * _LATER_MULTIPLES[lane], later * _LATER_MULTIPLES[lane + 1])
-    )
+    if lane < _SINGLE_LANES:
+        return runs, runs
+    return later * _LATER_MULTIPLES[lane], later * _LATER_MULTIPLES[lane + 1]
 
 
 @inlined
 def _solve(
-    plant: Plant,
-    yields: YieldParameters,
-    autocorrelation: Autocorrelation,
-    axes: Axes,
-    work: OutVector,
-    best: Policy,
+    plant: Plant, yields: YieldParameters, axes: Axes, work: OutVector
 ) -> tuple[Policy, bool]:
     """Return the best policy found for one binomial scenario, and whether it is proved optimal.
 
-    It starts from the incumbent `best`, and finds each n's best lot by formula under the two-moment
-    rule. It gives up unproved after `_MOST_ROUNDS` batches of n, at a lot too large to round
-    reliably, or if it finds no feasible policy and cannot rule one out. `work` is scratch space for
-    the lanes' bounds, lots and covariance factors, in that order.
+    It finds each n's best lot by formula under the two-moment rule. It gives up unproved after
+    `_MOST_ROUNDS` batches of n, at a lot too large to round reliably, or if it finds no feasible
+    policy and cannot rule one out. `work` is scratch space for the lanes' bounds, lots and
+    covariance factors, in that order.
     """
+    best, autocorrelation = NO_POLICY, autocorrelation_of(yields.run_correlation)
     if axes.last_lot < 0:
         return best, True
     powers, lots_start, factors_start = _powers_of_lot(plant, yields), _LANES, 2 * _LANES
@@ -200,9 +188,8 @@ def _solve(
             work[factors_start + j] = 0.0
         if autocorrelation.correlation > 0:
             for j in range(_LANES):
-                work[factors_start + j] = covariance_factor(
-                    autocorrelation, _range_in_lane(axes, first, later, j)[0]
-                )
+                low = _range_in_lane(axes, first, later, j)[0]
+                work[factors_start + j] = covariance_factor(autocorrelation, low)
         for j in range(_LANES):
             low, high = _range_in_lane(axes, first, later, j)
             found = _best_between(powers, low, high, work[factors_start + j], smallest, largest)
@@ -215,9 +202,8 @@ def _solve(
             if not work[lots_start + top] < _LARGEST_LOT:
                 return best, False
             runs = _runs_in_lane(axes, first, top)
-            best = _try_nearest_lots(
-                plant, yields, axes, runs, work[factors_start + top], work[lots_start + top], best
-            )
+            factor, ideal = work[factors_start + top], work[lots_start + top]
+            best = _try_nearest_lots(plant, yields, axes, runs, factor, ideal, best)
             work[top] = -np.inf
         first += _SINGLE_LANES
         beyond = argmax_and_max(work, _SINGLE_LANES, _LANES - _SINGLE_LANES)[1]
@@ -242,8 +228,6 @@ def solve_binomials(
     work = np.empty(3 * _LANES)
     for scenario in range(table.shape[1]):
         plant, yields = read_plant(table, scenario), read_yields(table, scenario)
-        autocorrelation = autocorrelation_of(yields.run_correlation)
-        axes = axes_for(plant, runs, sizes)
-        best, proven = _solve(plant, yields, autocorrelation, axes, work, NO_POLICY)
+        best, proven = _solve(plant, yields, axes_for(plant, runs, sizes), work)
         write_policy(best, found, scenario)
         unproven[scenario] = not proven

@@ -109,9 +109,8 @@ def _feasible_peak(curve: Curve, fewest: float, limits: tuple[float, float]) -> 
 
 @inlined
 def _lot_profit_of(plant: Plant, run: Run) -> LotProfit:
-    return LotProfit(
-        profit(plant, run, 0.0), covariance_cost(plant, run), runs_threshold(plant, run)
-    )
+    curve = profit(plant, run, 0.0)
+    return LotProfit(curve, covariance_cost(plant, run), runs_threshold(plant, run))
 
 
 @inlined
@@ -131,19 +130,15 @@ def _try_lot(
     """
     lot_profit, (first, last) = _lot_profit_of(plant, run), _runs_limits(axes)
     if autocorrelation is None:
-        ideal = best_runs(
-            lot_profit.curve, max(runs_needed(lot_profit.threshold, 0.0), first), last
-        )
+        fewest = max(runs_needed(lot_profit.threshold, 0.0), first)
+        ideal = best_runs(lot_profit.curve, fewest, last)
     else:
         ideal = best_runs_of(lot_profit, autocorrelation, (first, last))
     position = first_position_of(axes.runs, ideal)
     above, below = value_on(axes.runs, position), value_on(axes.runs, max(position - 1, 0.0))
     for runs in (below if above < ENDLESS else above, above):
-        value = feasible_profit(
-            lot_profit,
-            runs,
-            0.0 if autocorrelation is None else covariance_factor(autocorrelation, runs),
-        )
+        factor = 0.0 if autocorrelation is None else covariance_factor(autocorrelation, runs)
+        value = feasible_profit(lot_profit, runs, factor)
         if value > -np.inf:
             best = better(Policy(value, runs, size), best)
     return best
@@ -162,9 +157,8 @@ def _scan(
     if autocorrelation is None:
         for j in range(_LANES):
             run = _run_in_lane(lanes, j)
-            lanes.peak[j] = _feasible_peak(
-                profit(plant, run, 0.0), fewest_runs(plant, run, 0.0), limits
-            )
+            curve, fewest = profit(plant, run, 0.0), fewest_runs(plant, run, 0.0)
+            lanes.peak[j] = _feasible_peak(curve, fewest, limits)
     else:
         for j in range(_LANES):
             store_lot_profit(_lot_profit_of(plant, _run_in_lane(lanes, j)), lanes.lot_profits, j)
@@ -182,32 +176,21 @@ def _scan(
 
 @inlined
 def _chord_autocorrelated(
-    plant: Plant,
-    model_curvature: Curvature,
-    autocorrelation: Autocorrelation,
-    end: Run,
-    low: Run,
-    high: Run,
+    plant: Plant, model_curvature: Curvature, factor_limit: float, end: Run, low: Run, high: Run
 ) -> tuple[Curve, float]:
     """Return a curve in n and a cost, such that curve - cost·g bounds `bound_by_chord` at any g.
 
     That function gives the profit at one `end` of the lots from `low` to `high`, raised to bound
     those between. It is convex in the covariance factor g, so it lies under the line through its
-    values at g = 0 and at g's limit for n → ∞. The cost is per unit time and unit of g, and is
-    never negative.
+    values at g = 0 and at `factor_limit`, g's limit for n → ∞. The cost is per unit time and unit
+    of g, and is never negative.
     """
     uncorrelated = bound_by_chord(plant, model_curvature, end, low, high, 0.0)
-    loss = (
-        uncorrelated.constant
-        - bound_by_chord(
-            plant, model_curvature, end, low, high, autocorrelation.factor_limit
-        ).constant
-    )
+    at_limit = bound_by_chord(plant, model_curvature, end, low, high, factor_limit)
+    loss = uncorrelated.constant - at_limit.constant
     raised = Curve(uncorrelated.constant - loss, uncorrelated.inverse, uncorrelated.linear)
-    return (
-        raised if loss < 0 else uncorrelated,
-        loss / autocorrelation.factor_limit if loss > 0 else 0.0,
-    )
+    cost = loss / factor_limit if loss > 0 else 0.0
+    return raised if loss < 0 else uncorrelated, cost
 
 
 @inlined
@@ -230,22 +213,15 @@ def _bound_parts(
         threshold = least_runs_threshold(plant, yields, low, high)
         if autocorrelation is None:
             fewest = runs_needed(threshold, 0.0)
-            lanes.peak[j] = max(
-                _feasible_peak(
-                    bound_by_chord(plant, model_curvature, low, low, high, 0.0), fewest, limits
-                ),
-                _feasible_peak(
-                    bound_by_chord(plant, model_curvature, high, low, high, 0.0), fewest, limits
-                ),
-            )
+            curve = bound_by_chord(plant, model_curvature, low, low, high, 0.0)
+            at_low = _feasible_peak(curve, fewest, limits)
+            curve = bound_by_chord(plant, model_curvature, high, low, high, 0.0)
+            lanes.peak[j] = max(at_low, _feasible_peak(curve, fewest, limits))
         else:
-            curve, cost = _chord_autocorrelated(
-                plant, model_curvature, autocorrelation, low, low, high
-            )
+            limit = autocorrelation.factor_limit
+            curve, cost = _chord_autocorrelated(plant, model_curvature, limit, low, low, high)
             store_lot_profit(LotProfit(curve, cost, threshold), work, j)
-            curve, cost = _chord_autocorrelated(
-                plant, model_curvature, autocorrelation, high, low, high
-            )
+            curve, cost = _chord_autocorrelated(plant, model_curvature, limit, high, low, high)
             store_lot_profit(LotProfit(curve, cost, threshold), work, _LANES + j)
     if autocorrelation is not None:
         write_peaks(work, 2 * _LANES, autocorrelation, limits)
@@ -324,14 +300,12 @@ def _search(
         )
         start += _PARTS * stride
         threshold = least_runs_threshold(plant, yields, end, UNBOUNDED)
-        fewest = (
-            runs_needed(threshold, 0.0)
-            if autocorrelation is None
-            else fewest_feasible_runs(threshold, autocorrelation)
-        )
-        beyond = _feasible_peak(
-            bound_by_ends(plant, end, UNBOUNDED, 0.0, 0.0, 1.0), fewest, _runs_limits(axes)
-        )
+        if autocorrelation is None:
+            fewest = runs_needed(threshold, 0.0)
+        else:
+            fewest = fewest_feasible_runs(threshold, autocorrelation)
+        bound = bound_by_ends(plant, end, UNBOUNDED, 0.0, 0.0, 1.0)
+        beyond = _feasible_peak(bound, fewest, _runs_limits(axes))
         proven = beyond <= to_beat(best.profit, axes) or (start > axes.last_lot and axes.is_bounded)
     return best, proven
 
@@ -359,9 +333,8 @@ def search_lots(
         plant, yields = read_plant(table, scenario), read_yields(table, scenario)
         axes = axes_for(plant, runs, sizes)
         if autocorrelated is not None and yields.run_correlation > 0:
-            best, proven = _search(
-                plant, yields, autocorrelation_of(yields.run_correlation), axes, lanes, stack
-            )
+            autocorrelation = autocorrelation_of(yields.run_correlation)
+            best, proven = _search(plant, yields, autocorrelation, axes, lanes, stack)
         else:
             best, proven = _search(plant, yields, None, axes, lanes, stack)
         write_policy(best, found, scenario)

@@ -113,12 +113,9 @@ def by_latent_state(
     for j in range(LATENT_STATES):
         low, high = np.sin(angles[j]) ** 2, np.sin(angles[j + 1]) ** 2
         rates[j] = np.sin(0.5 * (angles[j] + angles[j + 1])) ** 2
-        log_priors[j] = np.log(high - low) + _log_mean_power(
-            low, rates[j], high, rate * concentration
-        )
-        log_priors[j] += _log_mean_power(
-            1 - high, 1 - rates[j], 1 - low, (1 - rate) * concentration
-        )
+        of_defects = _log_mean_power(low, rates[j], high, rate * concentration)
+        of_good = _log_mean_power(1 - high, 1 - rates[j], 1 - low, (1 - rate) * concentration)
+        log_priors[j] = np.log(high - low) + of_defects + of_good
         rates[j] *= remaining
     joint = split_by_state(histogram, lot, log_priors, rates, filled(LATENT_STATES, 1.0))
     return Histogram(histogram.start, histogram.width, joint)

@@ -49,9 +49,8 @@ def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histog
     low, high = whole_range(usual.mean - usual.reach, usual.mean + usual.reach, lot)
     lower = empty_histogram(BinLayout(low, high, usual, spoiled, np.inf, False), lot, fineness)
     # The gap between the two binomials grows with the lot, so it gets no bins.
-    low, high = whole_range(
-        max(spoiled.mean - spoiled.reach, high + 1), spoiled.mean + spoiled.reach, lot
-    )
+    after_gap = max(spoiled.mean - spoiled.reach, high + 1)
+    low, high = whole_range(after_gap, spoiled.mean + spoiled.reach, lot)
     upper = empty_histogram(BinLayout(low, high, usual, spoiled, np.inf, False), lot, fineness)
     last = lower.start.size + upper.start.size + 1
     histogram = Histogram(filled(last + 1, 0.0), filled(last + 1, 1.0), zeros(1, last + 1))

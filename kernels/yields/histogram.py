@@ -16,9 +16,7 @@ SMALL_LOT = 512  # Speed only: up to this lot, times the fineness, every bin is 
 # Empirical (test_spells_against_the_joint_chain): a continuous latent state is listed at so many
 # values, before `states.py` merges them.
 LATENT_STATES = 96
-_FOCUS_WIDTH = (
-    1 / 40
-)  # Empirical (test_the_risk_of_spells): the share of their range that is densest.
+_FOCUS_WIDTH = 1 / 40  # Empirical (test_the_risk_of_spells): the densest share of their range.
 # Empirical (test_lots_in_wide_bins_and_long_cycles): a bin's width is at most these shares of the
 # bulk's deviation, of the distance to a long tail's mean, and of the distance to a steep end.
 _OF_DEVIATION, _OF_TAIL, _OF_END = 1 / 20, 1 / 64, 1 / 16
@@ -140,28 +138,25 @@ def centre_of(histogram: Histogram, i: int) -> float:
 
 
 @inlined
-def _mass_ratio(
-    lot: float, defect_weight: float, good_weight: float, rho: float, start: float, stop: float
-) -> float:
+def _next_mass_ratio(lot: float, rate: float, rho: float, k: float) -> float:
+    """Return P(X = k + 1) / P(X = k), for beta-binomial defects X in `lot` items."""
+    defect_weight, good_weight = rate * (1 - rho), (1 - rate) * (1 - rho)
+    return (lot - k) * (k * rho + defect_weight) / ((k + 1) * ((lot - k - 1) * rho + good_weight))
+
+
+@inlined
+def _mass_ratio(lot: float, rate: float, rho: float, start: float, stop: float) -> float:
     """Return P(X = stop) / P(X = start), for beta-binomial defects X in `lot` items.
 
-    For the defect rate p and the items' correlation ρ, `defect_weight` is p(1 - ρ) and
-    `good_weight` is (1 - p)(1 - ρ). The ratio is exact if `stop` is `start` + 1, and approximate
-    for a longer step.
+    The ratio is exact if `stop` is `start` + 1, and approximate for a longer step.
     """
     distance, middle = stop - start, 0.5 * (start + stop - 1)
     if distance == 1:
-        return (
-            (lot - start)
-            * (start * rho + defect_weight)
-            / (stop * ((lot - stop) * rho + good_weight))
-        )
+        return _next_mass_ratio(lot, rate, rho, start)
     # Gauss's two-point rule, for the sum of the logarithms of that ratio.
     offset, both = np.sqrt((distance * distance - 1) / 12), 1.0
     for k in (middle - offset, middle + offset):
-        both *= (
-            (lot - k) * (k * rho + defect_weight) / ((k + 1) * ((lot - k - 1) * rho + good_weight))
-        )
+        both *= _next_mass_ratio(lot, rate, rho, k)
     return np.exp(0.5 * distance * np.log(both))
 
 
@@ -178,7 +173,6 @@ def write_beta_binomial(
     if rate == 0 or rate == 1:
         mass[0 if rate == 0 else mass.size - 1] = 1.0
         return
-    defect_weight, good_weight = rate * (1 - rho), (1 - rate) * (1 - rho)
     first = 0
     while first < mass.size - 1 and histogram.start[first + 1] <= rate * lot + 0.5:
         first += 1
@@ -188,7 +182,7 @@ def write_beta_binomial(
         while 0 <= i + direction < mass.size and height > _NEGLIGIBLE:
             lower = min(i, i + direction)
             ends = centre_of(histogram, lower), centre_of(histogram, lower + 1)
-            ratio = _mass_ratio(lot, defect_weight, good_weight, rho, *ends)
+            ratio = _mass_ratio(lot, rate, rho, *ends)
             height *= ratio if direction > 0 else 1 / ratio
             i += direction
             mass[i] = height * histogram.width[i]
@@ -243,9 +237,8 @@ def split_by_state(
     for j in range(log_priors.size):
         for i in range(count):
             gap = top[i] - joint[j, i]
-            joint[j, i] = decay(gap if gap < _LEAST_LOG_ODDS else _LEAST_LOG_ODDS)[0] * (
-                gap < _LEAST_LOG_ODDS
-            )
+            counts = gap < _LEAST_LOG_ODDS
+            joint[j, i] = decay(gap if counts else _LEAST_LOG_ODDS)[0] * counts
             total[i] += joint[j, i]
     for i in range(count):
         total[i] = histogram.mass[0, i] / total[i]

@@ -57,17 +57,21 @@ def control_moments(yields: YieldParameters, lot: float) -> tuple[float, float, 
     near_out_of_control = odds * (lot * exp_remainder(-yields.hazard) + exp_remainder(x))
     bracket = sinh_remainder(u) - (2 * lot + 1) * sinh_remainder(0.5 * yields.hazard)
     near_variance = 2 * np.sqrt(yields.theta) * no_shift * bracket
-    far_variance = 1 - no_shift * (
-        (2 * capped_lot + 1) * yields.shift_probability + yields.theta * no_shift
-    )
+    far_bracket = (2 * capped_lot + 1) * yields.shift_probability + yields.theta * no_shift
+    far_variance = 1 - no_shift * far_bracket
 
     near = u < 0.5
     out_of_control = near_out_of_control if near else lot - in_control
-    return (
-        in_control,
-        out_of_control,
-        (near_variance if near else far_variance) * (odds / yields.shift_probability),
-    )
+    variance = (near_variance if near else far_variance) * (odds / yields.shift_probability)
+    return in_control, out_of_control, variance
+
+
+@inlined
+def _moments_given_shift(yields: YieldParameters, early: float, late: float) -> tuple[float, float]:
+    """Return the defects' mean and variance, given the items made before and after the shift."""
+    early_rate, late_rate = yields.in_control_rate, yields.out_of_control_rate
+    variance = early_rate * (1 - early_rate) * early + late_rate * (1 - late_rate) * late
+    return early_rate * early + late_rate * late, variance
 
 
 @inlined
@@ -77,18 +81,10 @@ def moments(yields: YieldParameters, lot: float) -> Run:
     These are the paper's (20) and (21). The last is Var E[X | G], where G counts the items made in
     control.
     """
-    early_rate, late_rate = yields.in_control_rate, yields.out_of_control_rate
     in_control, out_of_control, control_variance = control_moments(yields, lot)
-    sampling = (
-        early_rate * (1 - early_rate) * in_control + late_rate * (1 - late_rate) * out_of_control
-    )
-    latent_variance = (late_rate - early_rate) ** 2 * control_variance
-    return Run(
-        lot,
-        early_rate * in_control + late_rate * out_of_control,
-        sampling + latent_variance,
-        latent_variance,
-    )
+    mean, sampling = _moments_given_shift(yields, in_control, out_of_control)
+    latent_variance = (yields.out_of_control_rate - yields.in_control_rate) ** 2 * control_variance
+    return Run(lot, mean, sampling + latent_variance, latent_variance)
 
 
 @inlined
@@ -100,13 +96,8 @@ def curvature(yields: YieldParameters) -> Curvature:
     """
     early_rate, late_rate = yields.in_control_rate, yields.out_of_control_rate
     rate_gap = late_rate - early_rate
-    return Curvature(
-        early_rate,
-        late_rate,
-        rate_gap * yields.hazard,
-        rate_gap * yields.hazard + rate_gap * rate_gap,
-        rate_gap * rate_gap,
-    )
+    of_mean, of_latent = rate_gap * yields.hazard, rate_gap * rate_gap
+    return Curvature(early_rate, late_rate, of_mean, of_mean + of_latent, of_latent)
 
 
 @inlined
@@ -143,10 +134,9 @@ def distribution(yields: YieldParameters, lot: float, fineness: float) -> Histog
     late_rate = yields.out_of_control_rate
     shift = yields.shift_probability
     early, late = bulk_of(lot, early_rate, 0.0), bulk_of(lot, late_rate, 0.0)
-    widest = min(
-        _OF_SCALE * (late_rate - early_rate) / yields.hazard, _OF_GAP * (late.mean - early.mean)
-    )
-    widest, (low, high) = max(widest, _OF_DEVIATION * late.deviation), extent(yields, lot)
+    by_scale = _OF_SCALE * (late_rate - early_rate) / yields.hazard
+    widest = max(min(by_scale, _OF_GAP * (late.mean - early.mean)), _OF_DEVIATION * late.deviation)
+    low, high = extent(yields, lot)
     histogram = empty_histogram(BinLayout(low, high, early, late, widest, False), lot, fineness)
     mass, shifted = histogram.mass[0], filled(histogram.start.size, 0.0)
     write_beta_binomial(histogram, lot, early_rate, 0.0, mass)
@@ -180,19 +170,15 @@ def _item_by_item(yields: YieldParameters, histogram: Histogram, lot: int) -> Hi
         triangle[0, 0] = 1.0  # a row for each number of items: Pascal's triangle
         for items in range(lot):
             for defects in range(items + 2):
-                triangle[items + 1, defects] = (
-                    triangle[items, defects] * (1 - rate) + triangle[items, defects - 1] * rate
-                )
+                if_good, if_defective = triangle[items, defects], triangle[items, defects - 1]
+                triangle[items + 1, defects] = if_good * (1 - rate) + if_defective * rate
     joint = zeros(lot + 1, histogram.start.size)
     for j in range(lot + 1):
         probability = np.exp(-yields.hazard * (lot - j)) * (yields.shift_probability if j else 1.0)
         for defects in range(lot - j + 1 if yields.in_control_rate else 1):
-            for i in range(
-                max(defects - first, 0), min(defects + j + 1 - first, histogram.start.size)
-            ):
-                joint[j, i] += (
-                    probability * early[lot - j, defects] * late[j, np.uint64(first + i - defects)]
-                )
+            of_early, offset = probability * early[lot - j, defects], defects - first
+            for i in range(max(offset, 0), min(offset + j + 1, histogram.start.size)):
+                joint[j, i] += of_early * late[j, np.uint64(i - offset)]
     return Histogram(histogram.start, histogram.width, joint)
 
 
@@ -221,16 +207,13 @@ def by_latent_state(
         histogram.mass[0, i] -= joint[0, i]
 
     log_priors, rates, dispersions = filled(shifts, 0.0), filled(shifts, 0.0), filled(shifts, 0.0)
-    ends = edges_dense_near(
-        latest - (late_rate * lot - focus) / (late_rate - early_rate), 0.0, latest
-    )
+    good_at_focus = (late_rate * lot - focus) / (late_rate - early_rate)
+    ends = edges_dense_near(latest - good_at_focus, 0.0, latest)
     for j in range(shifts):  # of the shift, counted back from the latest
         start, stop = (ends[j], ends[j + 1]) if latest > LATENT_STATES else (j + 0.0, j + 1.0)
         good = latest - 0.5 * (start + stop + 1)
-        mean = min(
-            max(early_rate * good + late_rate * (lot - good), _LEAST_ITEMS), lot - _LEAST_ITEMS
-        )
-        variance = early_rate * (1 - early_rate) * good + late_rate * (1 - late_rate) * (lot - good)
+        mean, variance = _moments_given_shift(yields, good, lot - good)
+        mean = min(max(mean, _LEAST_ITEMS), lot - _LEAST_ITEMS)
         log_priors[j], rates[j] = np.log(stop - start) - yields.hazard * good, mean / lot
         dispersions[j] = max(variance / (mean * (1 - rates[j])), _LEAST_DISPERSION)
     shifted = split_by_state(histogram, lot, log_priors, rates, dispersions)

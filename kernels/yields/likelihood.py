@@ -47,36 +47,30 @@ def _weighted_tail(lot: float, count: float, rate: float, root: float) -> tuple[
 
 @nonallocating
 def _log_quotient(
-    log_choices: float,
-    lot: float,
-    count: float,
-    shift_probability: float,
-    early_rate: float,
-    late_rate: float,
+    log_choices: float, lot: float, count: float, model: tuple[float, float, float]
 ) -> float:
     """Return the log of the coefficient of z^count in Q = (b^y - (θa)^y) / (b - θa).
 
-    Here y is `lot` and θ is 1 - `shift_probability`. a and b are one item's generating functions 1
-    - p + pz, at p = `early_rate` and `late_rate`. `log_choices` is log C(lot, count). The result is
-    -∞ if the coefficient does not come out positive.
+    Here y is `lot`, and `model` holds 1 - θ and the defect rates p before and after the shift. At
+    those, a and b are one item's generating function 1 - p + pz. `log_choices` is log C(y, count).
+    The result is -∞ if the coefficient does not come out positive.
     """
+    shift_probability, early_rate, late_rate = model
     slope = late_rate - early_rate + shift_probability * early_rate
     gap = shift_probability / slope  # 1 - t
     late, late_upward = _weighted_tail(lot, count, late_rate, 1 - gap)
     early, early_upward = _weighted_tail(lot, count, early_rate, 1 - gap)
     log_late = _log_binomial(log_choices, lot, count, late_rate)
-    log_early = _log_binomial(log_choices, lot, count, early_rate) + lot * np.log1p(
-        -shift_probability
-    )
+    log_early = _log_binomial(log_choices, lot, count, early_rate)
+    log_early += lot * np.log1p(-shift_probability)
 
     # A sum from below stands for the whole less itself. The two wholes are equal, b(t)^y/t^(x+1).
     log_whole, sign = -np.inf, 1.0
     if early_upward and not late_upward:
         flips = (lot if late_rate * gap > 1 else 0) + (count + 1 if gap > 1 else 0)
         sign = -1.0 if flips % 2 else 1.0
-        log_whole = lot * _log_abs_complement(late_rate * gap) - (count + 1) * _log_abs_complement(
-            gap
-        )
+        log_whole = lot * _log_abs_complement(late_rate * gap)
+        log_whole -= (count + 1) * _log_abs_complement(gap)
     scale = max(log_late, log_early, log_whole)
     total = late * np.exp(log_late - scale) - early * np.exp(log_early - scale)
     total += sign * np.exp(log_whole - scale)
@@ -105,6 +99,7 @@ def log_probabilities(
     rate shifts for good from `early_rate` to `late_rate`. `log_choices[i]` is log C(lot, defects).
     `shift_probability` and `early_rate` must be under 1.
     """
+    model = shift_probability, early_rate, late_rate
     for i in range(lots.size):
         lot, count = lots[i], defects[i]
         unshifted = _log_binomial(log_choices[i], lot, count, early_rate)
@@ -113,13 +108,9 @@ def log_probabilities(
             continue
         out[i] = unshifted + lot * np.log1p(-shift_probability)
         if count < lot:
-            quotient = _log_quotient(
-                log_choices[i], lot, count, shift_probability, early_rate, late_rate
-            )
+            quotient = _log_quotient(log_choices[i], lot, count, model)
             out[i] = np.logaddexp(out[i], np.log(shift_probability * (1 - late_rate)) + quotient)
         if count > 0:
             fewer = log_choices[i] + np.log(count / (lot - count + 1))
-            quotient = _log_quotient(
-                fewer, lot, count - 1, shift_probability, early_rate, late_rate
-            )
+            quotient = _log_quotient(fewer, lot, count - 1, model)
             out[i] = np.logaddexp(out[i], np.log(shift_probability * late_rate) + quotient)

@@ -6,7 +6,13 @@ outcome depends on what else was requested.
 
 import numpy as np
 
-from ...model.cycle import Run, autocorrelation_of, covariance_factor, variance_per_run
+from ...model.cycle import (
+    Run,
+    autocorrelation_of,
+    covariance_factor,
+    variance_per_run,
+    with_fewer_defects,
+)
 from ...model.economics import surplus_of
 from ...model.fields import Plant, YieldParameters, read_plant, read_yields
 from ...runtime.compiler import (
@@ -226,8 +232,8 @@ def measure_stock(
         scenario = int(requests[first, REQUEST.scenario])
         plant, yields = read_plant(table, scenario), read_yields(table, scenario)
         parameters = _parameters_of(plant, requests[first])
-        lot, mean, variance, latent_variance = moments(yields, parameters.lot)
-        if is_stable(plant, Run(lot, mean - parameters.defect_shift, variance, latent_variance)):
+        run = with_fewer_defects(moments(yields, parameters.lot), parameters.defect_shift)
+        if is_stable(plant, run):
             _measure_lot(
                 yields,
                 parameters,

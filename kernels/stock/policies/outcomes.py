@@ -123,13 +123,14 @@ def _stock_needs_finer_grid(parameters: LotParameters, grid: Grid, outcome: OutV
 
 @nonallocating
 def _risk_needs_finer_grid(
-    parameters: LotParameters, shortfalls: Shortfalls, stock: float, risk: float
+    parameters: LotParameters, shortfalls: Shortfalls, outcome: OutVector
 ) -> bool:
-    """Return whether the `risk` P(L > R) at R = `stock` must be computed again on a finer grid.
+    """Return whether the `outcome`'s risk P(L > R) must be computed again on a finer grid.
 
     That is so if binning has spread point masses of L near R by enough to spoil the stated
     accuracy, or if the grid is the usual one and may hide such masses. It is False for R < 0.
     """
+    stock, risk = outcome[OUTCOME.stock], outcome[OUTCOME.risk]
     if stock < 0:
         return False
     hidden = may_hide_jumps(shortfalls.main.grid) or may_hide_jumps(shortfalls.calm.grid)
@@ -155,7 +156,7 @@ def write_outcomes(
     risk and its own need of a finer grid are written only `with_risk`. `out` must hold the deficit
     and the cycle's stock already.
     """
-    unit = _unit_of(parameters)
+    unit, grid = _unit_of(parameters), shortfalls.main.grid
     for request in range(len(requests)):
         rule, target = int(requests[request, REQUEST.rule]), requests[request, REQUEST.target]
         outcome, stock = out[request], requests[request, REQUEST.given_stock]
@@ -167,15 +168,10 @@ def write_outcomes(
         outcome[OUTCOME.stock] = stock
         outcome[OUTCOME.unfilled] = unfilled
         outcome[OUTCOME.backlog] = backlog
-        outcome[OUTCOME.decay_length] = shortfalls.main.grid.decay_length
-        outcome[OUTCOME.spacing] = shortfalls.main.grid.spacing
+        outcome[OUTCOME.decay_length] = grid.decay_length
+        outcome[OUTCOME.spacing] = grid.spacing
         outcome[OUTCOME.stock_error] = _stock_error(rule, target, shortfalls, below, stock, unit)
-        outcome[OUTCOME.refine_stock] = _stock_needs_finer_grid(
-            parameters, shortfalls.main.grid, outcome
-        )
+        outcome[OUTCOME.refine_stock] = _stock_needs_finer_grid(parameters, grid, outcome)
         if with_risk:
-            risk = risk_at(shortfalls, stock, True)
-            outcome[OUTCOME.risk] = risk
-            outcome[OUTCOME.refine_risk] = _risk_needs_finer_grid(
-                parameters, shortfalls, stock, risk
-            )
+            outcome[OUTCOME.risk] = risk_at(shortfalls, stock, True)
+            outcome[OUTCOME.refine_risk] = _risk_needs_finer_grid(parameters, shortfalls, outcome)

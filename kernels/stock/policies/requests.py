@@ -49,14 +49,7 @@ class Outcome(NamedTuple):
 
 REQUEST = Request(*range(len(Request._fields)))
 OUTCOME = Outcome(*range(len(Outcome._fields)))
-# Requests that agree in these fields share one walk.
-WALK_FIELDS = (
-    REQUEST.scenario,
-    REQUEST.lot,
-    REQUEST.defect_shift,
-    REQUEST.whole_items,
-    REQUEST.nodes,
-)
+WALK_FIELDS = REQUEST[: REQUEST.runs]  # requests that agree in the fields before n share one walk
 
 
 def make_requests(

@@ -24,10 +24,8 @@ _MOST_KEPT = 200_000  # Speed only: so many outcomes, about 50 MB, are kept befo
 # where it would otherwise ask the system for fresh pages each time.
 _WORKSPACE = 1 << 24
 _PIECES_PER_THREAD = 2  # Speed only: more would even out the threads' work, but share less of it.
-_OF_UNSTABLE = {"backlog": np.inf, "unfilled": 1.0, "risk": 1.0}
-_OF_UNSTABLE |= dict.fromkeys(
-    ("unresolved_deficit", "refine_stock", "refine_risk", "unconverged"), 0.0
-)
+_OF_UNSTABLE = {"backlog": np.inf, "unfilled": 1.0, "risk": 1.0, "unresolved_deficit": 0.0}
+_OF_UNSTABLE |= {"refine_stock": 0.0, "refine_risk": 0.0, "unconverged": 0.0}
 _UNSTABLE_OUTCOME = np.array([_OF_UNSTABLE.get(name, np.nan) for name in OUTCOME._fields])
 _REQUEST_AS_BYTES = np.dtype((np.void, 8 * len(REQUEST)))
 

@@ -69,12 +69,6 @@ class StockSearch:
     """
 
     def __init__(self, incumbents: Incumbents, unavoidable: Floats) -> None:
-        """Set up a search that will improve `incumbents` in place. `rounds` runs it.
-
-        `unavoidable` has for each scenario the fraction of Φ's holding cost that no R can save.
-        Each scenario gets its gap tolerance, a share of the incumbent's holding and back-order cost
-        that is larger for autocorrelated runs, and starts with no box examined or given up.
-        """
         self.incumbents, self.unavoidable, self.table = incumbents, unavoidable, incumbents.table
         scenarios = self.table.shape[1]
         self.autocorrelated = self.table[ROW.run_correlation] > 0
@@ -339,9 +333,8 @@ class StockSearch:
     def _try_all(self, boxes: Floats) -> None:
         """Try every n of some boxes of one lot each."""
         owners, runs = expand_ranges(boxes[:, BOX.first_runs], boxes[:, BOX.last_runs])
-        self.incumbents.try_policies(
-            scenarios_of(boxes)[owners], runs, boxes[owners, BOX.first_lot]
-        )
+        scenarios, lots = scenarios_of(boxes)[owners], boxes[owners, BOX.first_lot]
+        self.incumbents.try_policies(scenarios, runs, lots)
 
 
 def _are_leaves(boxes: Floats) -> Flags:

@@ -78,26 +78,19 @@ class Incumbents:
     """Tries policies, and keeps the best of each scenario in the solver's table.
 
     `runs` and `lots` are sorted axes of whole numbers, and an empty one stands for all from 1 up. R
-    is picked by `rule`, a `StockRules` code, at each scenario's entry of `targets`.
+    is picked by `rule`, a `StockRules` code, at each scenario's entry of `targets`, its ceiling on
+    the chance of a shortage. A scenario with no incumbent has a profit of -∞ and NaN positions.
     """
 
     def __init__(
         self, solver: Solver, runs: Floats, lots: Floats, rule: int, targets: Floats
     ) -> None:
-        """Start with no incumbent in any scenario: a profit of -∞, NaN positions and costs of 0.
-
-        `runs` and `lots` are sorted axes of n and of lots in items, and an empty one stands for all
-        from 1 up. `rule` is the `StockRules` code that picks R, and `targets` has each scenario's
-        ceiling on the chance of a shortage under it. `profit`, `runs_position`, `lot_position`,
-        `cost` and `stock_cost` are views, with an entry for each scenario, that `try_policies`
-        updates.
-        """
         self.solver, self.table, self.rule, self.targets = solver, solver.table, rule, targets
         self.runs, self.lots = runs, lots
         self.last_runs = runs.size - 1.0 if runs.size else ENDLESS - 1  # a position
         self.same_process = first_with_same_process(self.table)
         self._best = np.zeros((len(_BEST), self.table.shape[1]))
-        # Views, with an entry for each scenario.
+        # Views, with an entry for each scenario, that `try_policies` updates.
         self.profit = self._best[_BEST.profit]
         self.runs_position = self._best[_BEST.runs_position]
         self.lot_position = self._best[_BEST.lot_position]
@@ -129,9 +122,8 @@ class Incumbents:
         may_win = self.table[ROW.run_correlation, scenarios] == 0
         items = np.empty(scenarios.size)
         if not may_win.all():
-            items = least_cost_in_items(
-                self.solver.outcomes_on_one_grid(requests), self.rule, targets
-            )
+            unrefined = self.solver.outcomes_on_one_grid(requests)
+            items = least_cost_in_items(unrefined, self.rule, targets)
             may_win |= keep(items, self._best.copy()) >= self.profit[scenarios]
         if may_win.any():
             outcomes = self.solver.outcomes(requests[:, may_win])

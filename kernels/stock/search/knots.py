@@ -54,12 +54,9 @@ def knot_matrix(positions: Floats, costs: StockCosts) -> Floats:
     """
     knots = np.empty((positions.size, _CYCLE_STOCK + 1))
     knots[:, _POSITION], knots[:, _CYCLE_STOCK] = positions, costs.cycle_stock
-    for (best, worst), pair in (
-        (_LEAST, costs.least),
-        (_STOCK, costs.stock),
-        (_LIKELY, costs.likely),
-    ):
-        knots[:, best], knots[:, worst] = pair
+    knots[:, _LEAST] = costs.least.T
+    knots[:, _STOCK] = costs.stock.T
+    knots[:, _LIKELY] = costs.likely.T
     return knots
 
 
@@ -174,12 +171,9 @@ def _widened_by_end(
         first = max(knots[i - 1, _POSITION] + 1, box.first_runs)
         last = min(position - 1, box.last_runs)
         if i and first <= last:  # the n between this knot and the one before
-            cost = times(
-                _cost_between_knots(runs, knots, i, end, earlier, later), -plant.holding_cost
-            )
-            bound = curve_maximum(
-                plus(end.profit, cost), value_on(runs, first), value_on(runs, last)
-            )
+            cost = _cost_between_knots(runs, knots, i, end, earlier, later)
+            curve = plus(end.profit, times(cost, -plant.holding_cost))
+            bound = curve_maximum(curve, value_on(runs, first), value_on(runs, last))
             if bound >= threshold:
                 found = _widened(found, bound, first, last)
     return found

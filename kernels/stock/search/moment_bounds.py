@@ -19,7 +19,15 @@ from ...search.axes import (
     value_on,
 )
 from ...search.bounds import bound_by_ends
-from ...search.boxes import Box, middle_lot_position, run_at, runs_reaching, with_lots, with_runs
+from ...search.boxes import (
+    Box,
+    is_empty,
+    middle_lot_position,
+    run_at,
+    runs_reaching,
+    with_lots,
+    with_runs,
+)
 from ..policies.measure import is_stable
 from .bounding_runs import long_run_variance, may_be_stable, write_bounding_runs
 from .boxes import BOX, box_in, write_box
@@ -57,9 +65,8 @@ def _write_first_guess(
         curve, variance = profit_without_stock(plant, run), long_run_variance(yields, run)
         fewest, most = value_on(axes.runs, box.first_runs), value_on(axes.runs, box.last_runs)
         runs = best_runs(curve, fewest, most)
-        decay_length = (
-            0.5 * variance / surplus_of(plant, run.lot, run.mean) if variance > 0 else 0.0
-        )
+        surplus = surplus_of(plant, run.lot, run.mean)
+        decay_length = 0.5 * variance / surplus if variance > 0 else 0.0
         stock_cost = plant.holding_cost * _GUESSED_LENGTHS * decay_length
         row[BOX.guessed_profit] = value_at(curve, runs) - stock_cost
         row[BOX.guessed_runs] = first_position_of(axes.runs, runs)
@@ -110,7 +117,7 @@ def bound_by_moments(
         last = np.inf if past_the_limit else min(box.last_lot, axes.last_lot)
         smallest = first_lot_position(plant, axes)
         box = with_lots(box, max(box.first_lot, smallest), last)
-        if box.first_lot > box.last_lot:
+        if is_empty(box):
             continue
         low = run_at(plant, yields, axes, box.first_lot)
         high = run_at(plant, yields, axes, box.last_lot)
@@ -119,7 +126,7 @@ def bound_by_moments(
         box = _with_needed_runs(plant, axes, box, low, high)
         curve = profit_bound(plant, low, high, unavoidable[scenario])
         box = runs_reaching(curve, to_beat[scenario], runs, box)
-        if box.bound < to_beat[scenario] or box.first_runs > box.last_runs:
+        if box.bound < to_beat[scenario] or is_empty(box):
             continue
         if box.last_lot == np.inf:
             write_box(box, row)

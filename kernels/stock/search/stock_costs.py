@@ -110,7 +110,7 @@ def least_stock_costs(
     outcomes = solver.outcomes_on_one_grid(requests).reshape(len(OUTCOME), *lots.shape)
     own = _costs_of_runs(outcomes, rule, targets, rough, bounded_by == BOUNDED_BY.own_lot)
     if (autocorrelated := solver.table[ROW.run_correlation, scenarios] > 0).any():
-        own = _allowing_for_spells(own, outcomes, rule, targets, nodes, rough, autocorrelated)
+        own = _allowing_for_spells(own, outcomes, rule, targets, nodes, autocorrelated)
     costs = StockCosts(
         least=own.likely - own.allowance,
         stock=own.stock,
@@ -170,9 +170,8 @@ def _costs_of_runs(
     if rule == STOCK_RULE.risk:
         no_backlog = rough & (targets <= NEGLIGIBLE_BACKLOG_RISK)
         grid_error += no_backlog * _OUT_OF_STOCK * targets * outcomes[OUTCOME.decay_length]
-    return _RunCosts(
-        cost, deficit_error + stock - least_stock, grid_error, least_stock, cycle_stock
-    )
+    allowance = deficit_error + stock - least_stock
+    return _RunCosts(cost, allowance, grid_error, least_stock, cycle_stock)
 
 
 def _allowing_for_spells(
@@ -181,19 +180,17 @@ def _allowing_for_spells(
     rule: int,
     targets: Floats,
     nodes: Floats,
-    rough: Flags,
     autocorrelated: Flags,
 ) -> _RunCosts:
     """Return new `costs` with wider allowances in the columns of the mask `autocorrelated`.
 
     `allowance` and `grid_error` rise, and `stock` falls as much as `allowance` rises, all in items.
     That covers the errors from discretised states, from calm stretches between rare bad runs, and
-    from the grid's spacing. `nodes` has each column's grid size, and the mask `rough` marks the
-    rough grids.
+    from the grid's spacing. `nodes` has each column's grid size.
     """
     total = costs.likely + costs.cycle_stock
     # A rough grid has fewer states, whose longer spells may raise the cost in proportion.
-    of_states = rough * outcomes[OUTCOME.spell_excess] * total
+    of_states = (nodes < USUAL_NODES) * outcomes[OUTCOME.spell_excess] * total
     of_calm = _error_between_shocks(outcomes, rule, targets, (_DOUBLING_NODES / nodes) ** 2 * total)
     grid_error = autocorrelated * (of_states + of_calm + _error_of_spacing(outcomes, rule, targets))
     allowance = grid_error + autocorrelated * _AUTOCORRELATED_SHARE * total
@@ -259,6 +256,5 @@ def _least_per_item(outcomes: Floats, costs: StockCosts, rule: int, lots: Floats
     cycle_stock = outcomes[OUTCOME.cycle_stock] - outcomes[OUTCOME.covariance_stock]
     none_on_hand = -cycle_stock[0] / lots[0]
     at_zero = np.fmax((least + deficits).min(axis=0) - deficits.max(axis=0), none_on_hand)
-    return np.where(
-        (costs.stock[0] > 0) | (rule == STOCK_RULE.newsvendor), np.fmin(*least), at_zero
-    )
+    lies_between = (costs.stock[0] > 0) | (rule == STOCK_RULE.newsvendor)
+    return np.where(lies_between, np.fmin(*least), at_zero)

@@ -96,9 +96,8 @@ def after_runs(walk: Walk, survival: float, spectra: Spectra, runs: int) -> Spec
         for j in range(first, stop if applied < runs else first):
             now, before = read_term(terms.mixture, NOW, j), read_term(terms.mixture, BEFORE, j)
             guess = now / (survival * before) if before else 0j
-            factor = np.exp(
-                scaled(runs - applied, _log_eigenvalue(walk, j, guess) + np.log(survival))
-            )
+            log_per_run = _log_eigenvalue(walk, j, guess) + np.log(survival)
+            factor = np.exp(scaled(runs - applied, log_per_run))
             for k in range(states):
                 out[k, j] = product(out[k, j], factor)
     return out
@@ -134,23 +133,19 @@ def _log_eigenvalue(walk: Walk, j: int, guess: complex) -> complex:
     state k has the weight wₖ and the step's tilted spectrum φₖ. The result's real part is capped at
     its value at frequency 0, and then floored at -24.
     """
-    one_minus_value = 1 - guess
+    gap = 1 - guess  # 1 - λ
     for _ in range(_NEWTON_ROUNDS):
         total = slope = 0j
         for k in range(walk.weight.size):
-            one_minus_phi = walk.one_minus_phi[k, j]
-            inverse = inverse_of(1 - one_minus_value - walk.persistence * (1 - one_minus_phi))
-            total += walk.weight[k] * (one_minus_phi - one_minus_value) * inverse
-            slope += (
-                walk.weight[k] * (1 - walk.persistence) * (1 - one_minus_phi) * inverse * inverse
-            )
-        one_minus_value += total * inverse_of(slope)
-    log_modulus = 0.5 * np.log1p(
-        one_minus_value.real * (one_minus_value.real - 2) + one_minus_value.imag**2
-    )
+            one_minus_phi, weight = walk.one_minus_phi[k, j], walk.weight[k]
+            inverse = inverse_of(1 - gap - walk.persistence * (1 - one_minus_phi))
+            total += weight * (one_minus_phi - gap) * inverse
+            slope += weight * (1 - walk.persistence) * (1 - one_minus_phi) * inverse * inverse
+        gap += total * inverse_of(slope)
+    log_modulus = 0.5 * np.log1p(gap.real * (gap.real - 2) + gap.imag**2)
     # Where the spectrum has died away the guess is noise. Frequency 0 has the largest eigenvalue.
     log_modulus = log_modulus if log_modulus < -walk.decay_rate else -walk.decay_rate
-    angle = np.arctan2(-one_minus_value.imag, 1 - one_minus_value.real)
+    angle = np.arctan2(-gap.imag, 1 - gap.real)
     return complex(max(log_modulus, -_MIXING), angle if abs(angle) <= np.pi else 0.0)
 
 
@@ -184,12 +179,10 @@ def geometric_sum(walk: Walk, survival: float, spectra: Spectra) -> Spectra:
         _add_state(walk, survival, k, spectra[k], out[k], sums)
     redrawn = sums[0]
     for j in range(redrawn.size):
-        redrawn[j] = scaled(
-            (1 - walk.persistence) * survival, product(redrawn[j], inverse_of(sums[1, j]))
-        )
+        mean = product(redrawn[j], inverse_of(sums[1, j]))
+        redrawn[j] = scaled((1 - walk.persistence) * survival, mean)
     for k in range(len(spectra)):
         for j in range(redrawn.size):
-            out[k, j] = product(
-                out[k, j], spectra[k, j] + product(1 - walk.one_minus_phi[k, j], redrawn[j])
-            )
+            entering = spectra[k, j] + product(1 - walk.one_minus_phi[k, j], redrawn[j])
+            out[k, j] = product(out[k, j], entering)
     return out

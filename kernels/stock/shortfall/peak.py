@@ -136,9 +136,8 @@ def write_recursive_peaks(walk: Walk, runs: OutVector, most_runs: float, masses:
         n = min(runs[i], most_runs)
         while needs_another_run(walk, done, n):
             if count <= _FEW_MOVES:
-                _add_moves(
-                    count, moves, masses_of_moves, padded, peak[0], done * max(moves[0], 0.0)
-                )
+                top = done * max(moves[0], 0.0)
+                _add_moves(count, moves, masses_of_moves, padded, peak[0], top)
             else:
                 peak = _add_run(walk.one_minus_phi, peak)
             floor_at_zero(peak[0], walk.untilt, 1.0)

@@ -11,7 +11,7 @@ back from a fine grid of its own:
 
 import numpy as np
 
-from ...model.cycle import Run
+from ...model.cycle import with_fewer_defects
 from ...model.fields import YieldParameters
 from ...numerics.vectors import filled
 from ...runtime.compiler import Autocorrelated, OutVector, allocating, nonallocating
@@ -64,21 +64,14 @@ def defects_for_walk(
     lowered mean must be under v.
     """
     fineness = min(max(parameters.nodes / USUAL_NODES, _COARSEST_BINS), _FINEST_BINS)
-    shift = parameters.defect_shift
+    shift, tail_probability = parameters.defect_shift, parameters.tail_probability
     states = _STATES if parameters.nodes >= USUAL_NODES else _ROUGH_STATES
-    options = StateOptions(
-        states, parameters.break_even + shift, parameters.tail_probability, False
-    )
+    options = StateOptions(states, parameters.break_even + shift, tail_probability, False)
     while True:  # at most twice
-        run, centre, width, mass, mass_given_state, weight, persistence = defect_distribution(
-            yields, parameters.lot, fineness, options, autocorrelated
-        )
-        for i in range(centre.size):
-            centre[i] -= shift
-        run = Run(run.lot, run.mean - shift, run.variance, run.latent_variance)
-        defects = DefectDistribution(
-            run, centre, width, mass, mass_given_state, weight, persistence
-        )
+        defects = defect_distribution(yields, parameters.lot, fineness, options, autocorrelated)
+        for i in range(defects.centre.size):
+            defects.centre[i] -= shift
+        defects = DefectDistribution(with_fewer_defects(defects.run, shift), *defects[1:])
         lundberg = lundberg_of(defects, parameters.break_even + parameters.rounding, autocorrelated)
         if not _needs_single_items(parameters, defects, lundberg):
             return defects, lundberg
