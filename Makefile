@@ -3,7 +3,10 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 # Strict editable mode, which mypy can follow, links each file: a new one needs a new install.
 SOURCE_FOLDERS := sweep kernels $(patsubst %/__init__.py,%,$(wildcard $(foreach top,sweep kernels,$(top)/*/__init__.py $(top)/*/*/__init__.py)))
-INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+# Python compiles the few modules in use on their first import, far sooner than pip does them all.
+# It must keep that bytecode, since many tests and benchmarks start a new Python.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --no-compile --config-settings editable_mode=strict --editable
 
 .PHONY: demo test lint floors bench clean
 
