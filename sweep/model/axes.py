@@ -14,7 +14,6 @@ from .parameters import PARAMETERS, SAFETY_STOCK
 Given: TypeAlias = ArrayLike | xr.DataArray
 Value: TypeAlias = float | Floats | xr.DataArray
 LONGEST_AXIS = 10_000_000  # the most values that one axis may have
-_WHOLE_UNITS = {"n": "runs", "safety_stock": "items"}  # what each whole-number parameter counts
 _LABEL_TOLERANCE = 1e-9  # the relative difference up to which a label equals its value
 
 
@@ -30,12 +29,17 @@ def as_value(name: str, given: Given) -> Value:
         labels = given[name].values
         numeric = labels.dtype.kind in "iuf"
         if not numeric or not np.allclose(labels, given.values, rtol=_LABEL_TOLERANCE, atol=0):
-            raise InputError(
-                f"{name} lies on a dimension called {name} whose labels are not its values. "
-                "Give the dimension another name."
-            )
+            raise mislabelled_error(name)
     numbers = as_numbers(name, given)
     return _checked_axis(name, numbers) if numbers.ndim else float(check_range(name, numbers))
+
+
+def mislabelled_error(name: str) -> InputError:
+    """Return the error for an array on the dimension of its own `name`, but with other labels."""
+    return InputError(
+        f"{name} lies on a dimension called {name} whose labels are not its values. "
+        "Give the dimension another name."
+    )
 
 
 def as_axis(name: str, given: Given) -> Floats:
@@ -88,11 +92,6 @@ def check_range(name: str, numbers: Floats) -> Floats:
     valid = parameter.admits(numbers)
     if not valid.all():
         raise InputError(parameter.range_error(float(numbers[~valid].flat[0])))
-    if name in _WHOLE_UNITS and (fractional := numbers != np.rint(numbers)).any():
-        value = float(numbers[fractional].flat[0])
-        raise InputError(
-            f"{name} = {quoted(value)} is not whole. Give a whole number of {_WHOLE_UNITS[name]}."
-        )
     return numbers
 
 

@@ -8,8 +8,8 @@ from typing import Any, NoReturn, ParamSpec, Self
 import numpy as np
 import xarray as xr
 
-from .axes import Given, Value, as_value
-from .parameters import PARAMETERS, check_keys
+from .axes import Value, as_value
+from .parameters import OPTIONAL_NAMES, PARAMETERS, check_keys
 
 _P = ParamSpec("_P")
 
@@ -86,9 +86,14 @@ class Frozen:
 class ParameterSet(Frozen):
     """An immutable set of checked parameters: the base of `Plant` and of the yield models."""
 
-    def _set(self, numbers: Mapping[str, Given], **others: object) -> None:
-        """Check and store the numeric parameters, and store the `others` unchecked."""
-        self._freeze({name: as_value(name, given) for name, given in numbers.items()} | others)
+    def _set(self, numbers: Mapping[str, Any], **others: object) -> None:
+        """Check and store the numeric parameters, and store the `others` unchecked.
+
+        An optional parameter whose value is None is left out.
+        """
+        left_out = {name for name in OPTIONAL_NAMES if numbers.get(name) is None}
+        names = [name for name in numbers if name not in left_out]
+        self._freeze({name: as_value(name, numbers[name]) for name in names} | others)
 
     @property
     def parameters(self) -> dict[str, Value]:

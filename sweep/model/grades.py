@@ -29,11 +29,7 @@ def check_prices(parameters: Mapping[str, Any]) -> None:
     """Raise InputError if a grade's share is given without its cost or price."""
     for share, price in PRICE_OF_SHARE.items():
         if share in parameters and price not in parameters:
-            item = OPTIONAL[price]
-            raise InputError(
-                f"{share} is given without {price}, the {item.meaning} [{item.unit}]. "
-                f"Add it to the plant, for example {price} = {item.example:g}."
-            )
+            raise OPTIONAL[price].missing_error(f"{share} is given without")
 
 
 def check_shares(values: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, one_of, quoted
+from .axes import mislabelled_error
 from .labels import relabelled
 from .parameters import OPTIONS
 from .services import SERVICES
@@ -31,10 +32,7 @@ def as_option(name: str, given: Any) -> Option:
             values.flags.writeable = False
             return relabelled(given, values)
         if not np.array_equal(values, given[name].values):
-            raise InputError(
-                f"{name} lies on a dimension called {name} whose labels are not its values. "
-                "Give the dimension another name."
-            )
+            raise mislabelled_error(name)
         given = values
     axis = tuple(str(one_of(name, value, OPTIONS[name])) for value in given)
     if not axis or len(set(axis)) < len(axis):

@@ -1,15 +1,19 @@
 """Every parameter's name, symbol, range, unit and meaning."""
 
+import operator
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError, nearest, quoted
 from .services import SERVICES
 from .usual_names import advice_on, probably_meant
 
 LARGEST = 1e30  # The largest size of a parameter, so that a product of a few cannot overflow.
+_COMPARISONS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
 
 
 @dataclass(frozen=True)
@@ -30,39 +34,48 @@ class Parameter:
     most: float | None = None
     since: int = 1  # the first format version of results that has this parameter
     neutral: float | None = None  # the value that has the same effect as leaving the parameter out
+    counts: str | None = None  # if the value must be whole, what it counts, such as "runs"
+
+    @property
+    def _limits(self) -> list[tuple[str, float]]:
+        """The sign and the value of each limit that the parameter has."""
+        limits = {">": self.above, ">=": self.least, "<": self.below, "<=": self.most}
+        return [(sign, limit) for sign, limit in limits.items() if limit is not None]
 
     @property
     def rule(self) -> str:
         """The valid range as text, such as ">= 0 and < 1"."""
-        limits = {">": self.above, ">=": self.least, "<": self.below, "<=": self.most}
-        parts = [f"{sign} {limit:g}" for sign, limit in limits.items() if limit is not None]
-        return " and ".join(parts) or "any number"
+        return " and ".join(f"{sign} {limit:g}" for sign, limit in self._limits) or "any number"
 
     def admits(self, values: Any) -> Any:
-        """Return whether each value is in the valid range, for a number or an array."""
+        """Return whether each value is in range, and whole if it must be, for a number or array."""
         valid = (values >= -LARGEST) & (values <= LARGEST)
-        if self.above is not None:
-            valid &= values > self.above
-        if self.least is not None:
-            valid &= values >= self.least
-        if self.below is not None:
-            valid &= values < self.below
-        if self.most is not None:
-            valid &= values <= self.most
+        for sign, limit in self._limits:
+            valid &= _COMPARISONS[sign](values, limit)
+        if self.counts:
+            valid &= values == np.rint(values)
         return valid
 
     def range_error(self, value: float) -> str:
-        """Return the error message for a value outside the valid range."""
+        """Return the error message for a value that the parameter does not admit."""
+        given = f"{self.name} = {quoted(value)}"
         if not abs(value) <= LARGEST:
-            return (
-                f"{self.name} = {quoted(value)} is not a finite number of size up to {LARGEST:g}."
-            )
+            return f"{given} is not a finite number of size up to {LARGEST:g}."
+        if self.counts and self.admits(np.floor(value)):
+            return f"{given} is not whole. Give a whole number of {self.counts}."
         upper_limit = self.below or self.most
         looks_like_percent = (
             upper_limit is not None and upper_limit <= 1 < value <= 100 and self.admits(value / 100)
         )
         hint = f" For {value:g}%, write {value / 100:g}." if looks_like_percent else ""
-        return f"{self.name} = {quoted(value)} is out of range: it must be {self.rule}.{hint}"
+        return f"{given} is out of range: it must be {self.rule}.{hint}"
+
+    def missing_error(self, lead: str) -> InputError:
+        """Return the error for a plant without this parameter. Its message opens with `lead`."""
+        return InputError(
+            f"{lead} {self.name}, the {self.meaning} [{self.unit}]. "
+            f"Add it to the plant, for example {self.name} = {self.example:g}."
+        )
 
 
 def _by_name(*parameters: Parameter) -> dict[str, Parameter]:
@@ -114,11 +127,11 @@ OPTIONAL_YIELD = _by_name(
               0.5, least=0, most=0.95, since=3, neutral=0),
 )
 POLICY = _by_name(
-    Parameter("n", ("n", "N"), "runs per cycle", "1", 6, least=1, most=1e15),
+    Parameter("n", ("n", "N"), "runs per cycle", "1", 6, least=1, most=1e15, counts="runs"),
     Parameter("T", ("T",), "length of a run", "time", 1.975, least=0),
     Parameter("lot_size", ("y",), "lot size of a run", "items", 79, least=0),
 )
-SAFETY_STOCK = Parameter("safety_stock", ("R",), "safety stock", "items", 42)
+SAFETY_STOCK = Parameter("safety_stock", ("R",), "safety stock", "items", 42, counts="items")
 # fmt: on
 RATES = ("in_control_defect_rate", "out_of_control_defect_rate")  # the first is never the larger
 SCENARIO = PLANT | OPTIONAL | YIELD | OPTIONAL_YIELD  # all parameters but the policy's

@@ -7,7 +7,7 @@ from .axes import Given, Value
 from .frozen import ParameterSet, explains_keys
 from .grades import check_prices
 from .holding import holding_percentage_problem
-from .parameters import OPTIONAL, PLANT, REQUIRED
+from .parameters import OPTIONAL, PLANT
 
 
 class Plant(ParameterSet):
@@ -132,6 +132,5 @@ class Plant(ParameterSet):
         text = holding_cost if isinstance(holding_cost, str) else ""
         if problem := holding_percentage_problem(text, unit_cost):
             raise InputError(f"holding_cost = {quoted(text)} {problem}")
-        names = [name for name in PLANT | OPTIONAL if name in REQUIRED or given[name] is not None]
-        self._set({name: given[name] for name in names})
+        self._set({name: given[name] for name in PLANT | OPTIONAL})
         check_prices(self.parameters)

@@ -24,11 +24,6 @@ class Service(NamedTuple):
         """Return the plant's optional parameters that the rule cannot do without."""
         return (self.promise.parameter, *self.costs) if self.promise else self.costs
 
-    @property
-    def results(self) -> tuple[str, ...]:
-        """Return the variables that the rule adds, whose names a study must then leave free."""
-        return ("safety_stock", "fill_rate", "backlog") if self.holds_stock else ()
-
 
 _RISK = Promise("shortage_risk", "shortage_probability", is_minimum=False)
 _FILL_RATE = Promise("target_fill_rate", "fill_rate", is_minimum=True)

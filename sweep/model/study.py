@@ -11,7 +11,7 @@ from ..kernels.runtime.compiler import Floats
 from .axes import Given, Value, as_axis
 from .frozen import Frozen, explains_keys
 from .grades import check_shares, has_grades
-from .measures import GRADE_RESULTS, LIMIT_RESULTS, RESERVED
+from .measures import GRADE_RESULTS, LIMIT_RESULTS, RESERVED, STOCK_RESULTS
 from .options import GivenOption, Option, as_option, choices_in
 from .parameters import OPTIONAL, PARAMETERS, PLANT, POLICY, YIELD, check_keys
 from .plant import Plant
@@ -178,9 +178,10 @@ class Study(Frozen):
     @property
     def reserved(self) -> tuple[str, ...]:
         """The names of the study's result variables, which no dimension or label may take."""
+        has_stock = any(SERVICES[rule].holds_stock for rule in choices_in(self.service))
         return (
             *RESERVED,
-            *(name for rule in choices_in(self.service) for name in SERVICES[rule].results),
+            *(STOCK_RESULTS if has_stock else ()),
             *(GRADE_RESULTS if has_grades(self.parameters) else ()),
             *(LIMIT_RESULTS if "max_run_time" in self.parameters else ()),
         )
@@ -209,11 +210,7 @@ def _check_needs(service: str, plant: Plant, yields: YieldModel) -> None:
         yields._require_distribution(f'service = "{service}"', remedy)
     for name in SERVICES[service].needs:
         if name not in plant.parameters:
-            item = PARAMETERS[name]
-            raise InputError(
-                f'service = "{service}" needs {name}, the {item.meaning} [{item.unit}]. '
-                f"Add it to the plant, for example {name} = {item.example:g}."
-            )
+            raise PARAMETERS[name].missing_error(f'service = "{service}" needs')
 
 
 def require_study(study: object) -> None:

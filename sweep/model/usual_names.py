@@ -61,9 +61,9 @@ def probably_meant(name: str, known: Iterable[str]) -> str | None:
     if symbol := _TEXTBOOK_SYMBOLS.get(_without_unit(name).strip()):
         usual = [symbol]
     misspelt = [key for key in known if _is_misspelt(words, key)]
+    joined = f"_{words}_".replace(" ", "_")
     # Other words before "price" make it another price, such as a competitor's.
-    inside = [key for key in known if key != "price" and len(key) > 1 and f"_{key}_" in
-              f"_{words}_".replace(" ", "_")]  # fmt: skip
+    inside = [key for key in known if key != "price" and len(key) > 1 and f"_{key}_" in joined]
     return next((key for key in usual or misspelt + inside if key in known), None)
 
 

@@ -163,7 +163,7 @@ class CorrelatedBinomial(YieldModel):
     ) -> None:
         """Check and store the parameters."""
         option = as_option("distribution", distribution)
-        numbers = {"defect_rate": defect_rate, "rho": rho} | _if_given(run_correlation)
+        numbers = {"defect_rate": defect_rate, "rho": rho, "run_correlation": run_correlation}
         self._set(numbers, distribution=option)
 
     @property
@@ -254,7 +254,7 @@ class InterruptedGeometric(YieldModel):
             )
         numbers["in_control_defect_rate"] = in_control_defect_rate
         numbers["out_of_control_defect_rate"] = out_of_control_defect_rate
-        self._set(numbers | _if_given(run_correlation))
+        self._set(numbers | {"run_correlation": run_correlation})
         rates = self.in_control_defect_rate, self.out_of_control_defect_rate
         if not any(map(np.ndim, rates)):  # the study checks arrays, once it has lined them up
             _check_order(*rates)
@@ -319,11 +319,6 @@ class InterruptedGeometric(YieldModel):
 
     def _rare_event(self, scenario: Floats, lot: float) -> tuple[str, float]:
         return "A shift out of control", -np.expm1(-scenario[ROW.hazard] * lot)
-
-
-def _if_given(run_correlation: Given | None) -> dict[str, Given]:
-    """Return run_correlation under its name, or an empty dict if it is None."""
-    return {} if run_correlation is None else {"run_correlation": run_correlation}
 
 
 def _either(use_first: Any, first: int, second: int) -> Floats | float:
