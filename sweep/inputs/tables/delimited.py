@@ -11,7 +11,7 @@ from pyarrow import csv as arrow_csv
 
 from ...errors import InputError
 from .column import Column
-from .header import Recognise, Row, columns_under, header_of, table_under, width_of
+from .header import Recognise, Row, header_of, table_under, width_of
 from .table import MOST_COLUMNS, MOST_ROWS, Table, check_height, check_width
 
 _SAMPLE_CHARACTERS = 100_000  # So many characters decide the separator and the header.
@@ -42,7 +42,6 @@ def read_delimited(text: str, source: str, recognise: Recognise) -> Table:
     if columns is None:
         rows = _all_rows(text, separator, source)
         header_row = header_of(rows, recognise)[1]
-        columns = columns_under(source, rows, header_row)
     return replace(table_under(source, rows, header_row, columns), european=separator == ";")
 
 
@@ -163,7 +162,7 @@ def _read_space_separated(
                 f"{source}, row {number} has {len(row)} cells separated by spaces, but the header "
                 f"has {width}. Fill every cell, or separate them with commas."
             )
-    return table_under(source, rows, header_row, columns_under(source, rows, header_row))
+    return table_under(source, rows, header_row)
 
 
 def _with_tabs(text: str, gap: str) -> str:

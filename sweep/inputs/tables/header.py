@@ -1,5 +1,6 @@
 """Finds the header among a file's rows, and makes a table of what lies under it."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -25,17 +26,13 @@ def header_of(rows: Sequence[Row], recognise: Recognise) -> tuple[int, int]:
     That header is the first row with the most cells that `recognise` accepts, and among such rows
     the most filled cells.
     """
-    best, best_position, rows_searched = (0, 0), 0, 0
-    for position, row in enumerate(rows):
-        if filled := sum(not _is_blank(cell) for cell in row):
-            known_names = sum(
-                isinstance(cell, str) and recognise(cell) for cell in row[:MOST_COLUMNS]
-            )
-            if (known_names, filled) > best:
-                best, best_position = (known_names, filled), position
-            rows_searched += 1
-        if rows_searched == HEADER_SEARCH_ROWS:
-            break
+    best, best_position = (0, 0), 0
+    filled_rows = ((position, row) for position, row in enumerate(rows) if width_of(row))
+    for position, row in itertools.islice(filled_rows, HEADER_SEARCH_ROWS):
+        known_names = sum(isinstance(cell, str) and recognise(cell) for cell in row[:MOST_COLUMNS])
+        filled = sum(not _is_blank(cell) for cell in row)
+        if (known_names, filled) > best:
+            best, best_position = (known_names, filled), position
     most_known_names, _ = best
     return most_known_names, best_position
 
@@ -62,8 +59,14 @@ def columns_under(source: str, rows: Sequence[Row], header_row: int) -> list[Col
     ]
 
 
-def table_under(source: str, rows: Sequence[Row], header_row: int, columns: list[Column]) -> Table:
-    """Return the table of the `columns` under `header_row`, without blank rows and columns."""
+def table_under(
+    source: str, rows: Sequence[Row], header_row: int, columns: list[Column] | None = None
+) -> Table:
+    """Return the table under `header_row`, without blank rows and columns.
+
+    If its `columns` are already split, `rows` need only reach down to the header.
+    """
+    columns = columns or columns_under(source, rows, header_row)
     blanks = [column.blanks() for column in columns]
     filled = ~np.all(blanks, axis=0) if columns else np.zeros(0, bool)
     check_height(source, int(filled.sum()))

@@ -66,8 +66,8 @@ def _parse(table: Table, column: int, allows_percent: bool, name: str | None) ->
     cells = table.columns[column]
     stored, filled = cells.numbers(), ~cells.blanks()
     point, comma = (np.where(np.isnan(x), stored, x) for x in _plain_readings(cells.texts))
-    for row in np.flatnonzero(filled & np.isnan(stored) & as_mask(cells.texts.is_null()))[:1]:
-        raise table.error(row, column, f"{quoted(cells[row])} {_NOT_A_NUMBER}")
+    neither = filled & np.isnan(stored) & as_mask(cells.texts.is_null())
+    table.refuse_content(neither, column, _NOT_A_NUMBER)
 
     unread = filled & np.isnan(point) & np.isnan(comma)
     if unread.any():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, quoted
+from ...kernels.runtime.compiler import Flags
 from ...model.axes import as_written
 from .column import Column
 
@@ -45,7 +46,7 @@ class Table:
         headers = [str(name) for name in frame.columns]
         return cls(source, headers, columns, rows.to_numpy(), has_empty_texts=True)
 
-    def keep(self, rows: np.ndarray, note: str) -> Self:
+    def keep(self, rows: Flags, note: str) -> Self:
         """Return the table with only the rows that the mask `rows` selects.
 
         `note` is added to the notes if any row is dropped, with those rows in place of its {}.
@@ -61,14 +62,23 @@ class Table:
         where = f"row {self.row_names[row]}, column {quoted(self.headers[column])}"
         return InputError(f"{self.source}, {where}: {problem}")
 
+    def refuse(self, rows: Flags, column: int, problem: str) -> None:
+        """Raise InputError at the first cell of a column that the mask `rows` selects, if any."""
+        if rows.any():
+            raise self.error(int(rows.argmax()), column, problem)
+
+    def refuse_content(self, rows: Flags, column: int, problem: str) -> None:
+        """Raise InputError as `refuse` does, and quote the cell in front of the `problem`."""
+        if rows.any():
+            cell = self.columns[column][int(rows.argmax())]
+            self.refuse(rows, column, f"{quoted(cell)} {problem}")
+
     def refuse_totals(self) -> None:
         """Raise InputError if the first filled cell of any row is a label such as "Total"."""
         blank_so_far = np.ones(self.row_names.size, bool)
         for column, cells in enumerate(self.columns):
-            for row in np.flatnonzero(cells.matches(_TOTALS_LABEL) & blank_so_far).tolist():
-                raise self.error(
-                    row, column, f"{quoted(cells[row])} marks a totals row. Delete it."
-                )
+            labelled = cells.matches(_TOTALS_LABEL) & blank_so_far
+            self.refuse_content(labelled, column, "marks a totals row. Delete it.")
             blank_so_far &= cells.blanks()
             if not blank_so_far.any():
                 break

@@ -9,15 +9,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from ...errors import InputError, one_of, quoted
 from ...storage.xlsx import SHEETS
-from .header import (
-    HEADER_SEARCH_ROWS,
-    Recognise,
-    Row,
-    columns_under,
-    header_of,
-    headers_in,
-    table_under,
-)
+from .header import HEADER_SEARCH_ROWS, Recognise, Row, header_of, headers_in, table_under
 from .sheet_markup import Markup, Package
 from .table import Table, describe_rows
 
@@ -48,7 +40,7 @@ def read_workbook(
     header_row = header_of(rows, recognise)[1]
     headers = dict(enumerate(headers_in(source, rows, header_row)))
     merged = _fill_merged(sheet, rows, header_row)
-    table = table_under(source, rows, header_row, columns_under(source, rows, header_row))
+    table = table_under(source, rows, header_row)
 
     notes = table.notes + (("Merged cells count in each of their rows.",) if merged else ())
     if hidden := sorted(markup.hidden_rows.intersection(table.row_names.tolist())):
