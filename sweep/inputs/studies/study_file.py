@@ -7,16 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ...errors import InputError, one_of, quoted
-from ...model.parameters import (
-    OPTIONAL,
-    OPTIONAL_YIELD,
-    PARAMETERS,
-    PLANT,
-    POLICY,
-    YIELD,
-    check_keys,
-    plain,
-)
+from ...model.parameters import OPTIONAL, PARAMETERS, PLANT, POLICY, check_keys, plain
 from ...model.plant import Plant
 from ...model.ranges import expand
 from ...model.study import Study
@@ -32,13 +23,13 @@ from .slips import check_slips
 LARGEST_FILE = 10_000_000  # bytes
 _TABLE_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1\x15")  # xlsx or ods, xls, Parquet
 _SECTIONS = ("plant", "yield", "policy", "options", "units", "sensitivity")
-
-_SECTION_OF_KEY = {
-    **dict.fromkeys(PLANT | OPTIONAL, "[plant]"),
-    **dict.fromkeys((*YIELD, *OPTIONAL_YIELD, "model", "distribution"), "[yield]"),
-    **dict.fromkeys(("n", "lot_size"), "[policy]"),
-    **dict.fromkeys(("inventory", "service"), "[options]"),
+_KEYS_OF_SECTION: dict[str, Collection[str]] = {
+    "[plant]": PLANT | OPTIONAL,
+    "[yield]": dict.fromkeys(["model", *(key for model in MODELS.values() for key in model._keys)]),
+    "[policy]": POLICY,
+    "[options]": ("inventory", "service"),
 }
+_SECTION_OF_KEY = {key: where for where, keys in _KEYS_OF_SECTION.items() for key in keys}
 
 
 def load_study(path: PathLike) -> Study:
@@ -145,13 +136,10 @@ def read_study(path: PathLike, yields: YieldModel | None = None) -> tuple[Study,
     try:
         check_slips(text, file)
         sections = _sections(text, needs_yield=yields is None)
-        plant = Plant(**_values(section("[plant]", sections["plant"], PLANT | OPTIONAL)))
-        policy = _values(section("[policy]", sections.get("policy", {}), POLICY))
-        options = _values(
-            section("[options]", sections.get("options", {}), ("inventory", "service"))
-        )
+        plant = Plant(**_values(sections, "plant"))
+        policy, options = _values(sections, "policy"), _values(sections, "options")
         units = section("[units]", sections.get("units", {}), KINDS)
-        yields = yields or _yield_model(sections["yield"])
+        yields = yields or _yield_model(_values(sections, "yield"))
         study = Study(plant, yields, **policy, **options, units=units)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
@@ -179,7 +167,7 @@ def section(where: str, table: object, known: Collection[str]) -> dict[str, Any]
         if name in entries:
             raise InputError(f"{where} gives {name} twice. Delete one.")
         right_section = _SECTION_OF_KEY.get(plain(key))
-        if right_section and name not in known and where in _SECTION_OF_KEY.values():
+        if right_section and name not in known and where in _KEYS_OF_SECTION:
             raise InputError(f"{key} does not belong under {where}. Move it under {right_section}.")
         entries[name] = value
     check_keys(entries, known, where)
@@ -245,8 +233,10 @@ def _syntax_message(text: str, error: Exception) -> str:
     return f"{error}{excerpt}. {fix}"
 
 
-def _values(entries: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a section's entries with quoted numbers converted, and ranges expanded to values."""
+def _values(sections: Mapping[str, Any], heading: str) -> dict[str, Any]:
+    """Return one section's entries, with quoted numbers converted and ranges expanded to values."""
+    where = f"[{heading}]"
+    entries = section(where, sections.get(heading, {}), _KEYS_OF_SECTION[where])
     values = {name: unquoted(name, value) for name, value in entries.items()}
     return {
         name: expand(name, value) if isinstance(value, dict) else value
@@ -254,10 +244,8 @@ def _values(entries: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _yield_model(table: object) -> YieldModel:
-    """Return the yield model that a [yield] section describes."""
-    keys = dict.fromkeys(["model", *(key for model in MODELS.values() for key in model._keys)])
-    values = _values(section("[yield]", table, keys))
+def _yield_model(values: dict[str, Any]) -> YieldModel:
+    """Return the yield model that the values of a [yield] section describe."""
     if "model" not in values:
         raise InputError(
             f'[yield] is missing model. Add model = "..." with one of: {", ".join(MODELS)}.'
