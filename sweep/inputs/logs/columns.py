@@ -91,17 +91,21 @@ class Columns(NamedTuple):
     run: int | None  # the name of the run that a row belongs to
     frequency: int | None  # how many runs a row stands for
     group: int | None  # the name of a set of runs that is fitted on its own
-    rework: int | None  # a count or a rate
-    seconds: int | None  # a count or a rate
+    grades: dict[str, int]  # a count or a rate, for each of the `GRADES` that the log has
     unassigned: dict[str, list[int]]  # the other known headers, by role
     date: int | None  # when each run was made, if the user has named the column
     ignored: set[int]
 
     @property
+    def counts(self) -> list[int]:
+        """The positions of `size`, `good` and `defects`, as far as the log has those columns."""
+        return [x for x in (self.size, self.good, self.defects) if x is not None]
+
+    @property
     def used(self) -> set[int]:
         """The positions of all the columns that are read."""
-        counts = (self.size, self.defects, self.good, self.lot, self.rework, self.seconds)
-        return {x for x in (*counts, self.run, self.frequency, self.group) if x is not None}
+        others = [x for x in (self.lot, self.run, self.frequency, self.group) if x is not None]
+        return {*self.counts, *self.grades.values(), *others}
 
     @property
     def main(self) -> int:
@@ -109,11 +113,6 @@ class Columns(NamedTuple):
         column = self.good if self.defects is None else self.defects
         assert column is not None
         return column
-
-    @property
-    def grades(self) -> dict[str, int]:
-        """The position of the column of each grade that the log has."""
-        return {x: getattr(self, x) for x in GRADES if getattr(self, x) is not None}
 
 
 def role_of(header: str) -> str | None:
@@ -184,11 +183,13 @@ def find_columns(table: Table, options: LogOptions) -> Columns:
         defects = choose("defects_column", "result", "ppm")
     if defects is None and good is None:
         raise missing_column_error(table, "defects_column")
-    lot = unassigned["lot"][0] if unassigned["lot"] and _is_sample(table, size) else None
+    may_be_sample = size is None or role_of(table.headers[size]) != "lot"
+    lot = unassigned["lot"][0] if unassigned["lot"] and may_be_sample else None
     run, frequency, group = (named.get(key) for key in ("run_column", "frequency_column", "by"))
-    rework, seconds = (choose(f"{grade}_column", grade, f"{grade} rate") for grade in GRADES)
+    chosen = {grade: choose(f"{grade}_column", grade, f"{grade} rate") for grade in GRADES}
+    grades = {grade: column for grade, column in chosen.items() if column is not None}
     return Columns(
-        size, defects, good, lot, run, frequency, group, rework, seconds, unassigned, date, ignored
+        size, defects, good, lot, run, frequency, group, grades, unassigned, date, ignored
     )
 
 
@@ -204,11 +205,6 @@ def missing_column_error(table: Table, option: str) -> InputError:
 def flag(option: str) -> str:
     """Return the command line's flag for a field of `LogOptions`."""
     return "--" + option.replace("_", "-")
-
-
-def _is_sample(table: Table, size: int | None) -> bool:
-    """Return whether the column `size` may count a sample, as its header does not say lot."""
-    return size is None or role_of(table.headers[size]) != "lot"
 
 
 def _check_named(table: Table, named: dict[str, int]) -> None:

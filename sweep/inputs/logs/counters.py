@@ -31,8 +31,7 @@ def refuse_counters(table: Table, columns: Columns, frame: pd.DataFrame, dated: 
 
     `dated` says that dates gave that order, so that it cannot come from sorting by size.
     """
-    counted = [x for x in (columns.size, columns.good, columns.defects) if x is not None]
-    headers = [table.headers[column] for column in counted]
+    headers = [table.headers[column] for column in columns.counts]
     named = any(re.search(_CUMULATIVE, header_words(header)) for header in headers)
     if named or _counter_names(table, columns, frame, dated) is not None:
         raise InputError(

@@ -103,6 +103,11 @@ def words_in(table: Table, column: int) -> list[str]:
     return [tidy[cell] for cell in cells]
 
 
+def whole_numbers(table: Table, column: int) -> Floats:
+    """Return the numbers in a column of counts, with NaN for an empty cell."""
+    return numbers_in(table, [column], counts=[column])[column]
+
+
 def _verdicts(table: Table, columns: Columns, options: LogOptions) -> Floats | None:
     """Return 1 for each failed row and 0 for each passed one, or None if the log holds counts.
 
@@ -147,7 +152,7 @@ def _counts_from_verdicts(table: Table, columns: Columns, verdicts: Floats) -> C
     if (verdicts == 1).any():
         result += f", where {quoted(table.columns[column][(verdicts == 1).argmax()])} is a defect"
     if columns.size is not None and columns.run is not None:
-        amounts = numbers_in(table, [columns.size], counts=[columns.size])[columns.size]
+        amounts = whole_numbers(table, columns.size)
         if (pd.Series(amounts).groupby(words_in(table, columns.run)).nunique() > 1).any():
             quantity = quoted(table.headers[columns.size])
             meaning = f"Each row has {quantity} items, with their {result}."

@@ -16,10 +16,10 @@ from ..tables.reader import read_table
 from ..tables.table import Table
 from .columns import GRADES, Columns, LogOptions, find_columns
 from .counters import increases, refuse_counters
-from .counts import Counts, counts_in, words_in
-from .runs import combine_rows_by_run, names_in, repeat_by_frequency, whole_numbers
+from .counts import Counts, counts_in, whole_numbers, words_in
+from .runs import combine_rows_by_run, names_in, repeat_by_frequency
 from .subtotals import refuse_subtotals
-from .time_order import names_a_period, time_order
+from .time_order import date_columns, names_a_period, time_order
 from .validity import first_fault
 
 
@@ -44,9 +44,9 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     Groups are in order of appearance. Without `options.by` there is one group, whose key is None.
     How the file was read is logged. Raise InputError wherever the log could be read in two ways.
     """
-    table = _selected_rows(
-        read_table(path, options.recognises, options.sheet, options.decimal), options
-    )
+    table = read_table(path, options.recognises, options.sheet, options.decimal)
+    if options.rows is not None:
+        table = _selected_rows(table, options.rows)
     table.refuse_totals()
     columns = find_columns(table, options)
     counts = counts_in(table, columns, options)
@@ -63,14 +63,14 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     notes = [counts.meaning, *table.notes]
     frame = pd.DataFrame({"items": counts.items, "defects": counts.defects, "group": ""})
     frame = frame.assign(**{grade: graded[active] for grade, graded in counts.grades.items()})
-    frame["lots"] = np.fmax(
-        counts.items, whole_numbers(table, columns.size if counts.per_item else columns.lot)
-    )
+    lot = columns.size if counts.per_item else columns.lot
+    frame["lots"] = np.fmax(counts.items, np.nan if lot is None else whole_numbers(table, lot))
     frame["position"] = frame.index  # of the row in the table
     frame["top"] = frame["bottom"] = table.row_names
     if columns.group is not None:
         frame["group"] = names_in(table, columns.group, notes)
-    order = time_order(table, columns, pd.factorize(frame["group"])[0], options.date_order)
+    with_dates, groups = date_columns(table, columns), pd.factorize(frame["group"])[0]
+    order = time_order(table, columns, with_dates, groups, options.date_order)
     frame = frame.iloc[order.positions].reset_index(drop=True)
     notes += filter(None, [order.note])
     lot_per = options.lot_per
@@ -78,7 +78,7 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
         frame, lot_per = increases(table, columns, frame, notes), "row"
     elif options.counts_are is None and not counts.per_item and columns.frequency is None:
         refuse_counters(table, columns, frame, bool(order.columns))
-    frame = combine_rows_by_run(table, columns, frame, counts, lot_per, notes)
+    frame = combine_rows_by_run(table, columns, frame, counts.per_item, lot_per, notes)
     _check_counts(table, columns, frame)
     frame = repeat_by_frequency(table, columns, frame, notes)
 
@@ -86,7 +86,9 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     if idle := [header for x, header in unused.items() if x not in order.columns]:
         notes.append(f"Not used: {', '.join(map(quoted, idle[:20]))}.")
     labels = {
-        header: table.columns[x] for x, header in unused.items() if not names_a_period(table, x)
+        header: table.columns[x]
+        for x, header in unused.items()
+        if x not in with_dates and not names_a_period(table, x)
     }
     line = f"Read {table.source}: {counted(len(frame), 'run')}."
     logging.getLogger("epqsweep").info("%s", " ".join([line, *notes]))
@@ -120,17 +122,15 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     }
 
 
-def _selected_rows(table: Table, options: LogOptions) -> Table:
-    """Return the table with only the rows that --rows FIRST:LAST selects, if it is given."""
-    if options.rows is None:
-        return table
-    span = re.fullmatch(r"(\d*):(\d*)", options.rows.strip())
+def _selected_rows(table: Table, rows: str) -> Table:
+    """Return the table with only the `rows` that --rows FIRST:LAST selects."""
+    span = re.fullmatch(r"(\d*):(\d*)", rows.strip())
     if not span:
-        raise InputError(f"--rows {options.rows} must be FIRST:LAST, such as 32: or 2:31.")
+        raise InputError(f"--rows {rows} must be FIRST:LAST, such as 32: or 2:31.")
     kept = (table.row_names >= float(span[1] or 0)) & (table.row_names <= float(span[2] or "inf"))
     if not kept.any():
         raise InputError(
-            f"--rows {options.rows} leaves nothing of {table.source}. Choose from its rows "
+            f"--rows {rows} leaves nothing of {table.source}. Choose from its rows "
             f"{table.row_names[0]} to {table.row_names[-1]}."
         )
     return table.keep(kept, "Left out {}.")
@@ -171,11 +171,7 @@ def _refuse_unclear_samples(table: Table, columns: Columns, counts: Counts) -> N
 
 def _check_counts(table: Table, columns: Columns, frame: pd.DataFrame) -> None:
     """Raise InputError if a run's counts are impossible."""
-    items, defects = frame["items"].to_numpy(), frame["defects"].to_numpy()
-    used = [
-        column for column in (columns.size, columns.good, columns.defects) if column is not None
-    ]
-    if fault := first_fault(items, defects):
+    if fault := first_fault(frame["items"].to_numpy(), frame["defects"].to_numpy()):
         row, in_defects, problem = fault
-        column = used[-1] if in_defects else used[0]
+        column = columns.counts[-1] if in_defects else columns.counts[0]
         raise table.error(frame["position"][row], column, problem)

@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, quoted
-from ...kernels.runtime.compiler import Floats
-from ..tables.number_columns import numbers_in
 from ..tables.table import MOST_ROWS, Table
 from .columns import GRADES, Columns
-from .counts import Counts, words_in
+from .counts import whole_numbers, words_in
 
 # If more than this fraction of rows repeat the items of the row above, runs may span several rows.
 _OFTEN_REPEATED = 0.3
@@ -47,22 +45,22 @@ def combine_rows_by_run(
     table: Table,
     columns: Columns,
     frame: pd.DataFrame,
-    counts: Counts,
+    per_item: bool,
     lot_per: str | None,
     notes: list[str],
 ) -> pd.DataFrame:
     """Return `frame`, which has a row for each row of the log, with one row for each run.
 
-    `lot_per` is "row" if the items of a run's rows add up, "run" if each row repeats them, and None
-    if the user has not said. What was done is appended to `notes`.
+    `per_item` says that each row is a pass or a fail. `lot_per` is "row" if the items of a run's
+    rows add up, "run" if each row repeats them, and None if the user has not said. What was done is
+    appended to `notes`.
     """
     if columns.run is None:
-        _check_one_row_per_run(table, columns, frame, counts.per_item)
+        _check_one_row_per_run(table, columns, frame, per_item)
         return frame
     for row in frame["position"][~(frame["defects"] >= 0) | (frame["items"] < 0)][:1]:
-        raise table.error(
-            row, columns.run, "a count in this row is missing or negative. Correct it."
-        )
+        problem = "a count in this row is missing or negative. Correct it."
+        raise table.error(row, columns.run, problem)
     frame = frame.assign(
         run=np.array(names_in(table, columns.run, notes), object)[frame["position"]],
         good=frame["items"] - frame["defects"],
@@ -72,7 +70,7 @@ def combine_rows_by_run(
         return frame
     # The rows of a run may each repeat its items, or its good items if the log gives only those.
     column, name = (columns.good, "good") if columns.size is None else (columns.size, "items")
-    if counts.per_item or column is None:
+    if per_item or column is None:
         lot_per = "row"
     else:
         sizes = runs[name].agg(["nunique", "count"])
@@ -173,7 +171,7 @@ def repeat_by_frequency(
             "--run-column and --frequency-column cannot be used together. Pass the first if a run "
             "has several rows, or the second if a row stands for several runs."
         )
-    times = np.asarray(whole_numbers(table, columns.frequency))
+    times = whole_numbers(table, columns.frequency)
     for row in np.flatnonzero(~((times >= 0) & (times == np.rint(times))))[:1].tolist():
         problem = f"{times[row]:g} is not a valid number of runs. Write a whole number, 0 or more."
         raise table.error(row, columns.frequency, problem)
@@ -184,8 +182,3 @@ def repeat_by_frequency(
         )
     notes.append(f"Each row stands for {header} runs, in no order.")
     return frame.loc[frame.index.repeat(times.astype(int))]
-
-
-def whole_numbers(table: Table, column: int | None) -> Floats | float:
-    """Return the numbers in a column of counts, or NaN if `column` is None."""
-    return np.nan if column is None else numbers_in(table, [column], counts=[column])[column]

@@ -31,12 +31,11 @@ def refuse_subtotals(table: Table, columns: Columns, counts: Counts) -> None:
     sums = (lengths[0] > 0) | (lengths[1] > 0)
 
     def refuse(rows: Flags, column: int, problem: str) -> None:
-        if rows.any():
-            fix = (
-                f"Delete every such row, here {describe_rows(table.row_names[rows])}. If they are "
-                "runs like the others, pass --counts-are separate."
-            )
-            raise table.error(int(rows.argmax()), column, f"{problem} {fix}")
+        fix = (
+            f"Delete every such row, here {describe_rows(table.row_names[rows])}. If they are "
+            "runs like the others, pass --counts-are separate."
+        )
+        table.refuse(rows, column, f"{problem} {fix}")
 
     problem = "this row adds up other rows, so their items would count twice."
     for column, cells in enumerate(table.columns):

@@ -53,13 +53,23 @@ class TimeOrder(NamedTuple):
         return bool((np.diff(self.positions) < 0).any())
 
 
+def date_columns(table: Table, columns: Columns) -> set[int]:
+    """Return the positions of the columns that hold dates, among those that may.
+
+    Those are the columns that are not otherwise read, and the one that names the run.
+    """
+    taken = columns.used - {columns.run}
+    return {x for x in range(len(table.headers)) if x not in taken and _holds_dates(table, x)}
+
+
 def time_order(
-    table: Table, columns: Columns, groups: np.ndarray, date_order: str | None
+    table: Table, columns: Columns, with_dates: set[int], groups: np.ndarray, date_order: str | None
 ) -> TimeOrder:
     """Return the order of the rows in time.
 
-    `groups` numbers each row's group, and `date_order` is the user's --date-order. Raise
-    InputError if the order depends on which column is used, or on how its dates are read.
+    `with_dates` are the `date_columns`, `groups` numbers each row's group, and `date_order` is the
+    user's --date-order. Raise InputError if the order depends on which column is used, or on how
+    its dates are read.
     """
     as_filed = TimeOrder(np.arange(groups.size), "")
     if columns.frequency is not None:
@@ -70,8 +80,9 @@ def time_order(
         if column not in (columns.used - {columns.run}) | columns.ignored
         and not re.search(_OTHER_TIME, words)
     }
-    dated = [x for x in free if _holds_dates(table, x)] if columns.date is None else [columns.date]
-    clock = next((x for x in free if re.search(_TIME, free[x]) and _holds_times(table, x)), None)
+    dated = [x for x in free if x in with_dates] if columns.date is None else [columns.date]
+    clocks = (x for x in free if re.search(_TIME, free[x]) and x not in with_dates)
+    clock = next((x for x in clocks if _holds_times(table, x)), None)
     shift = next((x for x in free if re.search(_SHIFT, free[x]) and x not in dated), None)
     if len(dated) > 1:  # A coarse column, such as the month, can be in order when days are not.
         distinct = {x: len(set(words_in(table, x))) for x in dated}
@@ -98,7 +109,7 @@ def time_order(
         return orders[0]
     for column in [x for x in free if re.search(r"\bdat(e|um)\b", free[x]) and x not in dated][:1]:
         cell = next((x for x in _sample(table, column).to_pylist() if re.search(r"\d", x)), None)
-        if cell and not _holds_dates(table, column):
+        if cell and column not in with_dates:
             header = quoted(table.headers[column])
             warnings.warn(
                 f"{quoted(cell)} under {header} cannot be read as a date, so the rows are taken to "
@@ -110,8 +121,8 @@ def time_order(
 
 
 def names_a_period(table: Table, column: int) -> bool:
-    """Return whether a column only says when a run was made, such as its month or its date."""
-    if re.search(_PERIOD, header_words(table.headers[column])) or _holds_dates(table, column):
+    """Return whether a column names the period in which a run was made, such as its month."""
+    if re.search(_PERIOD, header_words(table.headers[column])):
         return True
     return all(re.fullmatch(_PERIOD_NAME, x) for x in _sample(table, column).to_pylist())
 
@@ -138,9 +149,9 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 
 def _holds_times(table: Table, column: int) -> bool:
-    """Return whether most filled cells of a column are times of day without a date."""
+    """Return whether most filled cells of a column end in a time of day."""
     times = np.isfinite(times_of_day(_sample(table, column)))
-    return 2 * times.sum() > times.size and not _holds_dates(table, column)
+    return 2 * times.sum() > times.size
 
 
 def _order_by(
