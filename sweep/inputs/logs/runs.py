@@ -181,4 +181,4 @@ def repeat_by_frequency(
             f"{header} adds up to {times.sum():,.0f} runs. The sum must be from 1 to {MOST_ROWS:,}."
         )
     notes.append(f"Each row stands for {header} runs, in no order.")
-    return frame.loc[frame.index.repeat(times.astype(int))]
+    return frame.loc[frame.index.repeat(times[frame["position"]].astype(int))]

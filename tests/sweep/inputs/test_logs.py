@@ -146,6 +146,12 @@ def test_frequencies(read):
     assert read(text, frequency_column="freq") == [(10, 0), (10, 0), (10, 1)]
 
 
+def test_frequencies_stay_with_their_rows_when_a_counter_stands_still(read):
+    text = "lot_size,defects,freq/100,1,1/100,1,5/200,4,2"
+    found = read(text, frequency_column="freq", counts_are="cumulative")
+    assert found == [(100, 1), (100, 3), (100, 3)]
+
+
 def test_groups_and_the_line_that_says_it_all(read, caplog):
     text = 'Week 12/Machine,Lot Size,Bad/Press B,"1,200",3/A,50,0/A,0,0/ press\xa0 b,70,9'
     with caplog.at_level(logging.INFO, "epqsweep"):
