@@ -25,29 +25,20 @@ STATISTICS = (
     *("replay_stockout_probability", "replay_fill_rate", "replay_least_stock", "replay_cycles"),
     *("today_stockout_probability", "today_fill_rate"),
 )
+_HEADERS = (*STATISTICS, *_PARAMETERS, *POLICY_COLUMNS, REMARKS)  # as a fit spells them
 
 
-def _with_own_headers(table: Table) -> Table:
-    """Return the table with the headers of a fit spelt as it writes them, if they were retyped."""
-    known = (*STATISTICS, *_PARAMETERS, *POLICY_COLUMNS, REMARKS)
-    headers = [plain(header) if plain(header) in known else header for header in table.headers]
-    return dataclasses.replace(table, headers=headers)
-
-
-def fitted_yields(table: Table | None) -> YieldModel | None:
+def fitted_yields(table: Table) -> YieldModel | None:
     """Return a placeholder for the yield model that a table of fits gives, or else None."""
-    if table is None or MODEL not in map(plain, table.headers):
+    headers = [plain(header) for header in table.headers]
+    if MODEL not in headers:
         return None
-    table = _with_own_headers(table)
-    column = table.headers.index(MODEL)
+    column = headers.index(MODEL)
     names = [str(cell).strip() if cell else "" for cell in table.columns[column].to_list()]
     model = MODELS[one_of(MODEL, max(names), MODELS)]
-    for row in np.flatnonzero(~np.isin(names, ["", model.name]))[:1].tolist():
-        problem = f"other rows have {model.name}. Use one table for each model."
-        raise table.error(row, column, problem)
-    return model(
-        **{name: 0 for name in table.headers if name in model._keys and name in _PARAMETERS}
-    )
+    problem = f"other rows have {model.name}. Use one table for each model."
+    table.refuse(~np.isin(names, ["", model.name]), column, problem)
+    return model(**{name: 0 for name in headers if name in model._keys and name in _PARAMETERS})
 
 
 def with_fits(study: Study, table: Table, with_policy: bool) -> tuple[Study, Table]:
@@ -57,15 +48,13 @@ def with_fits(study: Study, table: Table, with_policy: bool) -> tuple[Study, Tab
     """
     if (yields := fitted_yields(table)) is None:
         return study, table
-    table = _with_own_headers(table)
-    cells = dict(zip(table.headers, table.columns, strict=True))
-    table = table.keep(~cells[MODEL].blanks(), "Skipped {}: no fit.")
-    for column, header in enumerate(table.headers):
-        empty = table.columns[column].blanks() & (header in yields.parameters)
-        for row in np.flatnonzero(empty)[:1].tolist():
-            raise table.error(
-                row, column, "the estimate is missing. Fill it in, or delete the row."
-            )
+    headers = [plain(header) if plain(header) in _HEADERS else header for header in table.headers]
+    table = dataclasses.replace(table, headers=headers)
+    table = table.keep(~table.columns[headers.index(MODEL)].blanks(), "Skipped {}: no fit.")
+    for column, header in enumerate(headers):
+        if header in yields.parameters:
+            problem = "the estimate is missing. Fill it in, or delete the row."
+            table.refuse(table.columns[column].blanks(), column, problem)
         if header == REMARKS and (short := table.columns[column].matches(TOO_SHORT)).any():
             warnings.warn(
                 f"{table.source} marks {counted(int(short.sum()), 'group')} as {TOO_SHORT}, in "
@@ -73,17 +62,19 @@ def with_fits(study: Study, table: Table, with_policy: bool) -> tuple[Study, Tab
                 "may their results.",
                 stacklevel=4,
             )
-    if with_policy and "n" in cells:  # n is empty if nothing is feasible, or a cycle never ends
-        table = table.keep(
-            ~table.columns[table.headers.index("n")].blanks(), "Skipped {}: no policy."
-        )
+    if with_policy and "n" in headers:  # n is empty if nothing is feasible, or a cycle never ends
+        column = headers.index("n")
+        no_policy = table.columns[column].blanks()
+        if no_policy.all():
+            raise table.error(0, column, "no row has a policy. Fill in n and lot_size.")
+        table = table.keep(~no_policy, "Skipped {}: no policy.")
     left_out = STATISTICS if with_policy else (*STATISTICS, *POLICY_COLUMNS)
-    kept = [column for column, header in enumerate(table.headers) if header not in left_out]
+    kept = [column for column, header in enumerate(headers) if header not in left_out]
     table = dataclasses.replace(
         table,
-        headers=[table.headers[column] for column in kept],
+        headers=[headers[column] for column in kept],
         columns=[table.columns[column] for column in kept],
         notes=(*table.notes, f"Its {yields.name} fits replace any yield model of the study."),
     )
-    shares = [x for x, price in PRICE_OF_SHARE.items() if x in cells and price in study.parameters]
+    shares = [x for x in PRICE_OF_SHARE if x in headers and PRICE_OF_SHARE[x] in study.parameters]
     return study.replace(yields=yields, **dict.fromkeys(shares, 0)), table

@@ -4,7 +4,6 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.runtime.compiler import Floats
-from ...model.axes import check_range
 from ...model.parameters import POLICY, SAFETY_STOCK, plain
 from ..tables.table import Table
 from .parameter_columns import parameter_in
@@ -29,20 +28,13 @@ def policy_columns(table: Table) -> dict[int, str]:
     return {column: name for name, column in columns.items()}
 
 
-def policy_in(table: Table, column: int, name: str, values: Floats) -> Floats:
-    """Return a policy column's `values`, or raise InputError at the first invalid cell.
+def check_policy(table: Table, column: int, name: str, values: Floats) -> None:
+    """Raise InputError at the first invalid cell of the column that gives the policy's `name`.
 
     Only safety_stock may have empty cells, where the service rule then chooses the stock.
     """
-    empty = np.isnan(values)
-    if empty.any() and name in POLICY:
-        raise table.error(int(empty.argmax()), column, "the cell is empty. Fill it in.")
-    invalid = ~POLICY.get(name, SAFETY_STOCK).admits(values)
-    if name in ("n", SAFETY_STOCK.name):
-        invalid |= values != np.rint(values)
-    for row in np.flatnonzero(invalid & ~empty)[:1].tolist():
-        try:
-            check_range(name, values[row : row + 1])
-        except InputError as error:
-            raise table.error(row, column, str(error)) from None
-    return values
+    empty, parameter = np.isnan(values), POLICY.get(name, SAFETY_STOCK)
+    if name in POLICY:
+        table.refuse(empty, column, "the cell is empty. Fill it in.")
+    for row in np.flatnonzero(~(parameter.admits(values) | empty))[:1]:
+        raise table.error(row, column, parameter.range_error(float(values[row])))

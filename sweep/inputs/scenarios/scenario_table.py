@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...errors import InputError, counted, quoted
-from ...kernels.runtime.compiler import Floats
+from ...errors import counted, quoted
+from ...kernels.runtime.compiler import Flags, Floats
 from ...model.holding import holding_percentage_problem
 from ...model.parameters import OPTIONS, PARAMETERS, RATES, SCENARIO, YIELD
 from ...model.study import Study, require_study
@@ -28,7 +28,7 @@ from .parameter_columns import (
     parameter_in,
     warn_of_symbols,
 )
-from .policy_columns import policy_columns, policy_in
+from .policy_columns import check_policy, policy_columns
 
 ROW = "row"  # the dimension along which the scenarios of a table lie
 
@@ -78,35 +78,32 @@ def with_scenarios(
     shares = [column for column, name in names.items() if PARAMETERS[name].unit == "1"]
     numbers = numbers_in(table, names | policy, shares, names=names | policy)
     warn_of_symbols(table, names, numbers)
+    for column, name in policy.items():
+        check_policy(table, column, name, numbers[column])
     unset = [*map(np.isnan, numbers.values()), *(table.columns[x].blanks() for x in options)]
-    policy_values = {
-        name: policy_in(table, column, name, numbers.pop(column)) for column, name in policy.items()
-    }
     if (changes_nothing := np.all(unset, axis=0)).any():
         where = f"{table.source}, row {table.row_names[int(changes_nothing.argmax())]}"
         count = f" (the first of {changes_nothing.sum():,})" if changes_nothing.sum() > 1 else ""
         advice = "If it is a note and not a scenario, delete it."
-        warnings.warn(f"{where}{count} changes no parameter. {advice}", stacklevel=4)
+        warnings.warn(f"{where}{count} changes no parameter. {advice}", stacklevel=3)
     changes = {
-        names[column]: xr.DataArray(
-            _parameter_values(study, table, column, names[column], values), dims=ROW
-        )
-        for column, values in numbers.items()
+        name: _parameter_values(study, table, column, name, numbers[column])
+        for column, name in names.items()
     }
     _check_rates(study, table, names, changes)
-    changes |= {
-        name: _option_values(study, table, column, name) for column, name in options.items()
-    }
-    study = study.replace(**changes)
+    for column, name in options.items():
+        changes[name] = _option_values(study, table, column, name)
+    study = study.replace(**{name: xr.DataArray(x, dims=ROW) for name, x in changes.items()})
+    empty_cells = sum(int(np.isnan(numbers[column]).sum()) for column in names)
     names = dict(sorted((names | options | policy).items()))
-    logging.getLogger("epqsweep").info("%s", _reading_summary(table, names, numbers))
+    logging.getLogger("epqsweep").info("%s", _reading_summary(table, names, empty_cells))
 
     labels = labels_of(study)
     taken = {str(name).lower() for name in (ROW, *study.reserved, *YIELD, *labels.variables)}
     columns = {}
     for column in range(len(table.headers)):
         if column in policy:
-            columns[policy[column]] = xr.Variable(ROW, policy_values[policy[column]])
+            columns[policy[column]] = xr.Variable(ROW, numbers[column])
         elif column in names:
             columns[names[column]] = labels[names[column]].variable
         else:
@@ -129,10 +126,10 @@ def _refuse_yearly_holding_cost(study: Study, table: Table, names: dict[int, str
             raise table.error(row, column, f"{quoted(text)} {problem}")
 
 
-def _reading_summary(table: Table, names: dict[int, str], numbers: dict[int, Floats]) -> str:
+def _reading_summary(table: Table, names: dict[int, str], empty_cells: int) -> str:
     """Return the log line that says which columns were used or copied, and what was skipped.
 
-    `names` has what each used column sets, and `numbers` each parameter column's values.
+    `names` has what each used column sets, and `empty_cells` counts the parameters' gaps.
     """
     used = [
         name if table.headers[column] == name else f"{quoted(table.headers[column])} as {name}"
@@ -143,34 +140,17 @@ def _reading_summary(table: Table, names: dict[int, str], numbers: dict[int, Flo
     ]
     if others := [header for column, header in enumerate(table.headers) if column not in names]:
         parts.append(f"Only copied {', '.join(map(quoted, others))}.")
-    if empty := sum(int(np.isnan(values).sum()) for values in numbers.values()):
-        parts.append(f"The study fills {counted(empty, 'empty cell')}.")
+    if empty_cells:
+        parts.append(f"The study fills {counted(empty_cells, 'empty cell')}.")
     return " ".join([*parts, *table.notes])
 
 
-def _option_values(study: Study, table: Table, column: int, name: str) -> xr.DataArray:
+def _option_values(study: Study, table: Table, column: int, name: str) -> np.ndarray:
     """Return the checked choices of the option `name`, with the study's in empty cells."""
     words, empty = choices_in(table, column, name), table.columns[column].blanks()
-    study_value = study.options[name]
-    for row in np.flatnonzero((words == "") & ~empty)[:1].tolist():
-        known = ", ".join(OPTIONS[name])
-        raise table.error(
-            row, column, f"{quoted(table.columns[column][row])} is not one of: {known}."
-        )
-    if not empty.any():
-        return xr.DataArray(words, dims=ROW)
-    if not isinstance(study_value, str):
-        raise _swept_and_empty(table, column, name, empty)
-    return xr.DataArray(np.where(empty, study_value, words), dims=ROW)
-
-
-def _swept_and_empty(table: Table, column: int, name: str, empty: np.ndarray) -> InputError:
-    """Return the error for an empty cell that the study cannot fill, as it sweeps `name`."""
-    problem = (
-        f"the cell is empty, and the study has several values of {name}. Fill in the cell, or give "
-        f"{name} a single value in the study."
-    )
-    return table.error(int(empty.argmax()), column, problem)
+    problem = f"is not one of: {', '.join(OPTIONS[name])}."
+    table.refuse_content((words == "") & ~empty, column, problem)
+    return _filled(study, table, column, name, words, empty)
 
 
 def _parameter_values(study: Study, table: Table, column: int, name: str, values: Floats) -> Floats:
@@ -182,27 +162,41 @@ def _parameter_values(study: Study, table: Table, column: int, name: str, values
         if len(table.headers[column]) == 1:  # textbooks use the same letters for other things
             problem = f"This letter means {name}; if it should not, rename the column. {problem}"
         raise table.error(row, column, problem)
+    return _filled(study, table, column, name, values, empty)
+
+
+def _filled(
+    study: Study, table: Table, column: int, name: str, values: np.ndarray, empty: Flags
+) -> np.ndarray:
+    """Return a column's `values`, with the study's value of `name` in the `empty` cells.
+
+    Raise InputError if a cell is empty, and the study sweeps that parameter or option.
+    """
     if not empty.any():
         return values
-    study_value = getattr(study.yields if name in study.yields._keys else study.plant, name)
+    given = study.parameters | study.options
+    # Of theta and shift_probability, the yield model derives the one that was not given.
+    study_value = given[name] if name in given else getattr(study.yields, name)
     if np.ndim(study_value):
-        raise _swept_and_empty(table, column, name, empty)
+        problem = (
+            f"the cell is empty, and the study has several values of {name}. Fill in the cell, or "
+            f"give {name} a single value in the study."
+        )
+        table.refuse(empty, column, problem)
     return np.where(empty, study_value, values)
 
 
 def _check_rates(
-    study: Study, table: Table, names: dict[int, str], changes: dict[str, xr.DataArray]
+    study: Study, table: Table, names: dict[int, str], changes: dict[str, Floats]
 ) -> None:
     """Raise InputError if a row's defect rate in control is above its rate out of control.
 
-    The study would refuse such rates too, but could not name the row. `names` has the parameter of
-    each column, and `changes` the table's values of each parameter.
+    The study would refuse such rates too, but could not name the row. A rate that it sweeps is left
+    to it. `names` has the parameter of each column, and `changes` the table's values of each.
     """
+    fixed = {name: value for name, value in study.parameters.items() if not np.ndim(value)}
+    in_control, out_of_control = ((fixed | changes).get(name, np.nan) for name in RATES)
     for column, name in names.items():
         if name in RATES:
-            in_control, out_of_control = (
-                changes.get(key, getattr(study.yields, key)) for key in RATES
-            )
-            if not any(isinstance(rate, np.ndarray) for rate in (in_control, out_of_control)):
-                for row in np.flatnonzero(in_control > out_of_control)[:1]:
-                    raise table.error(row, column, f"{RATES[0]} is above {RATES[1]}. Swap them.")
+            problem = f"{RATES[0]} is above {RATES[1]}. Swap them."
+            table.refuse(np.greater(in_control, out_of_control), column, problem)

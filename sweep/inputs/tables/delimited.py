@@ -17,6 +17,7 @@ from .table import MOST_COLUMNS, MOST_ROWS, Table, check_height, check_width
 _SAMPLE_CHARACTERS = 100_000  # So many characters decide the separator and the header.
 _SAMPLE_ROWS = 200  # Of the rows in that sample, so many are examined.
 _END_MARKER = "\n\n\0"  # Appended to a text. Only an unclosed quote takes it into a cell.
+_CLOSING_FENCE = "\n```"  # ends a Markdown code block. The opening one is skipped as a title.
 
 
 def read_delimited(text: str, source: str, recognise: Recognise) -> Table:
@@ -24,6 +25,7 @@ def read_delimited(text: str, source: str, recognise: Recognise) -> Table:
 
     `source` names the file in messages, and `recognise` tells known column names.
     """
+    text = text.removesuffix(f"{_CLOSING_FENCE}\n").removesuffix(_CLOSING_FENCE)
     if (lines := text.count("\n")) > 2 * MOST_ROWS:
         check_height(source, lines)
     samples = {

@@ -58,6 +58,7 @@ def test_rows_override_the_study(tmp_path):
         CLEAN.replace(",", ", "),
         CLEAN.replace("\n", ",,\n"),
         CLEAN.rstrip(),
+        f"```csv\n{CLEAN}```\n",
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
         CLEAN.replace("1200", '"1,200"'),
         CLEAN.replace("1200", "1\u202f200"),
@@ -79,6 +80,7 @@ def test_rows_override_the_study(tmp_path):
         "spaces after commas",
         "empty last columns",
         "no last newline",
+        "a Markdown code block",
         "decimal commas",
         "quoted thousands",
         "narrow spaces in thousands",
@@ -127,6 +129,32 @@ def test_guesses_are_pointed_out(tmp_path):
         solve(tmp_path / "t.csv", CLEAN + "Exported on Monday\n")
     with pytest.warns(UserWarning, match="row 3 changes no parameter"):
         solve(tmp_path / "t.csv", "code,service\na,normal\nExported on Monday\n")
+
+
+def test_a_warning_on_a_row_names_the_callers_line():
+    with pytest.warns(UserWarning, match="changes no parameter") as caught:
+        eq.optimize(truth.study(), scenarios=pd.DataFrame({"price": [5, None]}))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("out_of_control", "words"),
+    [
+        (0.4, "row 1, column 'p1': in_control_defect_rate is above"),
+        ([0.9, 0.8, 0.4], "0.5 is above out_of_control_defect_rate = 0.4"),
+        (xr.DataArray([0.9, 0.8, 0.4], dims="machine"), "0.5 is above out_of_control.* = 0.4"),
+    ],
+)
+def test_a_rate_in_control_above_the_rate_out_of_control(out_of_control, words):
+    yields = eq.InterruptedGeometric(theta=0.99, out_of_control_defect_rate=out_of_control)
+    with pytest.raises(eq.InputError, match=words):
+        eq.optimize(truth.study(yields), scenarios=pd.DataFrame({"p1": [0.1, 0.5]}))
+
+
+def test_a_table_of_fits_without_any_policy_cannot_be_assessed():
+    fits = pd.DataFrame({"fitted_model": ["binomial"], "defect_rate": [0.9], "n": [None]})
+    with pytest.raises(eq.InputError, match=r"row 0, column 'n': no row has a policy"):
+        eq.assess(truth.study(), scenarios=fits)
 
 
 def test_one_column_of_decimal_commas(tmp_path):
