@@ -44,11 +44,11 @@ def _check_same_runs(items: object, defects: object, name: str) -> None:
     ]
     if len(indexes) < 2 or indexes[0].equals(indexes[1]):
         return
-    labels = enumerate(zip(*(map(str, index) for index in indexes), strict=True))
-    if differing := next(((row, a, b) for row, (a, b) in labels if a != b), None):
-        row, first, second = differing
-        raise InputError(
-            f"{name} and defects have different indexes: position {row} is {quoted(first)} in "
-            f"{name} and {quoted(second)} in defects. Put both in the order of time, for example "
-            "with .sort_index(). To pair them by position, pass their .to_numpy()."
-        )
+    for row, labels in enumerate(zip(*indexes, strict=True)):
+        first, second = map(str, labels)
+        if first != second:
+            raise InputError(
+                f"{name} and defects have different indexes: position {row} is {quoted(first)} in "
+                f"{name} and {quoted(second)} in defects. Put both in the order of time, for "
+                "example with .sort_index(). To pair them by position, pass their .to_numpy()."
+            )

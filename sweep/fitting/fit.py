@@ -236,9 +236,8 @@ def _shift_slices(lots: Floats, counts: Floats, pooled: float) -> list[list[Valu
     slices = []
     for shift in (0.0, *np.geomspace(rarest, 0.5, int(1.5 * np.log(0.5 / rarest))), 1.0):
         expected_shifts = max(shift * mean_lot, 1e-6)
-        out_of_control_share = (
-            1 + np.expm1(-expected_shifts) / expected_shifts
-        )  # about the share of items made out of control
+        # About this share of the items are made out of control.
+        out_of_control_share = 1 + np.expm1(-expected_shifts) / expected_shifts
         pairs = [(pooled, pooled)]
         for before in (0.0, *np.quantile(defect_rates, [0, 0.1, 0.4]), pooled):
             balancing = np.clip(before + (pooled - before) / out_of_control_share, before, 1)

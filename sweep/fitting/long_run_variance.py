@@ -26,11 +26,10 @@ class LongRunVariance(NamedTuple):
 
     def inflation_limit(self, standard_errors: float) -> float:
         """Return the confidence limit of F that is `standard_errors` above its estimate."""
-        return self.inflation * (
-            self.degrees_of_freedom / chdtri(self.degrees_of_freedom, ndtr(standard_errors))
-            if standard_errors
-            else 1
-        )
+        if not standard_errors:
+            return self.inflation
+        quantile = chdtri(self.degrees_of_freedom, ndtr(standard_errors))
+        return self.inflation * (self.degrees_of_freedom / quantile)
 
     def correlation(self, standard_errors: float = 0.0) -> float:
         """Return the estimate of r, or its confidence limit `standard_errors` above that."""

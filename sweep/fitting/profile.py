@@ -6,13 +6,14 @@ themselves, where these estimates often lie.
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import optimize
 from scipy.special import chdtri, digamma
 
+from ..kernels.runtime.compiler import Floats
 from ..model.parameters import RATES
 from ..progress import with_progress
 
@@ -29,9 +30,14 @@ class Point(NamedTuple):
     values: Values
 
 
-def angle_of(value: float) -> float:
+def _angle_of(value: float) -> float:
     """Return the angle from 0 to π/2 whose squared sine is `value`."""
     return math.asin(math.sqrt(value))
+
+
+def angles_of(values: Values, names: Iterable[str]) -> Floats:
+    """Return the angles of the named parameters."""
+    return np.array([_angle_of(values[name]) for name in names])
 
 
 def bartlett_excess(runs: int) -> float:
@@ -74,14 +80,11 @@ class Profile:
             ranked = sorted(starts, key=lambda start: -self.point_at(start, pinned).log_likelihood)
             tried = [*ranked[:2], *(point.values for point in ridge[-1:])]
             ridge.append(_highest([self._maximise(start, pinned, 1e-3) for start in tried]))
-        log_likelihoods = [-np.inf, *(point.log_likelihood for point in ridge), -np.inf]
+        heights = [-np.inf, *(point.log_likelihood for point in ridge), -np.inf]
         local_maxima = [
-            x
-            for i, x in enumerate(ridge)
-            if x.log_likelihood >= max(log_likelihoods[i], log_likelihoods[i + 2])
-        ]
-        local_maxima = [
-            self._maximise(local_maximum.values, fixed, 1e-4) for local_maximum in local_maxima
+            self._maximise(point.values, fixed, 1e-4)
+            for before, point, after in zip(heights[:-2], ridge, heights[2:], strict=True)
+            if point.log_likelihood >= max(before, after)
         ]
         self.peak, self.best = self._maximise(_highest(local_maxima).values, fixed, 0)
         for name in reversed(self.free):  # prefer an end of the range that does as well
@@ -92,12 +95,10 @@ class Profile:
                     break
         self.ridges = ridge + local_maxima
 
-    @property
-    def anchors(self) -> list[Point]:
-        """Return the ridge points that are near enough to the maximum to start a search from."""
-        return [
-            x for x in self.ridges if x.log_likelihood > self.peak - _FAR_BELOW * self.inflation
-        ]
+    def anchors(self, drop: float = math.inf) -> list[Values]:
+        """Return the ridge points within `drop` of the maximum that are fit to start a search."""
+        floor = self.peak - min(drop, _FAR_BELOW * self.inflation)
+        return [point.values for point in self.ridges if point.log_likelihood > floor]
 
     def cutoff(self, parameters: int) -> float:
         """Return the drop in log-likelihood at the edge of a 95% region of so many parameters."""
@@ -116,8 +117,7 @@ class Profile:
 
     def _extreme(self, name: str, end: float, drop: float) -> Values:
         """Return the point within `drop` of the maximum whose `name` is nearest to `end`."""
-        inside = [x.values for x in self.anchors if x.log_likelihood > self.peak - drop]
-        start = min([self.best, *inside], key=lambda values: abs(values[name] - end))
+        start = min([self.best, *self.anchors(drop)], key=lambda values: abs(values[name] - end))
         while True:
             edge = self._follow_ridge(name, start, end, drop)
             if edge[name] == end:
@@ -125,7 +125,7 @@ class Profile:
             # Another ridge may go on where this one ends.
             step = 0.01 * abs(edge[name] - self.best[name]) + 1e-6 * edge[name] + 1e-15
             pinned = self.fixed | {name: edge[name] + np.clip(end - edge[name], -step, step)}
-            beyond = _highest([self._maximise(x.values, pinned, 1e-3) for x in self.anchors])
+            beyond = _highest([self._maximise(values, pinned, 1e-3) for values in self.anchors()])
             if beyond.log_likelihood <= self.peak - drop:
                 return edge
             start = beyond.values
@@ -148,18 +148,16 @@ class Profile:
 
         def excess(angle: float) -> float:
             """Return a nearly linear function of the angle that is positive beyond `drop`."""
-            return math.sqrt(max(self.peak - profile_point(angle).log_likelihood, 0)) - math.sqrt(
-                drop
-            )
+            below_peak = max(self.peak - profile_point(angle).log_likelihood, 0)
+            return math.sqrt(below_peak) - math.sqrt(drop)
 
-        inner, end_angle = angle_of(start[name]), angle_of(end)
+        inner, end_angle = _angle_of(start[name]), _angle_of(end)
         centre, step = inner, math.copysign(max(0.05 * inner, 1e-6), end_angle - inner)
         while inner != end_angle and excess(inner) < 0:
             outer = centre + step if abs(step) < abs(end_angle - centre) else end_angle
             if excess(outer) > 0:
-                return profile_point(
-                    optimize.brentq(excess, inner, outer, xtol=1e-6 * abs(step))
-                ).values
+                crossing = optimize.brentq(excess, inner, outer, xtol=1e-6 * abs(step))
+                return profile_point(crossing).values
             inner, step = outer, 3 * step
         return profile_point(inner).values
 
@@ -171,6 +169,10 @@ class Profile:
             values[moved] = values[anchor]
         return Point(self.likelihood(**values), values)
 
+    def point_at_angles(self, names: Iterable[str], angles: Floats, pinned: Values) -> Point:
+        """Return the point at which the named parameters have these angles."""
+        return self.point_at(dict(zip(names, (np.sin(angles) ** 2).tolist(), strict=True)), pinned)
+
     def _maximise(self, start: Values, pinned: Values, tolerance: float) -> Point:
         """Return the local maximum from `start` by Nelder-Mead, with `pinned` left unchanged.
 
@@ -179,13 +181,7 @@ class Profile:
         free = [name for name in start if name not in pinned]
         if not free:
             return self.point_at(start, pinned)
-
-        def point_at_angles(angles: np.ndarray) -> Point:
-            return self.point_at(
-                dict(zip(free, (np.sin(angles) ** 2).tolist(), strict=True)), pinned
-            )
-
-        origin = np.array([angle_of(start[name]) for name in free])
+        origin = angles_of(start, free)
         steps = np.diag(np.where(origin > 1e-5, 0.07 * origin, 1e-3))
         options = {
             "initial_simplex": np.vstack([origin, origin + steps]),
@@ -194,12 +190,12 @@ class Profile:
             "maxfev": 600,
         }
         solution = optimize.minimize(
-            lambda x: -point_at_angles(x).log_likelihood,
+            lambda angles: -self.point_at_angles(free, angles, pinned).log_likelihood,
             origin,
             method="Nelder-Mead",
             options=options,
         )
-        return point_at_angles(solution.x)
+        return self.point_at_angles(free, solution.x, pinned)
 
 
 def _highest(points: Sequence[Point]) -> Point:

@@ -7,7 +7,7 @@ from scipy.special import chdtri
 from ..kernels.runtime.compiler import Floats
 from ..progress import with_progress
 from .long_run_variance import LongRunVariance
-from .profile import Profile, Values, angle_of
+from .profile import Point, Profile, Values, angles_of
 
 # The number of directions in which the region's edge is sought, by the number of free parameters.
 _RAYS = {1: 0, 2: 96, 3: 192}
@@ -32,9 +32,8 @@ def outline(profile: Profile, long_run: LongRunVariance | None) -> list[Values]:
     points = [profile.best | {"run_correlation": long_run.correlation(standard_errors)}]
     for latitude in _LATITUDES:
         correlation = {"run_correlation": long_run.correlation(standard_errors * np.sin(latitude))}
-        points += [
-            x | correlation for x in _outline_slice(profile, drop * np.cos(latitude) ** 2, rays)
-        ]
+        edge = _outline_slice(profile, drop * np.cos(latitude) ** 2, rays)
+        points += [values | correlation for values in edge]
     return points
 
 
@@ -46,23 +45,17 @@ def _outline_slice(profile: Profile, drop: float, rays: int) -> list[Values]:
     """
     names = profile.free
     extremes = [values for name in names for values in profile.extremes(name, drop)]
-    inside = [
-        profile.best,
-        *(x.values for x in profile.anchors if x.log_likelihood > profile.peak - drop),
-    ]
+    inside = [profile.best, *profile.anchors(drop)]
 
-    def angles(values: Values) -> Floats:
-        return np.array([angle_of(values[name]) for name in names])
-
-    def point(position: Floats) -> Values:
-        moved = np.sin(position.clip(0, np.pi / 2)) ** 2
-        return profile.point_at(dict(zip(names, moved.tolist(), strict=True)), profile.fixed).values
+    def point(angles: Floats) -> Point:
+        return profile.point_at_angles(names, angles.clip(0, np.pi / 2), profile.fixed)
 
     def margin(distance: float, centre: Floats, direction: Floats) -> float:
-        return profile.likelihood(**point(centre + distance * direction)) - profile.peak + drop
+        return point(centre + distance * direction).log_likelihood - profile.peak + drop
 
     # Directions are spread as the region is, however long and slanted that is.
-    axes = np.linalg.svd([angles(x) - angles(profile.best) for x in extremes], full_matrices=False)
+    offsets = [angles_of(values, names) - angles_of(profile.best, names) for values in extremes]
+    axes = np.linalg.svd(offsets, full_matrices=False)
     longitudes = _GOLDEN_ANGLE * np.arange(rays)
     heights = np.linspace(-1, 1, rays)
     circle = np.array([np.cos(longitudes), np.sin(longitudes)])
@@ -70,8 +63,8 @@ def _outline_slice(profile: Profile, drop: float, rays: int) -> list[Values]:
     directions = (unit[: len(names)].T * axes.S) @ axes.Vh
     edge = []
     for ray, direction in enumerate(with_progress(directions, rays, "Outlining")):
-        centre, distance = angles(inside[ray % len(inside)]), _LONGEST_RAY
+        centre, distance = angles_of(inside[ray % len(inside)], names), _LONGEST_RAY
         if margin(distance, centre, direction) < 0 < margin(0, centre, direction):
             distance = optimize.brentq(margin, 0, distance, (centre, direction), xtol=1e-4)
-        edge.append(point(centre + distance * direction))
+        edge.append(point(centre + distance * direction).values)
     return [*inside, *extremes, *edge]

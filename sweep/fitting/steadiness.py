@@ -53,10 +53,8 @@ def steadiness_of(lots: Floats, defects: Floats, residuals: Floats) -> Steadines
     drift = min(2 * min(drift_p_values), 1.0)
     serial = min(2 * positive_p, 2 * negative_p, 1.0)
     clearest = int(is_alarming(drift) and drift_p_values[1] < drift_p_values[0])
-    step = (
-        int(np.argmax(np.abs(series[clearest].cumsum()[:-1]) / _cumulative_sum_scale(lots.size)))
-        + 1
-    )
+    standardised_sums = series[clearest].cumsum()[:-1] / _cumulative_sum_scale(lots.size)
+    step = int(np.abs(standardised_sums).argmax()) + 1
     rises = np.diff(defects / lots)
     if not is_alarming(min(drift, serial)):
         verdict = "steady"
@@ -133,9 +131,8 @@ def _cumulative_sum_scale(runs: int) -> Floats:
 def _drift_statistic(rows: Floats) -> Floats:
     """Return the largest weighted absolute cumulative sum (CUSUM) of each row."""
     # Half the usual weighting: a late step shows, and one odd last run does not dominate.
-    return (
-        np.abs(rows.cumsum(axis=1)[:, :-1]) / np.sqrt(_cumulative_sum_scale(rows.shape[1]))
-    ).max(axis=1)
+    scale = np.sqrt(_cumulative_sum_scale(rows.shape[1]))
+    return (np.abs(rows.cumsum(axis=1)[:, :-1]) / scale).max(axis=1)
 
 
 def _serial_statistic(rows: Floats) -> Floats:
