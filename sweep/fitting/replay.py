@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ..engine.blocks import cut_into_blocks
 from ..engine.jobs.assessment import AssessmentJob
 from ..errors import InputError
-from ..kernels.model.fields import ROW
 from ..model.axes import Given
 from ..model.study import Study, require_study
 from ..progress import with_progress
@@ -100,19 +99,17 @@ def replay(
         raise InputError(f"The dimension or label {name!r} is a result of replay too. Rename it.")
     blocks, rows, broken = cut_into_blocks(job.scenarios.sizes, 1), [], None
     for block in with_progress(blocks, len(blocks), "Replaying"):
-        table = job.rule.table(block)
-        choice, replayer = job.choose(block, table), Replayer(job.rule, block, made, counts)
-        runs, lot = choice.runs.item(), job.scenarios.lots(table, choice.sizes[None]).item()
+        runs, lot, stock = job.given_policy(block)
+        replayer = Replayer(job.rule, block, made, counts)
         if replayer.is_too_long(runs, lot):
             raise replayer.too_long_error(runs, lot)
-        stock = np.nan if choice.stocks is None else choice.stocks.item()
-        if not job.rule.rule_of(table).holds_stock:
+        if not replayer.holds_stock:
             stock = 0.0
         elif np.isnan(stock):
             stock = job.compute(block)["safety_stock"].item()
         result = replayer.replay(runs, lot, stock)
         broken = broken or replayer.broken_promise(runs, lot, result)
-        rows.append((runs, lot / table[ROW.production_rate].item(), lot, stock, *result))
+        rows.append((runs, lot / replayer.pace.production_rate, lot, stock, *result))
     if broken:
         which = "the policy" if len(rows) == 1 else "at least one policy"
         warnings.warn(f"Replayed on the log, {which} {broken}", stacklevel=2)

@@ -15,7 +15,7 @@ from ..errors import InputError, percent
 from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Floats
 from ..kernels.simulation.cycles import draw_defects
-from .shortfall import Run, Shortfall
+from .shortfall import Pace, Shortfall
 
 MOST_RUNS = 5_000_000  # Stated: the most runs in one lap of the log. They take about 600 MB.
 # A replay, or the simulation that it is judged by, has about so many runs in all its paths. They
@@ -62,12 +62,12 @@ class Replayer:
     ) -> None:
         fields = {**rule.fields, **rule.scenarios.first_pass_fields()}
         self._table = rule.scenarios.table(block, fields)
-        self._values = values = self._table[:, 0]
+        self.pace, values = Pace.in_table(self._table), self._table[:, 0]
         rule = rule.rule_of(self._table)
         self.by_fill_rate = bool(rule.promise and rule.promise.is_minimum)
         limit = values[ROW.tail_probability if rule.holds_stock else ROW.shortage_risk]
         self.allowed = float(limit) if rule.promise else np.nan  # ε, or 1 - target_fill_rate
-        self._promises_stock = bool(rule.holds_stock and rule.promise)
+        self.holds_stock = rule.holds_stock
         if reworked is None or not values[ROW.rework_share]:
             reworked = values[ROW.rework_share] * defects
         self._made = np.append(0, made.cumsum())  # before each row, and in all
@@ -75,6 +75,7 @@ class Replayer:
         self._lost_share = self._lost[-1] / self._made[-1]
         # Several policies often differ only in their stock.
         self._shortfall = functools.lru_cache(maxsize=2)(self._new_shortfall)
+        self._least_stock = functools.cache(self._new_least_stock)
 
     def is_too_long(self, n: float, lot: float) -> bool:
         """Return whether a lap of the log has more than `MOST_RUNS` runs of this policy."""
@@ -95,10 +96,7 @@ class Replayer:
         cycles = int(self._made[-1] // (n * lot))
         if self._falls_behind(lot):
             return Replay(1.0, 0.0, np.nan, cycles)
-        shortfall = self._shortfall(int(n), lot)
-        least = (
-            shortfall.least_stock(self.allowed, self.by_fill_rate) if self.allowed > 0 else np.nan
-        )
+        shortfall, least = self._shortfall(int(n), lot), self._least_stock(int(n), lot)
         if np.isnan(stock):  # the yield model, unlike the log, falls behind demand
             return Replay(least_stock=least, cycles=cycles)
         unfilled = shortfall.unfilled_share(stock)
@@ -111,7 +109,7 @@ class Replayer:
         anything about running out.
         """
         share = 1 - replay.fill_rate if self.by_fill_rate else replay.stockout_probability
-        if not (self._promises_stock and share > self.allowed):
+        if not (self.holds_stock and share > self.allowed):
             return None
         if self._falls_behind(lot):
             return (
@@ -142,16 +140,10 @@ class Replayer:
         np.fmin.at(lowest, last_rows.ravel(), stock - corners.ravel())
         return StockHistory(places[within_log], stock - corners[0].ravel()[within_log], lowest)
 
-    def _run(self, lot: float) -> Run:
-        rate, stop, demand = self._values[
-            [ROW.production_rate, ROW.maintenance_time, ROW.demand_rate]
-        ]
-        return Run(lot, lot / rate, stop, demand)
-
     def _falls_behind(self, lot: float) -> bool:
         """Return whether the log's mean defects in a lot exceed its break-even defects."""
         rounding = 4 * np.spacing(lot)
-        return bool(lot * self._lost_share > self._run(lot).break_even + rounding)
+        return bool(lot * self._lost_share > self.pace.break_even(lot) + rounding)
 
     def _cycles(self, n: float, lot: float) -> int:
         """Return the cycles in one lap: the fewest that cover the log."""
@@ -173,7 +165,13 @@ class Replayer:
         cycles, starts = self._cycles(n, lot), self._starts(n, lot)[:, None]
         defects = self._defects_between(starts + lot * np.arange(n * cycles + 1))
         warm_up = self._defects_between(starts + n * lot * np.arange(-cycles, 1))
-        return Shortfall(self._run(lot), defects.reshape(-1, cycles, n), warm_up)
+        return Shortfall(self.pace, lot, defects.reshape(-1, cycles, n), warm_up)
+
+    def _new_least_stock(self, n: int, lot: float) -> float:
+        """Return the least stock that keeps the promise on the log, or NaN if there is none."""
+        if not self.allowed > 0:
+            return np.nan
+        return self._shortfall(n, lot).least_stock(self.allowed, self.by_fill_rate)
 
     def _worst_by_chance(self, n: int, lot: float) -> float:
         """Return the share of failures that a log like this seldom exceeds if the promise is true.
@@ -184,7 +182,7 @@ class Replayer:
         cycles = min(self._cycles(n, lot), max(_RUNS_IN_ALL // (_SIMULATED_LOGS * n), 1))
         defects = np.empty((min(max(_RUNS_IN_ALL // n, 1), _SIMULATED_LOGS), cycles, n))
         draw_defects(self._table, int(lot), np.random.default_rng(0), defects.reshape(-1))
-        shortfall = Shortfall(self._run(lot), defects, defects.sum(axis=2))
+        shortfall = Shortfall(self.pace, lot, defects, defects.sum(axis=2))
         shares = shortfall.unfilled_shares if self.by_fill_rate else shortfall.stockout_shares
         found = shares(shortfall.least_stock(self.allowed, self.by_fill_rate))
         excess = max(float(np.quantile(found, _CONFIDENCE)) - self.allowed, 0.0)

@@ -6,10 +6,11 @@ stockouts at every stock.
 
 import bisect
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..kernels.model.fields import ROW
 from ..kernels.runtime.compiler import Flags, Floats
 
 # Derived from rounding in the running sums: by this share of the items made, the shortfall may seem
@@ -17,18 +18,21 @@ from ..kernels.runtime.compiler import Flags, Floats
 _ROUNDING = 1e-14
 
 
-class Run(NamedTuple):
-    """One run of a policy, and the demand that it has to meet."""
+class Pace(NamedTuple):
+    """How fast a plant makes and sells, and how long it stops after each run."""
 
-    lot: float
-    duration: float
-    stop: float  # the maintenance time that follows
+    production_rate: float
     demand_rate: float
+    maintenance_time: float
 
-    @property
-    def break_even(self) -> float:
-        """The defects v with which the run and its stop just keep up with demand."""
-        return self.lot - self.demand_rate * (self.duration + self.stop)
+    @classmethod
+    def in_table(cls, table: Floats) -> Self:
+        """Return the pace of the first scenario in the kernels' table."""
+        return cls(*table[[ROW.production_rate, ROW.demand_rate, ROW.maintenance_time], 0])
+
+    def break_even(self, lot: float) -> float:
+        """Return the defects v with which a run and its stop just keep up with demand."""
+        return lot - self.demand_rate * (lot / self.production_rate + self.maintenance_time)
 
 
 class Shortfall:
@@ -39,25 +43,27 @@ class Shortfall:
 
     `corners` is the shortfall on the axes (path, cycle, corner): at the start of the cycle, and
     then at the end of each run and of each stop. The last stop lasts until the next cycle starts.
+    `times` has the time from each corner to the next.
     """
 
-    def __init__(self, run: Run, defects: Floats, warm_up: Floats) -> None:
+    def __init__(self, pace: Pace, lot: float, defects: Floats, warm_up: Floats) -> None:
         paths, cycles, n = defects.shape
-        behind = (defects - run.break_even).cumsum(axis=2)  # Wₖ
+        break_even = pace.break_even(lot)
+        behind = (defects - break_even).cumsum(axis=2)  # Wₖ
         # Lindley's recursion D' = max(0, D + Wₙ) is a running sum less its running minimum.
-        steps = np.hstack([np.zeros((paths, 1)), warm_up - n * run.break_even, behind[..., -1]])
+        steps = np.hstack([np.zeros((paths, 1)), warm_up - n * break_even, behind[..., -1]])
         sums = steps.cumsum(axis=1)
         deficits = (sums - np.minimum.accumulate(sums, axis=1))[:, -cycles - 1 :]
 
-        self.run, self.corners = run, np.empty((paths, cycles, 2 * n + 1))
+        self.corners = np.empty((paths, cycles, 2 * n + 1))
         self.corners[..., 0] = deficits[:, :-1]
         self.corners[..., 2::2] = deficits[:, :-1, None] + behind
-        self.corners[..., 1::2] = self.corners[..., 2::2] - run.demand_rate * run.stop
+        self.corners[..., 1::2] = self.corners[..., 2::2] - pace.demand_rate * pace.maintenance_time
         self.corners[..., -1] = deficits[:, 1:]
-        self._deepest = self.corners.max(axis=2) - _ROUNDING * cycles * n * run.lot  # L
-        self._times = np.full((paths, cycles, 2 * n), run.duration)  # from corner to corner
-        self._times[..., 1::2] = np.diff(self.corners)[..., 1::2] / run.demand_rate
-        self._lengths = self._times.sum(axis=(1, 2))
+        self._deepest = self.corners.max(axis=2) - _ROUNDING * cycles * n * lot  # L
+        self.times = np.full((paths, cycles, 2 * n), lot / pace.production_rate)
+        self.times[..., 1::2] = np.diff(self.corners)[..., 1::2] / pace.demand_rate
+        self._lengths = self.times.sum(axis=(1, 2))
 
     def stockout_shares(self, stock: float) -> Floats:
         """Return for each path the share of its cycles that run out, at the safety stock R."""
@@ -70,7 +76,7 @@ class Shortfall:
         most, change = np.maximum(owed[:, :-1], owed[:, 1:]), np.abs(np.diff(owed))
         # Between two corners the stock is a straight line, of which this share lies below 0.
         below = np.divide(most, change, out=1.0 * (most > 0), where=change > 0).clip(0, 1)
-        times = (below * self._times[out]).sum(axis=1)
+        times = (below * self.times[out]).sum(axis=1)
         return np.bincount(np.nonzero(out)[0], times, len(out)) / self._lengths
 
     def unfilled_share(self, stock: float) -> float:

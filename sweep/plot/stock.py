@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..errors import InputError, counted, whole_number
+from ..fitting.shortfall import Pace, Shortfall
 from ..kernels.model.fields import table_of
 from ..kernels.runtime.compiler import Floats
 from ..kernels.simulation.cycles import draw_defects
@@ -70,9 +71,8 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
     cycles = whole_number("cycles", cycles, 0, _MOST_CYCLES)
     policy = squeeze_to_swept(policy, "profit", 0)[0].compute()
     n, lot = policy["n"].item(), policy["lot_size"].item()
-    run_time, maintenance_time = policy["T"].item(), policy["maintenance_time"].item()
+    pace = Pace(*(policy[name].item() for name in Pace._fields))
     defects_mean = policy["defects_mean"].item()
-    demand_rate = policy["demand_rate"].item()
     study = study_of(policy)
     has_safety_stock = bool(holds_stock(study.service))
     safety_stock = policy["safety_stock"].item() if has_safety_stock else 0.0
@@ -82,48 +82,35 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
             f"Select a scenario whose policy has at most {_MOST_RUNS:,} runs, a lot of at least "
             "1 item, and a finite safety stock if it holds one."
         )
-    # Time 0, then the end of each run and the end of the maintenance stop that follows it.
-    time = np.cumsum([0, *np.tile([run_time, maintenance_time], int(n))])
 
-    def good_items(opening_stock: float, run_defects: Floats) -> tuple[Floats, Floats]:
-        """Return the times and the net stock of good items at the corners of one cycle's path.
+    def good_items(defects: Floats) -> tuple[Floats, Floats]:
+        """Return the times and the net stock of good items, on the axes (cycle, corner).
 
-        The cycle lasts until the last maintenance stop is over and the net stock is no higher than
-        the safety stock.
+        `defects` has the axes (cycle, run). Only with a safety stock does a deficit carry over.
         """
-        made = np.cumsum(np.append(0, np.column_stack([lot - run_defects, 0 * run_defects])))
-        net_stock = opening_stock + made - demand_rate * time
-        idle_time = max(net_stock[-1] - safety_stock, 0) / demand_rate
-        closing_stock = net_stock[-1] - idle_time * demand_rate
-        return np.append(time, time[-1] + idle_time), np.append(net_stock, closing_stock)
+        paths = defects[None] if has_safety_stock else defects[:, None]
+        shortfall = Shortfall(pace, lot, paths, warm_up=np.empty((len(paths), 0)))
+        times = np.insert(shortfall.times.cumsum(axis=2), 0, 0, axis=2)
+        shape = len(defects), times.shape[2]
+        return times.reshape(shape), safety_stock - shortfall.corners.reshape(shape)
 
-    mean_time, mean_stock = good_items(safety_stock, np.full(int(n), defects_mean))
+    (time,), (mean_stock,) = good_items(np.full((1, int(n)), defects_mean))
     # Defects stay in stock until the last run ends, where this path drops to the good items.
-    with_defects = mean_stock[:-2] + np.repeat(np.arange(n + 1), 2)[1:-1] * defects_mean
-    path = np.append(time[:-1], mean_time[-3:]), np.append(with_defects, mean_stock[-3:])
+    with_defects = mean_stock[:-1] + np.repeat(np.arange(n + 1), 2)[1:-1] * defects_mean
+    path = np.append(time[:-1], time[-2:]), np.append(with_defects, mean_stock[-2:])
 
     ax = axes_or_new(ax)
     ax.plot(*path, color=COLOURS[1], label="with defects, until removed")
-    ax.plot(mean_time, mean_stock, color=COLOURS[0], linewidth=2, label="good items, on average")
-    opening_stock = safety_stock
-    for number, run_defects in enumerate(_simulated_defects(policy, study, cycles)):
-        cycle_times, net_stock = good_items(opening_stock, run_defects)
-        label = "_" if number else "good items, simulated"
-        ax.plot(
-            cycle_times,
-            net_stock,
-            color=COLOURS[0],
-            linewidth=0.7,
-            alpha=0.45,
-            label=label,
-            zorder=1,
-        )
-        opening_stock = net_stock[-1] if has_safety_stock else safety_stock
+    ax.plot(time, mean_stock, color=COLOURS[0], linewidth=2, label="good items, on average")
+    times, stocks = good_items(_simulated_defects(policy, study, cycles))
+    simulated = ax.plot(times.T, stocks.T, color=COLOURS[0], linewidth=0.7, alpha=0.45, zorder=1)
+    if simulated:
+        simulated[0].set_label("good items, simulated")
     if has_safety_stock:
         ax.axhline(safety_stock, color=COLOURS[2], linestyle="--", label="safety stock")
     ax.axhline(0, color="black", linewidth=0.8)
-    if maintenance_time > 0:
-        stops = [(run_end, maintenance_time) for run_end in time[1::2]]
+    if pace.maintenance_time > 0:
+        stops = [(run_end, pace.maintenance_time) for run_end in time[1::2]]
         full_height = ax.get_xaxis_transform()
         ax.broken_barh(
             stops,
@@ -131,7 +118,7 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
             transform=full_height,
             color=GREY,
             zorder=0,
-            linewidth=_STOP_OUTLINE if run_time > _LEAST_RUN_WIDTH * mean_time[-1] else 0,
+            linewidth=_STOP_OUTLINE if time[1] > _LEAST_RUN_WIDTH * time[-1] else 0,
             snap=False,  # snapping to pixels would drop some narrow stops and keep others
             label="maintenance",
         )

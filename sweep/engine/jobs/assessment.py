@@ -43,6 +43,8 @@ class AssessmentJob(PolicyJob):
                 f'safety_stock is given, and service = "{self.rule.name}" holds none. '
                 'Set service = "safety-stock" or "backorder", or leave safety_stock out.'
             )
+        lacks_stock = np.isnan(policy.get("safety_stock", np.nan)).any()
+        self.picks_stock = self.rule.holds_stock and lacks_stock  # in at least one scenario
         self.policy = [self.scenarios.space.broadcast(array) for array in policy.values()]
         if self.rule.whole_lots:
             for block in cut_into_blocks(self.scenarios.sizes, BLOCK_SCENARIOS):
@@ -54,6 +56,13 @@ class AssessmentJob(PolicyJob):
         """Return the given policy of each scenario in the block."""
         runs, sizes, *stocks = (self.scenarios.take(values, block) for values in self.policy)
         return Choice(runs, sizes, stocks=stocks[0] if stocks else None)
+
+    def given_policy(self, block: Block) -> tuple[float, float, float]:
+        """Return n, the lot and the safety stock, or NaN for none, in a block of one scenario."""
+        table = self.rule.table(block)
+        choice = self.choose(block, table)
+        lot = self.scenarios.lots(table, choice.sizes[None]).item()
+        return choice.runs.item(), lot, np.nan if choice.stocks is None else choice.stocks.item()
 
 
 def _as_policy(study: Study, name: str, given: Given | None) -> xr.DataArray:
