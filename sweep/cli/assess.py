@@ -1,7 +1,7 @@
 """The assess command: compares today's policy with the optimum."""
 
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,13 @@ import xarray as xr
 from ..api import assessment_job
 from ..engine.checks.comparison import compare_with_optimum
 from ..engine.checks.infeasibility import falls_short, why_broken
-from ..engine.checks.losses import warn_of_losses
 from ..engine.jobs.optimizer import OptimumJob
-from ..errors import InputError
 from ..model.options import choices_in
-from ..model.parameters import POLICY
 from ..model.study import warn_of_unused
 from ..results.attributes import units_of
 from ..storage.result_files import save
 from ..storage.tables import SUFFIXES, as_frame, check_fits_workbook, write_table
-from .inputs import study_and_table
+from .inputs import policy_flags, require_policy, study_and_table
 from .optima_table import (
     BOUNDARY_REMARK,
     RISK_HEADERS,
@@ -32,7 +29,7 @@ from .optima_warnings import OptimaWarnings, scenario_at, scenario_prefix
 from .outputs import output_file
 from .report import json_heading
 from .screen import as_json, cell, column, print_table, say, with_unit
-from .selection import one_scenario
+from .selection import narrowed
 
 # The two policies that are compared, each with the prefix of its variables.
 _SIDES = {"today": "", "optimum": "best_"}
@@ -46,21 +43,17 @@ _ROUNDING_ERROR = 1e-9  # A back-order cost below this fraction of the other cos
 def main(options: Namespace) -> None:
     """Print today's policy beside the optimum of each scenario, and export both if asked."""
     given, table = study_and_table(options, with_policy=True)
-    study = one_scenario(given, options.select)
+    study = narrowed(given, options.select)
     output = output_file(options.output, (*SUFFIXES, ".nc"), options.study, options.scenarios)
-    policy = {name: getattr(options, name) for name in (*POLICY, "safety_stock")}
-    if not table and (options.n is None or (options.lot_size is None) == (options.T is None)):
-        raise InputError(
-            "Give today's policy: --n with either --lot-size or --T. Or give a table of policies "
-            "with --scenarios."
-        )
-    job = assessment_job(study, policy, table)
+    if not table:
+        require_policy(options, "Or give a table of policies with --scenarios.")
+    job = assessment_job(study, policy_flags(options), table)
     # A rule that --select left out still belongs to the study, unless a table gives the rules.
     same_rules = choices_in(job.study.service) == choices_in(study.service)
     warn_of_unused(given if same_rules else job.study)
     search = OptimumJob(job.study)
     check_fits_workbook(output, job.scenarios.count, job.labels.coords.variables)
-    if job.rule.holds_stock and _lacks_safety_stock(job.policy):
+    if job.picks_stock:
         say(
             "Where no safety_stock is given, today's policy is assumed to hold the stock that "
             "the service rule would choose."
@@ -84,11 +77,6 @@ def main(options: Namespace) -> None:
     _warn(result, best)
     if output:
         say(f"Wrote {output.name}.")
-
-
-def _lacks_safety_stock(policy: Sequence[np.ndarray]) -> bool:
-    """Return whether any policy has no safety stock given. The stock is the optional third item."""
-    return len(policy) < 3 or bool(np.isnan(policy[2]).any())
 
 
 def _labels_and_policies(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -175,4 +163,3 @@ def _warn(result: xr.Dataset, best: xr.Dataset) -> None:
     optima_warnings = OptimaWarnings()
     optima_warnings.add(best)
     optima_warnings.warn()
-    warn_of_losses(best)

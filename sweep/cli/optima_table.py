@@ -103,7 +103,7 @@ def policy_cells(
     if with_stock and "shortage_probability" not in risks:
         names += ["fill_rate", "cycle_time"]
     cells = {
-        with_unit(RISK_HEADERS.get(name, name), units): column(name, policies[name].tolist())
+        with_unit(RISK_HEADERS.get(name, name), units): column(name, policies[name])
         for name in names
         if name in policies
     }

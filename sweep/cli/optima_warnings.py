@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..engine.checks.infeasibility import why_infeasible
+from ..engine.checks.losses import Losses
 from ..results.recorded_study import RecordedStudy, recorded_axes
 from .screen import label, say
 
@@ -31,6 +32,7 @@ class OptimaWarnings:
         self.unproven = 0  # the search stopped at one of its limits
         self.endless = 0  # n is infinite
         self.limited_by_run_time = 0
+        self.losses = Losses()
 
     def add(self, piece: xr.Dataset) -> None:
         """Add the optima of one piece of a result to the counts."""
@@ -38,9 +40,8 @@ class OptimaWarnings:
         infeasible = piece["feasible"] != 1
         endless = np.isinf(piece["n"])
         for row in np.flatnonzero(infeasible)[: max(_MOST_EXPLAINED - self.infeasible, 0)]:
-            self.reasons.setdefault(
-                why_no_policy(scenario_at(piece, row)), scenario_prefix(piece, row)
-            )
+            reason = why_no_policy(scenario_at(piece, row))
+            self.reasons.setdefault(reason, scenario_prefix(piece, row))
         flagged = ((piece["on_boundary"] == 1) & ~endless).values
         if flagged.any():
             edges = {name: flagged & on_edge for name, on_edge in _grid_edges(piece).items()}
@@ -54,12 +55,14 @@ class OptimaWarnings:
                 self.on_grid_edge += inside_grid
         if "limit_binds" in piece.data_vars:
             self.limited_by_run_time += int(((piece["limit_binds"] == 1) & ~infeasible).sum())
+        if "holding_cost" in piece and "unit_cost" in piece:  # a stored result may have lost them
+            self.losses.add(piece)
         self.count += infeasible.size
         self.infeasible += int(infeasible.sum())
         self.endless += int(endless.sum())
 
     def warn(self) -> None:
-        """Print one warning for each cause that was met, and then why scenarios are infeasible."""
+        """Print one warning for each cause that was met, and why scenarios are infeasible."""
         if self.limited_by_run_time:
             say(
                 f"max_run_time limits the run in {self.limited_by_run_time:,} of {self.count:,} "
@@ -82,6 +85,7 @@ class OptimaWarnings:
                 say(f"warning: in {affected:,} of {self.count:,} scenarios {text}")
         for reason, place in self.reasons.items():
             say(f"  {place}{reason}")
+        self.losses.warn()
 
 
 def scenario_at(result: xr.Dataset, row: int) -> xr.Dataset:

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 
-from ..engine.checks.losses import Losses
 from ..engine.checks.true_risk import prepare_true_risks, with_measures
 from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError
@@ -31,19 +30,17 @@ def main(options: Namespace) -> None:
 
         study, columns = with_scenarios(study, table)
     warn_of_unused(study)
-    losses = Losses()
     job = with_measures(OptimumJob(study, columns), options.measures)
     count = job.scenarios.count
     if not options.json:
         prepare_true_risks(study)
     if not streamed:
         check_fits_workbook(output, count, job.labels.coords.variables)
-        report(map(losses.add, job.pieces()), count, {}, options.json, output)
+        report(job.pieces(), count, {}, options.json, output)
     else:
         from ..storage.streaming import Stream
 
         Stream(job, options.output, options.compress, options.scheduler).run()
         say(f"Wrote {options.output}.")
         with open_result(options.output) as result:
-            report(map(losses.add, pieces_of(result)), count, {}, options.json)
-    losses.warn()
+            report(pieces_of(result), count, {}, options.json)

@@ -4,7 +4,6 @@ import contextlib
 from argparse import Namespace
 from pathlib import Path
 
-from ..engine.checks.losses import Losses
 from ..engine.checks.true_risk import prepare_true_risks
 from ..engine.jobs.grid import choose_grid
 from ..engine.jobs.lattice import LatticeJob
@@ -43,12 +42,9 @@ def main(options: Namespace) -> None:
     stream.run()
     say(f"Wrote {name}: {job.extent()}.")
     optima_warnings = OptimaWarnings(chosen=study.axes.keys() - given.axes.keys())
-    losses = Losses()
     with open_result(name) if job.rule.costly else contextlib.nullcontext() as lattice:
         optima = OptimumJob(study) if lattice is None else ReductionJob(lattice)
-        pieces = map(losses.add, optima.pieces())
-        report(pieces, job.scenarios.count, summary, options.json, export, optima_warnings)
-    losses.warn()
+        report(optima.pieces(), job.scenarios.count, summary, options.json, export, optima_warnings)
 
 
 def _with_grid(study: Study) -> Study:

@@ -35,14 +35,13 @@ def selected(result: xr.Dataset, choices: Iterable[str]) -> xr.Dataset:
     return result
 
 
-def one_scenario(study: Study, choices: Iterable[str], middle: bool = False) -> Study:
-    """Return the study narrowed by `choices`, each a text NAME=VALUE.
+def narrowed(study: Study, choices: Iterable[str]) -> Study:
+    """Return the part of a study that `choices` select. Each choice is a text NAME=VALUE."""
+    return study_at(study, selected(labels_of(study), choices))
 
-    With `middle`, every parameter that still has several values is set to its middle one.
-    """
-    labels = selected(labels_of(study), choices)
-    if middle:
-        labels = labels.isel({name: (size - 1) // 2 for name, size in labels.sizes.items()})
+
+def study_at(study: Study, labels: xr.Dataset) -> Study:
+    """Return the study with only the scenarios in `labels`, a slice of its `labels_of`."""
     options = {
         name: option_of(name, labels[code])
         for name, code in OPTION_CODES.items()

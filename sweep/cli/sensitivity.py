@@ -29,7 +29,7 @@ from ..storage.tables import as_frame, write_table
 from .optima_table import first_rows, policy_cells, stockout_warnings
 from .outputs import output_folder
 from .screen import cell, column, print_json, print_table, say
-from .selection import one_scenario
+from .selection import narrowed, study_at
 
 # The keys of a study file's [sensitivity] section, with their defaults.
 _DEFAULTS = {
@@ -40,6 +40,7 @@ _DEFAULTS = {
     "robust_over": None,
     "criterion": "mean",
 }
+_TORNADO_COLUMNS = ("profit", "n", "lot_size", "safety_stock")
 _LEFT_OUT = ["cycle_quantity", "cycle_time"]  # The columns that the robust policy's table omits.
 
 
@@ -47,15 +48,13 @@ def main(options: Namespace) -> None:
     """Run the analyses that the study asks for, and save and print each as it finishes."""
     study, given = read_study(options.study)
     warn_of_unused(study)
-    swept = one_scenario(study, options.select)
+    swept = narrowed(study, options.select)
     settings = _settings(given, swept)
-    single = one_scenario(swept, [], middle=True)
     labels = labels_of(swept)
-    if labels.sizes:
-        middles = {
-            name: labels[name].values[(size - 1) // 2] for name, size in labels.sizes.items()
-        }
-        where = " ".join(f"--select {name}={value}" for name, value in middles.items())
+    middle = {name: (size - 1) // 2 for name, size in labels.sizes.items()}
+    single = study_at(swept, labels.isel(middle))
+    if middle:
+        where = " ".join(f"--select {name}={labels[name].values[middle[name]]}" for name in middle)
         say(f"The study has several scenarios. Using its middle scenario, as with {where}.")
     folder = output_folder(options.output or f"{Path(options.study).with_suffix('')}-sensitivity")
 
@@ -124,9 +123,8 @@ def _settings(given: object, study: Study) -> dict[str, Any]:
         check_sampling(study, ranges, settings["samples"], settings["seed"])
     if not isinstance(robust_over, list):
         robust_over = [robust_over] if robust_over else []
-    robust_over = list(
-        section("robust_over", dict.fromkeys(map(str, robust_over)), (*SCENARIO, *OPTIONS))
-    )
+    names = dict.fromkeys(map(str, robust_over))
+    robust_over = list(section("robust_over", names, (*SCENARIO, *OPTIONS)))
     if fixed := [name for name in robust_over if name not in study.space.sizes]:
         raise InputError(
             f"robust_over names {fixed[0]}, which has only one value. Give {fixed[0]} a list or "
@@ -142,15 +140,13 @@ def _print_tornado(result: xr.Dataset) -> None:
     change = result.attrs["change"]
     if units := units_of(result):
         base += f" {named('money/time', units)}"
-    verdict = (
-        "No policy is feasible" if result["base_profit"].isnull() else f"Optimal profit is {base}"
-    )
+    verdict = f"Optimal profit is {base}"
+    if result["base_profit"].isnull():
+        verdict = "No policy is feasible"
     print(f"{printable(verdict)}. With each parameter moved by {100 * change:g}%:\n")
     names = result["parameter"].values.tolist()
     cells = {"parameter": [f"1 - {name}" if name in COMPLEMENTED else name for name in names]}
-    shown = [
-        name for name in ("profit", "n", "lot_size", "safety_stock") if name in result.data_vars
-    ]
+    shown = [name for name in _TORNADO_COLUMNS if name in result.data_vars]
     for direction in ("down", "up"):
         move = result.sel(direction=direction)
         for name in shown:
@@ -198,9 +194,8 @@ def _print_robust(result: xr.Dataset) -> None:
     print(f"\nOne policy for every {' and '.join(over)}, with {criterion} profit {value}:\n")
     labels, frame = first_rows([result], result["profit"].size)
     cells = {name: column(name, labels[name].tolist()) for name in over}
-    cells |= policy_cells(
-        frame.drop(columns=_LEFT_OUT), "safety_stock" in result.data_vars, units_of(result)
-    )
+    with_stock = "safety_stock" in result.data_vars
+    cells |= policy_cells(frame.drop(columns=_LEFT_OUT), with_stock, units_of(result))
     print_table(cells | {name: column(name, frame[name]) for name in ("best_profit", "regret")})
     for note in stockout_warnings(frame, frame["shortage_risk"]):
         say(f"warning: {note}")

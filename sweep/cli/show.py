@@ -70,9 +70,8 @@ def main(options: Namespace) -> None:
         pieces = (
             rename_clashing_labels(piece, risks).assign(risks_of(piece, risks)) for piece in pieces
         )
-        return report(
-            pieces, count, summary, options.json, export, OptimaWarnings(content == "optimum")
-        )
+        optima_warnings = OptimaWarnings(searched=content == "optimum")
+        return report(pieces, count, summary, options.json, export, optima_warnings)
 
 
 def _describe(result: xr.Dataset) -> None:
@@ -120,9 +119,7 @@ def _print_rows(result: xr.Dataset, options: Namespace, export: Path | None) -> 
     if options.json:
         print_json(result.attrs | {"rows": frame.to_dict("records")})
     else:
-        print_table(
-            {str(name): column(str(name), x.tolist()) for name, x in frame[:_MOST_ROWS].items()}
-        )
+        print_table({str(name): column(str(name), x) for name, x in frame[:_MOST_ROWS].items()})
         if len(frame) > _MOST_ROWS:
             print(f"... and {len(frame) - _MOST_ROWS:,} more rows. Export them all as CSV or JSON.")
     if export:

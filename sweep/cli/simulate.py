@@ -13,15 +13,15 @@ from ..engine.checks.infeasibility import falls_short, why_short
 from ..engine.checks.losses import warn_of_losses
 from ..engine.monte_carlo.estimates import CONSECUTIVE, INDEPENDENT
 from ..engine.monte_carlo.simulation import simulate
-from ..errors import InputError
 from ..inputs.studies.study_file import load_study
 from ..model.options import holds_stock
 from ..model.parameters import OPTIONS
 from ..model.study import Study, warn_of_unused
 from ..storage.tables import as_frame
+from .inputs import policy_flags, require_policy
 from .optima_warnings import scenario_at, scenario_prefix, why_no_policy
 from .screen import cell, print_json, print_table, say
-from .selection import one_scenario
+from .selection import narrowed
 
 # The computed columns beside the simulated ones: by header, the variable shown for each estimate.
 # Cycles are independent under a rule without a stock, and consecutive under a rule with one.
@@ -45,19 +45,20 @@ def main(options: Namespace) -> None:
     """Simulate the given policy or the optimum, and print its estimates beside computed values."""
     given = load_study(options.study)
     warn_of_unused(given)
-    study = one_scenario(given, options.select)
-    policy = _policy_to_simulate(study, options) | {"safety_stock": options.safety_stock}
+    study = narrowed(given, options.select)
+    policy = _policy_to_simulate(study, options)
     result = simulate(study, **policy, cycles=options.cycles, seed=options.seed)
     titles = [*map(str, result.coords), "n", "T", "lot_size"]
     stocked = holds_stock(study.service)
-    runs_and_lot = {name: _without_option_labels(result[name]) for name in ("n", "lot_size")}
+    # Without its labels of options, the policy can be assessed under other options.
+    simulated = result.drop_vars(OPTIONS, errors="ignore")
+    runs_and_lot = {name: simulated[name] for name in ("n", "lot_size")}
     if stocked.any():
         titles.append("safety_stock")
-        stock = _without_option_labels(result["safety_stock"])
+        stock = simulated["safety_stock"]
         analytic = assess(study.replace(inventory="exact"), **runs_and_lot, safety_stock=stock)
-        result = result.assign(
-            {f"computed_{name}": analytic[name].variable for name in CONSECUTIVE}
-        )
+        for name in CONSECUTIVE:
+            result[f"computed_{name}"] = analytic[name].variable
     if not stocked.all():
         normal = study.replace(service="normal")
         for inventory in OPTIONS["inventory"]:
@@ -71,9 +72,9 @@ def main(options: Namespace) -> None:
     details = {key: result.attrs[key] for key in ("cycles", "seed")}
     problems = _problems(result, analytic)
     if options.json:
-        for position, problem in list(problems.items())[:1]:
-            count = f"in {len(problems):,} of {len(rows):,} scenarios"
-            say(f"warning: {count} demand is not met.")
+        if problems:
+            position, problem = next(iter(problems.items()))
+            say(f"warning: in {len(problems):,} of {len(rows):,} scenarios demand is not met.")
             say(f"  {scenario_prefix(result, position)}{problem}")
         return print_json(details | {"simulations": rows})
     print(f"{details['cycles']:,} cycles, seed {details['seed']}")
@@ -88,11 +89,6 @@ def main(options: Namespace) -> None:
         else:
             _print_estimates(row, CONSECUTIVE, _BESIDE_CONSECUTIVE)
     return None
-
-
-def _without_option_labels(policy: xr.DataArray) -> xr.DataArray:
-    """Return a policy without its option coordinates, so it can be assessed under other options."""
-    return policy.drop_vars(OPTIONS, errors="ignore")
 
 
 def _problems(result: xr.Dataset, assessed: xr.Dataset) -> dict[int, str]:
@@ -113,17 +109,12 @@ def _problems(result: xr.Dataset, assessed: xr.Dataset) -> dict[int, str]:
 
 def _policy_to_simulate(study: Study, options: Namespace) -> dict[str, Any]:
     """Return the policy given on the command line, or the optimum if none is given."""
-    given = {name: getattr(options, name) for name in ("n", "lot_size", "T")}
-    if all(value is None for value in given.values()):
-        best: xr.Dataset = optimize(study)
-        warn_of_losses(best)
-        return {"n": best["n"], "lot_size": best["lot_size"]}
-    if options.n is None or (options.lot_size is None) == (options.T is None):
-        raise InputError(
-            "Give --n with either --lot-size or --T. To simulate the best policy, give none of "
-            "the three."
-        )
-    return given
+    if any(value is not None for value in (options.n, options.lot_size, options.T)):
+        require_policy(options, "To simulate the best policy, give none of the three.")
+        return policy_flags(options)
+    best = optimize(study)
+    warn_of_losses(best)
+    return policy_flags(options) | {"n": best["n"], "lot_size": best["lot_size"]}
 
 
 def _print_estimates(

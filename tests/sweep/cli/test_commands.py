@@ -60,6 +60,14 @@ def test_edges_and_infeasible_scenarios_warn(cli, edit):
     assert json.loads(done.out)["optima"][2]["profit"] is None
 
 
+def test_stored_optima_that_lose_money_warn_if_they_have_their_costs(cli, edit):
+    edit(rho=0.3, price=0.3, salvage_price=0, unit_cost=0.18, holding_cost=0.22)
+    cli("optimize", "study.toml", "-o", "x.nc")
+    assert cli("show", "x.nc").err.count("policy loses money") == 1
+    eq.save(xr.load_dataset("x.nc").drop_vars("unit_cost"), "bare.nc")
+    assert not cli("show", "bare.nc", "--json").err
+
+
 def test_run_chooses_a_grid(cli, edit):
     edit(n=None, T=None)
     done = cli("run", "study.toml")
