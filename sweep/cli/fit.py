@@ -2,14 +2,12 @@
 
 import dataclasses
 from argparse import Namespace
-from typing import Any
 
 from ..engine.jobs.assessment import AssessmentJob
-from ..errors import InputError, quoted
+from ..errors import InputError
 from ..inputs.logs.columns import LogOptions
 from ..inputs.logs.inspection_log import Runs, read_log
 from ..inputs.studies.study_file import read_study
-from ..model.parameters import POLICY
 from ..model.study import Study, warn_of_unused
 from ..model.yields import Binomial
 from ..progress import steps
@@ -17,6 +15,7 @@ from ..storage.tables import SUFFIXES, write_table
 from .fit_findings import Findings, examine, steps_of_a_group
 from .fit_groups import SHARED_PLANT, print_groups, table_of_groups, warn_of_groups
 from .fit_report import print_report
+from .inputs import policy_flags, require_policy
 from .outputs import output_file
 from .screen import print_json, say
 
@@ -43,68 +42,63 @@ def main(options: Namespace) -> None:
 
     with steps(len(groups) * steps_of_a_group(study), "Fitting") as end_step:
         findings = [examine(*group, study, today, options, end_step) for group in groups.items()]
-    fitted = [group for group in findings if group.fit]
-    if not fitted:
-        raise _failure(findings, options.by)
-    _print(findings, study, options)
+    fits = [(group.name, group.fit, group.stock) for group in findings if group.fit]
+    if not fits:
+        raise _failure(findings)
+    table = table_of_groups(findings, options.by)
+    if options.by and not options.json:
+        print_groups(findings, table, study)
+        warn_of_groups(findings)
+    else:
+        _print_in_full(findings, study, options)
     if output:
-        write_table([table_of_groups(findings, options.by)], output)
+        write_table([table], output)
         say(f"Wrote {options.output}.")
     if options.plot and figure_path:
-        figure = figure_of_fits([(x.name, x.fit, x.stock) for x in fitted if x.fit])
-        save_figure(finished(figure, options.size), figure_path, options.dpi)
+        save_figure(finished(figure_of_fits(fits), options.size), figure_path, options.dpi)
         say(f"Wrote {options.plot}.")
     # Among other groups, one that is too short to fit is only marked.
     if failed := [x for x in findings if x.error and (x.fit or not x.is_too_short)]:
-        raise _failure(failed, options.by)
+        raise _failure(failed)
 
 
-def _failure(groups: list[Findings], by: str | None) -> InputError:
+def _failure(groups: list[Findings]) -> InputError:
     """Return one error with the messages of the first few of these groups."""
-    return InputError(
-        " ".join(_prefix(group, by) + group.error for group in groups[:_FAILURES_SHOWN])
-    )
+    return InputError(" ".join(group.prefix + group.error for group in groups[:_FAILURES_SHOWN]))
 
 
-def _print(findings: list[Findings], study: Study | None, options: Namespace) -> None:
-    """Print the findings as JSON, as one table of the groups, or as the report on a whole log."""
+def _print_in_full(findings: list[Findings], study: Study | None, options: Namespace) -> None:
+    """Print the findings as JSON or as the report on a whole log, and then every warning."""
     if options.json:
         print_json({"fits": [group.document for group in findings if group.fit]})
-    elif options.by:
-        print_groups(findings, options.by, study)
-        warn_of_groups(findings, options.by)
-        return
     else:
         print_report(findings[0], study)
     if options.by and study:
         say(SHARED_PLANT)
     for group in findings:
         if group.is_too_short and not group.fit:
-            say(f"warning: {_prefix(group, options.by)}too short to fit. {group.error}")
+            say(f"warning: {group.prefix}too short to fit. {group.error}")
         for message in group.warnings.values():
-            say(f"warning: {_prefix(group, options.by)}{message}")
+            say(f"warning: {group.prefix}{message}")
 
 
-def _prefix(group: Findings, by: str | None) -> str:
-    """Return the words that open a message about a group, or "" if the log has no groups."""
-    return f"{by} {quoted(group.name)}: " if group.name else ""
-
-
-def _todays_policy(options: Namespace, study: Study | None) -> dict[str, Any]:
-    """Return today's policy as arguments of `assess`, or nothing. Raise InputError if invalid."""
-    policy = {name: getattr(options, name) for name in (*POLICY, "safety_stock")}
-    if all(value is None for value in policy.values()):
+def _todays_policy(options: Namespace, study: Study | None) -> dict[str, float]:
+    """Return today's policy as `advise` takes it, or nothing. Raise InputError if it is invalid."""
+    flags = policy_flags(options)
+    if all(value is None for value in flags.values()):
         return {}
     if study is None:
         raise InputError("Today's policy is replayed in a plant. Add --study with its study file.")
-    if options.n is None or (options.lot_size is None) == (options.T is None):
-        raise InputError("Today's policy needs --n, with either --lot-size or --T.")
-    if AssessmentJob(study, **policy).rule.holds_stock and options.safety_stock is None:
+    require_policy(options, "Or leave today's policy out.")
+    job = AssessmentJob(study, **flags)
+    if job.picks_stock:
         say(
             "With no --safety-stock, today's policy is assumed to hold the stock that the service "
             "rule would choose. If you hold none, add --safety-stock 0."
         )
-    return policy
+    n, lot, stock = job.given_policy({})
+    policy = {"n": n, "lot_size": lot}
+    return policy | {"safety_stock": stock} if job.rule.holds_stock else policy
 
 
 def _read_single_plant(path: str) -> Study:

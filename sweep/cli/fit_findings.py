@@ -8,7 +8,7 @@ from typing import Any
 
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for
-from ..errors import InputError
+from ..errors import InputError, quoted
 from ..fitting import advice
 from ..fitting.fit import fit_with_region
 from ..fitting.replayer import Replayer, StockHistory
@@ -22,20 +22,8 @@ from ..model.parameters import RATES
 from ..model.study import Study
 from .fit_warnings import grade_warnings, log_warnings, policy_warnings, replay_warnings
 
-# The attributes of a `YieldFit` that are copied into its report.
-_REPORTED = (
-    "model",
-    "estimates",
-    "intervals",
-    "unidentified",
-    "log_likelihood",
-    "rho_p_value",
-    "drift_p_value",
-    "serial_p_value",
-    "verdict",
-    "run_correlation",
-    "run_correlation_interval",
-)
+# The attributes of a `YieldFit` that are not copied into its JSON object as they are.
+_NOT_COPIED = ("yields", "aic", "lot_size", "defects", "step")
 
 
 @dataclasses.dataclass
@@ -43,9 +31,10 @@ class Findings:
     """The fit of one group, or of a whole log, and what follows from it."""
 
     name: str | None
+    prefix: str  # opens a message about the group; empty if the log has no groups
     runs: Runs
+    document: dict[str, Any]  # its object in the JSON, which has only the counts if there is no fit
     fit: YieldFit | None = None
-    document: dict[str, Any] = dataclasses.field(default_factory=dict)  # its object in the JSON
     warnings: dict[str, str] = dataclasses.field(default_factory=dict)  # by their short names
     stock: StockHistory | None = None  # under the advised policy, if it is to be drawn
     error: str = ""  # why there is no fit, or no policy
@@ -70,12 +59,15 @@ def examine(
     name: str | None,
     runs: Runs,
     study: Study | None,
-    today: Mapping[str, Any],
+    today: Mapping[str, float],
     options: Namespace,
     end_step: Callable[[], object],
 ) -> Findings:
     """Return the findings on one group's runs: the fit and, with a study, the policies."""
-    found, in_order = Findings(name, runs), runs.rows is not None
+    prefix = f"{options.by} {quoted(name)}: " if name else ""
+    totals = {"items": int(runs.items.sum()), "defects": int(runs.defects.sum())}
+    found = Findings(name, prefix, runs, {"group": name, "runs": runs.defects.size, **totals})
+    in_order = runs.rows is not None
     rates = [getattr(options, rate) for rate in RATES]
     try:
         fit, outline = fit_with_region(
@@ -84,7 +76,7 @@ def examine(
     except InputError as error:
         return dataclasses.replace(found, error=str(error))
     found.fit, found.warnings = fit, log_warnings(fit, runs, options.by, options.rows)
-    found.document = _fit_document(name, fit) | _grade_document(runs)
+    found.document |= _fit_document(fit) | _grade_document(runs)
     found.document["too_short"] = found.is_too_short
     end_step()
     if study is None:
@@ -122,26 +114,20 @@ def _advised_history(
     advised = advice.advised_among(rows)
     stock, optimal_stock = (row.get("safety_stock", 0.0) for row in (advised, rows[0]))
     history = replayer.history(advised["n"], advised["lot_size"], stock)
-    labels = {
-        "policy": advised["policy"],
-        "extra_stock": stock - optimal_stock,
-        "dates": runs.dates,
-    }
-    return history and history._replace(**labels)
+    if history is None:
+        return None
+    extra_stock = stock - optimal_stock
+    return history._replace(policy=advised["policy"], extra_stock=extra_stock, dates=runs.dates)
 
 
-def _fit_document(group: str | None, fit: YieldFit) -> dict[str, Any]:
-    """Return one group's fit as the JSON object that is reported, with no policies yet."""
+def _fit_document(fit: YieldFit) -> dict[str, Any]:
+    """Return the JSON entries on a fit, with no policies yet."""
     others = [model for model in ("binomial", "correlated-binomial") if model != fit.model]
     scores = {
         x: fit_with_region(fit.lot_size, fit.defects, x, in_order=False)[0].aic for x in others
     }
     return {
-        "group": group,
-        "runs": fit.defects.size,
-        "items": int(fit.lot_size.sum()),
-        "defects": int(fit.defects.sum()),
-        **{name: getattr(fit, name) for name in _REPORTED},
+        **{name: value for name, value in vars(fit).items() if name not in _NOT_COPIED},
         "aic": scores | {fit.model: fit.aic},
         "yield_section": yield_section(fit.yields),
         "policies": [],

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import counted, quoted
+from ..errors import counted
 from ..fitting.advice import advised_among
 from ..fitting.steadiness import FEWEST_RUNS
 from ..inputs.scenarios.fitted import MODEL, POLICY_COLUMNS, REMARKS, STATISTICS, TOO_SHORT
 from ..inputs.scenarios.parameter_columns import option_in, parameter_in
+from ..inputs.scenarios.policy_columns import policy_columns
+from ..inputs.tables.table import Table
 from ..model.parameters import SCENARIO, plain
 from ..model.study import Study
 from .fit_findings import Findings, rounded_share
@@ -42,17 +44,17 @@ def table_of_groups(findings: list[Findings], by: str | None) -> pd.DataFrame:
     frame[REMARKS] = [_remarks(group) for group in findings]
     if by:
         # Under a name that a scenario table gives a meaning, the groups would be read as values.
-        reserved = (*STATISTICS, *frame, "model", "safety_stock", "safetystock", "ss")
-        taken = plain(by) in reserved or parameter_in(by) or option_in(by)
-        frame.insert(0, "group" if taken else by, [group.name for group in findings])
+        names = pd.Series([group.name for group in findings], name=by)
+        taken = plain(by) in (*STATISTICS, *frame, "model") or parameter_in(by) or option_in(by)
+        gives_policy = policy_columns(Table.of_frame(names.to_frame()))
+        frame.insert(0, "group" if taken or gives_policy else by, names)
     return frame
 
 
 def _row(group: Findings) -> dict[str, Any]:
     """Return a group's numbers by the names of their columns."""
-    runs, document = group.runs, group.document
-    row: dict[str, Any] = {"runs": runs.defects.size, "items": int(runs.items.sum())}
-    row["defects"] = int(runs.defects.sum())
+    document = group.document
+    row = {name: document[name] for name in ("runs", "items", "defects")}
     if group.fit is None:
         return row
     row |= {MODEL: group.fit.model, **group.fit.yields.parameters}
@@ -83,9 +85,8 @@ def _remarks(group: Findings) -> str:
     return ", ".join(["no policy is feasible"] * bool(infeasible) + list(group.warnings))
 
 
-def print_groups(findings: list[Findings], by: str, study: Study | None) -> None:
-    """Print a line for each group, and then what holds for them all."""
-    frame = table_of_groups(findings, by)
+def print_groups(findings: list[Findings], frame: pd.DataFrame, study: Study | None) -> None:
+    """Print a line for each group, and then what holds for them all. `frame` is their table."""
     cells = {
         frame.columns[0]: [cell(group.name) for group in findings],
         "runs": column("runs", frame["runs"]),
@@ -113,7 +114,7 @@ def print_groups(findings: list[Findings], by: str, study: Study | None) -> None
         print("", *lines, sep="\n", flush=True)
 
 
-def warn_of_groups(findings: list[Findings], by: str) -> None:
+def warn_of_groups(findings: list[Findings]) -> None:
     """Print each kind of warning once, for the first group that has it and is long enough."""
     kinds: dict[str, list[Findings]] = {}
     for group in findings:
@@ -121,4 +122,4 @@ def warn_of_groups(findings: list[Findings], by: str) -> None:
             kinds.setdefault(kind, []).append(group)
     for kind, (first, *others) in kinds.items():
         more = f" The table marks {counted(len(others), 'more group')} so." if others else ""
-        say(f"warning: {kind}, in {by} {quoted(first.name)}: {first.warnings[kind]}{more}")
+        say(f"warning: {kind}, in {first.prefix}{first.warnings[kind]}{more}")

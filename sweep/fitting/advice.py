@@ -1,14 +1,15 @@
 """Recommends policies from a fitted yield model and its confidence region."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..api import assess, optimize
+from ..api import optimize
+from ..engine.checks.comparison import with_verdict
 from ..engine.checks.losses import warn_of_losses
-from ..engine.checks.true_risk import true_risks
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for
 from ..kernels.runtime.compiler import Floats
@@ -16,6 +17,7 @@ from ..kernels.runtime.threads import in_parallel
 from ..model.services import SERVICES
 from ..model.study import Study
 from ..model.yields import Binomial
+from ..results.descriptions import TRUE_RISKS
 from .profile import Values
 from .replayer import Replay, Replayer
 from .result import YieldFit
@@ -26,7 +28,8 @@ from .robust import assess_policy, hardest_points, robust_in_region
 _EXTRAPOLATION_FACTOR = 2
 _MOST_LOTS = 1000  # The most lot sizes that are searched within the logged range.
 _NEARLY_ONE = 1 - 1e-9  # The cap on a parameter in the region, as some must stay below 1.
-_AS_CHOSEN = ("safety_stock", "on_boundary", "limit_binds")  # A row has these from its policy.
+# A row has these from its policy. An assessment has no stock where the deficit is unstable.
+_AS_CHOSEN = ("safety_stock", "on_boundary", "limit_binds")
 STEPS = 4  # `advise` reports so many steps to a progress bar.
 
 
@@ -36,14 +39,14 @@ def advise(
     outline: Callable[[], list[Values]] | None,
     lots: Floats,
     replayer: Replayer | None,
-    today: Mapping[str, Any],
+    today: Mapping[str, float],
     end_step: Callable[[], object],
 ) -> list[dict[str, Any]]:
     """Return a table row for each of several policies, assessed under the fit and on its log.
 
-    `study` has the fitted model. The first policy is its optimum. `today` is the user's policy, or
-    empty, and `lots` are the lot sizes in the log. A log in no order has no `replayer`, and so
-    no cautious policy.
+    `study` has the fitted model. The first policy is its optimum. `lots` are the lot sizes in the
+    log. A log in no order has no `replayer`, and so no cautious policy. `today` is empty, or has
+    the user's n and lot_size, and any safety_stock, which is NaN if the rule is to pick it.
 
     `outline` gives points around the confidence region. Without it only the optimal, the cautious
     and today's policy are listed, and they have no worst case.
@@ -62,9 +65,9 @@ def advise(
         policies["cautious"] = _cautious(study, fit, best, replayer)
     others = _comparisons(study, fit, policies, lots) if region else {}
     if today:
-        policies["today"] = assess(study, **today).assign(on_boundary=False)
-        if today["safety_stock"] is not None:  # the model has none where the deficit is unstable
-            policies["today"]["safety_stock"] = today["safety_stock"]
+        policies["today"] = xr.Dataset({**today, "on_boundary": False})
+        if np.isnan(today.get("safety_stock", 0)):
+            policies["today"]["safety_stock"] = _picked_stock(study, policies["today"])
     end_step()
     rows = _policy_rows(study, region, policies | others)
     for row in rows:
@@ -95,10 +98,13 @@ def _cautious(study: Study, fit: YieldFit, best: xr.Dataset, replayer: Replayer)
     stocks = [stock, replayer.replay(n, lot, stock).least_stock]
     if fit.run_correlation_interval:
         in_spells = study.replace(run_correlation=fit.run_correlation_interval[1])
-        stocks.append(
-            assess(in_spells, n=best["n"], lot_size=best["lot_size"])["safety_stock"].item()
-        )
+        stocks.append(_picked_stock(in_spells, best))
     return best.assign(safety_stock=np.fmax.reduce(stocks))
+
+
+def _picked_stock(study: Study, policy: xr.Dataset) -> float:
+    """Return the safety stock that the study's rule picks for a policy's n and lot."""
+    return assess_policy(study, policy[["n", "lot_size"]])["safety_stock"].item()
 
 
 def _comparisons(
@@ -139,43 +145,33 @@ def _policy_rows(
     study: Study, region: Study | None, policies: dict[str, xr.Dataset]
 ) -> list[dict[str, Any]]:
     """Return each named policy's measures in the fitted `study`, and worst service in `region`."""
-    alike: dict[tuple[float, float], list[str]] = {}  # policies that differ only in their stock
+    alike: dict[tuple[float, float], dict[str, xr.Dataset]] = {}  # they differ only in their stock
     for name, policy in policies.items():
-        alike.setdefault((policy["n"].item(), policy["lot_size"].item()), []).append(name)
-
-    def measure(names: list[str]) -> list[dict[str, Any]]:
-        return _measures(study, region, [policies[name] for name in names])
-
+        alike.setdefault((policy["n"].item(), policy["lot_size"].item()), {})[name] = policy
     rows: dict[str, dict[str, Any]] = {}
-    for names, measured in zip(alike.values(), in_parallel(measure, alike.values()), strict=True):
-        rows |= dict(zip(names, measured, strict=True))
+    for measured in in_parallel(functools.partial(_measures, study, region), alike.values()):
+        rows |= measured
     return [{"policy": name, **rows[name]} for name in policies]
 
 
 def _measures(
-    study: Study, region: Study | None, policies: list[xr.Dataset]
-) -> list[dict[str, Any]]:
-    """Return the measures of policies with one n and lot, which are solved together."""
+    study: Study, region: Study | None, policies: dict[str, xr.Dataset]
+) -> dict[str, dict[str, Any]]:
+    """Return the measures of each named policy. All have one n and lot, and are solved together."""
     rule = rule_for(Scenarios(study))
-    n = policies[0]["n"].item()
-    lot = policies[0]["lot_size"].item()
-    parts = ("n", "lot_size", *rule.outputs)
-    together = xr.Dataset({x: ("policy", [policy[x].item() for policy in policies]) for x in parts})
-    result = assess_policy(study, together)
+    parts, alike = ("n", "lot_size", *rule.outputs), policies.values()
+    given = xr.Dataset({x: ("policy", [policy[x].item() for policy in alike]) for x in parts})
+    judged = with_verdict(study, assess_policy(study, given))
     names = ("n", "T", "lot_size", *rule.outputs, "profit", "shortage_probability", *rule.measures)
-    columns = {name: result[name] for name in names} | true_risks(study, result)
+    columns: dict[str, Any] = {x: judged[x] for x in (*names, *TRUE_RISKS, "keeps_promise")}
     if region:
-        stocks = together["safety_stock"].values if rule.holds_stock else None
-        in_region = assess_policy(hardest_points(region, n, lot, stocks), together)
+        in_region = assess_policy(hardest_points(region, given), given)
         risks = in_region["shortage_probability"]
         columns["worst_shortage_probability"] = risks.max("point", skipna=False)
         if rule.promise and rule.promise.is_minimum:
             columns["worst_fill_rate"] = in_region["fill_rate"].min("point", skipna=False)
-    allowed_risk = study.parameters.get("shortage_risk", np.inf)
-    too_risky = columns["exact_shortage_probability"] >= allowed_risk
-    columns["keeps_promise"] = result["feasible"] & ~too_risky
-    return [
-        {name: column[position].item() for name, column in columns.items()}
-        | {name: policy[name].item() for name in _AS_CHOSEN if name in policy}
-        for position, policy in enumerate(policies)
-    ]
+    return {
+        name: {key: column[position].item() for key, column in columns.items()}
+        | {key: policy[key].item() for key in _AS_CHOSEN if key in policy}
+        for position, (name, policy) in enumerate(policies.items())
+    }

@@ -23,7 +23,9 @@ from ..kernels.runtime.compiler import Floats
 from ..kernels.stock.policies.requests import OUTCOME
 from ..model.study import Study
 from ..sensitivity.robust import robust_policy
+from .shortfall import Pace
 
+_PARTS = ("n", "lot_size", "safety_stock")  # Of a policy. Only some rules have a stock.
 _MOST_ROUNDS = 8  # The most times that the worst points are added and the policy is chosen again.
 _MOST_MOVES = 32  # The most moves of the compass search at each stride.
 # The compass search multiplies or divides n and the lot by these factors, in turn. With a stock,
@@ -55,34 +57,38 @@ def robust_in_region(region: Study, policy: xr.Dataset) -> xr.Dataset:
 
 def assess_policy(study: Study, policy: xr.Dataset) -> xr.Dataset:
     """Return the measures in `study` of a policy's n, lot size and safety stock, if any."""
-    names = ("n", "lot_size", *rule_for(Scenarios(study)).outputs)
-    return assess(study, **{name: policy[name] for name in names})
+    return assess(study, **{name: policy[name] for name in _PARTS if name in policy})
 
 
-def hardest_points(region: Study, n: float, lot: float, stocks: Floats | None = None) -> Study:
-    """Return the region, cut to the points at which a policy's service may be worst.
+def hardest_points(region: Study, policies: xr.Dataset) -> Study:
+    """Return the region, cut to the points at which the service of `policies` may be worst.
 
-    All points stay if assessing is quick. Otherwise one stays for each run_correlation. Under a
-    rule with a stock, a rough solve then leaves only those that are nearly worst at one of the
-    `stocks`, or without any, those that need nearly the most stock.
+    The policies have one n and lot. All points stay if assessing is quick. Otherwise one stays for
+    each run_correlation. Under a rule with a stock, a rough solve then leaves only those that are
+    nearly worst at one of the policies' stocks, or without any, that need nearly the most stock.
     """
     if not _is_slow_to_assess(region):
         return region
+    n, lot = policies["n"].values.flat[0], policies["lot_size"].values.flat[0]
     region = _points_with_most_deficit(region, lot)
     rule = rule_for(Scenarios(region))
     if not isinstance(rule, StockRule):
         return region
-    outcomes = _rough_outcomes(rule, n, lot, np.array([np.nan]) if stocks is None else stocks)
-    fields = [OUTCOME.stock] if stocks is None else [OUTCOME.risk, OUTCOME.unfilled]
+    table = rule.table({"point": slice(0, rule.scenarios.count)})
+    outcomes = _rough_outcomes(
+        rule, table, n, lot, np.asarray(policies.get("safety_stock", np.nan))
+    )
+    fields = [OUTCOME.risk, OUTCOME.unfilled] if "safety_stock" in policies else [OUTCOME.stock]
     hardness = np.nan_to_num(outcomes[fields], nan=np.inf)  # by field, point and stock
     most = hardness.max(axis=1, keepdims=True)
     nearly_worst = hardness >= np.where(most > 0, _NEARLY_WORST * most, most)
     return _select_points(region, np.flatnonzero(nearly_worst.any(axis=(0, 2))).tolist())
 
 
-def _rough_outcomes(rule: StockRule, n: float, lot: float, stocks: Floats) -> Floats:
+def _rough_outcomes(
+    rule: StockRule, table: Floats, n: float, lot: float, stocks: Floats | float = np.nan
+) -> Floats:
     """Return roughly the `Outcome` fields of a policy, on the axes (field, point, stock)."""
-    table = rule.table({"point": slice(0, rule.scenarios.count)})
     points = np.arange(table.shape[1])[:, None]
     policy = np.array(lot), np.minimum(n, ENDLESS), stocks
     return rule.outcomes(table, points, *policy, with_risk=not np.isnan(stocks).all(), roughly=True)
@@ -96,9 +102,8 @@ def _points_with_most_deficit(region: Study, lot: float) -> Study:
     scenarios = Scenarios(region)
     table = scenarios.table({"point": slice(0, scenarios.count)}, {})
     mean, variance, latent_variance = map(np.ravel, scenarios.moments(table, np.array([[lot]])))
-    rate, demand = table[ROW.production_rate], table[ROW.demand_rate]
     persistence = table[ROW.run_correlation]
-    margin = np.maximum(lot - demand * (lot / rate + table[ROW.maintenance_time]) - mean, 1e-9)
+    margin = np.maximum(Pace.in_table(table).break_even(lot) - mean, 1e-9)
     long_run_variance = variance + 2 * latent_variance * persistence / (1 - persistence)
     load = long_run_variance / margin  # about twice the mean deficit
     order = np.argsort(-load)
@@ -181,7 +186,7 @@ def _rough_score(point: Study, n: float, lot: float) -> tuple[bool, float]:
     rule = rule_for(Scenarios(point))
     assert isinstance(rule, StockRule)
     table = rule.table({"point": slice(0, 1)})
-    outcomes = _rough_outcomes(rule, n, lot, np.array([np.nan]))
+    outcomes = _rough_outcomes(rule, table, n, lot)
     stock, deficit, backlog = outcomes[[OUTCOME.stock, OUTCOME.deficit, OUTCOME.backlog]]
     cost = stock_cost(stock, deficit, backlog, table).item()
     if np.isnan(cost) or lot > largest_lots(table).item():
@@ -196,8 +201,9 @@ def _by_two_moments(study: Study, n: float, lot: float) -> xr.Dataset:
 
 def _policy_for_all(region: Study, n: float, lot: float) -> xr.Dataset:
     """Return n, the lot and any stock that all of `region` needs, or NaN if they fail somewhere."""
-    assessment = assess(hardest_points(region, n, lot), n=n, lot_size=lot)
-    names = [name for name in ("n", "lot_size", "safety_stock") if name in assessment]
+    policy = xr.Dataset({"n": n, "lot_size": lot})
+    assessment = assess_policy(hardest_points(region, policy), policy)
+    names = [name for name in _PARTS if name in assessment]
     feasible = bool(assessment["feasible"].all())
     return xr.Dataset({x: assessment[x].values.max() if feasible else np.nan for x in names})
 

@@ -12,7 +12,7 @@ from .true_risk import rename_clashing_labels, true_risks
 
 def compare_with_optimum(study: Study, policy: xr.Dataset, optimum: xr.Dataset) -> xr.Dataset:
     """Return an assessed policy with its true risks, the optimum as best_NAME, and the gain."""
-    added, best = _with_verdict(study, policy), _with_verdict(study, optimum)
+    added, best = with_verdict(study, policy), with_verdict(study, optimum)
     for name in [x for x in best if x not in (*SCENARIO, *OPTION_CODES.values())]:
         added[f"best_{name}"] = variable = best[name].set_dims(policy["profit"].sizes).copy()
         variable.attrs["long_name"] += ", at the optimum"
@@ -21,7 +21,7 @@ def compare_with_optimum(study: Study, policy: xr.Dataset, optimum: xr.Dataset) 
     return rename_clashing_labels(policy, added.keys() - set(policy.data_vars)).assign(added)
 
 
-def _with_verdict(study: Study, result: xr.Dataset) -> dict[str, xr.Variable]:
+def with_verdict(study: Study, result: xr.Dataset) -> dict[str, xr.Variable]:
     """Return a result's variables by name, with the true risks and `keeps_promise` added.
 
     A policy keeps its promise if its service rule calls it feasible, and its exact shortage

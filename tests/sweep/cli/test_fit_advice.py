@@ -137,7 +137,8 @@ def test_a_huge_stock_is_remarked_on(cli):
 def test_rules_and_logs_without_a_cautious_policy(cli, edit):
     edit(n=None, T=None, rho=0.1)
     write(inspected=60, defects=drawn(40, rate=0.2))
-    printed = cli("fit", "log.csv", "--study", "study.toml")
+    printed = cli("fit", "log.csv", "--study", "study.toml", "--n", 2, "--T", 1.5)
+    assert "Today's policy would have run out in" in printed.out
     assert "and hold no safety stock" in printed.out
     assert "cautious" not in printed.out
     write(inspected=60, defects=[2, 5, 9, 20], times=[9, 20, 7, 2])
@@ -236,6 +237,22 @@ def test_a_table_of_fits_is_read_as_it_is(cli, suffix):
     ):
         out = cli("assess", "plant.toml", "--scenarios", f"fits{suffix}", *policy, "--json").out
         assert [row["safety_stock"] for row in json.loads(out)["assessments"]] == stocks
+
+
+@pytest.mark.parametrize("header", ["R", "Safety Stock", "SS", "n", "price", "service"])
+def test_the_groups_are_never_read_back_as_values(cli, header):
+    write(**{header: np.repeat([7, 8], 10)}, inspected=60, defects=drawn(20))
+    cli("fit", "log.csv", "--by", header, "-o", "fits.csv")
+    out = cli("assess", "plant.toml", "--scenarios", "fits.csv", *TODAY, "--json").out
+    rows = json.loads(out)["assessments"]
+    assert [(int(row["group"]), row["safety_stock"]) for row in rows] == [(7, 5), (8, 5)]
+
+
+@pytest.mark.parametrize("flags", [("--safety-stock", 5), ()], ids=["given", "left to the rule"])
+def test_todays_stock_when_output_falls_behind_demand(cli, flags):
+    write(inspected=60, defects=drawn(9))
+    today = fitted(cli, "--n", 2, "--lot-size", 10, *flags)[1]["today"]
+    assert (today["profit"], today["safety_stock"]) == (None, 5 if flags else None)
 
 
 @pytest.mark.usefixtures("moulds")
