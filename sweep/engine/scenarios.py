@@ -11,6 +11,7 @@ from ..errors import InputError, quoted
 from ..kernels.model.fields import FIELDS, PROCESS_FIELDS, ROW
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.moments import fill_lots
+from ..model.axes import ascending
 from ..model.grades import without_grades, without_seconds
 from ..model.options import numbered
 from ..model.parameters import PLANT
@@ -87,6 +88,12 @@ class Scenarios:
     def labels(self) -> xr.Dataset:
         """Return the coordinates, parameters and attributes that every result carries."""
         return labels_of(self.study, self.space)
+
+    @functools.cached_property
+    def search_axes(self) -> list[Floats]:
+        """The study's axes of n and run size, sorted. An empty one stands for all whole numbers."""
+        axes = self.study.n, self.study.size_axis
+        return [np.empty(0) if axis is None else ascending(axis) for axis in axes]
 
     def take(self, values: Floats | float, block: Block, out: Floats | None = None) -> Floats:
         """Return the block's part of `values` as a flat array, with one value a scenario.

@@ -85,8 +85,26 @@ class PolicyJob(Job):
         """Choose the policy of each scenario in the block, and write its measures to `out`."""
         table = self.rule.table(block)
         choice = self.choose(block, table)
+        values = self._measure(table, choice)
+        runs, lots, rates = values["n"], values["lot_size"], table[ROW.production_rate]
+
+        as_given = (
+            self.scenarios.by_time and np.abs(rates * choice.sizes - lots) <= _LOT_ROUNDING * lots
+        )
+        values["T"] = np.where(as_given, choice.sizes, lots / rates)
+        values["cycle_quantity"] = runs * lots
+        values["on_boundary"] = self.on_edge(table, runs, lots) | np.isinf(runs) | choice.unproven
+        values |= {name: np.empty(runs.size) for name in out.keys() & GRADE_RESULTS}
+        grade(self.scenarios, block, lots, values["defects_mean"], values)
+        if "limit_binds" in out:
+            values["limit_binds"] = self._limit_binds(table, values)
+        self.review(block, table, choice, values)
+        for name, array in out.items():
+            array[...] = values[name].reshape(array.shape)
+
+    def _measure(self, table: Floats, choice: Choice) -> Arrays:
+        """Return the profit, feasibility and measures of one policy a scenario, by name."""
         runs = np.minimum(choice.runs, ENDLESS)
-        rates = table[ROW.production_rate]
         lots = self.scenarios.lots(table, choice.sizes[:, None])
         moments = Moments(*map(np.ravel, self.scenarios.moments(table, lots)))
         lots = lots[:, 0]
@@ -95,49 +113,29 @@ class PolicyJob(Job):
         if (endless := runs == ENDLESS).any():
             _take_limits(values, _two_moment_measures(table, runs / 2, lots, moments), endless)
         self.rule.correct_policies(table, values, choice.stocks)
-        runs[endless] = np.inf
+        values["n"][endless] = np.inf
         for name in (*self.rule.outputs, *self.rule.measures):
             values[name][endless & np.isinf(values["profit"])] = np.nan  # no stock is best then
-
-        as_given = (
-            self.scenarios.by_time and np.abs(rates * choice.sizes - lots) <= _LOT_ROUNDING * lots
-        )
-        values["T"] = np.where(as_given, choice.sizes, lots / rates)
-        values["cycle_quantity"] = runs * lots
-        values["on_boundary"] = self.on_edge(table, runs, lots) | endless | choice.unproven
-        values |= {name: np.empty(runs.size) for name in out.keys() & GRADE_RESULTS}
-        grade(self.scenarios, block, lots, moments.mean, values)
-        if "limit_binds" in out:
-            binds = self._limit_binds(table, values)
-            values["limit_binds"] = binds | self._ends_at_limit(table, lots)
-        self.review(block, table, choice, values)
-        for name, array in out.items():
-            array[...] = values[name].reshape(array.shape)
+        return values
 
     def _limit_binds(self, table: Floats, values: Arrays) -> Flags:
         """Flag the scenarios whose best run would be longer if there were no max_run_time.
 
-        `values` are the measures of their optima. A search without the limit settles that. A costly
-        one is spared where a lot just past the limit already earns more.
+        `values` are the measures of their optima. A search without the limit settles that. It is
+        spared where the grid ends at the limit or, if it is costly, where a lot just past the limit
+        already earns more.
         """
         unlimited, limits = table.copy(), largest_lots(table)
         unlimited[ROW.max_run_time] = 0  # 0 stands for no limit
-        binds = np.zeros(limits.size, bool)
+        binds = self._ends_at_limit(table, values["lot_size"])
         is_near = _JUST_PAST * values["lot_size"] > limits
-        if self.rule.holds_stock and self.study.size_axis is None and is_near.any():
-            runs = np.minimum(values["n"], ENDLESS)
+        if self.rule.costly and self.study.size_axis is None and is_near.any():
             lots = np.where(is_near, np.ceil(_JUST_PAST * limits), np.nan)
-            moments = Moments(*map(np.ravel, self.scenarios.moments(unlimited, lots[:, None])))
-            longer = _two_moment_measures(unlimited, runs, lots, moments)
-            self.rule.correct_policies(unlimited, longer, None)
-            binds = longer["feasible"] & (longer["profit"] > values["profit"])
+            longer = self._measure(unlimited, Choice(values["n"], lots))
+            binds |= longer["feasible"] & (longer["profit"] > values["profit"])
         if not binds.all():
-            runs, sizes = (
-                np.empty(0) if axis is None else np.sort(axis)
-                for axis in (self.study.n, self.study.size_axis)
-            )
             rest = unlimited.compress(~binds, axis=1)
-            best = self.rule.search(rest, runs, sizes)
+            best = self.rule.search(rest)
             binds[~binds] = self.scenarios.lots(rest, best.sizes[:, None])[:, 0] > limits[~binds]
         return binds
 

@@ -9,13 +9,13 @@ from ...kernels.exact.search import WORK_PORTIONS, continue_search, search_exact
 from ...kernels.model.fields import ROW, autocorrelation_flag, first_with_same_process, largest_lots
 from ...kernels.numerics.distinct import distinct
 from ...kernels.runtime.building import build_of, compile_in_background
-from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.runtime.compiler import Floats
 from ...kernels.search.selection import POLICY_ROW
 from ...progress import search_through
 from ..blocks import Arrays
 from ..scenarios import Scenarios
 from .distribution_free import DistributionFree
-from .rule import MEASURING_KERNELS
+from .rule import MEASURING_KERNELS, Optima
 
 
 class Exact(DistributionFree):
@@ -87,20 +87,17 @@ class Exact(DistributionFree):
         meets_risk = risks < table[ROW.shortage_risk] - ROUNDING
         values["feasible"] |= meets_risk & (lots <= largest_lots(table))
 
-    def find_optima(
-        self, table: Floats, runs: Floats, sizes: Floats, best: Floats, unproven: Flags
-    ) -> None:
-        """Write to `best` each scenario's optimum by the exact risk, and flag `unproven` ones."""
+    def find_optima(self, table: Floats, runs: Floats, sizes: Floats) -> Optima:
+        """Return the optimum of each scenario, by the exact risk."""
         # The normal rule's lots are the first guesses, and Cantelli's optima the first incumbents.
         normal = table.copy()
         normal[ROW.safety_factor] = -ndtri(table[ROW.shortage_risk])
-        super().find_optima(normal, runs, sizes, best, unproven)
-        hints = best[POLICY_ROW.size].copy()
-        super().find_optima(table, runs, sizes, best, unproven)
-        portions = search_exact(
-            table, runs, sizes, hints, best, unproven, autocorrelation_flag(table)
-        )
+        guesses, _ = super().find_optima(normal, runs, sizes)
+        best, unproven = super().find_optima(table, runs, sizes)
+        hints, autocorrelated = guesses[POLICY_ROW.size], autocorrelation_flag(table)
+        portions = search_exact(table, runs, sizes, hints, best, unproven, autocorrelated)
         search_through(portions, WORK_PORTIONS * table.shape[1], "Searching, at most")
+        return best, unproven
 
 
 def _risks(

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...kernels.runtime.building import build_of
 from ...kernels.runtime.compiler import Flags, Floats
 from ...kernels.search.selection import POLICY_ROW, no_policies
 from ...kernels.yields.moments import fill_lots, fill_moments
-from ...model.services import SERVICES, Promise
+from ...model.services import SERVICES
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, block_size
 from ..scenarios import Scenarios, check_whole, fractions_in
 
@@ -23,6 +23,9 @@ LEAST_RISK = 1e-9  # The smallest shortage_risk that can be resolved from a dist
 _MOST_CELLS = 1e9  # The largest lattice under a costly rule, which takes several hours.
 _MOST_SEARCHES = 1e7  # The most scenarios to search under a costly rule, which takes a day.
 _AUTOCORRELATED_SLOWDOWN = 64  # A costly rule is about so many times slower with autocorrelation.
+# Each scenario's best profit, n and run size in the `POLICY_ROW`s, and whether its search was cut
+# short.
+Optima: TypeAlias = tuple[Floats, Flags]
 
 
 class Choice(NamedTuple):
@@ -45,7 +48,6 @@ class Rule:
 
     name: str
     costly: bool = False  # uses distributions, so reading a lattice beats searching again
-    holds_stock: bool = False  # a policy has a safety stock, and deficits carry over
     outputs: tuple[str, ...] = ()  # the variables that the rule adds to every result
     measures: tuple[str, ...] = ()  # the rule's own measures, which a lattice has on request
     block_size_limits: tuple[int, int] = (2048, BLOCK_SCENARIOS)  # fewest and most scenarios
@@ -56,6 +58,10 @@ class Rule:
     def __init__(self, scenarios: Scenarios) -> None:
         self.scenarios = scenarios
         self.fields: dict[str, Floats | float] = {}
+        service = SERVICES[self.name]
+        self.promise = service.promise  # its limit on a measure, or None if it only weighs costs
+        self.whole_lots = service.needs_distribution
+        self.holds_stock = service.holds_stock  # and deficits then carry over
 
     def table(self, block: Block) -> Floats:
         """Return the kernels' table for the block, with the rule's fields."""
@@ -85,16 +91,6 @@ class Rule:
                 f"shortage_risk = {risk:g} is below {LEAST_RISK:g}, the least that service = "
                 f'"{self.name}" can compute. Raise it, or use "distribution-free".'
             )
-
-    @property
-    def promise(self) -> Promise | None:
-        """Return the limit that the rule sets on a measure, or None if it only weighs costs."""
-        return SERVICES[self.name].promise
-
-    @property
-    def whole_lots(self) -> bool:
-        """Return whether the rule needs every lot to be a whole number."""
-        return SERVICES[self.name].needs_distribution
 
     def rule_of(self, table: Floats) -> "Rule":
         """Return the one rule that all the scenarios of a table have."""
@@ -150,37 +146,36 @@ class Rule:
     def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         """Correct the two-moment `values` of one policy a scenario, with any given `stocks`."""
 
-    def search(self, table: Floats, runs: Floats, sizes: Floats) -> Choice:
-        """Return the optimum of each scenario in the table.
+    def search(self, table: Floats) -> Choice:
+        """Return the optimum of each scenario in the table, on the study's axes."""
+        runs, sizes = self.scenarios.search_axes
+        if self.scenarios.by_time and self.whole_lots:
+            best, unproven = self._optima_of_rounded_lots(table, runs, sizes)
+        else:
+            best, unproven = self.find_optima(table, runs, sizes)
+        return Choice(best[POLICY_ROW.runs], best[POLICY_ROW.size], unproven)
 
-        The axes `runs` and `sizes` are sorted, and an empty one stands for all whole numbers.
+    def _optima_of_rounded_lots(self, table: Floats, runs: Floats, times: Floats) -> Optima:
+        """Return the optima over an axis of T, which each production rate rounds to its own lots.
+
+        Of several T that round to one lot, the shortest is returned.
         """
-        best = no_policies(table.shape[1])
-        unproven = np.zeros(table.shape[1], bool)
-        if not (self.scenarios.by_time and self.whole_lots):
-            self.find_optima(table, runs, sizes, best, unproven)
-            return Choice(best[POLICY_ROW.runs], best[POLICY_ROW.size], unproven)
-
-        # Each production rate rounds T to lots of its own. The first T stands for each lot.
+        best, unproven = no_policies(table.shape[1]), np.zeros(table.shape[1], bool)
         rates = table[ROW.production_rate]
         for rate in np.unique(rates):
             columns = np.flatnonzero(rates == rate)
             part = table.take(columns, axis=1)
-            rounded = self.scenarios.lots(part[:, :1].copy(), sizes[None])
+            rounded = self.scenarios.lots(part[:, :1].copy(), times[None])
             lots, first = np.unique(rounded, return_index=True)
             part[ROW.items_per_size] = 1
-            part_best, part_unproven = no_policies(columns.size), np.zeros(columns.size, bool)
-            self.find_optima(part, runs, lots, part_best, part_unproven)
-            times = np.append(sizes[first], np.nan)[lots.searchsorted(part_best[POLICY_ROW.size])]
-            part_best[POLICY_ROW.size] = times
-            best[:, columns], unproven[columns] = part_best, part_unproven
-        return Choice(best[POLICY_ROW.runs], best[POLICY_ROW.size], unproven)
+            best[:, columns], unproven[columns] = self.find_optima(part, runs, lots)
+            positions = lots.searchsorted(best[POLICY_ROW.size, columns])
+            best[POLICY_ROW.size, columns] = np.append(times[first], np.nan)[positions]
+        return best, unproven
 
-    def find_optima(
-        self, table: Floats, runs: Floats, sizes: Floats, best: Floats, unproven: Flags
-    ) -> None:
-        """Write each scenario's best profit, n and run size to the `POLICY_ROW`s of `best`.
+    def find_optima(self, table: Floats, runs: Floats, sizes: Floats) -> Optima:
+        """Return the optimum of each scenario in the table.
 
-        Set `unproven` where the search was cut short. The axes are as for `search`.
+        The axes `runs` and `sizes` are sorted, and an empty one stands for all whole numbers.
         """
         raise NotImplementedError

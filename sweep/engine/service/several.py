@@ -21,11 +21,10 @@ class Several(Rule):
     """
 
     def __init__(self, scenarios: Scenarios, rules: list[Rule]) -> None:
+        self.costliest = costliest = min(rules, key=lambda rule: rule.cells_per_block)
+        self.name, self.costly = costliest.name, costliest.costly
         super().__init__(scenarios)
         self.rules = {list(SERVICES).index(rule.name): rule for rule in rules}
-        self.costliest = costliest = min(rules, key=lambda rule: rule.cells_per_block)
-        self.name = costliest.name
-        self.costly, self.holds_stock = costliest.costly, costliest.holds_stock
         self.outputs, self.measures = costliest.outputs, costliest.measures
         self.block_size_limits = costliest.block_size_limits
         self.cells_per_block = costliest.cells_per_block
@@ -81,12 +80,12 @@ class Several(Rule):
             for name, array in values.items():
                 array[columns] = part_values[name]
 
-    def search(self, table: Floats, runs: Floats, sizes: Floats) -> Choice:
+    def search(self, table: Floats) -> Choice:
         """Return the optimum of each scenario, under that scenario's rule."""
         best_runs, best_sizes = np.empty((2, table.shape[1]))
         unproven = np.empty(table.shape[1], bool)
         for rule, columns, part in self._parts(table):
-            choice = rule.search(part, runs, sizes)
+            choice = rule.search(part)
             best_runs[columns], best_sizes[columns] = choice.runs, choice.sizes
             unproven[columns] = choice.unproven
         return Choice(best_runs, best_sizes, unproven)

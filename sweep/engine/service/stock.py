@@ -7,7 +7,7 @@ import numpy as np
 from ...kernels.model.fields import ROW, first_with_same_process
 from ...kernels.numerics.distinct import distinct
 from ...kernels.runtime.building import build_of, compile_in_background
-from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.runtime.compiler import Floats
 from ...kernels.runtime.machine import cores
 from ...kernels.stock.policies.measure import measure_stock
 from ...kernels.stock.policies.requests import OUTCOME, make_requests
@@ -19,7 +19,7 @@ from ...model.options import choices_in
 from ...progress import search_through
 from ..blocks import Arrays
 from ..scenarios import Scenarios
-from .rule import MEASURING_KERNELS, Rule
+from .rule import MEASURING_KERNELS, Optima, Rule
 
 
 class StockRule(Rule):
@@ -30,7 +30,7 @@ class StockRule(Rule):
     """
 
     stock_rule: int  # a code from `STOCK_RULE`
-    costly = holds_stock = True
+    costly = True
     outputs = ("safety_stock",)
     measures = ("fill_rate", "backlog")
     block_size_limits = (32, 512)
@@ -62,18 +62,15 @@ class StockRule(Rule):
         """Return each scenario's fraction of Φ's holding cost that no choice of R can save."""
         raise NotImplementedError
 
-    def find_optima(
-        self, table: Floats, runs: Floats, sizes: Floats, best: Floats, unproven: Flags
-    ) -> None:
-        """Write each scenario's optimum to `best` by branch and bound, and flag `unproven` ones."""
+    def find_optima(self, table: Floats, runs: Floats, sizes: Floats) -> Optima:
+        """Return the optimum of each scenario, by branch and bound."""
         # A block with a large share of all scenarios has that share of the cores.
         threads = max(cores() * table.shape[1] // self.scenarios.count, 1)
         solver = Solver(table, with_risk=False, threads=threads)
         incumbents = Incumbents(solver, runs, sizes, self.stock_rule, self.targets(table))
         search = StockSearch(incumbents, self.unavoidable_holding(table))
         search_through(search.rounds(), USUAL_ROUNDS, "Searching")
-        best[:] = incumbents.policies()
-        unproven[:] = search.unproven()
+        return incumbents.policies(), search.unproven()
 
     def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         """Add each cell's stock, with its cost and measures, to `out`, a block of a lattice."""
