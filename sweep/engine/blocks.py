@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Block: TypeAlias = Mapping[str, slice]  # a slice for each named dimension
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 BLOCK_CELLS = 1 << 22  # Lattice cells in a block: 32 MB of doubles, a few milliseconds of work.
+_FEWEST_BLOCK_CELLS = 1 << 18  # Speed only: smaller blocks spend their time in Python.
 # Scenarios in a block with one policy each: few enough that table and results stay in cache.
 BLOCK_SCENARIOS = 1 << 15
 _TILE_HEIGHT = 128  # Fewest values of n to aim for in a tile: each tile computes its lots' curves.
@@ -95,6 +96,11 @@ def cells_per_scenario(runs: int, lots: int) -> int:
 def block_size(total: float, least: float, most: float) -> float:
     """Return a block size, from `least` to `most`, that spreads `total` work over the cores."""
     return min(max(total / _BLOCKS_PER_JOB, least), most)
+
+
+def cells_per_block(total: int) -> float:
+    """Return how many cells to put in a block of a lattice that has `total` cells."""
+    return block_size(total, _FEWEST_BLOCK_CELLS, BLOCK_CELLS)
 
 
 def shape_of(block: Block, dimensions: Iterable[str]) -> tuple[int, ...]:

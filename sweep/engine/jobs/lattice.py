@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ...errors import InputError, one_of
 from ...kernels.lattice.fill import LARGEST_N
@@ -24,19 +22,18 @@ from ..blocks import (
     Arrays,
     Block,
     Tiling,
-    block_size,
+    cells_per_block,
     cells_per_scenario,
     cut_lattice,
 )
 from ..scenarios import Scenarios, fractions_in
 from .grading import grade
 from .job import Job, Output
-from .two_moment_block import TwoMomentBlock
+from .two_moment_block import fill_by_two_moments
 
 MOST_CELLS = 1e14  # about a petabyte
 # The most scenarios in a block that differ only in prices and costs. Memory grows with them.
 _SHARING = 128
-_FEWEST_BLOCK_CELLS = 1 << 18  # Speed only: smaller blocks spend their time in Python.
 _IN_MEMORY_BLOCK_CELLS = 8 * BLOCK_CELLS  # Speed only: the size of a block written in place.
 _SLACK = 1.01  # Speed only: blocks are made a little larger, so that rounding adds no block.
 
@@ -94,18 +91,18 @@ class LatticeJob(Job):
         varying = self._attached_dimensions()
         self.outputs[self.attached] = Output((*varying, self.size_name), coordinate=True)
 
-        grid = {"n": self.runs.size, self.size_name: self.sizes.size}
+        self.grid = {"n": self.runs.size, self.size_name: self.sizes.size}
         total = self.scenarios.count * self.runs.size * self.sizes.size
         if total > MOST_CELLS:
             raise InputError(
                 f"The lattice has {total:.3g} cells, and the limit is {MOST_CELLS:g}. Make the "
                 "grid smaller, or get only the optima from optimize."
             )
-        cells = block_size(total, _FEWEST_BLOCK_CELLS, BLOCK_CELLS) / (1 + len(self.measures))
+        cells = cells_per_block(total) / (1 + len(self.measures))
         self.rule.check_lattice(self.runs, self.sizes)
         cells = min(cells, self.rule.cells_per_block)
-        tiling = cut_lattice(self.rule.unshared_sizes(), grid, cells)
-        self.tiling = tiling.sharing(self.scenarios.sizes | grid, _SHARING)
+        tiling = cut_lattice(self.rule.unshared_sizes(), self.grid, cells)
+        self.tiling = tiling.sharing(self.scenarios.sizes | self.grid, _SHARING)
 
     def tiling_in_memory(self) -> Tiling:
         """Return a tiling with few, large blocks, since blocks written in place take no room."""
@@ -114,8 +111,8 @@ class LatticeJob(Job):
         rounds = math.ceil(self.cells / cores() / _IN_MEMORY_BLOCK_CELLS)
         scenario_cells = cells_per_scenario(self.runs.size, self.sizes.size)
         cells = _SLACK * scenario_cells * self.scenarios.count / cores() / rounds
-        grid = {"n": self.runs.size, self.size_name: self.sizes.size}
-        return cut_lattice(self.scenarios.sizes, grid, min(cells, BLOCK_SCENARIOS * scenario_cells))
+        cells = min(cells, BLOCK_SCENARIOS * scenario_cells)
+        return cut_lattice(self.scenarios.sizes, self.grid, cells)
 
     def fill(self, block: Block, out: Arrays) -> None:
         """Write a block by the two-moment formulas, and let the service rule correct it."""
@@ -126,12 +123,7 @@ class LatticeJob(Job):
         into = (out[name].reshape(shape) for name in MOMENTS if name in out)
         moments = self.scenarios.moments(table, lots, *into)
 
-        stride = self.sizes.size if not out["profit"].flags.c_contiguous else sizes.size
-        by_moments = TwoMomentBlock(table, lots, moments, stride)
-        by_moments.fill_profit(runs, _flat_span(out["profit"]), _flat_span(out["feasible"]))
-        for name in out.keys() & MEASURES:
-            rows = runs if "n" in self.outputs[name].dimensions else runs[:1]
-            by_moments.fill_measure(name, rows, _flat_span(out[name]))
+        fill_by_two_moments(table, runs, lots, moments, out)
         cells = {
             name: array.reshape(shape[0], runs.size, shape[1])
             for name, array in out.items()
@@ -162,9 +154,3 @@ class LatticeJob(Job):
         by_scenario = np.broadcast_to(values, (table.shape[1], lots.shape[1]))
         values = by_scenario.reshape(*scenario_shape, -1)
         return values[tuple(slice(None) if name in varying else 0 for name in self.scenarios.sizes)]
-
-
-def _flat_span(view: NDArray[Any]) -> NDArray[Any]:
-    """Return a flat view of all the memory from a view's first cell to its last."""
-    last = sum((size - 1) * step for size, step in zip(view.shape, view.strides, strict=True))
-    return np.lib.stride_tricks.as_strided(view, (last // view.itemsize + 1,), (view.itemsize,))

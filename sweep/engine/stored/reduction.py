@@ -15,7 +15,7 @@ from ...model.parameters import OPTIONAL_NAMES
 from ...results.attributes import WHOLE_RESULT, content_of, require
 from ...results.policy_axes import with_policy_axes
 from ...results.recorded_study import RecordedStudy
-from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Arrays, Block, block_size
+from ..blocks import BLOCK_SCENARIOS, Arrays, Block, cells_per_block
 from ..checks.losses import warn_of_losses
 from ..checks.true_risk import with_measures
 from ..jobs.policy_job import PolicyJob
@@ -23,8 +23,6 @@ from ..scenarios import Scenarios
 from ..service.rule import Choice
 from .disagreement import defer_to_lattice, keep_stored, same
 from .stored_lattice import StoredLattice
-
-_FEWEST_BLOCK_CELLS = 1 << 18  # Speed only: smaller blocks spend their time in Python.
 
 
 def optima(lattice: xr.Dataset, *, measures: Iterable[str] = ()) -> xr.Dataset:
@@ -112,7 +110,7 @@ class ReductionJob(PolicyJob):
         self.order = [str(name) for name in lattice["profit"].dims if name not in study.axes]
         scenarios = Scenarios(study, study.size_name, {"the lattice": self._frame(lattice)})
         scenario_cells = math.prod(axis.size for axis in study.axes.values())
-        cells = block_size(scenarios.count * scenario_cells, _FEWEST_BLOCK_CELLS, BLOCK_CELLS)
+        cells = cells_per_block(scenarios.count * scenario_cells)
         super().__init__(scenarios, "optimum", min(cells / scenario_cells, BLOCK_SCENARIOS))
         self.stored = StoredLattice(lattice, self.rule, cells)
 
@@ -144,29 +142,24 @@ class ReductionJob(PolicyJob):
         """Compare the recomputed `values` with the lattice, and correct them where they differ."""
         assert choice.stored_profit is not None
         unknown = self.scenarios.take(self.unknown, block) > 0
-        moved, outdated = np.zeros((2, unknown.size), bool)
-        if CHECKSUM in self.stored.variables:  # format 1 has none
-            stored = self.stored.near(self.stored.variables[CHECKSUM], block, choice)
-            moved = ~(same(self.scenarios.checksum(block).ravel(), stored) | np.isnan(stored))
-            if moved.any():
-                earlier = same(self.scenarios.checksum_with_substitute(block).ravel(), stored)
-                outdated = moved & earlier & ~unknown & (choice.stored_profit > -np.inf)
-        edited = (choice.stored_profit > -np.inf) & ~same(values["profit"], choice.stored_profit)
+        has_optimum = choice.stored_profit > -np.inf
+        stored = self.stored.near(CHECKSUM, block, choice)  # NaN in format 1, which has none
+        moved = ~(same(self.scenarios.checksum(block).ravel(), stored) | np.isnan(stored))
+        outdated = moved & ~unknown & has_optimum
+        if outdated.any():
+            outdated &= same(self.scenarios.checksum_with_substitute(block).ravel(), stored)
+        edited = has_optimum & ~same(values["profit"], choice.stored_profit)
         costs = values["revenue_rate"] - values["production_cost_rate"] - values["profit"]
         edited &= ~(np.abs(values["profit"] - choice.stored_profit) < self.rule.accuracy * costs)
-        for name in self.stored.variables.keys() & MOMENTS if edited.any() else ():
-            # An edit leaves the moments alone, and interpolating between lots does not.
-            stored = self.stored.near(self.stored.variables[name], block, choice)
-            moved |= edited & ~same(values[str(name)], stored)
+        for name in MOMENTS:  # an edit leaves them alone, and interpolating between lots does not
+            if name in self.stored.variables and edited.any():
+                moved |= edited & ~same(values[name], self.stored.near(name, block, choice))
         measures = (*self.rule.outputs, *self.measures)
         profit = np.where(outdated, -np.inf, choice.stored_profit)  # those are dealt with next
         defer_to_lattice(values, profit, unknown, moved, edited, measures)
         if outdated.any():
-            kept = {
-                name: np.full(outdated.size, np.nan) for name in measures if name not in MOMENTS
-            }
-            for name in self.stored.variables.keys() & kept.keys():
-                kept[str(name)] = self.stored.near(self.stored.variables[name], block, choice)
+            names = [name for name in measures if name not in MOMENTS]
+            kept = {name: self.stored.near(name, block, choice) for name in names}
             keep_stored(values, kept | {"profit": choice.stored_profit}, outdated)
 
     def _frame(self, lattice: xr.Dataset) -> xr.DataArray:

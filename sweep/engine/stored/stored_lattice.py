@@ -7,8 +7,8 @@ import xarray as xr
 
 from ...kernels.model.fields import ROW
 from ...kernels.runtime.compiler import Flags, Floats
-from ..blocks import Block, cut_lattice, shape_of
-from ..jobs.two_moment_block import TwoMomentBlock
+from ..blocks import Arrays, Block, cut_lattice, shape_of
+from ..jobs.two_moment_block import fill_by_two_moments
 from ..service.rule import Choice, Rule
 
 
@@ -51,14 +51,12 @@ class StoredLattice:
 
     def _by_two_moments(self, table: Floats, tile: Block) -> tuple[Floats, Flags]:
         """Return a tile's profit and feasibility recomputed by two moments, a row a scenario."""
-        runs, sizes = (tile[name] for name in self.grid)
-        lots = self.scenarios.lots(table, self.sizes[None, sizes])
-        cells = table.shape[1] * self.runs[runs].size * lots.shape[1]
-        profit, feasible = np.empty(cells), np.empty(cells, bool)
-        moments = self.scenarios.moments(table, lots)
-        by_moments = TwoMomentBlock(table, lots, moments, lots.shape[1])
-        by_moments.fill_profit(self.runs[runs], profit, feasible)
-        return profit.reshape(table.shape[1], -1), feasible.reshape(table.shape[1], -1)
+        runs, sizes = self.runs[tile["n"]], self.sizes[tile[self.scenarios.study.size_name]]
+        lots = self.scenarios.lots(table, sizes[None])
+        shape = table.shape[1], runs.size, sizes.size
+        out: Arrays = {"profit": np.empty(shape), "feasible": np.empty(shape, bool)}
+        fill_by_two_moments(table, runs, lots, self.scenarios.moments(table, lots), out)
+        return out["profit"].reshape(shape[0], -1), out["feasible"].reshape(shape[0], -1)
 
     def hides_policies(self, table: Floats, tile: Block, profit: Floats) -> Flags:
         """Flag the scenarios in which the tile has a masked cell that might be feasible."""
@@ -76,22 +74,21 @@ class StoredLattice:
         lots = self.scenarios.lots(table, choice.sizes[:, None])[:, 0]
         axes = (self.runs, choice.runs, choice.runs), (self.sizes, choice.sizes, lots)
         for name, (axis, chosen, runs_or_lot) in zip(self.grid, axes, strict=True):
-            profit, feasible = (
-                self.near(x, block, choice, name) for x in (self.profit, self.feasible)
-            )
+            profit, feasible = (self.near(x, block, choice, name) for x in ("profit", "feasible"))
             # Under a rule with a stock, an infeasible policy has no profit to begin with.
             unmasked = ~np.isnan(profit + feasible) | ((feasible == 0) & self.rule.holds_stock)
             edge |= ~(unmasked & (axis > chosen[:, None])).any(axis=1)
             edge |= ~(unmasked & (axis < chosen[:, None])).any(axis=1) & (runs_or_lot > 1)
         return edge
 
-    def near(self, variable: xr.Variable, block: Block, choice: Choice, along: str = "") -> Floats:
-        """Return a variable's value at each scenario's chosen policy.
+    def near(self, key: str, block: Block, choice: Choice, along: str = "") -> Floats:
+        """Return the value of the variable `key` at each chosen policy, or NaN if it is not stored.
 
         If `along` names an axis of the grid, return the whole row through each policy along that
         axis.
         """
         count = choice.runs.size
+        variable = self.variables.get(key, xr.Variable((), np.nan))
         names = list(self.scenarios.sizes)
         within = np.unravel_index(np.arange(count), shape_of(block, names)) if names else ()
         place = {name: block[name].start + index for name, index in zip(names, within, strict=True)}
