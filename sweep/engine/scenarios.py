@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, quoted
-from ..kernels.model.fields import FIELDS, PROCESS_FIELDS, ROW
+from ..kernels.model.fields import FIELDS, PROCESS_FIELDS, ROW, table_of
 from ..kernels.runtime.compiler import Floats
 from ..kernels.yields.moments import fill_lots
 from ..model.axes import ascending
@@ -156,17 +156,12 @@ class Scenarios:
 
         `more` has the fields that a service rule adds to the study's own.
         """
-        constants = np.zeros(len(FIELDS))
-        varying = {}
-        for name, values in {**self.fields, **more}.items():
-            if isinstance(values, np.ndarray) and values.size > 1:
-                varying[FIELDS[name]] = values
-            else:
-                constants[FIELDS[name]] = np.asarray(values).item()
+        fields = {**self.fields, **more}
+        varying = [name for name, x in fields.items() if isinstance(x, np.ndarray) and x.size > 1]
         table = np.empty((len(FIELDS), math.prod(shape_of(block, self.sizes))))
-        table[...] = constants[:, None]
-        for row, values in varying.items():
-            self.take(values, block, table[row])
+        table[...] = table_of(fields | dict.fromkeys(varying, 0.0))
+        for name in varying:
+            self.take(fields[name], block, table[FIELDS[name]])
         return table
 
     def lots(self, table: Floats, sizes: Floats) -> Floats:

@@ -93,9 +93,8 @@ def grid_attribute(study: Study) -> dict[str, str]:
     The notation is that of a study file. Results without the policy dimensions record their axes
     this way.
     """
-    return {
-        "policy_grid": json.dumps({name: _as_range_or_list(x) for name, x in study.axes.items()})
-    }
+    axes = {name: _as_range_or_list(axis) for name, axis in study.axes.items()}
+    return {"policy_grid": json.dumps(axes)}
 
 
 def _as_range_or_list(axis: Floats) -> Any:

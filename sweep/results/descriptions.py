@@ -15,15 +15,25 @@ TRUE_RISKS = {
     "exact_shortage_probability": ("exact chance that a cycle ends short", "1"),
     "stockout_probability": ("share of cycles that run out", "1"),
 }
-_COMPARISON_RESULTS = {
+_SUFFIXES = {  # for each suffix of a variable's name, the words that go before its meaning
+    "_stderr": "standard error of",
+    "_low": "lower 95% limit of",
+    "_high": "upper 95% limit of",
+}
+DESCRIPTIONS = {
+    **{name: (item.meaning, item.unit) for name, item in PARAMETERS.items()},
+    **POLICY_RESULTS,
+    **STOCK_RESULTS,
+    **GRADE_RESULTS,
+    **LIMIT_RESULTS,
+    **TRUE_RISKS,
+    # A policy beside the optimum
     "gain": ("profit of the optimum, less that of the policy", "money/time"),
     "keeps_promise": ("is feasible, by the true distribution too", "1"),
-}
-_REPLAY_RESULTS = {
+    # A replay
     "least_stock": ("least safety stock that keeps the promise on the log", "items"),
     "cycles": ("whole cycles in the log", "1"),
-}
-_SENSITIVITY_RESULTS = {
+    # Tornadoes and Sobol indices
     "parameter": ("parameter varied", "1"),
     "direction": ("direction of the move", "1"),
     "output": ("property of the optimum", "1"),
@@ -34,31 +44,13 @@ _SENSITIVITY_RESULTS = {
     "first_order": ("first-order Sobol index", "1"),
     "total_order": ("total Sobol index", "1"),
     "constant": ("the output is the same in every sample", "1"),
-}
-_RECORDS = {
+    # The record of the study
     "service": ("service rule", "1"),
     "inventory": ("form of the stock area", "1"),
     "distribution": ("distribution of defects", "1"),
     "yield_model": ("yield model", "1"),
     CHECKSUM: ("checksum of the scenario that was evaluated", "1"),
 }
-_SUFFIXES = {  # for each suffix of a variable's name, the words that go before its meaning
-    "_stderr": "standard error of",
-    "_low": "lower 95% limit of",
-    "_high": "upper 95% limit of",
-}
-DESCRIPTIONS = (
-    {name: (item.meaning, item.unit) for name, item in PARAMETERS.items()}
-    | POLICY_RESULTS
-    | STOCK_RESULTS
-    | GRADE_RESULTS
-    | LIMIT_RESULTS
-    | TRUE_RISKS
-    | _COMPARISON_RESULTS
-    | _REPLAY_RESULTS
-    | _SENSITIVITY_RESULTS
-    | _RECORDS
-)
 
 
 def description(name: str, units: Mapping[str, str]) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import errno
 import functools
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 from xarray import backends
@@ -25,9 +25,7 @@ def open_netcdf(path: Path) -> xr.Dataset:
     )
     with HDF5_LOCK:
         store_class = backends.NetCDF4DataStore if engine == "netcdf4" else backends.H5NetCDFStore
-        result = xr.open_dataset(store_class(manager, mode="r", lock=HDF5_LOCK), **_AS_STORED)
-    result.encoding["source"] = str(path)
-    return result
+        return xr.open_dataset(store_class(manager, mode="r", lock=HDF5_LOCK), **_AS_STORED)
 
 
 def open_zarr(path: Path) -> xr.Dataset:
@@ -36,26 +34,21 @@ def open_zarr(path: Path) -> xr.Dataset:
 
     metadata = next(x for x in (path / ".zgroup", path / "zarr.json") if x.exists())
     store = UnchangedStore(path, functools.partial(_check_unchanged, metadata, _stamp(metadata)))
-    result = xr.open_dataset(store, engine="zarr", **_AS_STORED)  # type: ignore[arg-type]
-    result.encoding["source"] = str(path)
-    return result
+    return xr.open_dataset(store, engine="zarr", **_AS_STORED)  # type: ignore[arg-type]
 
 
-def _open_if_unchanged(path: Path, stamp: tuple[int, int], engine: str, mode: str) -> Any:
-    """Return the file opened for reading, or raise OSError if its `stamp` has changed.
-
-    `mode` is unused, but xarray's file manager passes it.
-    """
+def _open_if_unchanged(path: Path, stamp: tuple[int, int], engine: str, mode: Literal["r"]) -> Any:
+    """Return the file opened for reading, or raise OSError if its `stamp` has changed."""
     _check_unchanged(path, stamp)
     # Imported here, since every command loads this file and most open no result.
     if engine == "netcdf4":
         import netCDF4
 
-        return netCDF4.Dataset(path, "r")
+        return netCDF4.Dataset(path, mode)
     import h5netcdf
 
     locking = False if lock_state(path) == "unsupported" else None
-    return h5netcdf.File(path, "r", decode_vlen_strings=True, locking=locking)
+    return h5netcdf.File(path, mode, decode_vlen_strings=True, locking=locking)
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -117,12 +117,10 @@ def open_result(path: PathLike) -> xr.Dataset:
         raise InputError(f"There is no file {file}. Check the name and the folder.")
     if not is_result_file(file):
         raise InputError(f"{file} is not an epqsweep result. Make one with `epqsweep run`.")
+    if file.is_dir():
+        cluster_module("zarr", "Reading Zarr")
     try:
-        if file.is_dir():
-            cluster_module("zarr", "Reading Zarr")
         result = (open_zarr if file.is_dir() else open_netcdf)(file.resolve())
-    except InputError:
-        raise
     except (OSError, ValueError, RuntimeError) as error:
         if file.is_file() and lock_state(file) == "held":
             raise InputError(f"{file} is open for writing in a program. Close it there.") from None
@@ -132,6 +130,7 @@ def open_result(path: PathLike) -> xr.Dataset:
     except InputError:
         result.close()
         raise
+    result.encoding["source"] = str(file.resolve())
     migrate(result)
     return result
 

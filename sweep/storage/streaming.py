@@ -23,6 +23,7 @@ from .result_files import is_result_file, save
 from .store import Store
 from .zarr import Zarr
 
+_log = logging.getLogger("epqsweep")
 _BLOCKS_IN_FLIGHT = 180e6  # The bytes allowed for the blocks that threads hold at one time.
 _INTERPRETER = 260e6  # The bytes that Python takes with the libraries and kernels loaded.
 
@@ -164,13 +165,11 @@ class Stream:
         )
         # More threads than cores keep the cores computing while some wait for the disk.
         available_bytes = _BLOCKS_IN_FLIGHT - job.labels.nbytes / 2
-        self.threads = min(
-            cores() + 2, max(int(available_bytes / bytes_per_block), 2), len(job.tiling)
-        )
+        blocks_that_fit = max(int(available_bytes / bytes_per_block), 2)
+        self.threads = min(cores() + 2, blocks_that_fit, len(job.tiling))
+        in_flight = self.threads * bytes_per_block
+        self.memory_bytes = int(_INTERPRETER + 2 * job.labels.nbytes + in_flight)
         self.file_bytes = job.nbytes + job.labels.nbytes
-        self.memory_bytes = int(
-            _INTERPRETER + 2 * job.labels.nbytes + self.threads * bytes_per_block
-        )
         self.disk_bytes = self.file_bytes * self.store.disk_factor + 1_000_000
         self.free_bytes = shutil.disk_usage(self.output.parent).free + self.checkpoint.used_bytes()
 
@@ -202,9 +201,8 @@ class Stream:
             else:
                 written = in_parallel(self.store.compute_and_write, blocks, self.threads)
             stack.enter_context(contextlib.closing(written))  # writers stop before the claim ends
-            for index in with_progress(
-                written, total, "Writing", total - len(blocks), at_once=True
-            ):
+            done = total - len(blocks)
+            for index in with_progress(written, total, "Writing", done, at_once=True):
                 self.checkpoint.mark(index)
             try:
                 self.store.finish(self.output)
@@ -218,10 +216,10 @@ class Stream:
         finished, total = self.checkpoint.finished(), len(self.job.tiling)
         if finished is None:
             if (earlier := unfinished_progress(self.output)) and earlier[0]:
-                message = (
-                    "Discarding an unfinished run of another study or version: %d of %d blocks."
+                _log.warning(
+                    "Discarding an unfinished run of another study or version: %d of %d blocks.",
+                    *earlier,
                 )
-                logging.getLogger("epqsweep").warning(message, *earlier)
             self.checkpoint.clear()
             self.checkpoint.folder.mkdir(exist_ok=True)
             try:
@@ -232,8 +230,6 @@ class Stream:
                 raise
         done = set(filter(self.store.holds, finished or ()))
         if done:
-            logging.getLogger("epqsweep").info(
-                "Resuming: %d of %d blocks are done.", len(done), total
-            )
+            _log.info("Resuming: %d of %d blocks are done.", len(done), total)
         self.store.open()
         return [index for index in range(total) if index not in done]

@@ -1,5 +1,6 @@
 """Several rules in one study. Each scenario is handed to its own."""
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -64,21 +65,15 @@ class Several(Rule):
         if not self.costly:  # the two-moment values need no correction
             return
         for rule, columns, part in self._parts(table):
-            part_values = {name: array[columns] for name, array in out.items()}
-            self._set_no_stock(part_values)
-            rule.correct_lattice(part, runs, lots[columns], part_values)
-            for name, array in out.items():
-                array[columns] = part_values[name]
+            with self._editing(out, columns) as own:
+                rule.correct_lattice(part, runs, lots[columns], own)
 
     def correct_policies(self, table: Floats, values: Arrays, stocks: Floats | None) -> None:
         """Let each rule correct the `values` of its own scenarios."""
         values |= {name: np.empty(table.shape[1]) for name in (*self.outputs, *self.measures)}
         for rule, columns, part in self._parts(table):
-            part_values = {name: array[columns] for name, array in values.items()}
-            self._set_no_stock(part_values)
-            rule.correct_policies(part, part_values, None if stocks is None else stocks[columns])
-            for name, array in values.items():
-                array[columns] = part_values[name]
+            with self._editing(values, columns) as own:
+                rule.correct_policies(part, own, None if stocks is None else stocks[columns])
 
     def search(self, table: Floats) -> Choice:
         """Return the optimum of each scenario, under that scenario's rule."""
@@ -90,12 +85,20 @@ class Several(Rule):
             unproven[columns] = choice.unproven
         return Choice(best_runs, best_sizes, unproven)
 
-    def _set_no_stock(self, values: Arrays) -> None:
-        """Set the stock in `values` to 0 where there is a profit, and its measures to NaN."""
+    @contextlib.contextmanager
+    def _editing(self, values: Arrays, columns: np.ndarray) -> Iterator[Arrays]:
+        """Yield a copy of the `values` of some scenarios, and write it back at the end.
+
+        The copy starts with no stock: 0 where there is a profit, and NaN for the stock's measures.
+        """
+        own = {name: array[columns] for name, array in values.items()}
         for name in self.outputs:
-            values[name] = np.where(np.isnan(values["profit"]), np.nan, 0.0)
-        for name in values.keys() & self.measures:
-            values[name][...] = np.nan
+            own[name] = np.where(np.isnan(own["profit"]), np.nan, 0.0)
+        for name in own.keys() & self.measures:
+            own[name][...] = np.nan
+        yield own
+        for name, array in values.items():
+            array[columns] = own[name]
 
     def _parts(self, table: Floats) -> Iterator[tuple[Rule, np.ndarray, Floats]]:
         """Yield each rule that the table uses, its column numbers, and a table of those columns."""
