@@ -50,7 +50,7 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     """
     content_of(result)
     file = destination(path, [".nc"])
-    if result.chunks or "source" in result.encoding:
+    if any(x.chunks for x in result.variables.values()) or "source" in result.encoding:
         require_memory(result.nbytes, "Saving this result", "Select less, or use write_lattice.")
     with replacing(file) as temporary:
         # Computed first: Dask's threads could not read from a file while this one is written.

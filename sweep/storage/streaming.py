@@ -17,7 +17,7 @@ from ..model.study import Study, require_study
 from ..progress import bars, with_progress
 from . import cluster
 from .checkpoint import Checkpoint, unfinished_progress
-from .files import PathLike, destination
+from .files import PathLike, as_path, destination
 from .netcdf import CompressedNetcdf, PlainNetcdf
 from .result_files import is_result_file, save
 from .store import Store
@@ -146,7 +146,7 @@ class Stream:
         self.output = destination(path, (".nc", ".zarr"))
         self.checkpoint = Checkpoint(self.output, job, compress)
         self.store: Store
-        if self.output.suffix.lower() == ".zarr":
+        if as_path(path).suffix.lower() == ".zarr":  # a link's target may have any name
             self.store = Zarr(job, self.checkpoint.result, compress)
             if self.output.exists() and not (self.output.is_dir() and is_result_file(self.output)):
                 raise InputError(f"{path} exists and is not a Zarr store. Choose another name.")

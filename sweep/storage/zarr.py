@@ -75,4 +75,5 @@ class Zarr(Store):
     def _chunks(self, index: int) -> list[Path]:
         """Return the paths of the chunk files of the block `index`."""
         places = self.job.places(self.job.tiling[index]).items()
-        return [self.path / name / ".".join(map(str, place)) for name, place in places]
+        # An array with no dimensions has the one chunk "0".
+        return [self.path / name / (".".join(map(str, place)) or "0") for name, place in places]

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from ...kernels.model.fields import WHOLE
 from ...model.services import SERVICES
 from ...model.study import Study
 from ..jobs.lattice import LatticeJob
@@ -74,7 +75,8 @@ def why_broken(policy: xr.Dataset) -> str:
     """
     if falls_short(policy):
         return f"it cannot meet demand: {why_short(policy)}"
-    if (run := policy["T"].item()) > (longest := float(policy.get("max_run_time", np.inf))):
+    run, longest = policy["T"].item(), float(policy.get("max_run_time", np.inf))
+    if run > longest * (1 + WHOLE):
         return f"its runs last {run:.6g}, against a max_run_time of {longest:g}."
     promise = list(SERVICES.values())[int(policy["option_service"])].promise
     if promise and promise.is_minimum:

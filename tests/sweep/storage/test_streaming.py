@@ -172,3 +172,26 @@ def test_foreign_and_future_files(tmp_path):
     for name, words in (("foreign", "not an epqsweep"), ("future", "Upgrade"), ("no", "no file")):
         with pytest.raises(eq.InputError, match=words):
             eq.open_result(tmp_path / f"{name}.nc")
+
+
+def test_the_name_of_a_link_chooses_the_format(tmp_path):
+    (tmp_path / "x.zarr").symlink_to(tmp_path / "scratch")
+    for price in (5, 6):
+        eq.write_optima(truth.swept(price=price), tmp_path / "x.zarr")
+        assert (tmp_path / "scratch" / ".zgroup").exists()
+        assert eq.load_study(tmp_path / "x.zarr").plant.price == price
+
+
+def test_the_chunks_of_a_single_scenario_are_flushed(tmp_path, monkeypatch):
+    flushed = []
+    monkeypatch.setattr("epqsweep.storage.zarr.flush", flushed.append)
+    eq.write_optima(truth.study(), tmp_path / "x.zarr")
+    assert (tmp_path / "x.zarr" / "profit" / "0").exists()
+    assert ("profit", "0") in [path.parts[-2:] for path in flushed]
+
+
+def test_saving_variables_that_dask_holds_in_different_chunks(tmp_path):
+    best = eq.optimize(truth.swept(), lazy=True)
+    best["profit"] = best["profit"].chunk(1)
+    eq.save(best, tmp_path / "x.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "x.nc"), best.compute())
