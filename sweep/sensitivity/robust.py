@@ -101,14 +101,11 @@ def robust_policy(
         xr.DataArray(x.reshape(shape), dims=kept) for x in (scores, runs, sizes, *stocks)
     )
 
+    best_profit = own_optima["profit"]
     policy_parts = zip(("n", job.study.size_name, *job.rule.outputs), policy, strict=True)
-    result = assess(
-        job.study, **{key: x.broadcast_like(own_optima["n"]) for key, x in policy_parts}
-    )
+    result = assess(job.study, **{key: x.broadcast_like(best_profit) for key, x in policy_parts})
     units = job.study.units
-    result["best_profit"] = described(
-        "best_profit", own_optima["profit"].dims, own_optima["profit"].values, units
-    )
+    result["best_profit"] = described("best_profit", best_profit.dims, best_profit.values, units)
     regret = (result["best_profit"] - result["profit"]).clip(0)
     result["regret"] = described("regret", regret.dims, regret.values, units)
     first = dict.fromkeys(across, 0)

@@ -106,10 +106,9 @@ def sobol(
     job = OptimumJob(sampled)
     logging.getLogger("epqsweep").info("The Sobol indices take %s optima.", f"{job.cells:,}")
     best, names = job.collect(), (*_OUTPUTS, *job.rule.outputs)
-    _refuse_unusable_samples(design, ~best["feasible"].values, "have no feasible policy")
-    _refuse_unusable_samples(
-        design, np.isinf(best["n"].values), "are best with endless cycles (n = inf)"
-    )
+    infeasible, endless = ~best["feasible"].values, np.isinf(best["n"].values)
+    _refuse_unusable_samples(design, infeasible, "have no feasible policy")
+    _refuse_unusable_samples(design, endless, "are best with endless cycles (n = inf)")
     if called_by_user():
         warn_of_losses(best)
     if share_on_edge := best["on_boundary"].values.mean():
@@ -147,7 +146,10 @@ def check_sampling(
 
     Raises InputError if an argument of `sobol` is invalid, or the samples do not fit in memory.
     """
-    quantile_functions = _quantile_functions(study, ranges)
+    if not isinstance(ranges, Mapping) or not ranges:
+        raise InputError(f'ranges = {quoted(ranges)} names no parameter. Try {{"price": (4, 6)}}.')
+    check_keys(ranges, study.parameter_names, "ranges")
+    quantile_functions = {name: _quantile_function(name, given) for name, given in ranges.items()}
     samples = whole_number("samples", samples, 16, 2**22)
     if samples & (samples - 1):
         raise InputError(
@@ -160,34 +162,25 @@ def check_sampling(
     return quantile_functions, samples, checked_seed(seed)
 
 
-def _quantile_functions(study: Study, ranges: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the quantile function of each parameter in `ranges`, by name."""
-    if not isinstance(ranges, Mapping) or not ranges:
-        raise InputError(f'ranges = {quoted(ranges)} names no parameter. Try {{"price": (4, 6)}}.')
-    check_keys(ranges, study.parameter_names, "ranges")
-    quantile_functions = {}
-    for name, given in ranges.items():
-        if quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None):
-            quantile_functions[name] = quantile
-            continue
-        scale = "linear"
-        if isinstance(given, Mapping):
-            check_keys(given, ("start", "stop", "scale"), f"The range of {name}")
-            scale = one_of(f"{name}: scale", given.get("scale", scale), ("linear", "log"))
-            given = [given[key] for key in ("start", "stop") if key in given]
-        ends = check_range(name, as_numbers(name, given))
-        if ends.shape != (2,) or not ends[0] < ends[1]:
-            raise InputError(
-                f"The range of {name}, {quoted(given)}, must be (low, high) with low below high, "
-                "or a SciPy distribution."
-            )
-        if scale == "log":
-            check_logarithmic(name, *ends)
-        distribution = (
-            stats.loguniform(*ends) if scale == "log" else stats.uniform(ends[0], np.ptp(ends))
+def _quantile_function(name: str, given: Any) -> Any:
+    """Return the quantile function of the range or distribution given for the parameter `name`."""
+    if quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None):
+        return quantile
+    scale = "linear"
+    if isinstance(given, Mapping):
+        check_keys(given, ("start", "stop", "scale"), f"The range of {name}")
+        scale = one_of(f"{name}: scale", given.get("scale", scale), ("linear", "log"))
+        given = [given[key] for key in ("start", "stop") if key in given]
+    ends = check_range(name, as_numbers(name, given))
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise InputError(
+            f"The range of {name}, {quoted(given)}, must be (low, high) with low below high, "
+            "or a SciPy distribution."
         )
-        quantile_functions[name] = distribution.ppf
-    return quantile_functions
+    if scale == "log":
+        check_logarithmic(name, *ends)
+        return stats.loguniform(*ends).ppf
+    return stats.uniform(ends[0], np.ptp(ends)).ppf
 
 
 def _draw(name: str, quantile: Any, uniforms: Floats) -> Floats:
@@ -234,7 +227,8 @@ def _indices(outputs: Floats, random: np.random.Generator) -> tuple[Floats, Floa
     `outputs` lies on (design column, output, sample). The orders are first, then total.
     """
     design_columns, output_count, samples = outputs.shape
-    if (design_columns - 2, output_count) == (1, 1):  # SciPy fails on a single index
+    shape = output_count, design_columns - 2  # of each order's indices
+    if shape == (1, 1):  # SciPy fails on a single index
         estimates, margins = _indices(outputs.repeat(2, axis=1), random)
         return estimates[:, :1], margins[:, :1]
 
@@ -245,13 +239,9 @@ def _indices(outputs: Floats, random: np.random.Generator) -> tuple[Floats, Floa
             indices = stats.sobol_indices(
                 func={"f_A": chosen[0], "f_B": chosen[1], "f_AB": chosen[2:]}, n=samples
             )
-        return np.reshape(
-            [indices.first_order, indices.total_order], (2, output_count, design_columns - 2)
-        )
+        return np.reshape([indices.first_order, indices.total_order], (2, *shape))
 
     # SciPy's own interval is BCa, whose jackknife is quadratic in the samples.
     draws = with_progress(range(_RESAMPLES), _RESAMPLES, "Resampling")
-    errors = np.std(
-        [estimate(random.integers(samples, size=(samples,))) for _ in draws], axis=0, ddof=1
-    )
-    return estimate(np.arange(samples)), stats.norm.ppf(0.975) * errors
+    resampled = [estimate(random.integers(samples, size=(samples,))) for _ in draws]
+    return estimate(np.arange(samples)), stats.norm.ppf(0.975) * np.std(resampled, axis=0, ddof=1)

@@ -12,7 +12,6 @@ from ..errors import InputError, called_by_user, quoted
 from ..model.grades import PRICE_OF_SHARE
 from ..model.options import takes_whole_lots
 from ..model.parameters import PARAMETERS, RATES
-from ..model.space import labelled
 from ..model.study import Study, require_study
 from ..results.attributes import grid_attribute, labels_of
 from ..results.descriptions import described
@@ -92,18 +91,13 @@ def _tornado(study: Study, change: float) -> xr.Dataset:
             f"The study has a dimension or label named {clash.pop()!r}, which a tornado uses for "
             "its own result. Rename it in the study."
         )
-    shape = (len(names), 2, *base["profit"].shape)
-    moves, value, valid = _moves(study, base["profit"], change)
+    moves, value, valid = _moves(study, change)
 
     # All moves are one study, whose scenarios are numbered so that no axis name gets in the way.
     flat = {name: xr.DataArray(values.ravel(), dims="move") for name, values in moves.items()}
-    for name, option in study.space.options.items():
-        if option.ndim:
-            choices = np.broadcast_to(option.variable.set_dims(dict(base["profit"].sizes)), shape)
-            flat[name] = xr.DataArray(choices.ravel(), dims="move")
     job = OptimumJob(study.replace(**flat))
     best, reported = job.collect(), (*_REPORTED, *job.rule.outputs)
-    results = {name: best[name].values.reshape(shape) for name in reported}
+    results = {name: best[name].values.reshape(value.shape) for name in reported}
     for values in results.values():
         values[~valid] = False if values.dtype == bool else np.nan
     results["value"] = value
@@ -134,23 +128,20 @@ def check_change(change: object) -> None:
         raise InputError(f"change = {quoted(change)} must lie between 0 and 1. For 10%, write 0.1.")
 
 
-def _moves(
-    study: Study, like: xr.DataArray, change: float
-) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
-    """Return every parameter's values in each move, the moved value, and whether it is valid.
+def _moves(study: Study, change: float) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+    """Return the parameters and swept options in each move, the moved value, and if it is valid.
 
-    All lie on (parameter, direction, *dimensions of `like`). In the first, an invalid move keeps
-    the base value, so that the study of all moves can still be optimised.
+    All lie on (parameter, direction, *swept). In the first, an invalid move keeps the base value,
+    so that the study of all moves can still be optimised.
     """
-    base_values = {
-        name: labelled(name, value).variable.set_dims(dict(like.sizes)).values
-        for name, value in study.parameters.items()
-    }
-    shape = (len(base_values), 2, *like.shape)
-    moves = {name: np.broadcast_to(values, shape).copy() for name, values in base_values.items()}
-    factors = np.reshape([1 - change, 1 + change], (2, *(1,) * like.ndim))
+    space, base_values = study.space, study.space.values()
+    shape = (len(space.parameters), 2, *space.sizes.values())
+    names = [*space.parameters, *(name for name, option in space.options.items() if option.ndim)]
+    moves = {name: np.broadcast_to(base_values[name], shape).copy() for name in names}
+    factors = np.reshape([1 - change, 1 + change], (2, *(1,) * len(space.sizes)))
     value, valid = np.empty(shape), np.empty(shape, bool)
-    for index, (name, values) in enumerate(base_values.items()):
+    for index, name in enumerate(space.parameters):
+        values = base_values[name]
         value[index] = 1 - (1 - values) * factors if name in COMPLEMENTED else values * factors
         valid[index] = PARAMETERS[name].admits(value[index])
         moved = base_values | {name: value[index]}
