@@ -42,17 +42,17 @@ def draw_contours(x_layout: AxisLayout, y_layout: AxisLayout, mesh: Any, request
     scale. Warn if requested contours cannot be drawn.
     """
     ax, cells = mesh.axes, mesh.get_array()
-    low, high = mesh.get_clim()
-    levels = np.asarray(
-        MaxNLocator(_AUTOMATIC_INTERVALS).tick_values(low, high) if requested is None else requested
-    )
     if requested is None:
-        levels = levels[(levels > low) & (levels < high)]
+        low, high = mesh.get_clim()
+        round_values = MaxNLocator(_AUTOMATIC_INTERVALS).tick_values(low, high)
+        levels = [value for value in round_values if low < value < high]
         # Ignore cells far below the scale: the lines would crowd along the steep drop to them.
         cells = np.ma.masked_less(cells, 2 * low - high)
+    else:
+        levels = list(requested)
     enough_cells = min(cells.shape) >= (_FEWEST_CELLS if requested is None else 2)
-    numeric = x_layout.numeric and y_layout.numeric
-    if not (enough_cells and numeric and cells.count() and levels.size):
+    numeric = x_layout.name and y_layout.name
+    if not (enough_cells and numeric and cells.count() and levels):
         if requested:
             warnings.warn(
                 "No contours are drawn for levels. Contours need results along two numeric axes, "
@@ -82,10 +82,8 @@ class _Label(Text):
 
     def draw(self, renderer: Any) -> None:
         """Draw the label inside the axes and clear of lines and earlier texts, or else hide it."""
-        others = [
-            artist for artist in (*self.earlier_texts, *self.ax.lines) if artist.get_visible()
-        ]
-        occupied = [other.get_window_extent(renderer) for other in others]
+        others = *self.earlier_texts, *self.ax.lines
+        occupied = [other.get_window_extent(renderer) for other in others if other.get_visible()]
         self.set_visible(True)
         for vertex in self.vertices:
             self.set_position(vertex)

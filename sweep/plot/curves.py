@@ -194,39 +194,27 @@ def _draw_curve(
     by `flag_offset`, a fraction of their height.
     """
     x, y = np.ravel(best["_across"]), np.ravel(values_of(best, variable))
-    numeric_sweep = any(best[name].dtype.kind == "f" for name in best["profit"].dims)
-    stroke = (
-        {"markevery": max(x.size // _MARKERS_PER_CURVE, 1)}
-        if numeric_sweep
-        else {"linestyle": "none"}
-    )
-    (line,) = ax.plot(x, y, **style, **stroke)
+    (line,) = ax.plot(x, y, **style)
+    if any(best[name].dtype.kind == "f" for name in best["profit"].dims):  # a numeric sweep
+        line.set_markevery(max(x.size // _MARKERS_PER_CURVE, 1))
+    else:
+        line.set_linestyle("none")
     line.set_clip_box(TransformedBbox(_CLIP_BOX, ax.transAxes))
     below, above = y < limits[0], y > limits[1]
     on_scale = ~(below | above | np.isnan(y))
     on_boundary = flagged(best, "on_boundary", 1).values
     infeasible = flagged(best, "feasible", 0).values
-    edge_heights = np.where(
-        above, 1 - flag_offset, np.where(below, flag_offset, _NO_VALUE_HEIGHT + flag_offset)
-    )
+    inward = flag_offset + np.where(np.isnan(y), _NO_VALUE_HEIGHT, 0)
+    edge_heights = np.where(above, 1 - inward, inward)
+    places = (on_scale, y, ax.transData), (~on_scale, edge_heights, ax.get_xaxis_transform())
     legend_keys: dict[str, Artist] = {}
     masks = on_boundary & on_scale, infeasible, below, above
-    for (meaning, properties), mask in zip(_FLAG_MARKERS.items(), masks, strict=True):
-        properties = properties | {"linestyle": "none"}
-        for points, heights, transform in (
-            (on_scale, y, ax.transData),
-            (~on_scale, edge_heights, ax.get_xaxis_transform()),
-        ):
+    for (meaning, marker), mask in zip(_FLAG_MARKERS.items(), masks, strict=True):
+        for points, heights, transform in places:
             if (marked := points & mask & np.isfinite(x)).any():
-                ax.plot(
-                    x[marked],
-                    heights[marked],
-                    color=style["color"],
-                    transform=transform,
-                    clip_on=False,
-                    **properties,
-                )
-                legend_keys[meaning] = Line2D([], [], color="grey", label=meaning, **properties)
+                (flags,) = ax.plot(x[marked], heights[marked], transform=transform, **marker)
+                flags.set(color=style["color"], linestyle="none", clip_on=False)
+                legend_keys[meaning] = Line2D([], [], color="grey", label=meaning, ls="", **marker)
     return legend_keys
 
 

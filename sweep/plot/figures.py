@@ -109,9 +109,9 @@ def figure(
     check_size(size)
     levels = check_levels(levels)
     names = [variables] if isinstance(variables, str) else variables
+    arguments = {"hue": hue, "x": x, "variables": names, "levels": levels}
     if content == "sobol":
-        unused = {"kind": kind, "hue": hue, "col": col, "variables": names, "x": x}
-        for option, value in (unused | {"levels": levels}).items():
+        for option, value in {"kind": kind, "col": col, **arguments}.items():
             if value:
                 raise InputError(
                     f"{option} = {quoted(value)} does not apply to a result of sobol, which has "
@@ -128,7 +128,7 @@ def figure(
         kind, hue = _default_kind_and_hue(result, hue, col, x)
         result = comparable_along(result, "hue", hue, MOST_CURVES) if hue else result
     accepted = _ARGUMENTS_OF_KIND[one_of("kind", kind, _ARGUMENTS_OF_KIND)]
-    for option, given in {"hue": hue, "x": x, "variables": names, "levels": levels}.items():
+    for option, given in arguments.items():
         if given and option not in accepted:
             raise InputError(
                 f"The kind {kind} takes no {option}. Leave it out, or change the kind."
@@ -187,6 +187,12 @@ def _default_kind_and_hue(result: xr.Dataset, hue: Name, col: Name, x: Name) -> 
     return "map", None
 
 
+def _rows_and_columns(panels: int) -> tuple[int, int]:
+    """Return the shape of a grid for so many panels: at most three in a row, or two by two."""
+    columns = 2 if panels == 4 else min(panels, 3)
+    return math.ceil(panels / columns), columns
+
+
 def _title_panels(panels: Sequence[Axes], result: xr.Dataset, col: str) -> None:
     """Title each panel with its value of `col` and, for a tornado, its base profit."""
     name, texts = value_texts(result[col])
@@ -212,8 +218,7 @@ def _figure_of_curves(
         size = 1.5 + 2.8 * len(parts), 1.2 + 2.2 * len(variables)
         page, panels = new_figure(len(variables), len(parts), size, sharex=True, sharey="row")
     else:
-        columns = 2 if len(variables) == 4 else min(len(variables), 3)
-        rows = math.ceil(len(variables) / columns)
+        rows, columns = _rows_and_columns(len(variables))
         page, panels = new_figure(rows, columns, (2 + 3.7 * columns, 1.4 + 2.7 * rows))
     for index, variable in enumerate(variables):
         row = panels[index * len(parts) : (index + 1) * len(parts)]
@@ -239,8 +244,7 @@ def _figure_of_panels(
     if kind not in ("surface", "tornado"):
         result, swept = optima_over(result, 0 if kind == "stock" else 2, [col] if col else [])
     parts = split_along(result, col)
-    columns = min(len(parts), 2 if len(parts) == 4 else 3)
-    rows = math.ceil(len(parts) / columns)
+    rows, columns = _rows_and_columns(len(parts))
     # Sizes are in inches: a margin, plus so much for each column or row.
     height = 4.4 if kind == "tornado" else 3.0
     size = (2.6 + 3 * columns, 1.4 + height * rows) if col else (SIZE[0], height + 1.8)
@@ -259,15 +263,12 @@ def _figure_of_panels(
         draw_maps(pairs, swept, variable, levels, full_scale)
     if col:
         _title_panels(panels, result, col)
-        page.suptitle(
-            title_with_selection(_TITLES.get(kind) or map_title(variable, result), result)
-        )
+        title = _TITLES.get(kind) or map_title(variable, result)
+        page.suptitle(title_with_selection(title, result))
         for index, ax in enumerate(panels):
             last_in_column = index + columns >= len(parts)
-            ax.set(
-                xlabel=ax.get_xlabel() if last_in_column else "",
-                ylabel="" if index % columns else ax.get_ylabel(),
-            )
+            ax.set_xlabel(ax.get_xlabel() if last_in_column else "")
+            ax.set_ylabel("" if index % columns else ax.get_ylabel())
             ax.tick_params(labelbottom=last_in_column)
             ax.set_visible(index < len(parts))
     return page

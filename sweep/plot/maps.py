@@ -6,6 +6,7 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import BoundaryNorm, LogNorm, Normalize
 from matplotlib.patches import Patch
 
@@ -14,7 +15,7 @@ from ..results.descriptions import DESCRIPTIONS
 from .contours import Levels, check_levels, draw_contours
 from .dimensions import Panels, flagged, optima_over, values_of
 from .numbers import readable, use_readable_ticks, whole_ticks
-from .scales import AxisLayout, bulk_range, cell_edges, keep_in_range, lay_out_axis, spans_decades
+from .scales import bulk_range, cell_edges, keep_in_range, lay_out_axis, spans_decades
 from .style import (
     COLOURS,
     GREY,
@@ -121,18 +122,16 @@ def draw_maps(
     levels = levels if variable == "profit" else levels or ()
     off_scale = 2 * max(-low, high) + 1  # replaces infinities, which would be masked
     for (ax, best), values, hatched in zip(panels, grids, infeasible, strict=True):
-        y_layout = lay_out_axis(best, swept[0], ax.yaxis)
-        x_layout = lay_out_axis(best, swept[1], ax.xaxis)
         cells = np.nan_to_num(values, nan=np.nan, posinf=off_scale, neginf=-off_scale)
-        draw_cells(ax, x_layout, y_layout, cells, colours, levels)
+        mesh = draw_cells(ax, best, swept, cells, colours, levels)
         if hatched.any():  # each cell's value stands at its corners, so the outline follows cells
-            x = cell_edges(x_layout.positions, ax.xaxis)
-            y = cell_edges(y_layout.positions, ax.yaxis)
+            edges = np.asarray(mesh.get_coordinates())
+            x, y = edges[0, :, 0], edges[:, 0, 1]
             corners = x.repeat(2)[1:-1], y.repeat(2)[1:-1], np.kron(hatched, np.ones((2, 2)))
             region = ax.contourf(*corners, [0.5, 1.5], colors="none", hatches=["///"], zorder=1.5)
             region.set(edgecolor=_HATCH, linewidth=1)
-        title = title_with_selection(map_title(variable, best), best)
-        legend_below(tidy_axes(ax, x_layout.label, y_layout.label, title), legend_keys)
+        ax.set_title(title_with_selection(map_title(variable, best), best))
+        legend_below(ax, legend_keys)
     extend = ("neither", "min", "max", "both")[below + 2 * above]
     add_colour_bar([ax for ax, _ in panels], colours, axis_label(variable, panels[0][1]), extend)
 
@@ -148,20 +147,27 @@ def map_title(variable: str, best: xr.Dataset) -> str:
 
 def draw_cells(
     ax: Axes,
-    x_layout: AxisLayout,
-    y_layout: AxisLayout,
+    result: xr.Dataset,
+    dimensions: list[str],
     values: np.ndarray,
     colours: ScalarMappable,
     levels: Levels,
-) -> None:
-    """Draw `values` as coloured cells, with contours at `levels`. A cell of NaN is grey."""
-    cells = np.ma.masked_invalid(values)
+) -> QuadMesh:
+    """Draw `values` as coloured cells on labelled axes, with contours, and return the cells.
+
+    `dimensions` names the result's dimension on the y axis, then that on the x axis. A cell of NaN
+    is grey.
+    """
+    y_layout = lay_out_axis(result, dimensions[0], ax.yaxis)
+    x_layout = lay_out_axis(result, dimensions[1], ax.xaxis)
     edges = cell_edges(x_layout.positions, ax.xaxis), cell_edges(y_layout.positions, ax.yaxis)
     ax.set_facecolor(GREY)
-    mesh = ax.pcolormesh(*edges, cells, cmap=colours.cmap, norm=colours.norm, rasterized=True)  # type: ignore[arg-type]
+    mesh = ax.pcolormesh(*edges, values, cmap=colours.cmap, norm=colours.norm, rasterized=True)  # type: ignore[arg-type]
     draw_contours(x_layout, y_layout, mesh, levels)
     keep_in_range(ax.xaxis, x_layout.name)
     keep_in_range(ax.yaxis, y_layout.name)
+    tidy_axes(ax, x_layout.label, y_layout.label)
+    return mesh
 
 
 def add_colour_bar(panels: list[Axes], colours: ScalarMappable, label: str, extend: str) -> None:

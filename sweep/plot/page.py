@@ -67,15 +67,11 @@ def finished(figure: Figure, size: tuple[float, float] | None, title: str | None
     text_scale = min(max(area_ratio**_SHRINK_EXPONENT, _SMALLEST_TEXT_SCALE), 1)
     if rcParams["font.size"] != rcParamsDefault["font.size"]:
         text_scale = 1  # the user has chosen a font size
-    for ax in figure.axes:
+    for text in set(figure.findobj(Text)):
+        text.set_fontsize(float(text.get_fontsize()) * text_scale)
+    for ax in figure.axes:  # also for the ticks that are yet to be made
         ax.tick_params("x", labelsize=text_scale * _font_points("xtick.labelsize"))
         ax.tick_params("y", labelsize=text_scale * _font_points("ytick.labelsize"))
-    tick_texts = {
-        text for ax in figure.axes for text in ax.xaxis.findobj(Text) + ax.yaxis.findobj(Text)
-    }
-    tick_texts -= {axis.label for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)}
-    for text in set(figure.findobj(Text)) - tick_texts:
-        text.set_fontsize(float(text.get_fontsize()) * text_scale)
     _gather_legends(figure, text_scale * _font_points("legend.fontsize"))
     for text in figure.texts:
         _wrap(text, figure.get_figwidth())
@@ -88,13 +84,10 @@ def finished(figure: Figure, size: tuple[float, float] | None, title: str | None
         width, height = ax.get_position().size * figure.get_size_inches()
         centre = ax.get_position().intervalx.mean()
         # A title may overhang its panel, but not the figure.
-        room = 2 * min(centre, 1 - centre) * figure.get_figwidth() / _LABEL_OVERHANG
-        for text, inches in (
-            (ax.title, min(width, room)),
-            (ax.xaxis.label, width),
-            (ax.yaxis.label, height),
-        ):
-            _wrap(text, _LABEL_OVERHANG * inches)
+        room = 2 * min(centre, 1 - centre) * figure.get_figwidth()
+        _wrap(ax.title, min(_LABEL_OVERHANG * width, room))
+        _wrap(ax.xaxis.label, _LABEL_OVERHANG * width)
+        _wrap(ax.yaxis.label, _LABEL_OVERHANG * height)
     return figure
 
 

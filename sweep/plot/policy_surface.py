@@ -17,16 +17,7 @@ from .contours import Levels, check_levels
 from .dimensions import Panels, require_dimensions, squeeze_to_swept
 from .maps import add_colour_bar, draw_cells
 from .numbers import readable, whole_ticks
-from .scales import lay_out_axis
-from .style import (
-    COLOURS,
-    GREY,
-    axes_or_new,
-    axis_label,
-    legend_below,
-    tidy_axes,
-    title_with_selection,
-)
+from .style import COLOURS, GREY, axes_or_new, axis_label, legend_below, title_with_selection
 
 _MOST_CELLS = 600  # The most cells along an axis: about what a figure has pixels for.
 # The window reaches from this multiple of the smallest optimum to this multiple of the largest.
@@ -116,9 +107,7 @@ def draw_surfaces(panels: Panels, levels: Levels, full_scale: bool) -> None:
     colours = ScalarMappable(Normalize(bottom, top), "viridis")
 
     for (ax, lattice), best, grid, profit in zip(panels, bests, grids, profits, strict=True):
-        x_layout = lay_out_axis(grid, size_name, ax.xaxis)
-        y_layout = lay_out_axis(grid, "n", ax.yaxis)
-        draw_cells(ax, x_layout, y_layout, profit, colours, levels)
+        draw_cells(ax, grid, ["n", size_name], profit, colours, levels)
         if best["feasible"]:
             runs, lot = counted(int(best["n"]), "run"), readable(best["lot_size"].item())
             label = f"optimum: {runs} of {lot} items, profit {readable(best['profit'].item())}"
@@ -127,8 +116,7 @@ def draw_surfaces(panels: Panels, levels: Levels, full_scale: bool) -> None:
             ax.plot(best[size_name], best["n"], "*", label=label, clip_on=False, zorder=5, **style)  # type: ignore[arg-type]
         if ax.get_yscale() == "linear":
             ax.yaxis.set_major_locator(whole_ticks())
-        title = title_with_selection("Profit of each policy", lattice)
-        tidy_axes(ax, x_layout.label, y_layout.label, title)
+        ax.set_title(title_with_selection("Profit of each policy", lattice))
         legend_below(ax, [Patch(color=GREY, label="infeasible")] if np.isnan(profit).any() else [])
     if finite.size:
         add_colour_bar([ax for ax, _ in panels], colours, axis_label("profit", bests[0]), extend)

@@ -26,7 +26,6 @@ class AxisLayout(NamedTuple):
 
     positions: np.ndarray  # of the values, in data coordinates
     label: str  # of the axis
-    numeric: bool  # False for an axis of names
     name: str  # of the variable that the positions measure; empty for an axis of names
 
 
@@ -48,7 +47,7 @@ def lay_out_axis(result: xr.Dataset, name: str, axis: Axis) -> AxisLayout:
             axis.set_tick_params(labelrotation=90)
         fit_names(axis)
         omission = f" (1 name in {step} is shown)" if step > 1 and not numbered else ""
-        return AxisLayout(positions, axis_label(title, result) + omission, False, "")
+        return AxisLayout(positions, axis_label(title, result) + omission, "")
 
     positions, near_one = labels.values, False
     if name == "theta" and (positions.min() >= _THETA_NEAR_ONE or _is_logarithmic(1 - positions)):
@@ -61,7 +60,7 @@ def lay_out_axis(result: xr.Dataset, name: str, axis: Axis) -> AxisLayout:
         else:  # 0 gets a place of its own before the logarithms
             first = 10 ** np.floor(np.log10(positions[positions > 0].min()) + 1e-3)
             set_scale("symlog", linthresh=first, linscale=0.7)
-    return AxisLayout(positions, axis_label(name, result), True, name)
+    return AxisLayout(positions, axis_label(name, result), name)
 
 
 def name_spacing(axis: Axis) -> float:

@@ -157,22 +157,14 @@ def sobol(result: xr.Dataset, output: str = "profit", ax: Axes | None = None) ->
     rows = np.arange(result.sizes["parameter"])
 
     ax = axes_or_new(ax)
-    orders = (
-        ("total_order", "total", _BAR_HEIGHT / 2),
-        ("first_order", "first order", -_BAR_HEIGHT / 2),
-    )
-    for (name, label, offset), colour in zip(orders, COLOURS, strict=False):
+    for name, label, colour, positions in (
+        ("total_order", "total", COLOURS[0], rows + _BAR_HEIGHT / 2),
+        ("first_order", "first order", COLOURS[1], rows - _BAR_HEIGHT / 2),
+    ):
         values = result[name].fillna(0)
         margin = (result[f"{name}_high"] - result[name]).fillna(0)
-        ax.barh(
-            rows + offset,
-            values,
-            _BAR_HEIGHT,
-            xerr=margin,
-            color=colour,
-            label=label,
-            error_kw={"lw": 1},
-        )
+        ax.barh(positions, values, _BAR_HEIGHT, color=colour, label=label)
+        ax.errorbar(values, positions, xerr=margin, fmt="none", color="black", linewidth=1)
     if result["constant"]:
         ax.text(0.5, 0.5, "constant in every sample", ha="center", transform=ax.transAxes)
         ax.set_xlim(0, 1)

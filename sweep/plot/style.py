@@ -80,12 +80,11 @@ def value_texts(labels: xr.DataArray) -> tuple[str, list[str]]:
     columns = [x for name, x in labels.coords.items() if x.ndim == 1 and name != labels.name]
     columns.sort(key=lambda column: not _is_text(column))
     numbered = labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(labels.size))
-    if not (numbered and columns and _is_text(columns[0])):
-        return str(labels.name), _texts(labels)
-    for count in (1, 2, 3):
-        names = [", ".join(row) for row in zip(*map(_texts, columns[:count]), strict=True)]
-        if len(set(names)) == len(names):
-            return ", ".join(str(column.name) for column in columns[:count]), names
+    if numbered and columns and _is_text(columns[0]):
+        for count in (1, 2, 3):
+            names = [", ".join(row) for row in zip(*map(_texts, columns[:count]), strict=True)]
+            if len(set(names)) == len(names):
+                return ", ".join(str(column.name) for column in columns[:count]), names
     return str(labels.name), _texts(labels)
 
 
@@ -149,14 +148,10 @@ def legend_below(
     """
     if handles := ax.get_legend_handles_labels()[0] + (extra_handles or []):
         points = rcParams["font.size"]
-        below_axes = ax.transAxes + ScaledTranslation(
-            0, -_LEGEND_DROP * points, ax.figure.dpi_scale_trans
-        )
-        placement = {
-            "loc": "upper center",
-            "bbox_to_anchor": (0.5, 0),
-            "bbox_transform": below_axes,
-        }
-        longest = np.max([len(str(handle.get_label())) for handle in handles])
+        longest = max(len(str(handle.get_label())) for handle in handles)
         columns = max(int(_LEGEND_WIDTH / points) // (longest + _LEGEND_KEY_LETTERS), 1)
-        ax.legend(handles=handles, title=title, ncols=columns, frameon=False, **placement)  # type: ignore[call-overload]
+        legend = ax.legend(
+            handles=handles, title=title, ncols=columns, frameon=False, loc="upper center"
+        )
+        drop = ScaledTranslation(0, -_LEGEND_DROP * points, ax.figure.dpi_scale_trans)
+        legend.set_bbox_to_anchor((0.5, 0), ax.transAxes + drop)
