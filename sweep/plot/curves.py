@@ -12,6 +12,7 @@ from matplotlib.transforms import Bbox, TransformedBbox
 
 from ..errors import InputError
 from ..model.parameters import POLICY
+from ..results.attributes import require
 from .dimensions import Name, comparable_along, flagged, optima_over, split_along, values_of
 from .numbers import whole_ticks
 from .scales import bulk_range, keep_in_range, lay_out_axis, spans_decades
@@ -99,6 +100,7 @@ def curve(
     >>> ax.lines[0].get_xdata().tolist()
     [0.0, 0.2, 0.4]
     """
+    require(result, ["profit"], "a result of evaluate, optimize or assess")
     if hue:
         result = comparable_along(result, "hue", hue, MOST_CURVES)
     best, x = optima_and_x(result, x, [hue] if hue else [])

@@ -24,6 +24,8 @@ def squeeze_to_swept(
     InputError unless exactly `count` are swept.
     """
     names = [str(name) for name in result[variable].dims if name not in reserved]
+    if empty := [name for name, size in result[variable].sizes.items() if not size]:
+        raise InputError(f"The result has no values of {empty[0]}. Select at least one.")
     swept = [name for name in names if result.sizes[name] > 1]
     if len(swept) > count:
         examples = [(name, _middle_label(result[name])) for name in swept[count:]]

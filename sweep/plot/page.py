@@ -13,6 +13,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
 from ..errors import InputError, quoted
+from ..model.axes import as_numbers
 from ..storage.files import replacing
 from .portable import PortableFigure
 from .scales import fit_names, name_spacing
@@ -44,7 +45,8 @@ def new_figure(
 
 def check_size(size: Any) -> None:
     """Raise InputError unless `size` is None, or a width and a height of 2 to 100 inches."""
-    if size is not None and not (len(size) == 2 and all(2 <= inches <= 100 for inches in size)):
+    inches = as_numbers("size", SIZE if size is None else size)
+    if inches.shape != (2,) or not all(2 <= length <= 100 for length in inches):
         raise InputError(
             f"size = {quoted(size)} must be a width and a height from 2 to 100 inches."
         )

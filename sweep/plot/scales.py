@@ -49,10 +49,12 @@ def lay_out_axis(result: xr.Dataset, name: str, axis: Axis) -> AxisLayout:
         omission = f" (1 name in {step} is shown)" if step > 1 and not numbered else ""
         return AxisLayout(positions, axis_label(title, result) + omission, "")
 
-    positions, near_one = labels.values, False
-    if name == "theta" and (positions.min() >= _THETA_NEAR_ONE or _is_logarithmic(1 - positions)):
+    positions = labels.values
+    near_one = name == "theta" and (
+        _THETA_NEAR_ONE <= positions.min() < 1 or _is_logarithmic(1 - positions)
+    )
+    if near_one:
         positions, name = 1 - positions, "shift_probability"
-        near_one = True
     if near_one or _is_logarithmic(positions):
         set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
         if np.nanmin(positions) > 0:

@@ -167,7 +167,7 @@ def sobol(result: xr.Dataset, output: str = "profit", ax: Axes | None = None) ->
         ax.errorbar(values, positions, xerr=margin, fmt="none", color="black", linewidth=1)
     if result["constant"]:
         ax.text(0.5, 0.5, "constant in every sample", ha="center", transform=ax.transAxes)
-        ax.set_xlim(0, 1)
+        ax.update_datalim([(0, 0), (1, 0)])  # fixed limits would clip panels that share the axis
     ax.set_yticks(rows, [in_words(name) for name in result["parameter"].values])
     legend_below(ax)
     output = result["output"].item()

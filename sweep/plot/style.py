@@ -153,5 +153,8 @@ def legend_below(
         legend = ax.legend(
             handles=handles, title=title, ncols=columns, frameon=False, loc="upper center"
         )
-        drop = ScaledTranslation(0, -_LEGEND_DROP * points, ax.figure.dpi_scale_trans)
+        rotated = [tick.label1 for tick in ax.xaxis.majorTicks if tick.label1.get_rotation()]
+        names_height = max((name.get_window_extent().height for name in rotated), default=0)
+        inches = _LEGEND_DROP * points + names_height / ax.figure.dpi
+        drop = ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
         legend.set_bbox_to_anchor((0.5, 0), ax.transAxes + drop)

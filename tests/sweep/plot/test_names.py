@@ -49,3 +49,20 @@ def test_a_sobol_result_takes_no_kind():
     indices = eq.sobol(truth.study(), {"price": (4, 6)}, samples=16, seed=0)
     with pytest.raises(eq.InputError, match="kind = 'pie' does not apply"):
         eq.plot.figure(indices, "pie")
+
+
+def test_a_legend_lies_below_rotated_names():
+    best = products(14)
+    ax = eq.plot.curve(best.assign(profit=best["profit"].where(best["row"] > 0, np.inf)))
+    ax.figure.draw_without_rendering()
+    assert ax.get_xticklabels()[0].get_rotation() == 90
+    assert ax.get_legend().get_window_extent().y0 >= 0
+    assert ax.get_legend().get_window_extent().y1 <= ax.xaxis.label.get_window_extent().y0
+
+
+def test_a_constant_output_cuts_off_no_interval_of_another():
+    indices = eq.sobol(truth.study(), {"price": (4, 6)}, samples=16, seed=0)
+    highest = indices["total_order_high"].sel(output="profit").item()
+    assert eq.plot.figure(indices).axes[0].get_xlim()[1] >= highest > 1
+    low, high = eq.plot.sobol(indices, "n").get_xlim()
+    assert low <= 0 < 1 <= high

@@ -213,3 +213,27 @@ def test_tornado_bars_are_changes(ax):
     assert {"−12", "+12"} < {text.get_text() for text in ax.texts}
     page = plot.figure(eq.tornado(truth.study(rho=[0, 0.3])), col="rho")
     assert page.axes[1].get_title() == "ρ = 0.3, from 41.167"
+
+
+@pytest.mark.parametrize("hue", [None, "rho"])
+def test_a_curve_needs_a_whole_result(line, hue):
+    with pytest.raises(eq.InputError, match="got a Study"):
+        plot.curve(truth.study(), hue=hue)
+    with pytest.raises(eq.InputError, match="has no profit"):
+        plot.curve(line.drop_vars("profit"), "n", hue=hue)
+
+
+@pytest.mark.parametrize("size", [5, "5x3", ("5", "3"), (5, 3, 1), (1, 3)])
+def test_a_size_is_two_numbers(line, size):
+    with pytest.raises(eq.InputError, match="size = "):
+        plot.figure(line, size=size)
+
+
+def test_an_empty_selection_is_refused(line):
+    with pytest.raises(eq.InputError, match="no values of rho"):
+        plot.figure(line.sel(rho=slice(2, 3)))
+
+
+def test_a_theta_of_one_alone_can_be_the_x_axis(ax):
+    best = eq.optimize(truth.study(eq.InterruptedGeometric(theta=1), price=[4, 5]))
+    assert plot.curve(best, ax=ax, x="theta").lines[0].get_xdata().tolist() == [1, 1]
