@@ -1,4 +1,4 @@
-"""The errors, and the wording that their messages share."""
+"""The errors and warnings, and the wording that their messages share."""
 
 import difflib
 import importlib
@@ -6,8 +6,10 @@ import inspect
 import math
 import numbers
 import secrets
+import traceback
+import warnings
 from collections.abc import Collection
-from types import ModuleType
+from types import FrameType, ModuleType
 
 _LONGEST_QUOTE = 60  # the most characters of a value that a message shows
 
@@ -37,7 +39,18 @@ def called_by_user(depth: int = 1) -> bool:
     frame = inspect.currentframe()
     for _ in range(depth + 1):
         frame = frame and frame.f_back
-    return not (frame and frame.f_globals.get("__name__", "").startswith("epqsweep."))
+    return not (frame and _is_ours(frame))
+
+
+def warn(message: str) -> None:
+    """Give a `UserWarning` that names the line at which the user's program called epqsweep."""
+    stack = enumerate(traceback.walk_stack(inspect.currentframe()), start=1)
+    outermost = max(level for level, (frame, _) in stack if _is_ours(frame))
+    warnings.warn(message, stacklevel=outermost + 1)
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return frame.f_globals.get("__name__", "").startswith("epqsweep.")
 
 
 def printable(text: str) -> str:

@@ -5,7 +5,8 @@ import numpy as np
 from ..model.cycle import Run
 from ..model.fields import Plant, YieldParameters
 from ..numerics.vectors import filled
-from ..runtime.compiler import Autocorrelated, OutVector, allocating
+from ..runtime.annotations import Autocorrelated, OutVector
+from ..runtime.compiler import allocating
 from ..search.bounds import SAG, most_surplus_fraction
 from ..yields.models import curvature
 from ..yields.states import is_autocorrelated

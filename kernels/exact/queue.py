@@ -3,7 +3,8 @@
 A queue is a matrix. Its first entry is the number of boxes, and each later row is one `Box`.
 """
 
-from ..runtime.compiler import OutMatrix, inlined, nonallocating
+from ..runtime.annotations import OutMatrix
+from ..runtime.compiler import inlined, nonallocating
 from ..search.boxes import Box, is_empty
 
 COLUMNS = len(Box._fields)

@@ -15,16 +15,8 @@ from ..model.fields import Plant, YieldParameters, read_plant, read_yields
 from ..numerics.convolution import StateChain, tails_of_sums
 from ..numerics.grid import MARGIN, accumulate_masses, bin_linearly, new_differences
 from ..numerics.vectors import filled, zeros
-from ..runtime.compiler import (
-    Autocorrelated,
-    Matrix,
-    OutVector,
-    Vector,
-    allocating,
-    inlined,
-    kernel,
-    nonallocating,
-)
+from ..runtime.annotations import Autocorrelated, Matrix, OutVector, Vector
+from ..runtime.compiler import allocating, inlined, kernel, nonallocating
 from ..search.bounds import most_surplus_fraction
 from ..yields.defects import DefectDistribution
 from ..yields.models import extent, least_relative_variances, moments

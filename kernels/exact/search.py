@@ -14,7 +14,7 @@ from ..model.economics import Curve, holding_cost_rate, profit, value_at
 from ..model.fields import Plant, YieldParameters, read_plant, read_yields
 from ..model.service import RunsThreshold, critical_runs, fewest_feasible_runs
 from ..numerics.vectors import filled
-from ..runtime.compiler import (
+from ..runtime.annotations import (
     Autocorrelated,
     Flags,
     Floats,
@@ -23,11 +23,8 @@ from ..runtime.compiler import (
     OutMatrix,
     OutVector,
     Vector,
-    allocating,
-    inlined,
-    kernel,
-    nonallocating,
 )
+from ..runtime.compiler import allocating, inlined, kernel, nonallocating
 from ..search.axes import FEW_LOTS, Axes, axes_for, first_position_of, value_on
 from ..search.bounds import bound_by_chord, bound_by_ends, least_surplus
 from ..search.boxes import (

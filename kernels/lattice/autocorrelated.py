@@ -7,7 +7,8 @@ from ..model.cycle import Run, autocorrelation_of, covariance_factor
 from ..model.economics import Curve, covariance_cost, value_at
 from ..model.fields import ROW, read_plant
 from ..model.service import risk_of, runs_threshold, scaled_surplus
-from ..runtime.compiler import Matrix, OutFlags, OutVector, Vector, inlined, kernel
+from ..runtime.annotations import Matrix, OutFlags, OutVector, Vector
+from ..runtime.compiler import inlined, kernel
 from .fill import PADDING
 from .measures import MEASURE
 

@@ -14,7 +14,8 @@ from ..model.cycle import Run
 from ..model.economics import Curve, value_at
 from ..model.fields import read_plant
 from ..model.service import cantelli_risk, fewest_runs, normal_risk, scaled_surplus
-from ..runtime.compiler import Matrix, OutFlags, OutVector, Vector, inlined, kernel
+from ..runtime.annotations import Matrix, OutFlags, OutVector, Vector
+from ..runtime.compiler import inlined, kernel
 from .measures import curve_of
 
 LARGEST_N = 2_000_000_000  # Derived: thresholds are held in 32 bits.

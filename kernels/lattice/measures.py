@@ -10,7 +10,8 @@ from ..model.economics import Curve, value_at
 from ..model.fields import ROW, Plant, read_plant
 from ..model.service import fewest_runs, risk_of, scaled_surplus
 from ..numerics.vectors import filled
-from ..runtime.compiler import Matrix, OutFlags, OutMatrix, Vector, inlined, kernel
+from ..runtime.annotations import Matrix, OutFlags, OutMatrix, Vector
+from ..runtime.compiler import inlined, kernel
 
 
 class Measures(NamedTuple):

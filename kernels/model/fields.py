@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..numerics.distinct import distinct
-from ..runtime.compiler import Autocorrelated, Floats, Matrix, inlined
+from ..runtime.annotations import Autocorrelated, Floats, Matrix
+from ..runtime.compiler import inlined
 
 
 class Fields(NamedTuple):

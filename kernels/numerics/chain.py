@@ -8,13 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import (
-    Floats,
-    OutMatrix,
-    inlined,
-    inlined_with_fused_multiply_add,
-    with_fused_multiply_add,
-)
+from ..runtime.annotations import Floats, OutMatrix
+from ..runtime.compiler import inlined, inlined_with_fused_multiply_add, with_fused_multiply_add
 from .spectra import product, scaled, squared_modulus
 
 BLOCK = 256  # Speed only: so many frequencies go through the runs together, and stay in the cache.

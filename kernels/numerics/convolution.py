@@ -17,15 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import (
-    Autocorrelated,
-    Floats,
-    OutVector,
-    Spectra,
-    allocating,
-    inlined,
-    nonallocating,
-)
+from ..runtime.annotations import Autocorrelated, Floats, OutVector, Spectra
+from ..runtime.compiler import allocating, inlined, nonallocating
 from .chain import BEFORE, BLOCK, NOW, Terms, advance_block, read_term, write_term
 from .spectra import constant_spectra, inverse_of, product, scaled, squared_modulus, to_spectra
 from .vectors import filled, zeros

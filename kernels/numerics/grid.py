@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import Floats, OutVector, allocating, inlined, nonallocating
+from ..runtime.annotations import Floats, OutVector
+from ..runtime.compiler import allocating, inlined, nonallocating
 from .vectors import filled
 
 MARGIN = 2  # Derived: linear binning touches so many spare entries at each end.

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
 
-from ..runtime.compiler import Vector, inlined
+from ..runtime.annotations import Vector
+from ..runtime.compiler import inlined
 
 # log 2 in two parts, the first of 32 bits.
 _LOG_2 = (0.693147180369123816490, 1.90821492927058770002e-10)

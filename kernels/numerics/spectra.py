@@ -8,12 +8,8 @@ import math
 
 import numpy as np
 
+from ..runtime.annotations import Floats, OutMatrix, Spectra, Spectrum, Vector
 from ..runtime.compiler import (
-    Floats,
-    OutMatrix,
-    Spectra,
-    Spectrum,
-    Vector,
     allocating,
     inlined,
     inlined_with_fused_multiply_add,

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..runtime.compiler import Floats, allocating
+from ..runtime.annotations import Floats
+from ..runtime.compiler import allocating
 
 
 @allocating

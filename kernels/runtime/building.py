@@ -18,10 +18,8 @@ from numba import types
 from numba.core import event
 
 from . import background, cache, private_numba
+from .annotations import CompileFlag
 
-# An argument that is True or None. Numba compiles a version of the kernel for each, and leaves the
-# code under `if flag is not None` out of the second, which then compiles much sooner.
-CompileFlag = bool | None
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 COMPILED_APART: set[Callable[..., Any]] = set()  # kernels call these through a pointer
 _compiling = threading.Lock()

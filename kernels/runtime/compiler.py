@@ -1,4 +1,4 @@
-"""Compiler policy: the types of arguments, and a decorator for each kind of compiled function.
+"""Compiler policy: a decorator for each kind of compiled function.
 
 A kernel is an entry point from Python. Kernels are serial and release the GIL. Callers run them
 over blocks on plain threads, which, unlike Numba's own threading layers, is safe under fork and
@@ -10,31 +10,14 @@ kernel.
 
 import functools
 from collections.abc import Callable
-from typing import Annotated, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import numba
-import numpy as np
 from numba import types
-from numpy.typing import NDArray
 
 from . import private_numba
+from .annotations import CompileFlag
 from .building import COMPILED_APART, Build, annotations_of, machine_code, numba_type_of
-from .building import CompileFlag as CompileFlag
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-# Arguments of kernels. Those named Out... may be written to, and the others are read-only.
-Vector = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
-Matrix = Annotated[Floats, types.Array(types.float64, 2, "C", readonly=True)]
-FlagMatrix = Annotated[Flags, types.Array(types.boolean, 2, "C", readonly=True)]
-OutVector = Annotated[Floats, types.float64[::1]]
-OutMatrix = Annotated[Floats, types.float64[:, ::1]]
-OutStack = Annotated[Floats, types.float64[:, :, ::1]]  # of matrices
-OutFlags = Annotated[Flags, types.boolean[::1]]
-Spectrum = Annotated[NDArray[np.complex128], types.complex128[::1]]
-Spectra = Annotated[NDArray[np.complex128], types.complex128[:, ::1]]
-Autocorrelated = CompileFlag  # True if some scenario has a run_correlation, else None
-Random = Annotated[np.random.Generator, types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")]
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")

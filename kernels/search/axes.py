@@ -10,7 +10,8 @@ import numpy as np
 
 from ..model.economics import ENDLESS, surplus_of
 from ..model.fields import Plant, lot_of
-from ..runtime.compiler import Vector, allocating, inlined
+from ..runtime.annotations import Vector
+from ..runtime.compiler import allocating, inlined
 
 LARGEST_LOT = 2.0**40  # A stated limit of the searches.
 FEW_LOTS = 1000  # A stated limit: an axis of up to so many lots is searched without assumptions.

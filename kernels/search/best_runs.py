@@ -12,7 +12,8 @@ import numpy as np
 from ..model.cycle import Autocorrelation, covariance_factor, covariance_factor_growth
 from ..model.economics import Curve, best_runs, value_at
 from ..model.service import RunsThreshold, runs_needed
-from ..runtime.compiler import OutMatrix, inlined
+from ..runtime.annotations import OutMatrix
+from ..runtime.compiler import inlined
 
 # A work matrix has the six numbers of one `LotProfit` in each column, and under them a result.
 RESULT_ROW, WORK_ROWS = 6, 7

@@ -7,7 +7,8 @@ import numpy as np
 from ..model.cycle import Run
 from ..model.economics import Curve, best_runs, value_at
 from ..model.fields import Plant, YieldParameters
-from ..runtime.compiler import Vector, inlined, nonallocating
+from ..runtime.annotations import Vector
+from ..runtime.compiler import inlined, nonallocating
 from ..yields.models import moments
 from .axes import Axes, first_lot_position, first_position_of, last_runs_position, lot_on, value_on
 from .bounds import UNBOUNDED

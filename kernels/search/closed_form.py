@@ -12,7 +12,8 @@ from ..model.cycle import autocorrelation_of, covariance_factor
 from ..model.economics import Curve, fixed_costs, plus, profit, times, value_at
 from ..model.fields import Plant, YieldParameters, read_plant, read_yields
 from ..model.service import fewest_feasible_runs, fewest_runs, runs_threshold
-from ..runtime.compiler import Matrix, OutFlags, OutMatrix, OutVector, Vector, inlined, kernel
+from ..runtime.annotations import Matrix, OutFlags, OutMatrix, OutVector, Vector
+from ..runtime.compiler import inlined, kernel
 from ..yields.beta_binomial import moments
 from .axes import Axes, axes_for, first_position_of, last_runs_position, lot_on, value_on
 from .selection import NO_POLICY, Policy, argmax_and_max, better, tie_width, write_policy

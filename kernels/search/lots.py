@@ -14,17 +14,8 @@ from ..model.economics import ENDLESS, Curve, best_runs, covariance_cost, profit
 from ..model.fields import Plant, YieldParameters, lot_of, read_plant, read_yields
 from ..model.service import fewest_feasible_runs, fewest_runs, runs_needed, runs_threshold
 from ..numerics.vectors import filled, zeros
-from ..runtime.compiler import (
-    Autocorrelated,
-    Matrix,
-    OutFlags,
-    OutMatrix,
-    OutVector,
-    Vector,
-    allocating,
-    inlined,
-    kernel,
-)
+from ..runtime.annotations import Autocorrelated, Matrix, OutFlags, OutMatrix, OutVector, Vector
+from ..runtime.compiler import allocating, inlined, kernel
 from ..yields.histogram import Curvature
 from ..yields.models import curvature
 from ..yields.moments import moments_along_lots

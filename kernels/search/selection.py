@@ -4,16 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import (
-    FlagMatrix,
-    Floats,
-    Matrix,
-    OutMatrix,
-    Vector,
-    inlined,
-    inlined_without_nan,
-    kernel,
-)
+from ..runtime.annotations import FlagMatrix, Floats, Matrix, OutMatrix, Vector
+from ..runtime.compiler import inlined, inlined_without_nan, kernel
 from .axes import Axes
 
 TIE = 2.0**-46  # Derived from rounding: profits this close, relatively, differ by it alone.

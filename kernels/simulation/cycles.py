@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.fields import ROW, Plant, YieldParameters, read_plant, read_yields
-from ..runtime.compiler import Matrix, OutMatrix, OutVector, Random, inlined, kernel
+from ..runtime.annotations import Matrix, OutMatrix, OutVector, Random
+from ..runtime.compiler import inlined, kernel
 from ..yields.models import draw, draw_latent_state
 
 # Derived from rounding in the sums of one run and of one cycle: an exact balance must hold.

@@ -9,7 +9,8 @@ import numpy as np
 from ..model.cycle import Run
 from ..model.fields import YieldParameters
 from ..numerics.vectors import filled
-from ..runtime.compiler import Random, allocating, inlined
+from ..runtime.annotations import Random
+from ..runtime.compiler import allocating, inlined
 from .histogram import (
     LATENT_STATES,
     BinLayout,

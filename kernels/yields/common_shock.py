@@ -8,7 +8,8 @@ import numpy as np
 
 from ..model.fields import YieldParameters
 from ..numerics.vectors import filled, zeros
-from ..runtime.compiler import Random, allocating, inlined
+from ..runtime.annotations import Random
+from ..runtime.compiler import allocating, inlined
 from . import beta_binomial as beta
 from .histogram import (
     BinLayout,

@@ -7,7 +7,8 @@ import numpy as np
 from ..model.cycle import Run
 from ..model.fields import read_yields
 from ..numerics.vectors import filled, zeros
-from ..runtime.compiler import Floats, Matrix, OutVector, Vector, allocating, kernel, nonallocating
+from ..runtime.annotations import Floats, Matrix, OutVector, Vector
+from ..runtime.compiler import allocating, kernel, nonallocating
 from .histogram import Histogram, centre_of
 from .models import distribution, moments
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..numerics.series import decay
 from ..numerics.vectors import filled, zeros
-from ..runtime.compiler import Floats, OutMatrix, OutVector, allocating, inlined, nonallocating
+from ..runtime.annotations import Floats, OutMatrix, OutVector
+from ..runtime.compiler import allocating, inlined, nonallocating
 
 SMALL_LOT = 512  # Speed only: up to this lot, times the fineness, every bin is one number.
 # Empirical (test_spells_against_the_joint_chain): a continuous latent state is listed at so many

@@ -10,7 +10,8 @@ from ..model.cycle import Run
 from ..model.fields import YieldParameters
 from ..numerics.series import decay, exp_remainder, sinh_remainder
 from ..numerics.vectors import filled, zeros
-from ..runtime.compiler import Random, allocating, inlined
+from ..runtime.annotations import Random
+from ..runtime.compiler import allocating, inlined
 from . import beta_binomial as beta
 from .histogram import (
     LATENT_STATES,

@@ -10,7 +10,8 @@ tails, in which term k is weighted by t^k. Each is summed on the side where its 
 
 import numpy as np
 
-from ..runtime.compiler import OutVector, Vector, inlined, kernel, nonallocating
+from ..runtime.annotations import OutVector, Vector
+from ..runtime.compiler import inlined, kernel, nonallocating
 
 _NEGLIGIBLE = 1e-17  # Derived from rounding: a smaller term no longer changes a sum.
 

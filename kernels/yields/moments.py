@@ -8,7 +8,8 @@ import numpy as np
 
 from ..model.cycle import Run
 from ..model.fields import ROW, YieldParameters, lot_of, read_yields
-from ..runtime.compiler import Matrix, OutMatrix, OutVector, Vector, inlined, kernel
+from ..runtime.annotations import Matrix, OutMatrix, OutVector, Vector
+from ..runtime.compiler import inlined, kernel
 from .models import MODELS, by_model
 
 _FEW_LOTS = 32  # Speed only: with fewer, the loops run along the scenarios instead.

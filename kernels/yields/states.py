@@ -11,7 +11,8 @@ import numpy as np
 from ..model.cycle import Run, autocorrelation_of
 from ..model.fields import YieldParameters
 from ..numerics.vectors import filled, zeros
-from ..runtime.compiler import Autocorrelated, allocating, inlined, with_reordered_sums
+from ..runtime.annotations import Autocorrelated
+from ..runtime.compiler import allocating, inlined, with_reordered_sums
 from .defects import DefectDistribution, distribution_from
 from .histogram import Histogram, centre_of
 from .models import by_latent_state, distribution, moments

@@ -159,7 +159,7 @@ def _warn(result: xr.Dataset, best: xr.Dataset) -> None:
     optima = pd.DataFrame({"stockout_probability": stockout_risks.values.ravel()})
     allowed_risks = xr.zeros_like(stockout_risks) + result.get("shortage_risk", np.nan)
     for note in stockout_warnings(optima, allowed_risks.values.ravel()):
-        say(f"warning: among the optima, {note}")
+        say(f"warning: among the optima, {note}" if len(optima) > 1 else f"warning: {note}")
     optima_warnings = OptimaWarnings()
     optima_warnings.add(best)
     optima_warnings.warn()

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..engine.blocks import cut_into_blocks
 from ..engine.checks.true_risk import true_risks
-from ..errors import printable
+from ..errors import percent, printable
 from ..model.parameters import OPTIONAL_NAMES
 from ..results.descriptions import TRUE_RISKS
 from ..results.recorded_study import RecordedStudy
@@ -77,11 +77,13 @@ def stockout_warnings(policies: pd.DataFrame, shortage_risk: ArrayLike) -> list[
     risks = policies["stockout_probability"].mask(_holds_stock(policies))
     if not (too_risky := (risks >= shortage_risk).sum()):
         return []
+    which, most = f"{too_risky} of {risks.count()} policies checked run", "up to "
+    if len(policies) == 1:
+        which, most = "the best policy runs", ""
     return [
-        f"{too_risky} of {risks.count()} policies checked run out of stock more often than "
-        f"shortage_risk allows, in up to {risks.max():.1%} of cycles. Their service rule checks "
-        'the stock only at the end of a cycle. Set service = "safety-stock" to limit the risk '
-        "during the whole cycle."
+        f"{which} out of stock more often than shortage_risk allows, in {most}"
+        f"{percent(risks.max())} of cycles. The service rule checks the stock only at the end of a "
+        'cycle. Set service = "safety-stock" to limit the risk during the whole cycle.'
     ]
 
 

@@ -17,6 +17,8 @@ _COUNTS = ("n", "lot_size", "cycle_quantity", "safety_stock", "least_stock", "cy
 _WIDEST_TEXT = 40  # The most characters in a cell. A longer text is cut, and ends in "...".
 _MONEY_DIGITS = 5  # The significant digits of the largest amount of money in a column.
 _FEWEST_DECIMALS, _MOST_DECIMALS = 2, 9  # The range of the decimals of an amount of money.
+# A risk is shown to 0.01%, or to 0.0001% if the largest in its column lies in this range.
+_SMALL_RISKS = 1e-6, 1e-3
 
 
 def say(message: str) -> None:
@@ -66,7 +68,7 @@ def column(name: str, values: Iterable[Any]) -> list[str]:
     if name in _COUNTS:
         return [cell(value, ".0f" if abs(value) >= 1e5 else ".6g") for value in values]
     if name.endswith(("shortage_probability", "stockout_probability", "fill_rate")):
-        form = "z.2%"
+        form = _percent_format(values)
     elif name == "T":
         form = ".6g"
     elif name == "cycle_time":
@@ -79,6 +81,12 @@ def column(name: str, values: Iterable[Any]) -> list[str]:
     else:
         return [label(value) for value in values]
     return [cell(value, form) for value in values]
+
+
+def _percent_format(shares: list[float]) -> str:
+    """Return the format for a column of risks or fill rates: finer if all are near 0 or 1."""
+    gaps = [min(abs(share), abs(1 - share)) for share in shares if math.isfinite(share)]
+    return "z.4%" if _SMALL_RISKS[0] <= max(gaps, default=0) < _SMALL_RISKS[1] else "z.2%"
 
 
 def with_unit(name: str, units: Mapping[str, str]) -> str:

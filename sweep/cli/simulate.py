@@ -79,7 +79,8 @@ def main(options: Namespace) -> None:
         return print_json(details | {"simulations": rows})
     print(f"{details['cycles']:,} cycles, seed {details['seed']}")
     for position, row in enumerate(rows):
-        print("\n" + ", ".join(f"{cell(key)} = {cell(row[key], '.12g')}" for key in titles))
+        values = {key: cell(row[key], ".6g" if key == "T" else ".12g") for key in titles}
+        print("\n" + ", ".join(f"{cell(key)} = {value}" for key, value in values.items()))
         if position in problems:
             print(problems[position][0].upper() + problems[position][1:])
         if math.isnan(row["shortage_probability"]):

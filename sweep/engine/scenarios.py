@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..errors import InputError, quoted
 from ..kernels.model.fields import FIELDS, PROCESS_FIELDS, ROW, table_of
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.yields.moments import fill_lots
 from ..model.axes import ascending
 from ..model.grades import without_grades, without_seconds

@@ -12,7 +12,7 @@ from ..engine.checks.comparison import with_verdict
 from ..engine.checks.losses import warn_of_losses
 from ..engine.scenarios import Scenarios
 from ..engine.service import rule_for
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.runtime.threads import in_parallel
 from ..model.services import SERVICES
 from ..model.study import Study

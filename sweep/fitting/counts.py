@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, quoted
 from ..inputs.logs.validity import first_fault
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..model.axes import as_numbers
 
 

@@ -4,14 +4,13 @@ from __future__ import annotations  # keeps the aliases short in help()
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, one_of, quoted
-from ..kernels.runtime.compiler import Floats
+from ..errors import InputError, one_of, quoted, warn
+from ..kernels.runtime.annotations import Floats
 from ..model.parameters import RATES
 from ..model.yields import MODELS, InterruptedGeometric
 from ..progress import with_progress
@@ -94,7 +93,7 @@ def fit_yield(
     rates = in_control_defect_rate, out_of_control_defect_rate
     fit = fit_with_region(lot_size, defects, model, rates, run_correlation=run_correlation)[0]
     for message in fit_warnings(fit, "position {}".format, "Fit the recent runs alone.").values():
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return fit
 
 

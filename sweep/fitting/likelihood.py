@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ..kernels.model.fields import table_of
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.yields.likelihood import log_probabilities
 from ..model.yields import Moments, YieldModel
 

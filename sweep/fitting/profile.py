@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import chdtri, digamma
 
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..model.parameters import RATES
 from ..progress import with_progress
 

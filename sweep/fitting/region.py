@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import chdtri
 
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..progress import with_progress
 from .long_run_variance import LongRunVariance
 from .profile import Point, Profile, Values, angles_of

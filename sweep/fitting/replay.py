@@ -2,15 +2,13 @@
 
 from __future__ import annotations  # keeps the aliases short in help()
 
-import warnings
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..engine.blocks import cut_into_blocks
 from ..engine.jobs.assessment import AssessmentJob
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..model.axes import Given
 from ..model.study import Study, require_study
 from ..progress import with_progress
@@ -112,7 +110,7 @@ def replay(
         rows.append((runs, lot / replayer.pace.production_rate, lot, stock, *result))
     if broken:
         which = "the policy" if len(rows) == 1 else "at least one policy"
-        warnings.warn(f"Replayed on the log, {which} {broken}", stacklevel=2)
+        warn(f"Replayed on the log, {which} {broken}")
     sizes = job.scenarios.sizes
     variables = {
         name: described(name, sizes, column.reshape(tuple(sizes.values())), study.units)

@@ -13,7 +13,7 @@ from ..engine.blocks import Block
 from ..engine.service.rule import Rule
 from ..errors import InputError, percent
 from ..kernels.model.fields import ROW
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.simulation.cycles import draw_defects
 from .shortfall import Pace, Shortfall
 

@@ -4,7 +4,7 @@ from __future__ import annotations  # keeps the aliases short in help()
 
 from dataclasses import dataclass, field
 
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..model.yields import YieldModel
 
 

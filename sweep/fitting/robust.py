@@ -19,7 +19,7 @@ from ..engine.service.stock import StockRule, stock_cost
 from ..kernels.exact.risk import MOST_RUNS
 from ..kernels.model.economics import ENDLESS
 from ..kernels.model.fields import ROW, largest_lots
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.stock.policies.requests import OUTCOME
 from ..model.study import Study
 from ..sensitivity.robust import robust_policy

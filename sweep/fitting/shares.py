@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaincinv
 
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 
 
 def estimate_share(graded: Floats, defects: Floats) -> tuple[float, tuple[float, float]]:

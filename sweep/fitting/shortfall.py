@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..kernels.model.fields import ROW
-from ..kernels.runtime.compiler import Flags, Floats
+from ..kernels.runtime.annotations import Flags, Floats
 
 # Derived from rounding in the running sums: by this share of the items made, the shortfall may seem
 # to pass a stock that it only reaches.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from .long_run_variance import Z_95, long_run_variance_of
 
 FEWEST_RUNS = 5  # A log with fewer runs is not tested.

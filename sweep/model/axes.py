@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, quoted
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from .labels import relabelled, tidy
 from .parameters import PARAMETERS, SAFETY_STOCK
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from .parameters import OPTIONAL, RATES
 
 # For each grade's share of the defects, the cost or price that must be given with the share.
 PRICE_OF_SHARE = {"rework_share": "rework_cost", "seconds_share": "seconds_price"}
-_ROUNDING = 1e-12  # Shares may add up to this much over 1, to allow for rounding error.
+MOST_SHARES = 1 + 1e-12  # The shares may add up to this, which allows for rounding error.
 _DEFECT_RATES = {"defect_rate", *RATES}
 
 
@@ -35,7 +35,7 @@ def check_prices(parameters: Mapping[str, Any]) -> None:
 def check_shares(values: Mapping[str, Any]) -> None:
     """Raise InputError if the shares of rework and seconds add up to over 1 in any scenario."""
     reworked, seconds = np.broadcast_arrays(*(values.get(name, 0.0) for name in PRICE_OF_SHARE))
-    if (over := reworked + seconds > 1 + _ROUNDING).any():
+    if (over := reworked + seconds > MOST_SHARES).any():
         raise InputError(
             f"rework_share = {reworked[over][0]:g} and seconds_share = {seconds[over][0]:g} are "
             "shares of the same defects, and add up to over 1. Lower one of them."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from .parameters import PARAMETERS
 
 _PIECE = 1 << 16  # Memory only: an axis is tidied so many values at a time.

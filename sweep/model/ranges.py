@@ -1,14 +1,13 @@
 """Axes written as { start, stop, step } or { start, stop, num, scale }."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, one_of, quoted, whole_number
-from ..kernels.runtime.compiler import Floats
+from ..errors import InputError, one_of, quoted, warn, whole_number
+from ..kernels.runtime.annotations import Floats
 from .axes import check_length
 from .labels import tidy
 from .parameters import check_keys
@@ -71,10 +70,9 @@ def check_logarithmic(name: str, *ends: float) -> None:
             f'{name}: scale = "log" cannot reach {min(ends):g}. Keep start and stop above 0.'
         )
     if name == "theta" and min(ends) > 0.5:
-        warnings.warn(
+        warn(
             'theta is near 1, so scale = "log" spaces its values almost evenly. To sweep 1 - theta '
-            'over powers of ten, give shift_probability with scale = "log" instead.',
-            stacklevel=2,
+            'over powers of ten, give shift_probability with scale = "log" instead.'
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, quoted
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from .axes import Value
 from .options import Option, as_array
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations  # keeps the aliases short in help()
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
-from ..errors import InputError, called_by_user, quoted
-from ..kernels.runtime.compiler import Floats
+from ..errors import InputError, called_by_user, quoted, warn
+from ..kernels.runtime.annotations import Floats
 from .axes import Given, Value, as_axis
 from .frozen import Frozen, explains_keys
 from .grades import check_shares, has_grades
@@ -225,16 +224,15 @@ def require_study(study: object) -> None:
             "or read one with load_study(path)."
         )
     if called_by_user(depth=2):
-        warn_of_unused(study, stacklevel=4)
+        warn_of_unused(study)
 
 
-def warn_of_unused(study: Study, stacklevel: int = 2) -> None:
+def warn_of_unused(study: Study) -> None:
     """Warn of each parameter that the study gives, and that none of its service rules uses."""
     for name, rule in ONLY_USED_BY.items():
         if name in study.parameters and rule not in (rules := choices_in(study.service)):
             listed = " or ".join(f'"{choice}"' for choice in rules)
-            warnings.warn(
+            warn(
                 f'{name} has no effect under service = {listed}. Only service = "{rule}" uses '
-                f"it. Choose that rule, or remove {name}.",
-                stacklevel=stacklevel,
+                f"it. Choose that rule, or remove {name}."
             )

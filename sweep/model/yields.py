@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, quoted
 from ..kernels.model.fields import ROW
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.yields import beta_binomial, common_shock, interrupted_geometric, models
 from ..kernels.yields.moments import fill_moments
 from .axes import Given, Value

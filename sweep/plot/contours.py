@@ -1,6 +1,5 @@
 """Contour lines, with labels that cover neither a marker nor each other."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import InputError, quoted
+from ..errors import InputError, quoted, warn
 from ..model.axes import as_numbers
 from .numbers import readable
 from .scales import AxisLayout
@@ -54,10 +53,9 @@ def draw_contours(x_layout: AxisLayout, y_layout: AxisLayout, mesh: Any, request
     numeric = x_layout.name and y_layout.name
     if not (enough_cells and numeric and cells.count() and levels):
         if requested:
-            warnings.warn(
+            warn(
                 "No contours are drawn for levels. Contours need results along two numeric axes, "
-                "with at least two values on each axis.",
-                stacklevel=2,
+                "with at least two values on each axis."
             )
         return
     points = x_layout.positions, y_layout.positions

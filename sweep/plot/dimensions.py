@@ -16,15 +16,15 @@ Panels = Sequence[tuple[Axes, xr.Dataset]]  # Each Axes with the part of a resul
 
 
 def squeeze_to_swept(
-    result: xr.Dataset, variable: str, count: int, reserved: Collection[str] = ()
+    result: xr.Dataset, count: int, reserved: Collection[str] = ()
 ) -> tuple[xr.Dataset, list[str]]:
     """Return the result without dimensions of length 1, and the names of the swept dimensions.
 
-    Only the dimensions of `variable` are considered, and those in `reserved` are left alone. Raise
+    Only the dimensions of the profit are considered, and those in `reserved` are left alone. Raise
     InputError unless exactly `count` are swept.
     """
-    names = [str(name) for name in result[variable].dims if name not in reserved]
-    if empty := [name for name, size in result[variable].sizes.items() if not size]:
+    names = [str(name) for name in result["profit"].dims if name not in reserved]
+    if empty := [name for name, size in result["profit"].sizes.items() if not size]:
         raise InputError(f"The result has no values of {empty[0]}. Select at least one.")
     swept = [name for name in names if result.sizes[name] > 1]
     if len(swept) > count:
@@ -87,7 +87,7 @@ def optima_over(
     `reserved` are kept but not counted. Numeric dimensions are sorted.
     """
     require(result, ["profit"], "a result of evaluate, optimize or assess")
-    result, swept = squeeze_to_swept(result, "profit", count, (*POLICY, *reserved))
+    result, swept = squeeze_to_swept(result, count, (*POLICY, *reserved))
     best = result
     if content_of(result) == "lattice":
         selected = {

@@ -197,8 +197,11 @@ def _title_panels(panels: Sequence[Axes], result: xr.Dataset, col: str) -> None:
     """Title each panel with its value of `col` and, for a tornado, its base profit."""
     name, texts = value_texts(result[col])
     for ax, part, text in zip(panels, split_along(result, col), texts, strict=False):
-        base = f", from {readable(part['base_profit'].item())}" if "base_profit" in part else ""
-        ax.set_title(setting_text(name, text) + base)
+        title = setting_text(name, text)
+        if "base_profit" in part:
+            base = part["base_profit"].item()
+            title += ", infeasible, so from 0" if math.isnan(base) else f", from {readable(base)}"
+        ax.set_title(title)
 
 
 def _figure_of_curves(

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ..fitting.replayer import StockHistory
 from ..fitting.result import YieldFit
 from ..kernels.model.fields import table_of
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.yields.defects import cumulative_probabilities
 from ..model.yields import Binomial, YieldModel
 from .numbers import whole_ticks

@@ -78,7 +78,7 @@ def one_grid(lattice: xr.Dataset) -> xr.Dataset:
     """Return a lattice with only its two policy dimensions, or raise InputError if more vary."""
     require(lattice, ("profit", "feasible"), "a lattice from evaluate")
     require_dimensions(lattice, "n", size_name_of(lattice))
-    return squeeze_to_swept(lattice, "profit", 0, ("n", size_name_of(lattice)))[0]
+    return squeeze_to_swept(lattice, 0, ("n", size_name_of(lattice)))[0]
 
 
 def draw_surfaces(panels: Panels, levels: Levels, full_scale: bool) -> None:

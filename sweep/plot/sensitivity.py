@@ -63,7 +63,7 @@ def one_tornado(result: xr.Dataset) -> xr.Dataset:
     """Return the tornado result of one scenario, or raise InputError if `result` is not that."""
     require(result, ("elasticity", "base_profit"), "a result of tornado")
     require_dimensions(result, "parameter", "direction")
-    return squeeze_to_swept(result, "profit", 0, ("parameter", "direction"))[0]
+    return squeeze_to_swept(result, 0, ("parameter", "direction"))[0]
 
 
 def draw_tornado(ax: Axes, result: xr.Dataset) -> Axes:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from ..errors import InputError, counted, whole_number
 from ..fitting.shortfall import Pace, Shortfall
 from ..kernels.model.fields import table_of
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.simulation.cycles import draw_defects
 from ..model.options import holds_stock
 from ..model.study import Study
@@ -69,7 +69,7 @@ def stock_path(policy: xr.Dataset, ax: Axes | None = None, *, cycles: int = 8) -
     """
     require(policy, ("cycle_time", "cycle_quantity"), "a result of assess, optima or optimize")
     cycles = whole_number("cycles", cycles, 0, _MOST_CYCLES)
-    policy = squeeze_to_swept(policy, "profit", 0)[0].compute()
+    policy = squeeze_to_swept(policy, 0)[0].compute()
     n, lot = policy["n"].item(), policy["lot_size"].item()
     pace = Pace(*(policy[name].item() for name in Pace._fields))
     defects_mean = policy["defects_mean"].item()

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..model.measures import OPTION_CODES
 from ..model.options import is_axis_of, numbered
 from ..model.parameters import OPTIONS, PARAMETERS

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..model.grades import after_rework
 from .attributes import WHOLE_RESULT, require
 

@@ -13,7 +13,7 @@ from ..engine.memory import require_memory
 from ..engine.service.stock import StockRule, stock_cost
 from ..engine.stored.reduction import ReductionJob
 from ..kernels.model.fields import ROW
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.runtime.threads import in_parallel
 from ..kernels.search.selection import NO_POLICY, POLICY_ROW, Policy
 from ..kernels.stock.policies.requests import OUTCOME

@@ -11,7 +11,7 @@ from ..engine.blocks import shape_of
 from ..engine.memory import require_memory
 from ..engine.stored.reduction import ReductionJob
 from ..errors import InputError, one_of
-from ..kernels.runtime.compiler import Floats
+from ..kernels.runtime.annotations import Floats
 from ..kernels.search.selection import POLICY_ROW, no_policies, update_optima
 from ..progress import with_progress
 from ..results.attributes import WHOLE_RESULT, grid_attribute, require
@@ -74,7 +74,7 @@ def robust_policy(
     """
     job = ReductionJob(lattice)
     one_of("criterion", criterion, CRITERIA)
-    names = [over] if isinstance(over, str) else list(over or ())
+    names = list(over) if isinstance(over, Iterable) and not isinstance(over, str) else [over]
     if not names or not job.order:
         raise InputError("over must name a swept dimension of the lattice, such as over='rho'.")
     across = {one_of("over", name, job.order) for name in names}

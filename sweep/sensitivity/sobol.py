@@ -1,7 +1,6 @@
 """Variance-based sensitivity of the optimum."""
 
 import logging
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,8 +11,8 @@ from scipy import stats
 from ..engine.checks.losses import warn_of_losses
 from ..engine.jobs.optimizer import OptimumJob
 from ..engine.memory import require_memory
-from ..errors import InputError, called_by_user, checked_seed, one_of, quoted, whole_number
-from ..kernels.runtime.compiler import Floats
+from ..errors import InputError, called_by_user, checked_seed, one_of, quoted, warn, whole_number
+from ..kernels.runtime.annotations import Floats
 from ..model.axes import as_numbers, check_range
 from ..model.parameters import check_keys
 from ..model.ranges import check_logarithmic
@@ -112,11 +111,10 @@ def sobol(
     if called_by_user():
         warn_of_losses(best)
     if share_on_edge := best["on_boundary"].values.mean():
-        warnings.warn(
+        warn(
             f"In {100 * share_on_edge:.3g}% of the samples the optimum is on the edge of the "
             "policies searched, so the indices describe the grid as much as the plant. Widen the "
-            "ranges of n and of T or lot_size, or leave them out of the study.",
-            stacklevel=2,
+            "ranges of n and of T or lot_size, or leave them out of the study."
         )
 
     outputs = np.stack([best[name].values.reshape(samples, count + 2).T for name in names], axis=1)
@@ -187,13 +185,13 @@ def _draw(name: str, quantile: Any, uniforms: Floats) -> Floats:
     """Return values of the parameter `name` at the probabilities `uniforms`, if all are valid."""
     try:
         return check_range(name, np.asarray(quantile(uniforms), float))
-    except TypeError:
-        raise InputError(
-            f"The distribution of {name} has no parameters. Give them, as in "
-            "scipy.stats.norm(5, 0.1)."
-        ) from None
     except InputError as error:
         raise InputError(f"A sample of {error} Truncate the distribution of {name}.") from None
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The distribution of {name} needs one number for each of its parameters, as in "
+            "scipy.stats.norm(5, 0.1)."
+        ) from None
 
 
 def _refuse_unusable_samples(

@@ -9,7 +9,7 @@ from ..api import optimize
 from ..engine.checks.losses import warn_of_losses
 from ..engine.jobs.optimizer import OptimumJob
 from ..errors import InputError, called_by_user, quoted
-from ..model.grades import PRICE_OF_SHARE
+from ..model.grades import MOST_SHARES, PRICE_OF_SHARE
 from ..model.options import takes_whole_lots
 from ..model.parameters import PARAMETERS, RATES
 from ..model.study import Study, require_study
@@ -21,7 +21,6 @@ from .whole_lots import with_rate_free
 _REPORTED = ("profit", "n", "lot_size", "feasible", "on_boundary")
 # The parameters that lie near 1, and so move through 1 minus their value.
 COMPLEMENTED = ("theta", "target_fill_rate")
-_ROUNDING = 1e-12  # Shares may add up to this much over 1, as in a study.
 
 
 def tornado(study: Study, *, change: float = 0.1) -> xr.Dataset:
@@ -145,7 +144,7 @@ def _moves(study: Study, change: float) -> tuple[dict[str, np.ndarray], np.ndarr
         value[index] = 1 - (1 - values) * factors if name in COMPLEMENTED else values * factors
         valid[index] = PARAMETERS[name].admits(value[index])
         moved = base_values | {name: value[index]}
-        valid[index] &= sum(moved.get(share, 0) for share in PRICE_OF_SHARE) <= 1 + _ROUNDING
+        valid[index] &= sum(moved.get(share, 0) for share in PRICE_OF_SHARE) <= MOST_SHARES
         if name in RATES:
             valid[index] &= moved[RATES[0]] <= moved[RATES[1]]
         moves[name][index] = np.where(valid[index], value[index], values)

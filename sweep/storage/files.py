@@ -41,11 +41,15 @@ def destination(path: PathLike, suffixes: Collection[str]) -> Path:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary path to write to, which replaces `path` if the writing succeeds."""
-    temporary = path.with_name(f".{path.stem[:100]}.{secrets.token_hex(4)}{path.suffix}")
+    """Yield a temporary path to write to, which replaces `path` if the writing succeeds.
+
+    If `path` is a link, its target is replaced.
+    """
+    target = path.resolve()
+    temporary = target.with_name(f".{path.stem[:100]}.{secrets.token_hex(4)}{path.suffix}")
     try:
         yield temporary
-        publish(temporary, path)
+        publish(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
 

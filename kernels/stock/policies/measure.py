@@ -15,18 +15,8 @@ from ...model.cycle import (
 )
 from ...model.economics import surplus_of
 from ...model.fields import Plant, YieldParameters, read_plant, read_yields
-from ...runtime.compiler import (
-    Autocorrelated,
-    CompileFlag,
-    Matrix,
-    OutMatrix,
-    OutVector,
-    Vector,
-    allocating,
-    inlined,
-    kernel,
-    nonallocating,
-)
+from ...runtime.annotations import Autocorrelated, CompileFlag, Matrix, OutMatrix, OutVector, Vector
+from ...runtime.compiler import allocating, inlined, kernel, nonallocating
 from ...yields.defects import DefectDistribution, moments_given_state
 from ...yields.models import moments
 from ..shortfall.below_zero import grid_below_zero, tail_below_zero, walk_below_zero

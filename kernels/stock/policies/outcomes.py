@@ -5,7 +5,8 @@
 
 import numpy as np
 
-from ...runtime.compiler import Matrix, OutMatrix, OutVector, inlined, nonallocating
+from ...runtime.annotations import Matrix, OutMatrix, OutVector
+from ...runtime.compiler import inlined, nonallocating
 from ..shortfall.distributions import RequiredOutputs, Shortfalls
 from ..walk.grid import NODES_PER_ITEM, USUAL_NODES, Grid, LotParameters, is_exact, is_short
 from .requests import OUTCOME, REQUEST

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...runtime.compiler import Floats
+from ...runtime.annotations import Floats
 from ..walk.grid import USUAL_NODES
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...model.fields import ROW
 from ...numerics.distinct import distinct
+from ...runtime.annotations import Autocorrelated, CompileFlag, Floats
 from ...runtime.building import build_of, machine_code
-from ...runtime.compiler import Autocorrelated, CompileFlag, Floats
 from ...runtime.threads import in_parallel
 from ..shortfall.spitzer import solve_independent
 from ..walk.grid import USUAL_NODES

@@ -10,7 +10,8 @@ import numpy as np
 from ...model.cycle import Run, autocorrelation_of, variance_per_run
 from ...model.economics import surplus_of
 from ...model.fields import Plant, YieldParameters
-from ...runtime.compiler import OutVector, inlined, nonallocating
+from ...runtime.annotations import OutVector
+from ...runtime.compiler import inlined, nonallocating
 from ...search.axes import Axes
 from ...search.bounds import least_runs_threshold, most_surplus_fraction
 from ...search.boxes import Box, run_at

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.compiler import Flags, Floats, OutVector, Vector, inlined
+from ...runtime.annotations import Flags, Floats, OutVector, Vector
+from ...runtime.compiler import inlined
 from ...search.boxes import Box
 
 # Speed only: a box is bounded at about so many n, its knots. With under four, the n that survive a

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...model.fields import ROW
 from ...numerics.distinct import distinct
-from ...runtime.compiler import Flags, Floats
+from ...runtime.annotations import Flags, Floats
 from ...search.axes import FEW_LOTS, LARGEST_LOT
 from ...search.selection import BOUND_TIE
 from ..policies.rules import STOCK_RULE

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...model.economics import ENDLESS, holding_cost_rate, is_endless, profit, value_at
 from ...model.fields import ROW, first_with_same_process, read_plant, read_yields
-from ...runtime.compiler import Floats, Matrix, OutMatrix, OutVector, Vector, kernel
+from ...runtime.annotations import Floats, Matrix, OutMatrix, OutVector, Vector
+from ...runtime.compiler import kernel
 from ...search.axes import value_on
 from ...search.selection import POLICY_ROW, Policy, better, no_policies
 from ...yields.models import moments

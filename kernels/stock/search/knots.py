@@ -15,16 +15,8 @@ import numpy as np
 from ...model.cycle import Run
 from ...model.economics import Curve, plus, times, value_at
 from ...model.fields import Plant, YieldParameters, read_plant, read_yields
-from ...runtime.compiler import (
-    Floats,
-    Matrix,
-    OutMatrix,
-    OutVector,
-    Vector,
-    inlined,
-    kernel,
-    nonallocating,
-)
+from ...runtime.annotations import Floats, Matrix, OutMatrix, OutVector, Vector
+from ...runtime.compiler import inlined, kernel, nonallocating
 from ...search.axes import Axes, axes_for, value_on
 from ...search.bounds import bound_by_chord
 from ...search.boxes import Box, curve_maximum, middle_lot_position, run_at

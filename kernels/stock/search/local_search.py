@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.fields import largest_lots
-from ...runtime.compiler import Floats
+from ...runtime.annotations import Floats
 from ...search.axes import LARGEST_LOT
 from .incumbents import Incumbents
 

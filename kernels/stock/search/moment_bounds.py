@@ -9,7 +9,8 @@ import numpy as np
 from ...model.cycle import Run
 from ...model.economics import Curve, best_runs, is_endless, profit, surplus_of, value_at
 from ...model.fields import Plant, YieldParameters, read_plant, read_yields
-from ...runtime.compiler import Matrix, OutMatrix, OutVector, Vector, inlined, kernel, nonallocating
+from ...runtime.annotations import Matrix, OutMatrix, OutVector, Vector
+from ...runtime.compiler import inlined, kernel, nonallocating
 from ...search.axes import (
     Axes,
     axes_for,

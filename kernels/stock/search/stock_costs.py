@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.fields import ROW
-from ...runtime.compiler import Flags, Floats
+from ...runtime.annotations import Flags, Floats
 from ..policies.outcomes import NEGLIGIBLE_BACKLOG_RISK
 from ..policies.requests import OUTCOME, make_requests
 from ..policies.rules import STOCK_RULE

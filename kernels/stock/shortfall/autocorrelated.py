@@ -4,7 +4,8 @@ A peak has a spectrum for each state of its first run, and a deficit for each st
 """
 
 from ...numerics.spectra import constant_spectra, copy_rows, scaled, to_masses, to_spectra
-from ...runtime.compiler import OutVector, Spectra, Spectrum, allocating
+from ...runtime.annotations import OutVector, Spectra, Spectrum
+from ...runtime.compiler import allocating
 from ..walk.steps import Walk, floor_at_zero, has_decayed
 from .distributions import (
     DEEPEST,

@@ -18,14 +18,8 @@ from ...numerics.grid import (
 )
 from ...numerics.spectra import constant_spectra, fast_grid_nodes, to_masses, to_spectra
 from ...numerics.vectors import zeros
-from ...runtime.compiler import (
-    Autocorrelated,
-    OutMatrix,
-    OutVector,
-    allocating,
-    inlined,
-    nonallocating,
-)
+from ...runtime.annotations import Autocorrelated, OutMatrix, OutVector
+from ...runtime.compiler import allocating, inlined, nonallocating
 from ...yields.defects import DefectDistribution
 from ..walk.grid import USUAL_NODES, Grid, LotParameters
 from ..walk.steps import StepPlacement, Walk, build_walk, tilt_and_wrap

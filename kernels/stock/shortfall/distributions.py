@@ -14,15 +14,8 @@ import numpy as np
 
 from ...numerics.grid import Tail, tail_of
 from ...numerics.spectra import to_masses
-from ...runtime.compiler import (
-    OutMatrix,
-    OutStack,
-    OutVector,
-    Spectra,
-    allocating,
-    inlined,
-    with_reordered_sums,
-)
+from ...runtime.annotations import OutMatrix, OutStack, OutVector, Spectra
+from ...runtime.compiler import allocating, inlined, with_reordered_sums
 from ..walk.grid import Grid
 from ..walk.steps import Walk
 

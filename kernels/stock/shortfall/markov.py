@@ -13,7 +13,8 @@ import numpy as np
 
 from ...numerics.chain import BEFORE, BLOCK, NOW, Terms, advance_block, read_term, write_term
 from ...numerics.spectra import constant_spectra, inverse_of, product, scaled, squared_modulus
-from ...runtime.compiler import Spectra, Spectrum, allocating, inlined, with_fused_multiply_add
+from ...runtime.annotations import Spectra, Spectrum
+from ...runtime.compiler import allocating, inlined, with_fused_multiply_add
 from ..walk.steps import Walk
 
 # Derived: every eigenvalue but the largest is under √r. So after this over 1 - r runs they have

@@ -9,17 +9,8 @@ import numpy as np
 
 from ...numerics.spectra import product, to_masses, to_spectra
 from ...numerics.vectors import filled, zeros
-from ...runtime.compiler import (
-    Floats,
-    OutMatrix,
-    OutStack,
-    OutVector,
-    Spectra,
-    allocating,
-    inlined,
-    nonallocating,
-    with_fused_multiply_add,
-)
+from ...runtime.annotations import Floats, OutMatrix, OutStack, OutVector, Spectra
+from ...runtime.compiler import allocating, inlined, nonallocating, with_fused_multiply_add
 from ..walk.steps import Walk, floor_at_zero, has_decayed
 from .distributions import DEEPEST
 

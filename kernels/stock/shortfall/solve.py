@@ -14,7 +14,8 @@ import numpy as np
 from ...model.cycle import with_fewer_defects
 from ...model.fields import YieldParameters
 from ...numerics.vectors import filled
-from ...runtime.compiler import Autocorrelated, OutVector, allocating, nonallocating
+from ...runtime.annotations import Autocorrelated, OutVector
+from ...runtime.compiler import allocating, nonallocating
 from ...yields.defects import DefectDistribution, total_width
 from ...yields.states import StateOptions, defect_distribution
 from ..walk.grid import ITEMS_MATTER, NO_GRID, USUAL_NODES, Grid, LotParameters, grid_for, is_exact

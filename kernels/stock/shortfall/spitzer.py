@@ -24,13 +24,8 @@ from ...numerics.spectra import (
     to_spectra,
 )
 from ...numerics.vectors import filled, zeros
+from ...runtime.annotations import Floats, OutMatrix, OutStack, OutVector, Spectra, Spectrum
 from ...runtime.compiler import (
-    Floats,
-    OutMatrix,
-    OutStack,
-    OutVector,
-    Spectra,
-    Spectrum,
     allocating,
     compiled_apart,
     nonallocating,

@@ -10,14 +10,8 @@ first half, the nodes from 0 up, counts. `survival` is the probability that the 
 
 from ...numerics.spectra import constant_spectra, to_masses, to_spectra
 from ...numerics.vectors import zeros
-from ...runtime.compiler import (
-    Floats,
-    OutMatrix,
-    Spectra,
-    allocating,
-    nonallocating,
-    with_reordered_sums,
-)
+from ...runtime.annotations import Floats, OutMatrix, Spectra
+from ...runtime.compiler import allocating, nonallocating, with_reordered_sums
 from ..walk.steps import Walk
 from .markov import after_cycle, after_runs, geometric_sum
 

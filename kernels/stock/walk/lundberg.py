@@ -9,13 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.series import decay
-from ...runtime.compiler import (
-    Autocorrelated,
-    OutVector,
-    allocating,
-    nonallocating,
-    with_reordered_sums,
-)
+from ...runtime.annotations import Autocorrelated, OutVector
+from ...runtime.compiler import allocating, nonallocating, with_reordered_sums
 from ...yields.defects import DefectDistribution
 
 _NEVER = 1e-14  # A stated limit: a run that falls behind with less probability never does.

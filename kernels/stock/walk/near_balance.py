@@ -10,7 +10,8 @@ The walk is then close to a Brownian motion, which depends on nothing but its dr
 """
 
 from ...numerics.vectors import filled
-from ...runtime.compiler import OutVector, allocating, nonallocating
+from ...runtime.annotations import OutVector
+from ...runtime.compiler import allocating, nonallocating
 from ...yields.defects import DefectDistribution, moments_given_state
 from .grid import Grid
 from .steps import BISECTIONS

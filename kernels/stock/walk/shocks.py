@@ -9,7 +9,8 @@ import numpy as np
 
 from ...model.cycle import Run, autocorrelation_of
 from ...numerics.vectors import filled, zeros
-from ...runtime.compiler import OutMatrix, OutVector, allocating, nonallocating
+from ...runtime.annotations import OutMatrix, OutVector
+from ...runtime.compiler import allocating, nonallocating
 from ...yields.defects import DefectDistribution, moments_given_state
 from .grid import ITEMS_MATTER, Grid, LotParameters, is_exact, lengths_spanned
 from .lundberg import Lundberg, steps_up

@@ -11,18 +11,8 @@ import numpy as np
 from ...numerics.grid import accumulate_masses, bin_linearly, new_differences
 from ...numerics.spectra import constant_spectra, product, scaled, to_spectra
 from ...numerics.vectors import filled, zeros
-from ...runtime.compiler import (
-    Autocorrelated,
-    Floats,
-    OutMatrix,
-    OutVector,
-    Spectra,
-    Spectrum,
-    allocating,
-    inlined,
-    nonallocating,
-    with_reordered_sums,
-)
+from ...runtime.annotations import Autocorrelated, Floats, OutMatrix, OutVector, Spectra, Spectrum
+from ...runtime.compiler import allocating, inlined, nonallocating, with_reordered_sums
 from ...yields.defects import DefectDistribution, moments_given_state
 from .grid import NO_GRID, Grid, LotParameters
 

@@ -1,10 +1,9 @@
 """Warns of optima that lose money at a holding cost that can hardly be meant."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
+from ...errors import warn
 from ...model.holding import yearly_conversion
 from ...results.attributes import units_of
 
@@ -16,8 +15,8 @@ class Losses:
         self.count = self.losing = 0
         self.reason = ""  # for the first losing scenario
 
-    def add(self, optima: xr.Dataset) -> xr.Dataset:
-        """Return the `optima`, after counting those that lose money."""
+    def add(self, optima: xr.Dataset) -> None:
+        """Count those of the `optima` that lose money."""
         profit, holding, making = (
             optima.variables[x] for x in ("profit", "holding_cost", "unit_cost")
         )
@@ -28,15 +27,12 @@ class Losses:
             self.reason = _reason(hold, make, units_of(optima).get("time", ""))
         self.count += losing.size
         self.losing += int(losing.sum())
-        return optima
 
-    def warn(self, stacklevel: int = 2) -> None:
+    def warn(self) -> None:
         """Give one warning, if any optimum was counted."""
         if self.losing:
             where = f" in {self.losing:,} of {self.count:,} scenarios" if self.count > 1 else ""
-            warnings.warn(
-                f"The best policy loses money{where}. {self.reason}", stacklevel=stacklevel
-            )
+            warn(f"The best policy loses money{where}. {self.reason}")
 
 
 def warn_of_losses(optima: xr.Dataset, profit: str = "profit") -> None:
@@ -46,7 +42,7 @@ def warn_of_losses(optima: xr.Dataset, profit: str = "profit") -> None:
     """
     losses = Losses()
     losses.add(optima.assign(profit=optima[profit]))
-    losses.warn(stacklevel=4)
+    losses.warn()
 
 
 def _reason(holding_cost: float, unit_cost: float, time_unit: str) -> str:

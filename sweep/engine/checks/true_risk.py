@@ -5,17 +5,16 @@ distribution. A rule with a stock already counts a stockout at any instant, so i
 """
 
 import math
-import warnings
 from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError, one_of
+from ...errors import InputError, one_of, warn
 from ...kernels.exact.risk import MOST_RUNS, measure_risks
+from ...kernels.runtime.annotations import Floats
 from ...kernels.runtime.building import build_of, compile_in_background
-from ...kernels.runtime.compiler import Floats
 from ...kernels.runtime.threads import in_parallel
 from ...kernels.stock.policies.measure import measure_stock
 from ...kernels.stock.policies.solver import INDEPENDENT_SOLVER
@@ -137,10 +136,9 @@ def _fill_true_risks(scenarios: Scenarios, block: Block, values: Arrays, out: Ar
     stocked = ~np.isnan(values.get("fill_rate", np.nan * rule_risk))  # only a stock has a fill rate
     wanted = ~stocked & ~np.isnan(rule_risk + lots) & scenarios.study.yields._has_distribution
     if fractions_in(lots[wanted]).size:
-        warnings.warn(
+        warn(
             "The true risks are unknown where lot_size is not whole. Size the runs by a whole "
-            "lot_size, or by a T that makes one.",
-            stacklevel=2,
+            "lot_size, or by a T that makes one."
         )
     wanted &= lots == np.rint(lots)
     measured: dict[str, Arrays] = {}

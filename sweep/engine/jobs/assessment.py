@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...model.axes import Given, as_numbers, check_range
 from ...model.labels import relabelled
 from ...model.options import is_axis_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...model.grades import PRICE_OF_SHARE, has_grades, outputs_by_grade
 from ..blocks import Arrays, Block
 from ..scenarios import Scenarios

@@ -1,11 +1,11 @@
 """Chooses a policy grid around the optima."""
 
 import math
-import warnings
 
 import numpy as np
 
-from ...kernels.runtime.compiler import Floats
+from ...errors import warn
+from ...kernels.runtime.annotations import Floats
 from ...model.study import Study
 from .optimizer import OptimumJob
 
@@ -66,10 +66,9 @@ def choose_grid(study: Study) -> Study:
         for name in missing:
             optimal[name] = np.union1d(optimal[name], best[name][np.isfinite(best[name])])
     if endless_count:
-        warnings.warn(
+        warn(
             f"In {endless_count:,} of {job.scenarios.count:,} scenarios the best cycle never ends "
-            "(n = inf), so no grid holds the optimum. optimize gives it.",
-            stacklevel=2,
+            "(n = inf), so no grid holds the optimum. optimize gives it."
         )
         # The best cycle that does end may have any lot.
         optimal = {name: np.append(optimal[name], most_values[name] // 2) for name in missing}

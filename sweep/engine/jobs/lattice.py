@@ -10,7 +10,7 @@ from ...errors import InputError, one_of
 from ...kernels.lattice.fill import LARGEST_N
 from ...kernels.lattice.measures import MEASURES
 from ...kernels.model.fields import ROW
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...kernels.runtime.machine import cores
 from ...model.grades import has_grades
 from ...model.measures import CHECKSUM, GRADE_RESULTS, MOMENTS

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import xarray as xr
 
 from ...errors import InputError
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...model.study import Study
 from ..blocks import BLOCK_CELLS, BLOCK_SCENARIOS, Block
 from ..scenarios import Scenarios

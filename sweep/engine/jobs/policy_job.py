@@ -10,7 +10,7 @@ import xarray as xr
 from ...kernels.lattice.measures import MEASURES, describe_policies
 from ...kernels.model.economics import ENDLESS
 from ...kernels.model.fields import ROW, WHOLE, largest_lots
-from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.runtime.annotations import Flags, Floats
 from ...model.grades import has_grades
 from ...model.measures import GRADE_RESULTS, MOMENTS
 from ...model.yields import Moments

@@ -11,7 +11,7 @@ from ...kernels.lattice.autocorrelated import (
 )
 from ...kernels.lattice.fill import fill_measure, fill_profit, fill_risk
 from ...kernels.lattice.measures import MEASURES
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...model.yields import Moments
 from ..blocks import Arrays
 

@@ -1,12 +1,12 @@
 """Estimates from simulated cycles, each with its standard error."""
 
 import math
-import warnings
 
 import numpy as np
 
+from ...errors import warn
 from ...kernels.model.fields import ROW
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...kernels.runtime.threads import in_parallel
 from ...kernels.simulation.cycles import (
     CONSECUTIVE_ROW,
@@ -124,11 +124,10 @@ def of_consecutive_cycles(
     # The base of the shortage probability is a tour's number of cycles.
     effective_tours = cycles**2 / base_squares[CONSECUTIVE.index("shortage_probability")]
     if effective_tours < min(_FEWEST_TOURS, cycles / 2):
-        warnings.warn(
+        warn(
             f"Low stock or spells of similar runs last so long that {cycles:,} cycles count as "
             f"under {_FEWEST_TOURS} independent stretches, and the standard errors are too small: "
-            "the estimates are less certain than shown. Simulate more cycles.",
-            stacklevel=2,
+            "the estimates are less certain than shown. Simulate more cycles."
         )
     assert guess is not None
     errors = np.sqrt(scatter.clip(0)) / total_base
@@ -154,11 +153,10 @@ def allow_for_the_unseen(
     event, chance = yields._rare_event(table[:, 0], lot)
     states_drawn = cycles * runs * (1 - table[ROW.run_correlation, 0])  # new latent states
     if 0 < states_drawn * chance < _FEWEST_EVENTS:
-        warnings.warn(
+        warn(
             f"{event} is expected under {_FEWEST_EVENTS} times in {cycles:,} cycles, so it may "
             "never have been drawn. The estimates and errors then leave it out. "
-            "Simulate more cycles.",
-            stacklevel=2,
+            "Simulate more cycles."
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError, checked_seed, whole_number
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...kernels.runtime.threads import in_parallel
 from ...model.axes import Given
 from ...model.options import holds_stock

@@ -1,7 +1,7 @@
 """The stock that earns most when every item owed costs b per unit time."""
 
 from ...kernels.model.fields import ROW
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...kernels.stock.policies.rules import STOCK_RULE
 from ..scenarios import Scenarios
 from .stock import StockRule

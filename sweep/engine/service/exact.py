@@ -8,8 +8,8 @@ from ...kernels.exact.risk import MOST_RUNS, ROUNDING, measure_risks
 from ...kernels.exact.search import WORK_PORTIONS, continue_search, search_exact
 from ...kernels.model.fields import ROW, autocorrelation_flag, first_with_same_process, largest_lots
 from ...kernels.numerics.distinct import distinct
+from ...kernels.runtime.annotations import Floats
 from ...kernels.runtime.building import build_of, compile_in_background
-from ...kernels.runtime.compiler import Floats
 from ...kernels.search.selection import POLICY_ROW
 from ...progress import search_through
 from ..blocks import Arrays

@@ -1,7 +1,7 @@
 """The least stock with which a target share of demand is met at once."""
 
 from ...kernels.model.fields import ROW
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...kernels.stock.policies.rules import STOCK_RULE
 from ..blocks import Arrays
 from ..scenarios import Scenarios

@@ -1,16 +1,15 @@
 """All that a job may ask of a service rule."""
 
 import math
-import warnings
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...kernels.lattice.measures import describe_policies
 from ...kernels.model.fields import ROW
+from ...kernels.runtime.annotations import Flags, Floats
 from ...kernels.runtime.building import build_of
-from ...kernels.runtime.compiler import Flags, Floats
 from ...kernels.search.selection import POLICY_ROW, no_policies
 from ...kernels.yields.moments import fill_lots, fill_moments
 from ...model.services import SERVICES
@@ -103,10 +102,9 @@ class Rule:
         elif self.whole_lots:
             for lots in self.scenarios.lots_at_each_rate(sizes):
                 if (fractional := fractions_in(lots)).size:
-                    warnings.warn(
+                    warn(
                         "This service rule needs whole lots, so each T is rounded to one: "
-                        f"{fractional[0]:.6g} items to {fractional[0].round():.0f}, for example.",
-                        stacklevel=2,
+                        f"{fractional[0]:.6g} items to {fractional[0].round():.0f}, for example."
                     )
                     break
 
@@ -133,9 +131,7 @@ class Rule:
         if self.whole_lots and not self.scenarios.by_time:
             check_whole(sizes, f'service = "{self.name}"')
         elif self.whole_lots and fractions_in((table[ROW.production_rate] * sizes).round(6)).size:
-            warnings.warn(
-                "This service rule needs whole lots, so T is rounded to one.", stacklevel=2
-            )
+            warn("This service rule needs whole lots, so T is rounded to one.")
 
     def correct_lattice(self, table: Floats, runs: Floats, lots: Floats, out: Arrays) -> None:
         """Correct the two-moment values in `out`, a block of a lattice.

@@ -1,7 +1,7 @@
 """The least stock with which fewer than a share ε of cycles ever run out."""
 
 from ...kernels.model.fields import ROW
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...kernels.stock.policies.rules import STOCK_RULE
 from ..blocks import Arrays
 from ..scenarios import Scenarios

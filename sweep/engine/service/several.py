@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.model.fields import ROW
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...model.services import SERVICES
 from ..blocks import Arrays
 from ..scenarios import Scenarios

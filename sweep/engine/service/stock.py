@@ -1,13 +1,12 @@
 """What the rules that hold a stock between cycles share."""
 
-import warnings
-
 import numpy as np
 
+from ...errors import warn
 from ...kernels.model.fields import ROW, first_with_same_process
 from ...kernels.numerics.distinct import distinct
+from ...kernels.runtime.annotations import Floats
 from ...kernels.runtime.building import build_of, compile_in_background
-from ...kernels.runtime.compiler import Floats
 from ...kernels.runtime.machine import cores
 from ...kernels.stock.policies.measure import measure_stock
 from ...kernels.stock.policies.requests import OUTCOME, make_requests
@@ -41,10 +40,9 @@ class StockRule(Rule):
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios)
         if "published" in choices_in(scenarios.study.inventory):
-            warnings.warn(
+            warn(
                 'inventory = "published" overstates the stock of every cycle with several runs, so '
-                'profit is too low and n too small. Set inventory = "exact" for a real plant.',
-                stacklevel=5,
+                'profit is too low and n too small. Set inventory = "exact" for a real plant.'
             )
 
     def prepare(self, searching: bool) -> None:
@@ -121,10 +119,9 @@ class StockRule(Rule):
         solve = solver.outcomes_on_one_grid if roughly else solver.outcomes
         outcomes[:, exists] = solve(requests[:, exists.ravel()])
         if not roughly and (outcomes[OUTCOME.unconverged] > 0).any():
-            warnings.warn(
+            warn(
                 "The solver for correlated runs did not converge for some policies, so their "
-                "safety_stock, risk and profit may be inaccurate. Check them with simulate.",
-                stacklevel=2,
+                "safety_stock, risk and profit may be inaccurate. Check them with simulate."
             )
         return outcomes
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...kernels.model.fields import ROW, autocorrelation_flag
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...kernels.search.closed_form import solve_binomials
 from ...kernels.search.lots import scan_tabulated_lots, search_lots
 from ...kernels.search.selection import no_policies

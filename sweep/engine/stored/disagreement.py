@@ -1,11 +1,11 @@
 """What to report where a lattice no longer follows from the study that it records."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ...kernels.runtime.compiler import Flags, Floats
+from ...errors import warn
+from ...kernels.runtime.annotations import Flags, Floats
 from ..blocks import Arrays
 
 # The warnings, one for each way in which a lattice may disagree with its study.
@@ -59,7 +59,7 @@ def defer_to_lattice(
     causes = {_UNKNOWN: unknown, _MOVED: moved, _EDITED: edited, _INFEASIBLE: infeasible}
     for cause, scenarios in causes.items():
         if scenarios.any():
-            warnings.warn(cause, stacklevel=2)
+            warn(cause)
 
     values["feasible"] = has_optimum & ~infeasible & ~moved
     if (mismatched := unknown | moved | edited).any():
@@ -70,7 +70,7 @@ def defer_to_lattice(
 
 def keep_stored(values: Arrays, stored: Mapping[str, Floats], outdated: Flags) -> None:
     """Warn of the `outdated` optima, and replace their `values` by the `stored` ones."""
-    warnings.warn(_OUTDATED, stacklevel=2)
+    warn(_OUTDATED)
     values["feasible"][outdated] = True
     for name, numbers in stored.items():
         values[name][outdated] = numbers[outdated]

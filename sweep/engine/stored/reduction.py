@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError, called_by_user
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...kernels.search.selection import POLICY_ROW, no_policies, update_optima
 from ...model.labels import relabelled
 from ...model.measures import CHECKSUM, MOMENTS

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...kernels.model.fields import ROW
-from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.runtime.annotations import Flags, Floats
 from ..blocks import Arrays, Block, cut_lattice, shape_of
 from ..jobs.two_moment_block import fill_by_two_moments
 from ..service.rule import Choice, Rule

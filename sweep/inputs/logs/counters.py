@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import log_ndtr
 
 from ...errors import InputError, quoted
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ..tables.table import Table, describe_rows
 from .columns import GRADES, Columns, header_words
 from .counts import words_in

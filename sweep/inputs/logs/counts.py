@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, quoted
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ..tables.number_columns import numbers_in
 from ..tables.table import Table
 from .columns import Columns, LogOptions, role_of

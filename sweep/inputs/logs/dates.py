@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 
 DAY = 86_400  # seconds
 # The formats of a date whose parts are separated by spaces, for each value of --date-order.

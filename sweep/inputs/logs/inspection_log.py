@@ -2,14 +2,13 @@
 
 import logging
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, counted, quoted
-from ...kernels.runtime.compiler import Floats
+from ...errors import InputError, counted, quoted, warn
+from ...kernels.runtime.annotations import Floats
 from ...storage.files import PathLike
 from ..tables.column import Column
 from ..tables.reader import read_table
@@ -93,17 +92,15 @@ def read_log(path: PathLike, options: LogOptions) -> dict[str | None, Runs]:
     line = f"Read {table.source}: {counted(len(frame), 'run')}."
     logging.getLogger("epqsweep").info("%s", " ".join([line, *notes]))
     for sample in columns.unassigned["sample"] if options.lot_column else ():
-        warnings.warn(
+        warn(
             f"Defects are taken to be out of {quoted(options.lot_column)}. If they were found in "
-            f"{quoted(table.headers[sample])}, leave out --lot-column.",
-            stacklevel=2,
+            f"{quoted(table.headers[sample])}, leave out --lot-column."
         )
     for other in [] if options.defects_column or counts.grades else columns.unassigned["defects"]:
         header = quoted(table.headers[other])
-        warnings.warn(
+        warn(
             f"{header} is not used. If it counts the defective items, and the other column their "
-            f"flaws, pass --defects-column {header}.",
-            stacklevel=2,
+            f"flaws, pass --defects-column {header}."
         )
     rework, seconds = GRADES
     return {

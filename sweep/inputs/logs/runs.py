@@ -1,12 +1,11 @@
 """From the rows of a log to its runs, where a run has several rows or a row several runs."""
 
 import unicodedata
-import warnings
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, counted, quoted
+from ...errors import InputError, counted, quoted, warn
 from ..tables.table import MOST_ROWS, Table
 from .columns import GRADES, Columns
 from .counts import whole_numbers, words_in
@@ -142,10 +141,9 @@ def _check_one_row_per_run(
     repeating = (frame.sort_values("position")["items"].diff() == 0).mean() > _OFTEN_REPEATED
     for column in columns.unassigned["kind"] if repeating else ():
         header = quoted(table.headers[column])
-        warnings.warn(
+        warn(
             f"Each row is taken to be a run. If a run has a row for each {header}, its items count "
-            "several times: name the run with --run-column NAME.",
-            stacklevel=2,
+            "several times: name the run with --run-column NAME."
         )
 
 

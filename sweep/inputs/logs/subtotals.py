@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import quoted
-from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.runtime.annotations import Flags, Floats
 from ..tables.table import Table, describe_rows
 from .columns import Columns
 from .counts import Counts

@@ -1,13 +1,12 @@
 """A log's columns of counts and rates, each as a number of items."""
 
 import re
-import warnings
 from typing import TypeAlias
 
 import numpy as np
 
-from ...errors import InputError, quoted
-from ...kernels.runtime.compiler import Floats
+from ...errors import InputError, quoted, warn
+from ...kernels.runtime.annotations import Floats
 from ..tables.number_columns import numbers_in
 from ..tables.table import Table
 from .columns import PPM, Columns, header_words, missing_column_error, role_of, suggests_rate
@@ -57,11 +56,10 @@ def tallies_in(
             values = np.rint(fractions * items)
             exact, rounded = np.nansum(fractions * items), np.nansum(values)
             if abs(rounded - exact) > max(_MOST_ROUNDING * exact, 1):
-                warnings.warn(
+                warn(
                     f"{names[column]} comes to {exact:,.1f} items in all, but to {rounded:,.0f} "
                     f"once each row is rounded. Check that it is a share of {names[size]}, or "
-                    "give counts instead.",
-                    stacklevel=2,
+                    "give counts instead."
                 )
             names[column] += f" ({kind}, rounded to whole items)"
         for row in np.flatnonzero((values < 0) | (values > np.floor(values)))[:1]:

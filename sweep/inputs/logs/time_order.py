@@ -1,15 +1,14 @@
 """Puts the rows of a log in the order of time, by its dates and its times of day or shifts."""
 
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...errors import InputError, counted, quoted
-from ...kernels.runtime.compiler import Floats
+from ...errors import InputError, counted, quoted, warn
+from ...kernels.runtime.annotations import Floats
 from ..tables.table import Table
 from .columns import Columns, header_words
 from .counts import words_in
@@ -111,11 +110,10 @@ def time_order(
         cell = next((x for x in _sample(table, column).to_pylist() if re.search(r"\d", x)), None)
         if cell and column not in with_dates:
             header = quoted(table.headers[column])
-            warnings.warn(
+            warn(
                 f"{quoted(cell)} under {header} cannot be read as a date, so the rows are taken to "
                 f"be oldest first. If they are, pass --ignore-column {header}. If not, sort them, "
-                "or write the dates like 2026-03-01 14:30.",
-                stacklevel=2,
+                "or write the dates like 2026-03-01 14:30."
             )
     return as_filed
 

@@ -1,9 +1,8 @@
 """Checks that the columns of a log count items, and not kilograms, metres or money."""
 
 import re
-import warnings
 
-from ...errors import InputError, quoted
+from ...errors import InputError, quoted, warn
 from ..tables.table import Table
 from .columns import Columns, header_words
 
@@ -36,10 +35,9 @@ def check_units(table: Table, columns: Columns, rates: list[int], is_count: bool
                 f"{found}, but the fit needs numbers of items. Convert the column in the file: "
                 f"divide a weight by the weight of one item. If it does count items, {way}."
             )
-        warnings.warn(
+        warn(
             f"{found}, so each unit of that is taken to be one item. The fitted rho depends on "
-            "the unit. Use the same unit in the study, or convert the log to numbers of items.",
-            stacklevel=2,
+            "the unit. Use the same unit in the study, or convert the log to numbers of items."
         )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 
 LARGEST_LOT = 10_000_000_000  # past this, rounding in a log-likelihood would move the intervals
 

@@ -4,11 +4,10 @@ Its column `fitted_model` marks it. Its rows give a whole yield model, which rep
 """
 
 import dataclasses
-import warnings
 
 import numpy as np
 
-from ...errors import counted, one_of
+from ...errors import counted, one_of, warn
 from ...model.grades import PRICE_OF_SHARE
 from ...model.parameters import OPTIONAL_YIELD, YIELD, plain
 from ...model.study import Study
@@ -56,11 +55,10 @@ def with_fits(study: Study, table: Table, with_policy: bool) -> tuple[Study, Tab
             problem = "the estimate is missing. Fill it in, or delete the row."
             table.refuse(table.columns[column].blanks(), column, problem)
         if header == REMARKS and (short := table.columns[column].matches(TOO_SHORT)).any():
-            warnings.warn(
+            warn(
                 f"{table.source} marks {counted(int(short.sum()), 'group')} as {TOO_SHORT}, in "
                 f"{describe_rows(table.row_names[short])}. Their estimates may be far off, and so "
-                "may their results.",
-                stacklevel=4,
+                "may their results."
             )
     if with_policy and "n" in headers:  # n is empty if nothing is feasible, or a cycle never ends
         column = headers.index("n")

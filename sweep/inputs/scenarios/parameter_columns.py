@@ -1,14 +1,13 @@
 """Finds the columns of a scenario table that give parameters or options, or only seem to."""
 
 import re
-import warnings
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import InputError, quoted
-from ...kernels.runtime.compiler import Floats
+from ...errors import InputError, quoted, warn
+from ...kernels.runtime.annotations import Floats
 from ...model.options import holds_stock
 from ...model.parameters import (
     OPTIONAL_NAMES,
@@ -116,7 +115,7 @@ def parameter_columns(
             f"{' '.join(cautions)}".strip()
         )
     for caution in cautions:
-        warnings.warn(caution, stacklevel=4)
+        warn(caution)
     return names
 
 
@@ -131,11 +130,10 @@ def warn_of_symbols(table: Table, names: dict[int, str], numbers: dict[int, Floa
         if symbol.lower() in _SERVICE_LEVEL_SYMBOLS and not (numbers[column] >= 1).any():
             other = "a service level"
         if other and not (symbol.lower() == "k" and "setup_cost" in names.values()):
-            warnings.warn(
+            warn(
                 f"{table.source}: the column {quoted(symbol)} is read as {name}. In many "
                 f"textbooks, {symbol} is {other}. If the column is {name}, name it {name}. If not, "
-                "give it the full name of what it holds.",
-                stacklevel=4,
+                "give it the full name of what it holds."
             )
 
 

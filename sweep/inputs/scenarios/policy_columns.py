@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.runtime.compiler import Floats
+from ...kernels.runtime.annotations import Floats
 from ...model.parameters import POLICY, SAFETY_STOCK, plain
 from ..tables.table import Table
 from .parameter_columns import parameter_in

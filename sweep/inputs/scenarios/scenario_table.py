@@ -1,14 +1,13 @@
 """Applies a table of scenarios to a study: parameter columns override it, others are copied."""
 
 import logging
-import warnings
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...errors import counted, quoted
-from ...kernels.runtime.compiler import Flags, Floats
+from ...errors import counted, quoted, warn
+from ...kernels.runtime.annotations import Flags, Floats
 from ...model.holding import holding_percentage_problem
 from ...model.parameters import OPTIONS, PARAMETERS, RATES, SCENARIO, YIELD
 from ...model.study import Study, require_study
@@ -85,7 +84,7 @@ def with_scenarios(
         where = f"{table.source}, row {table.row_names[int(changes_nothing.argmax())]}"
         count = f" (the first of {changes_nothing.sum():,})" if changes_nothing.sum() > 1 else ""
         advice = "If it is a note and not a scenario, delete it."
-        warnings.warn(f"{where}{count} changes no parameter. {advice}", stacklevel=3)
+        warn(f"{where}{count} changes no parameter. {advice}")
     changes = {
         name: _parameter_values(study, table, column, name, numbers[column])
         for column, name in names.items()

@@ -1,9 +1,8 @@
 """Finds the slips in a study file's text that its TOML parser accepts, or cannot explain."""
 
 import re
-import warnings
 
-from ...errors import InputError, quoted
+from ...errors import InputError, quoted, warn
 from ...model.holding import holding_percentage_problem
 from ...model.parameters import plain
 from ..tables.numbers import readings
@@ -20,12 +19,11 @@ def check_slips(text: str, source: object) -> None:
     for key, value in _SETTING.findall(re.sub("#.*", "", text)):
         settings.setdefault(plain(key), value.strip().strip("\"'"))
         if value.startswith("[") and (number := _split_number(plain(key), value.strip("[]"))):
-            warnings.warn(
+            warn(
                 f"{source}: in the list of {key.strip()}, {number} is read as the separate values "
                 f"{' and '.join(number.split(','))}. If it is one number, write it with no "
                 "thousands separator and with a decimal point, as in 1200 or 0.15. If not, put a "
-                "space after each comma.",
-                stacklevel=4,
+                "space after each comma."
             )
     holding, unit_cost = settings.get("holding_cost", ""), readings(settings.get("unit_cost", ""))
     if problem := holding_percentage_problem(holding, unit_cost.only, settings.get("time", "")):

@@ -2,11 +2,10 @@
 
 import re
 import tomllib
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ...errors import InputError, one_of, quoted
+from ...errors import InputError, one_of, quoted, warn
 from ...model.parameters import OPTIONAL, PARAMETERS, PLANT, POLICY, check_keys, plain
 from ...model.plant import Plant
 from ...model.ranges import expand
@@ -146,9 +145,7 @@ def read_study(path: PathLike, yields: YieldModel | None = None) -> tuple[Study,
     # A wrongly guessed encoding harms only the units: other letters beyond ASCII are in comments.
     if guessed and not (names := " and ".join(study.units.values())).isascii():
         advice = "If that is wrong, save it as UTF-8."
-        warnings.warn(
-            f"{file} is not UTF-8; its units were read as {names}. {advice}", stacklevel=3
-        )
+        warn(f"{file} is not UTF-8; its units were read as {names}. {advice}")
     return study, sections.get("sensitivity", {})
 
 

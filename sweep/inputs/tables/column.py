@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.runtime.annotations import Flags, Floats
 
 
 class Percent(float):

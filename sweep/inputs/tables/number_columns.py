@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import one_of, quoted
-from ...kernels.runtime.compiler import Flags, Floats
+from ...kernels.runtime.annotations import Flags, Floats
 from ...kernels.runtime.threads import in_parallel
 from .column import as_mask
 from .numbers import Readings, both_readings, percentage_problem, readings

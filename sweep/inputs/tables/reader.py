@@ -1,14 +1,13 @@
 """Reads the table in a text file, a workbook or a Parquet file."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...storage.files import PathLike, as_path
 from ..text import decode, read_bytes
 from .delimited import read_delimited
@@ -49,9 +48,7 @@ def read_table(
         text, guessed = decode(content, file)
         if guessed:
             advice = "If its letters come out wrong, save it as UTF-8."
-            warnings.warn(
-                f"{file} is not UTF-8, and was read as Windows-1252. {advice}", stacklevel=2
-            )
+            warn(f"{file} is not UTF-8, and was read as Windows-1252. {advice}")
         table = read_delimited(text, str(file), recognise)
     return replace(table, decimal=decimal)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, quoted
-from ...kernels.runtime.compiler import Flags
+from ...kernels.runtime.annotations import Flags
 from ...model.axes import as_written
 from .column import Column
 

@@ -1,13 +1,12 @@
 """The table in an xlsx workbook, as its author sees it."""
 
 import io
-import warnings
 from dataclasses import replace
 from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from ...errors import InputError, one_of, quoted
+from ...errors import InputError, one_of, quoted, warn
 from ...storage.xlsx import SHEETS
 from .header import HEADER_SEARCH_ROWS, Recognise, Row, header_of, headers_in, table_under
 from .sheet_markup import Markup, Package
@@ -44,17 +43,15 @@ def read_workbook(
 
     notes = table.notes + (("Merged cells count in each of their rows.",) if merged else ())
     if hidden := sorted(markup.hidden_rows.intersection(table.row_names.tolist())):
-        warnings.warn(
+        warn(
             f"{source} hides {describe_rows(hidden)}. All rows count, hidden or not. To leave "
-            "some out, delete them, or copy the visible ones to a sheet of their own.",
-            stacklevel=2,
+            "some out, delete them, or copy the visible ones to a sheet of their own."
         )
         notes += (f"Included {describe_rows(hidden)}: hidden.",)
     if package.manual_calculation and markup.formulas:
-        warnings.warn(
+        warn(
             f"{source} was saved without recalculating, so its formulas may show old results. "
-            "Turn on automatic calculation and save it.",
-            stacklevel=2,
+            "Turn on automatic calculation and save it."
         )
     return replace(table, notes=notes, merged={headers[x] for x in merged & headers.keys()})
 

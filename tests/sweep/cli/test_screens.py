@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import sys
 
 import pandas as pd
 import pytest
@@ -117,3 +118,20 @@ def test_signatures_fit_a_screen():
             signature = str(inspect.signature(getattr(module, name)))
             assert len(signature) < 800, name
             assert "numpy._typing" not in signature, name
+
+
+def test_a_strict_promise_is_not_rounded_away(cli, edit):
+    edit(rho=0.3, n=None, T=None, inventory='"exact"', shortage_risk=0.00004)
+    risk = cli("optimize", "study.toml").out.splitlines()[1].split()[5]
+    assert 0.0035 < float(risk.rstrip("%")) <= 0.004
+    edit(service='"fill-rate"', setup_cost="100\ntarget_fill_rate = 0.99997")
+    fill_rate = cli("optimize", "study.toml").out.splitlines()[1].split()[6]
+    assert 99.997 <= float(fill_rate.rstrip("%")) < 99.998
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="makes a symbolic link")
+def test_a_table_written_through_a_link_has_the_format_of_its_name(cli, folder):
+    (folder / "latest.csv").symlink_to("2026.dat")
+    cli("optimize", "study.toml", "-o", "latest.csv")
+    assert (folder / "latest.csv").is_symlink()
+    assert len(pd.read_csv(folder / "2026.dat")) == 10

@@ -15,7 +15,7 @@ LOSING = {"price": 0.3, "salvage_price": 0, "unit_cost": 0.18, "holding_cost": 0
 def said(call, *arguments, **keywords):
     with warnings.catch_warnings(record=True, action="always") as caught:
         call(*arguments, **keywords)
-    assert all(warning.filename == __file__ for warning in caught if call is eq.optimize)
+    assert all(warning.filename == __file__ for warning in caught)
     return [str(warning.message) for warning in caught]
 
 

@@ -131,9 +131,12 @@ def test_guesses_are_pointed_out(tmp_path):
         solve(tmp_path / "t.csv", "code,service\na,normal\nExported on Monday\n")
 
 
-def test_a_warning_on_a_row_names_the_callers_line():
+@pytest.mark.parametrize(
+    ("call", "policy"), [(eq.optimize, {}), (eq.assess, {"n": 6, "lot_size": 79})]
+)
+def test_a_warning_on_a_row_names_the_callers_line(call, policy):
     with pytest.warns(UserWarning, match="changes no parameter") as caught:
-        eq.optimize(truth.study(), scenarios=pd.DataFrame({"price": [5, None]}))
+        call(truth.study(), scenarios=pd.DataFrame({"price": [5, None]}), **policy)
     assert [warning.filename for warning in caught] == [__file__]
 
 

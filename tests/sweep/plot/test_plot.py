@@ -190,3 +190,10 @@ def test_a_tables_rows_go_by_their_codes(ax):
     plot.curve(best.sel(rho=0), ax=ax)
     assert [text.get_text() for text in ax.get_xticklabels()] == ["007", "012"]
     assert legend_of(plot.curve(best, hue="code")) == ["007", "012"]
+
+
+def test_the_panel_of_an_infeasible_tornado_says_so():
+    figure = eq.plot.figure(eq.tornado(truth.study(demand_rate=[24, 35])), col="demand_rate")
+    feasible, infeasible = (" ".join(ax.get_title().split()) for ax in figure.axes)
+    assert feasible.endswith("from 41.167")
+    assert infeasible.endswith("infeasible, so from 0")

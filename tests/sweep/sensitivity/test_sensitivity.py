@@ -135,3 +135,10 @@ def test_a_logarithmic_range(cli, edit):
     assert eq.load_study("out/sobol.nc").plant.setup_cost == pytest.approx(100)  # its median
     with pytest.warns(UserWarning, match="shift_probability"):
         expand("theta", {"start": 0.99, "stop": 0.99999, "num": 4, "scale": "log"})
+
+
+def test_arguments_of_the_wrong_kind_are_named():
+    with pytest.raises(eq.InputError, match="over = 5 is not one of: rho"):
+        eq.robust_policy(eq.evaluate(truth.study(rho=[0, 0.3], n=[6], lot_size=[79])), over=5)
+    with pytest.raises(eq.InputError, match="price needs one number for each of its parameters"):
+        eq.sobol(truth.study(), {"price": stats.norm([4, 5, 6], 0.1)}, samples=16)
