@@ -1,12 +1,11 @@
 """Every parameter's name, symbol, range, unit and meaning."""
 
+import math
 import operator
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from ..errors import InputError, nearest, quoted
 from .services import SERVICES
@@ -53,6 +52,8 @@ class Parameter:
         for sign, limit in self._limits:
             valid &= _COMPARISONS[sign](values, limit)
         if self.counts:
+            import numpy as np  # not at the top, since `epqsweep --help` loads this file
+
             valid &= values == np.rint(values)
         return valid
 
@@ -61,7 +62,7 @@ class Parameter:
         given = f"{self.name} = {quoted(value)}"
         if not abs(value) <= LARGEST:
             return f"{given} is not a finite number of size up to {LARGEST:g}."
-        if self.counts and self.admits(np.floor(value)):
+        if self.counts and self.admits(math.floor(value)):
             return f"{given} is not whole. Give a whole number of {self.counts}."
         upper_limit = self.below or self.most
         looks_like_percent = (

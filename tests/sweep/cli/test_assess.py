@@ -54,7 +54,7 @@ def test_the_true_distribution_can_deny_a_promise(cli, edit):
         command = ("assess", "study.toml", "--n", policy[0], "--lot-size", policy[1], "--json")
         done = cli(*command)
         (row,) = json.loads(done.out)["assessments"]
-        assert "in up to 25.2% of cycles" in done.err
+        assert "allows, in 25.2% of cycles" in done.err
         assert (row["feasible"], row["keeps_promise"]) == (True, kept)
         assert 0.9 < row["fill_rate"] < 0.96
 
