@@ -34,7 +34,7 @@ floors: | $(BIN)/python
 	done; done
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/floors
 	$(BIN)/uv pip install --quiet --python build/floors --resolution lowest-direct ".[test]"
-	build/floors/bin/pytest -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 build/floors/bin/pytest -n 2 --dist worksteal
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks > build/performance.md

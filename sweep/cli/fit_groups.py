@@ -95,7 +95,7 @@ def print_groups(findings: list[Findings], frame: pd.DataFrame, study: Study | N
         cells[name] = [cell(value, ".3g") for value in frame[name]]
     for name, header in _POLICY_HEADERS.items():
         if name in frame:
-            cells[header] = column(name.removeprefix("replay_"), frame[name])
+            cells[header] = column(name, frame[name])
     print_table(cells | {"": frame[REMARKS].tolist()}, left=1)
     lines = []
     if short := sum(group.is_too_short for group in findings):

@@ -116,7 +116,8 @@ def _print_replays(policies: list[dict[str, Any]]) -> None:
     frame = pd.DataFrame([policy["replay"] for policy in policies]).dropna(axis=1, how="all")
     if not frame.empty:
         print("\nThe same policies, replayed on this log:\n")
-        cells = {header: column(x, frame[x]) for x, header in _REPLAY_HEADERS.items() if x in frame}
+        names = [name for name in _REPLAY_HEADERS if name in frame]
+        cells = {_REPLAY_HEADERS[name]: column(f"replay_{name}", frame[name]) for name in names}
         print_table({"policy": [short_name(policy) for policy in policies]} | cells, left=1)
 
 

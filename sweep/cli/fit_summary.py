@@ -132,7 +132,7 @@ def _how_sure(found: Findings, advised: dict[str, Any], study: Study) -> list[st
     elif held:
         lines.append(f"{held}, which is enough to test {aim}.")
     if advised["policy"] == "cautious" and held:
-        lines.append("This stock was chosen to pass the replay, so the future may well be worse.")
+        lines.append("This stock passes the replay by design, so the future may well be worse.")
     return [*lines, f"Within the likely errors of the estimates, {_worst_case(advised, service)}."]
 
 

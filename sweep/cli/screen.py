@@ -65,10 +65,11 @@ def label(value: Any) -> str:
 def column(name: str, values: Iterable[Any]) -> list[str]:
     """Return the values as the cells of a column, in the format that suits the variable `name`."""
     values = list(values)
-    if name in _COUNTS:
+    if name.removeprefix("replay_") in _COUNTS:
         return [cell(value, ".0f" if abs(value) >= 1e5 else ".6g") for value in values]
     if name.endswith(("shortage_probability", "stockout_probability", "fill_rate")):
-        form = _percent_format(values)
+        # A replay has too few cycles to bear out more digits.
+        form = "z.2%" if name.startswith("replay_") else _percent_format(values)
     elif name == "T":
         form = ".6g"
     elif name == "cycle_time":
