@@ -11,7 +11,7 @@ from .screen import say
 def main(options: Namespace) -> None:
     """Write a starter study, and print the next command to run. Never replace a file."""
     try:
-        with destination(options.file, [".toml"]).open("x", encoding="utf-8") as file:
+        with destination(options.file, [".toml"]).resolve().open("x", encoding="utf-8") as file:
             file.write(plant_starter() if options.plant else starter_study())
     except FileExistsError:
         raise InputError(

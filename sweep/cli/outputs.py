@@ -19,7 +19,7 @@ def output_file(name: str | None, suffixes: Collection[str], *inputs: str | None
     for source in map(as_path, filter(None, inputs)):
         if path.exists() and source.exists() and path.samefile(source):
             raise InputError(f"The output {name} would replace an input. Choose another name.")
-    return as_path(name)  # its ending sets the format, even if it links to a file with another
+    return path
 
 
 def output_folder(name: str) -> Path:

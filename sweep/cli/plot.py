@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..plot import figure
 from ..plot.page import SUFFIXES, save_figure
-from ..storage.files import as_path, destination
+from ..storage.files import destination
 from ..storage.result_files import open_result
 from .screen import say
 from .selection import selected
@@ -18,8 +18,8 @@ def main(options: Namespace) -> None:
     """Draw the selected part of a result, and save the figure."""
     with open_result(options.result) as result:
         name = options.output or Path(options.result).with_suffix(f".{options.format or 'png'}")
-        destination(name, [f".{options.format}"] if options.format else SUFFIXES)
+        path = destination(name, [f".{options.format}"] if options.format else SUFFIXES)
         figure_options = {key: getattr(options, key) for key in _FIGURE_OPTIONS}
         drawn = figure(selected(result, options.select), options.kind, **figure_options)
-        save_figure(drawn, as_path(name), options.dpi)
+        save_figure(drawn, path, options.dpi)
     say(f"Wrote {name}.")

@@ -22,9 +22,10 @@ def as_path(path: PathLike) -> Path:
 
 
 def destination(path: PathLike, suffixes: Collection[str]) -> Path:
-    """Return an output's resolved path, or raise InputError if it cannot be written.
+    """Return an output's path, or raise InputError if it cannot be written.
 
-    `suffixes` are the allowed endings of the name, in lower case.
+    `suffixes` are the allowed endings of the name, in lower case. A link is checked at its target,
+    but is returned as it is, since the name that was given sets the format.
     """
     given = as_path(path)
     if given.suffix.lower() not in suffixes:
@@ -36,7 +37,7 @@ def destination(path: PathLike, suffixes: Collection[str]) -> Path:
         raise InputError(f"Cannot write {given}: its folder is read-only. Choose another.")
     if given.suffix.lower() != ".zarr" and real.is_dir():
         raise InputError(f"Cannot write {given}: it is a folder. Choose another name.")
-    return real
+    return given
 
 
 @contextlib.contextmanager

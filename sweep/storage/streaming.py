@@ -17,7 +17,7 @@ from ..model.study import Study, require_study
 from ..progress import bars, with_progress
 from . import cluster
 from .checkpoint import Checkpoint, unfinished_progress
-from .files import PathLike, as_path, destination
+from .files import PathLike, destination
 from .netcdf import CompressedNetcdf, PlainNetcdf
 from .result_files import is_result_file, save
 from .store import Store
@@ -143,10 +143,11 @@ class Stream:
     def __init__(self, job: Job, path: PathLike, compress: bool, scheduler: str | None) -> None:
         """Choose the format and the number of threads, and estimate the memory and disk needed."""
         self.job, self.scheduler = job, scheduler
-        self.output = destination(path, (".nc", ".zarr"))
+        given = destination(path, (".nc", ".zarr"))
+        self.output = given.resolve()
         self.checkpoint = Checkpoint(self.output, job, compress)
         self.store: Store
-        if as_path(path).suffix.lower() == ".zarr":  # a link's target may have any name
+        if given.suffix.lower() == ".zarr":
             self.store = Zarr(job, self.checkpoint.result, compress)
             if self.output.exists() and not (self.output.is_dir() and is_result_file(self.output)):
                 raise InputError(f"{path} exists and is not a Zarr store. Choose another name.")
