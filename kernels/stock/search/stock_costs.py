@@ -110,7 +110,7 @@ def least_stock_costs(
     outcomes = solver.outcomes_on_one_grid(requests).reshape(len(OUTCOME), *lots.shape)
     own = _costs_of_runs(outcomes, rule, targets, rough, bounded_by == BOUNDED_BY.own_lot)
     if (autocorrelated := solver.table[ROW.run_correlation, scenarios] > 0).any():
-        own = _allowing_for_spells(own, outcomes, rule, targets, nodes, autocorrelated)
+        own = _allowing_for_spells(own, outcomes, rule, targets, nodes, rough, autocorrelated)
     costs = StockCosts(
         least=own.likely - own.allowance,
         stock=own.stock,
@@ -180,17 +180,19 @@ def _allowing_for_spells(
     rule: int,
     targets: Floats,
     nodes: Floats,
+    rough: Flags,
     autocorrelated: Flags,
 ) -> _RunCosts:
     """Return new `costs` with wider allowances in the columns of the mask `autocorrelated`.
 
     `allowance` and `grid_error` rise, and `stock` falls as much as `allowance` rises, all in items.
     That covers the errors from discretised states, from calm stretches between rare bad runs, and
-    from the grid's spacing. `nodes` has each column's grid size.
+    from the grid's spacing. `nodes` has each column's grid size, and the mask `rough` marks the
+    rough grids.
     """
     total = costs.likely + costs.cycle_stock
     # A rough grid has fewer states, whose longer spells may raise the cost in proportion.
-    of_states = (nodes < USUAL_NODES) * outcomes[OUTCOME.spell_excess] * total
+    of_states = rough * outcomes[OUTCOME.spell_excess] * total
     of_calm = _error_between_shocks(outcomes, rule, targets, (_DOUBLING_NODES / nodes) ** 2 * total)
     grid_error = autocorrelated * (of_states + of_calm + _error_of_spacing(outcomes, rule, targets))
     allowance = grid_error + autocorrelated * _AUTOCORRELATED_SHARE * total
